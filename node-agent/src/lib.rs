@@ -1,0 +1,80 @@
+//! Ad hoc routing protocols, and the framework that runs them on Linux.
+//!
+//! A routing protocol is a state machine behind one trait, [`Protocol`]. It does no I/O and reads no
+//! clock, so the same code runs on a real device, in a network namespace, and on `testbed`'s virtual
+//! clock. The framework gives it what an operating system does not:
+//!
+//! | Need | Call |
+//! |---|---|
+//! | See packets that have no route | [`Event::NoRoute`] |
+//! | Hold them, bounded and in order | [`Node::hold`] |
+//! | Add or change a kernel route, which releases them | [`Node::set_route`] |
+//! | Give up on them, with ICMP unreachable | [`Node::discard_held`] |
+//! | Delete a kernel route | [`Node::delete_route`] |
+//! | Learn when a route was last used | [`Node::last_sent_to`] |
+//! | Carry chosen packets in its own header | [`Node::carry`], [`Needs::header_room`] |
+//! | Read and set the radio | [`Needs`], [`Node::set_transmit_power`] |
+//!
+//! ```
+//! use node_agent::{Definition, Event, Node, Protocol, Registry, Time};
+//!
+//! /// Assumes that every destination is a neighbour.
+//! struct Optimist;
+//!
+//! impl Protocol for Optimist {
+//!     fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>) {
+//!         if let Event::NoRoute(packet) = event {
+//!             let destination = packet.destination();
+//!             node.hold(packet);
+//!             node.set_route(destination, destination);
+//!         }
+//!     }
+//!
+//!     fn next_timer(&self) -> Option<Time> {
+//!         None
+//!     }
+//! }
+//!
+//! let optimist = Definition::new("optimist", 7000, |_settings| Ok(Box::new(Optimist)));
+//! let registry = Registry::standard().with(optimist);
+//! assert!(registry.names().eq(["aodv", "optimist"]));
+//! // `node_agent::main(&registry)` is now a daemon for a device, `testbed::main(&registry)` a testbed.
+//! ```
+
+mod odrm;
+mod protocol;
+mod protocols;
+mod random;
+mod router;
+mod settings;
+mod standalone;
+mod subnet;
+mod suggest;
+mod text;
+mod time;
+mod units;
+
+pub use protocol::{
+    Definition, Event, Heard, Message, Needs, Node, Packet, Protocol, Registry, RouteEntry, RoutingTable,
+};
+pub use random::Random;
+pub use settings::{SettingError, Settings};
+pub use standalone::main;
+pub use time::Time;
+pub use units::{BitRate, Dbm, Position};
+
+/// What `testbed` needs to host agents. It changes together with `testbed`, and is not a stable API.
+#[doc(hidden)]
+pub mod hosting {
+    pub use crate::odrm::control::{AgentSetup, FromAgent, Line, ToAgent};
+    pub use crate::odrm::radio_page::RadioPage;
+    pub use crate::odrm::sys::{disable_offloads, monotonic_now, packet_socket, packet_socket_drops, send_frame};
+    pub use crate::odrm::testbed_agent::run_testbed_agent;
+    pub use crate::protocol::{RadioStatus, Readings};
+    pub use crate::router::{Action, Identity, Input, PacketFate, Router, carried_packet, carry_port};
+    pub use crate::settings::SettingValues;
+    pub use crate::subnet::Subnet;
+    pub use crate::suggest::{nearest_word, unknown_word};
+    pub use crate::text::decode_text;
+    pub use crate::units::{parse_duration, parse_quantity, parse_switch};
+}

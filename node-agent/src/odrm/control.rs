@@ -1,0 +1,112 @@
+//! What `testbed` and one of its agents say to each other.
+#![allow(missing_docs)]
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::time::Duration;
+
+use nix::errno::Errno;
+use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockType, recv, send, socketpair};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::router::PacketFate;
+use crate::settings::SettingValues;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AgentSetup {
+    pub interface: String,
+    pub protocol: String,
+    pub settings: SettingValues,
+    pub seed: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum ToAgent {
+    Setup(AgentSetup),
+    /// Time zero, on the monotonic clock.
+    Start {
+        zero: Duration,
+    },
+    LinkFailed {
+        neighbour: Ipv4Addr,
+        packet: Vec<u8>,
+    },
+    /// Forget everything, as after a reboot.
+    Restart,
+    Stop,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum FromAgent {
+    Ready,
+    Packet {
+        at_nanos: u64,
+        head: Vec<u8>,
+        fate: PacketFate,
+    },
+    /// A timer fired noticeably late.
+    Late(Duration),
+    SetPower {
+        dbm: f64,
+    },
+    SetRate {
+        bits_per_second: f64,
+    },
+}
+
+/// One end of the socket between them.
+pub struct Line(OwnedFd);
+
+impl Line {
+    /// The testbed's end, and the agent's, which becomes its standard input.
+    pub fn pair() -> io::Result<(Self, OwnedFd)> {
+        let (ours, theirs) = socketpair(AddressFamily::Unix, SockType::SeqPacket, None, SockFlag::SOCK_CLOEXEC)?;
+        Ok((Self(ours), theirs))
+    }
+
+    pub(crate) fn from_stdin() -> io::Result<Self> {
+        io::stdin().as_fd().try_clone_to_owned().map(Self)
+    }
+
+    /// Waits if the other end is behind.
+    pub(crate) fn send(&self, message: &impl Serialize) -> io::Result<()> {
+        self.send_with(message, MsgFlags::empty())
+    }
+
+    /// Fails if the other end is behind.
+    pub fn try_send(&self, message: &impl Serialize) -> io::Result<()> {
+        self.send_with(message, MsgFlags::MSG_DONTWAIT)
+    }
+
+    fn send_with(&self, message: &impl Serialize, flags: MsgFlags) -> io::Result<()> {
+        send(self.0.as_raw_fd(), &serde_json::to_vec(message)?, flags | MsgFlags::MSG_NOSIGNAL)?;
+        Ok(())
+    }
+
+    /// Waits for a message.
+    pub(crate) fn receive<T: DeserializeOwned>(&self) -> io::Result<T> {
+        self.receive_with(MsgFlags::empty())?.ok_or_else(|| io::ErrorKind::WouldBlock.into())
+    }
+
+    /// The next message, if one is waiting. A closed line is an error.
+    pub fn try_receive<T: DeserializeOwned>(&self) -> io::Result<Option<T>> {
+        self.receive_with(MsgFlags::MSG_DONTWAIT)
+    }
+
+    fn receive_with<T: DeserializeOwned>(&self, flags: MsgFlags) -> io::Result<Option<T>> {
+        let mut buffer = [0; 8192];
+        match recv(self.0.as_raw_fd(), &mut buffer, flags) {
+            Err(Errno::EAGAIN) => Ok(None),
+            Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+            length => Ok(Some(serde_json::from_slice(&buffer[..length?])?)),
+        }
+    }
+}
+
+impl AsFd for Line {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}

@@ -1,0 +1,214 @@
+//! An agent's loop: sockets and timers in, the router's actions out to the kernel.
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::socket::{MsgFlags, recv};
+use rustc_hash::FxHashMap;
+
+use super::interface::Interface;
+use super::kernel::Kernel;
+use super::radio_page::RadioPage;
+use super::sys::monotonic_now;
+use super::usage::Direction;
+use crate::protocol::{RadioStatus, Readings};
+use crate::router::{Action, Input, Router};
+use crate::{Dbm, Time};
+
+/// Whoever runs the agent: a testbed, or the user of a device.
+pub trait Host {
+    /// Readable when there is an [`Order`].
+    fn orders(&self) -> BorrowedFd<'_>;
+    fn take_order(&mut self) -> Result<Option<Order>>;
+    /// Does an action that is not for the kernel.
+    fn perform(&mut self, now: Time, action: Action) -> io::Result<()>;
+    fn radio(&self) -> Option<&RadioPage> {
+        None
+    }
+    fn note_late_timer(&mut self, _lateness: Duration) {}
+}
+
+pub enum Order {
+    Stop,
+    Restart(Box<Router>),
+    LinkFailed { neighbour: Ipv4Addr, packet: Vec<u8> },
+}
+
+pub struct Daemon<H> {
+    router: Router,
+    kernel: Kernel,
+    host: H,
+    zero: Duration,
+    actions: Vec<Action>,
+}
+
+impl<H: Host> Daemon<H> {
+    pub fn new(interface: Interface, router: Router, host: H) -> Result<Self> {
+        let kernel = Kernel::claim(interface, &router)?;
+        Ok(Self { router, kernel, host, zero: Duration::ZERO, actions: Vec::new() })
+    }
+
+    pub fn host(&mut self) -> &mut H {
+        &mut self.host
+    }
+
+    /// Removes the agent's routes and restores the kernel's settings.
+    pub fn release(self) -> Result<()> {
+        self.kernel.release()
+    }
+
+    /// Routes from `zero` on the monotonic clock until it is told to stop.
+    pub fn run(&mut self, zero: Duration, rebooted: bool) -> Result<()> {
+        const ETHERNET_HEADER: usize = 14;
+        self.zero = zero;
+        std::thread::sleep(zero.saturating_sub(monotonic_now()));
+        self.feed(Input::Start { rebooted })?;
+        let mut buffer = vec![0; 65_536];
+        loop {
+            let [has_order, has_message, has_routeless, has_carried] = self.wait()?;
+            if has_message && let Some(got) = self.kernel.messages.receive(&mut buffer)? {
+                self.feed(Input::Message { from: got.from, to: got.to, ttl: got.ttl, bytes: &buffer[..got.length] })?;
+            }
+            if has_routeless && let Ok(length) = recv(self.kernel.routeless.as_raw_fd(), &mut buffer, MsgFlags::empty())
+            {
+                self.feed(Input::Routeless(buffer.get(ETHERNET_HEADER..length).unwrap_or_default()))?;
+            }
+            if let Some(carried) = self.kernel.carried.as_ref().filter(|_| has_carried)
+                && let Some(got) = carried.receive(&mut buffer)?
+            {
+                self.feed(Input::Carried { from: got.from, bytes: &buffer[..got.length] })?;
+            }
+            match if has_order { self.host.take_order()? } else { None } {
+                Some(Order::Stop) => {
+                    return Ok(self.host.perform(self.now(), Action::LogTable(self.router.table_text(self.now())))?);
+                }
+                Some(Order::Restart(router)) => {
+                    self.router = *router;
+                    self.kernel.delete_all_routes()?;
+                    self.feed(Input::Start { rebooted: true })?;
+                }
+                Some(Order::LinkFailed { neighbour, packet }) => {
+                    self.feed(Input::LinkFailed { neighbour, packet: &packet })?
+                }
+                None => {}
+            }
+            let (now, due) = (self.now(), self.router.next_timer());
+            if due <= now {
+                self.host.note_late_timer(now - due);
+                self.feed(Input::Timer)?;
+            }
+        }
+    }
+
+    fn now(&self) -> Time {
+        Time::ZERO + monotonic_now().saturating_sub(self.zero)
+    }
+
+    /// Which of the orders, the messages, the routeless packets and the carried ones can be read.
+    fn wait(&self) -> Result<[bool; 4]> {
+        let kernel = &self.kernel;
+        let carried = kernel.carried.as_ref().unwrap_or(&kernel.messages);
+        let mut waiting = [self.host.orders(), kernel.messages.as_fd(), kernel.routeless.as_fd(), carried.as_fd()]
+            .map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+        let watched = if kernel.carried.is_some() { 4 } else { 3 };
+        let timeout = (self.router.next_timer() - self.now()).min(Duration::from_secs(3600));
+        match ppoll(&mut waiting[..watched], Some(timeout.into()), None) {
+            Ok(_) | Err(Errno::EINTR) => Ok(waiting.map(|fd| fd.any().unwrap_or(false))),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn feed(&mut self, input: Input<'_>) -> Result<()> {
+        let now = self.now();
+        let mut readings = KernelReadings {
+            now,
+            kernel: &mut self.kernel,
+            radio: self.host.radio(),
+            uses: [None, None],
+            failure: None,
+        };
+        self.router.handle(now, input, &mut readings, &mut self.actions);
+        if let Some(failure) = readings.failure {
+            return Err(failure).context("cannot read when routes were last used");
+        }
+        for action in self.actions.drain(..) {
+            let kernel = &mut self.kernel;
+            let outcome = match action {
+                Action::Message { to, ttl, bytes } => kernel.messages.send(to, ttl, &bytes),
+                Action::Carry { next_hop, bytes } => {
+                    kernel.carried.as_ref().map_or(Ok(()), |socket| socket.send(next_hop, 1, &bytes))
+                }
+                Action::Forward { packet, next_hop } => kernel.to_neighbours.send(packet.bytes(), next_hop),
+                Action::Deliver(packet) => kernel.to_applications.send(packet.bytes(), packet.destination()),
+                Action::SetRoute { destination, next_hop } => kernel.set_route(destination, next_hop),
+                Action::DeleteRoute { destination } => kernel.delete_route(destination),
+                other => {
+                    self.host.perform(now, other)?;
+                    continue;
+                }
+            };
+            // A radio that is down or full loses packets, and the protocol is built to live with that.
+            if let Err(error) = outcome {
+                self.host
+                    .perform(now, Action::Log(format!("{now} the kernel refused a packet or a route: {error}\n")))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The readings for one event. Each set is fetched at most once, and only if the protocol asks.
+struct KernelReadings<'a> {
+    now: Time,
+    kernel: &'a mut Kernel,
+    radio: Option<&'a RadioPage>,
+    uses: [Option<FxHashMap<Ipv4Addr, Time>>; 2],
+    failure: Option<io::Error>,
+}
+
+impl KernelReadings<'_> {
+    fn uses(&mut self, direction: Direction) -> &FxHashMap<Ipv4Addr, Time> {
+        self.uses[direction as usize].get_or_insert_with(|| {
+            let mut uses = self.kernel.usage.read(direction, self.now).unwrap_or_else(|error| {
+                self.failure = Some(error);
+                FxHashMap::default()
+            });
+            uses.retain(|address, _| self.kernel.interface.subnet.has_host(*address));
+            uses
+        })
+    }
+}
+
+impl Readings for KernelReadings<'_> {
+    fn last_sent_to(&mut self, destination: Ipv4Addr) -> Option<Time> {
+        self.uses(Direction::Sent).get(&destination).copied()
+    }
+
+    fn last_received_from(&mut self, source: Ipv4Addr) -> Option<Time> {
+        self.uses(Direction::Received).get(&source).copied()
+    }
+
+    fn last_data(&mut self) -> Option<Time> {
+        [Direction::Sent, Direction::Received]
+            .into_iter()
+            .filter_map(|direction| self.uses(direction).values().max().copied())
+            .max()
+    }
+
+    fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)> {
+        self.radio?.last_frame(neighbour).map(|(at, signal, _)| (at, signal))
+    }
+
+    fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm> {
+        self.radio?.last_frame(neighbour).map(|(_, _, control_signal)| control_signal)
+    }
+
+    fn radio(&mut self) -> Option<RadioStatus> {
+        self.radio?.status()
+    }
+}

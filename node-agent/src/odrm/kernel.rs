@@ -1,0 +1,100 @@
+//! Everything that an agent sets up in the kernel, and takes down again.
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::OwnedFd;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+
+use anyhow::{Context, Result, anyhow};
+use netlink_sys::protocols::NETLINK_ROUTE;
+
+use super::interface::Interface;
+use super::netlink::Netlink;
+use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
+use super::usage::Usage;
+use super::{catcher, routes, sysctl};
+use crate::router::{Router, carry_port};
+
+pub struct Kernel {
+    pub interface: Interface,
+    pub messages: NeighbourSocket,
+    pub carried: Option<NeighbourSocket>,
+    pub routeless: OwnedFd,
+    pub to_neighbours: RawSocket,
+    pub to_applications: RawSocket,
+    pub usage: Usage,
+    netlink: Netlink,
+    _lock: UnixDatagram,
+}
+
+impl Kernel {
+    /// Clears what a crashed agent left on the interface, and sets it up for `router`.
+    pub fn claim(interface: Interface, router: &Router) -> Result<Self> {
+        // An abstract name belongs to the network namespace, and is freed however the process ends.
+        let lock = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(format!("node-agent/{}", interface.index))?)
+            .map_err(|_| anyhow!("another node-agent is running on {}", interface.name))?;
+        let to_neighbours = RawSocket::on(&interface).context("needs root, or CAP_NET_ADMIN and CAP_NET_RAW")?;
+        let to_applications = RawSocket::local()?;
+        let bind =
+            |port| NeighbourSocket::bind(&interface, port).with_context(|| format!("cannot bind UDP port {port}"));
+        let messages = bind(router.port())?;
+        let carried = router.needs().header_room.map(|_| bind(carry_port(router.port()))).transpose()?;
+        let mut netlink = Netlink::open(NETLINK_ROUTE)?;
+        let mut usage = Usage::open(&interface).context(NO_NFTABLES)?;
+        clear(&mut netlink, &mut usage, &interface).context("cannot clear what an earlier agent left")?;
+
+        let mut set_up = || -> Result<OwnedFd> {
+            // The catcher comes first and goes last: it marks that there is something to clear.
+            let mtu = router.routeless_mtu(interface.mtu);
+            let routeless = catcher::create(&mut netlink, &interface, mtu, &sysctl::save(&interface)?)?;
+            enlarge_receive_buffer(&routeless);
+            sysctl::apply(&interface)?;
+            usage.install(&interface, router.port()).context(NO_NFTABLES)?;
+            Ok(routeless)
+        };
+        let routeless = set_up().inspect_err(|_| drop(clear(&mut netlink, &mut usage, &interface)))?;
+        Ok(Self {
+            interface,
+            messages,
+            carried,
+            routeless,
+            to_neighbours,
+            to_applications,
+            usage,
+            netlink,
+            _lock: lock,
+        })
+    }
+
+    pub fn set_route(&mut self, destination: Ipv4Addr, next_hop: Ipv4Addr) -> io::Result<()> {
+        routes::set(&mut self.netlink, (destination, 32), (next_hop, self.interface.index), self.interface.address)
+    }
+
+    pub fn delete_route(&mut self, destination: Ipv4Addr) -> io::Result<()> {
+        routes::delete(&mut self.netlink, &self.interface, destination)
+    }
+
+    pub fn delete_all_routes(&mut self) -> io::Result<()> {
+        routes::delete_all(&mut self.netlink, &self.interface)
+    }
+
+    /// Leaves the kernel as it was found.
+    pub fn release(mut self) -> Result<()> {
+        clear(&mut self.netlink, &mut self.usage, &self.interface)
+    }
+}
+
+const NO_NFTABLES: &str = "cannot use nftables, which tells when routes were last used (kernel module nf_tables)";
+
+/// Tries every step even if one fails, since the interface itself may have gone.
+fn clear(netlink: &mut Netlink, usage: &mut Usage, interface: &Interface) -> Result<()> {
+    let Some(saved_settings) = catcher::note(netlink, interface)? else { return Ok(()) };
+    let steps = [
+        routes::delete_all(netlink, interface).context("cannot delete the routes"),
+        usage.remove().context("cannot delete the nftables table"),
+        sysctl::restore(interface, &saved_settings),
+        catcher::remove(netlink, interface).context("cannot delete the veth pair"),
+    ];
+    steps.into_iter().collect()
+}

@@ -1,0 +1,19 @@
+//! The Linux half of the framework, after the thesis's On-Demand Routing Module, with no kernel module:
+//!
+//! - the subnet is routed into a veth pair, so packets with no host route come out at a packet socket;
+//! - host routes go in over rtnetlink, and the kernel forwards what has one;
+//! - nftables sets note when each address was last used, without copying any packet.
+
+mod catcher;
+pub mod control;
+pub mod daemon;
+pub mod interface;
+mod kernel;
+mod netlink;
+pub mod radio_page;
+mod routes;
+mod sockets;
+pub mod sys;
+mod sysctl;
+pub mod testbed_agent;
+mod usage;

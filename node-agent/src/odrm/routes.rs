@@ -1,0 +1,77 @@
+//! Kernel routes. Ours carry a protocol number of their own, so that a later start can find what a crash left.
+
+use std::io;
+use std::net::Ipv4Addr;
+
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_DUMP, NLM_F_REPLACE};
+use netlink_packet_route::route::{
+    RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
+};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
+
+use super::interface::Interface;
+use super::netlink::Netlink;
+
+/// Unassigned in linux/rtnetlink.h. `ip route show proto 165` lists an agent's routes.
+const OURS: RouteProtocol = RouteProtocol::Other(165);
+/// Above zero, so that a host route that the administrator added wins, and is never replaced.
+const METRIC: u32 = 165;
+
+fn route(destination: Ipv4Addr, prefix: u8, device: u32) -> RouteMessage {
+    let mut route = RouteMessage::default();
+    route.header.address_family = AddressFamily::Inet;
+    route.header.destination_prefix_length = prefix;
+    route.header.table = RouteHeader::RT_TABLE_MAIN;
+    route.header.protocol = OURS;
+    route.header.kind = RouteType::Unicast;
+    route.attributes = vec![
+        RouteAttribute::Destination(RouteAddress::Inet(destination)),
+        RouteAttribute::Oif(device),
+        RouteAttribute::Priority(METRIC),
+    ];
+    route
+}
+
+/// Routes `destination/prefix` out of `device`, through `gateway` unless that is the destination itself.
+pub fn set(
+    netlink: &mut Netlink,
+    (destination, prefix): (Ipv4Addr, u8),
+    (gateway, device): (Ipv4Addr, u32),
+    source: Ipv4Addr,
+) -> io::Result<()> {
+    let mut route = route(destination, prefix, device);
+    route.attributes.push(RouteAttribute::PrefSource(RouteAddress::Inet(source)));
+    if gateway == destination {
+        route.header.scope = RouteScope::Link;
+    } else {
+        route.header.flags = RouteFlags::Onlink;
+        route.attributes.push(RouteAttribute::Gateway(RouteAddress::Inet(gateway)));
+    }
+    netlink.request(RouteNetlinkMessage::NewRoute(route), NLM_F_CREATE | NLM_F_REPLACE).map(drop)
+}
+
+pub fn delete(netlink: &mut Netlink, interface: &Interface, destination: Ipv4Addr) -> io::Result<()> {
+    let mut route = route(destination, 32, interface.index);
+    route.header.scope = RouteScope::NoWhere;
+    match netlink.request(RouteNetlinkMessage::DelRoute(route), 0) {
+        Err(error) if error.raw_os_error() != Some(libc::ESRCH) => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// Deletes every route that an agent set on `interface`.
+pub fn delete_all(netlink: &mut Netlink, interface: &Interface) -> io::Result<()> {
+    let mut query = RouteMessage::default();
+    query.header.address_family = AddressFamily::Inet;
+    for answer in netlink.request(RouteNetlinkMessage::GetRoute(query), NLM_F_DUMP)? {
+        let RouteNetlinkMessage::NewRoute(route) = answer else { continue };
+        if route.header.protocol == OURS && route.attributes.contains(&RouteAttribute::Oif(interface.index)) {
+            for attribute in route.attributes {
+                if let RouteAttribute::Destination(RouteAddress::Inet(destination)) = attribute {
+                    delete(netlink, interface, destination)?;
+                }
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! The sockets through which an agent reaches its neighbours and its own applications.
+
+use std::io::{self, IoSlice, IoSliceMut};
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+
+use nix::errno::Errno;
+use nix::sys::socket::{
+    AddressFamily, ControlMessage, ControlMessageOwned, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrIn, bind,
+    recvmsg, sendmsg, sendto, setsockopt, socket, sockopt,
+};
+
+use super::interface::Interface;
+
+const FLAGS: SockFlag = SockFlag::SOCK_CLOEXEC.union(SockFlag::SOCK_NONBLOCK);
+
+/// Makes a socket send straight to the address given, on the radio, whatever the routes say.
+fn pin_to(socket: &OwnedFd, interface: &Interface) -> nix::Result<()> {
+    setsockopt(socket, sockopt::BindToDevice, &interface.name.clone().into())?;
+    setsockopt(socket, sockopt::DontRoute, &true)
+}
+
+/// Asks for room to ride out a burst. The kernel caps it, and a smaller buffer still works.
+pub fn enlarge_receive_buffer(socket: &OwnedFd) {
+    let _ = setsockopt(socket, sockopt::RcvBuf, &(4 << 20));
+}
+
+pub struct Datagram {
+    pub from: Ipv4Addr,
+    pub to: Ipv4Addr,
+    pub ttl: u8,
+    pub length: usize,
+}
+
+/// UDP to and from neighbours.
+pub struct NeighbourSocket {
+    socket: OwnedFd,
+    port: u16,
+}
+
+impl NeighbourSocket {
+    pub fn bind(interface: &Interface, port: u16) -> io::Result<Self> {
+        let socket = socket(AddressFamily::Inet, SockType::Datagram, FLAGS, None)?;
+        pin_to(&socket, interface)?;
+        setsockopt(&socket, sockopt::Broadcast, &true)?;
+        setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?;
+        setsockopt(&socket, sockopt::Ipv4RecvTtl, &true)?;
+        enlarge_receive_buffer(&socket);
+        bind(socket.as_raw_fd(), &SockaddrIn::from(SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, port)))?;
+        Ok(Self { socket, port })
+    }
+
+    pub fn send(&self, to: Ipv4Addr, ttl: u8, bytes: &[u8]) -> io::Result<()> {
+        let (to, ttl) = (SockaddrIn::from(SocketAddrV4::new(to, self.port)), ttl.into());
+        sendmsg(
+            self.socket.as_raw_fd(),
+            &[IoSlice::new(bytes)],
+            &[ControlMessage::Ipv4Ttl(&ttl)],
+            MsgFlags::empty(),
+            Some(&to),
+        )?;
+        Ok(())
+    }
+
+    /// The next datagram, if one is waiting.
+    pub fn receive(&self, buffer: &mut [u8]) -> io::Result<Option<Datagram>> {
+        let (mut parts, mut control) = ([IoSliceMut::new(buffer)], [0; 128]);
+        let received =
+            match recvmsg::<SockaddrIn>(self.socket.as_raw_fd(), &mut parts, Some(&mut control), MsgFlags::empty()) {
+                Err(Errno::EAGAIN) => return Ok(None),
+                received => received?,
+            };
+        let from = received.address.map_or(Ipv4Addr::UNSPECIFIED, |address| address.ip());
+        let mut datagram = Datagram { from, to: Ipv4Addr::BROADCAST, ttl: 1, length: received.bytes };
+        for item in received.cmsgs()? {
+            match item {
+                ControlMessageOwned::Ipv4PacketInfo(info) => datagram.to = u32::from_be(info.ipi_addr.s_addr).into(),
+                ControlMessageOwned::Ipv4Ttl(ttl) => datagram.ttl = ttl as u8,
+                _ => {}
+            }
+        }
+        Ok(Some(datagram))
+    }
+}
+
+impl AsFd for NeighbourSocket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+/// Puts whole IP packets back into the kernel.
+pub struct RawSocket(OwnedFd);
+
+impl RawSocket {
+    /// For this node's own applications.
+    pub fn local() -> io::Result<Self> {
+        Ok(Self(socket(AddressFamily::Inet, SockType::Raw, FLAGS, SockProtocol::Raw)?))
+    }
+
+    /// For neighbours.
+    pub fn on(interface: &Interface) -> io::Result<Self> {
+        let raw = Self::local()?;
+        pin_to(&raw.0, interface)?;
+        Ok(raw)
+    }
+
+    /// The kernel routes a raw packet by the address given here, not by the one in its header.
+    pub fn send(&self, packet: &[u8], through: Ipv4Addr) -> io::Result<()> {
+        sendto(self.0.as_raw_fd(), packet, &SockaddrIn::from(SocketAddrV4::new(through, 0)), MsgFlags::empty())?;
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! The system calls that `nix` has no safe form of. All of this crate's `unsafe` is here.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use memmap2::MmapRaw;
+use nix::errno::Errno;
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
+use nix::time::{ClockId, clock_gettime};
+
+/// The clock that every process of a run shares.
+pub fn monotonic_now() -> Duration {
+    clock_gettime(ClockId::CLOCK_MONOTONIC).map_or(Duration::ZERO, Duration::from)
+}
+
+fn link_address(interface: u32, ether_type: u16) -> libc::sockaddr_ll {
+    libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: ether_type.to_be(),
+        sll_ifindex: interface.cast_signed(),
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
+    }
+}
+
+const LINK_ADDRESS_SIZE: libc::socklen_t = size_of::<libc::sockaddr_ll>() as libc::socklen_t;
+
+/// A non-blocking socket for the Ethernet frames of `ether_type` that arrive on `interface`, or on any if that is 0.
+pub fn packet_socket(interface: u32, ether_type: u16) -> io::Result<OwnedFd> {
+    let fd = socket(AddressFamily::Packet, SockType::Raw, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
+    for option in [libc::PACKET_IGNORE_OUTGOING, libc::PACKET_QDISC_BYPASS] {
+        let on: libc::c_int = 1;
+        // SAFETY: the pointer and the length are those of `on`, which outlives the call.
+        Errno::result(unsafe {
+            libc::setsockopt(fd.as_raw_fd(), libc::SOL_PACKET, option, (&raw const on).cast(), 4)
+        })?;
+    }
+    let address = link_address(interface, ether_type);
+    // SAFETY: the pointer and the length are those of `address`, which outlives the call.
+    Errno::result(unsafe { libc::bind(fd.as_raw_fd(), (&raw const address).cast(), LINK_ADDRESS_SIZE) })?;
+    Ok(fd)
+}
+
+/// Sends a whole Ethernet frame out of `interface`.
+pub fn send_frame(socket: impl AsFd, interface: u32, frame: &[u8]) -> io::Result<()> {
+    let (fd, address) = (socket.as_fd().as_raw_fd(), link_address(interface, 0));
+    // SAFETY: the pointers and the lengths are those of `frame` and `address`, which outlive the call.
+    let sent = unsafe {
+        libc::sendto(fd, frame.as_ptr().cast(), frame.len(), 0, (&raw const address).cast(), LINK_ADDRESS_SIZE)
+    };
+    Ok(Errno::result(sent).map(drop)?)
+}
+
+/// How many frames a packet socket had no room for since this was last asked.
+pub fn packet_socket_drops(socket: impl AsFd) -> io::Result<u32> {
+    let mut counts = libc::tpacket_stats { tp_packets: 0, tp_drops: 0 };
+    let (fd, mut size) = (socket.as_fd().as_raw_fd(), size_of_val(&counts) as libc::socklen_t);
+    // SAFETY: the kernel writes at most `size` bytes to `counts`, and any bytes are a valid value of it.
+    Errno::result(unsafe {
+        libc::getsockopt(fd, libc::SOL_PACKET, libc::PACKET_STATISTICS, (&raw mut counts).cast(), &mut size)
+    })?;
+    Ok(counts.tp_drops)
+}
+
+/// Makes the kernel finish checksums and segment TCP before a frame leaves `interface`, in this thread's namespace.
+///
+/// A veth leaves both to "the hardware", and frames read from its far end would then be too long and not add up.
+pub fn disable_offloads(interface: &str) -> io::Result<()> {
+    // Segmentation offload depends on checksum offload, so the kernel turns it off too.
+    const ETHTOOL_STXCSUM: u32 = 0x17;
+    const ETHTOOL_SGSO: u32 = 0x24;
+    let any_socket = socket(AddressFamily::Inet, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
+    let mut ifr_name = [0; libc::IFNAMSIZ];
+    for (slot, byte) in ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(interface.bytes()) {
+        *slot = byte as libc::c_char;
+    }
+    for command in [ETHTOOL_STXCSUM, ETHTOOL_SGSO] {
+        let mut ethtool_value = [command, 0];
+        let ifr_ifru = libc::__c_anonymous_ifr_ifru { ifru_data: ethtool_value.as_mut_ptr().cast() };
+        let mut request = libc::ifreq { ifr_name, ifr_ifru };
+        // SAFETY: `request` has a terminated name and points to the two words that these commands read.
+        Errno::result(unsafe { libc::ioctl(any_socket.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) })?;
+    }
+    Ok(())
+}
+
+/// A file mapped as words that two processes read and write at once.
+pub struct SharedWords(MmapRaw);
+
+impl SharedWords {
+    pub fn map(file: &File) -> io::Result<Self> {
+        MmapRaw::map_raw(file).map(Self)
+    }
+
+    pub fn words(&self) -> &[AtomicU64] {
+        // SAFETY: the mapping is page-aligned, lives as long as `self`, and is only ever accessed through atomics.
+        unsafe { std::slice::from_raw_parts(self.0.as_ptr().cast(), self.0.len() / size_of::<AtomicU64>()) }
+    }
+}

@@ -1,0 +1,87 @@
+//! An agent as `testbed` starts it: standard input is its control line, standard output its radio page,
+//! and standard error its log.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+
+use super::control::{AgentSetup, FromAgent, Line, ToAgent};
+use super::daemon::{Daemon, Host, Order};
+use super::interface::Interface;
+use super::radio_page::RadioPage;
+use crate::router::{Action, Identity, Router};
+use crate::{Definition, Registry, Settings, Time};
+
+struct Testbed {
+    line: Line,
+    radio: RadioPage,
+    definition: Definition,
+    setup: AgentSetup,
+    identity: Identity,
+}
+
+/// Runs one node's agent until the testbed stops it. The namespace goes with the run, so nothing is restored.
+pub fn run_testbed_agent(registry: &Registry) -> Result<()> {
+    let line = Line::from_stdin()?;
+    let ToAgent::Setup(setup) = line.receive().context("only `testbed up` can start this command")? else {
+        bail!("the testbed sent no setup");
+    };
+    let definition =
+        *registry.find(&setup.protocol).with_context(|| format!("unknown protocol `{}`", setup.protocol))?;
+    let radio = RadioPage::open(&File::from(io::stdout().as_fd().try_clone_to_owned()?))?;
+    let interface = Interface::find(&setup.interface)?;
+    let testbed = Testbed { line, radio, definition, identity: interface.identity(setup.seed), setup };
+    let mut daemon = Daemon::new(interface, testbed.new_router()?, testbed)?;
+    daemon.host().line.send(&FromAgent::Ready)?;
+    match daemon.host().line.receive()? {
+        ToAgent::Start { zero } => daemon.run(zero, false),
+        _ => Ok(()),
+    }
+}
+
+impl Testbed {
+    fn new_router(&self) -> Result<Router> {
+        Ok(Router::new(&self.definition, Settings::new(&self.setup.settings), self.identity.clone())?)
+    }
+}
+
+impl Host for Testbed {
+    fn orders(&self) -> BorrowedFd<'_> {
+        self.line.as_fd()
+    }
+
+    fn take_order(&mut self) -> Result<Option<Order>> {
+        Ok(match self.line.try_receive().context("the testbed has gone")? {
+            Some(ToAgent::Stop) => Some(Order::Stop),
+            Some(ToAgent::Restart) => Some(Order::Restart(Box::new(self.new_router()?))),
+            Some(ToAgent::LinkFailed { neighbour, packet }) => Some(Order::LinkFailed { neighbour, packet }),
+            Some(ToAgent::Setup(_) | ToAgent::Start { .. }) | None => None,
+        })
+    }
+
+    fn perform(&mut self, now: Time, action: Action) -> io::Result<()> {
+        match action {
+            Action::Log(text) | Action::LogTable(text) => io::stderr().write_all(text.as_bytes()),
+            Action::Report { head, fate } => {
+                self.line.send(&FromAgent::Packet { at_nanos: now.as_nanos(), head, fate })
+            }
+            Action::SetPower(power) => self.line.send(&FromAgent::SetPower { dbm: power.0 }),
+            Action::SetRate(rate) => self.line.send(&FromAgent::SetRate { bits_per_second: rate.0 }),
+            _ => Ok(()),
+        }
+    }
+
+    fn radio(&self) -> Option<&RadioPage> {
+        Some(&self.radio)
+    }
+
+    fn note_late_timer(&mut self, lateness: Duration) {
+        const NOTICEABLE: Duration = Duration::from_millis(5);
+        if lateness > NOTICEABLE {
+            let _ = self.line.send(&FromAgent::Late(lateness));
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Protocols by name.
+
+use crate::{Protocol, SettingError, Settings};
+
+type Build = fn(&mut Settings) -> Result<Box<dyn Protocol>, SettingError>;
+
+/// A protocol's name, its port and how to make one.
+#[derive(Clone, Copy, Debug)]
+pub struct Definition {
+    name: &'static str,
+    port: u16,
+    pub(crate) build: Build,
+    message_types: &'static [&'static str],
+    classify: fn(&[u8]) -> &'static str,
+}
+
+impl Definition {
+    /// A protocol whose messages use UDP `port`. Packets that it carries use the next port.
+    pub const fn new(name: &'static str, port: u16, build: Build) -> Self {
+        Self { name, port, build, message_types: &["message"], classify: |_| "message" }
+    }
+
+    /// Names the protocol's message types and tells them apart, so that results count each one.
+    pub const fn with_message_types(self, names: &'static [&'static str], classify: fn(&[u8]) -> &'static str) -> Self {
+        Self { message_types: names, classify, ..self }
+    }
+
+    /// The name that scenarios and `--protocol` use.
+    pub const fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The UDP port of its messages.
+    pub const fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// The names of its message types.
+    pub const fn message_types(&self) -> &'static [&'static str] {
+        self.message_types
+    }
+
+    /// The type of the message with this UDP payload.
+    pub fn message_type(&self, bytes: &[u8]) -> &'static str {
+        (self.classify)(bytes)
+    }
+}
+
+/// The protocols that a program can run.
+#[derive(Clone, Debug)]
+pub struct Registry(Vec<Definition>);
+
+impl Registry {
+    /// The protocols that ship with this crate.
+    pub fn standard() -> Self {
+        Self(crate::protocols::STANDARD.to_vec())
+    }
+
+    /// Adds a protocol, in place of any other of its name.
+    #[must_use]
+    pub fn with(mut self, definition: Definition) -> Self {
+        self.0.retain(|known| known.name != definition.name);
+        self.0.push(definition);
+        self
+    }
+
+    /// The protocol called `name`, in any letter case.
+    pub fn find(&self, name: &str) -> Option<&Definition> {
+        self.0.iter().find(|known| known.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The names of all the protocols.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().map(|known| known.name)
+    }
+}

@@ -1,0 +1,90 @@
+//! The one trait that every routing protocol implements: events in, actions out.
+
+mod definition;
+mod node;
+mod packet;
+mod readings;
+mod table;
+
+use std::net::Ipv4Addr;
+
+pub use definition::{Definition, Registry};
+pub use node::Node;
+pub use packet::Packet;
+pub use readings::{Heard, Needs, RadioStatus, Readings};
+pub use table::{RouteEntry, RoutingTable};
+
+use crate::{Dbm, Time};
+
+/// One node's routing protocol. It must do no I/O and read no clock: [`Node`] is all that it sees.
+pub trait Protocol {
+    /// Reacts to an event by calling `node`.
+    fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>);
+
+    /// When [`Event::Timer`] is next wanted. It is asked after every event, so keep it cheap.
+    fn next_timer(&self) -> Option<Time>;
+
+    /// What the protocol needs beyond messages and routes. It is asked once, before the start.
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
+
+    /// The routing table for the log. With `None`, the log shows the routes that were set.
+    fn routing_table(&self) -> Option<RoutingTable> {
+        None
+    }
+}
+
+/// Something that happened to a node.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The first event.
+    #[non_exhaustive]
+    Start {
+        /// Whether neighbours may still hold routes through an earlier life of this node.
+        rebooted: bool,
+    },
+    /// The time from [`Protocol::next_timer`] has come.
+    Timer,
+    /// A neighbour's message arrived on the protocol's port. Its bytes may be anything.
+    Message(Message<'a>),
+    /// A packet that this node sent or must relay has no route. Hold, forward, carry or discard it.
+    NoRoute(Packet),
+    /// A neighbour passed on a packet with [`Node::carry`]. Deliver, forward, carry or discard it.
+    #[non_exhaustive]
+    Carried {
+        /// The neighbour.
+        from: Ipv4Addr,
+        /// The header that the neighbour gave it. Its bytes may be anything.
+        header: &'a [u8],
+        /// The packet, with its TTL already lowered if this node is not its destination.
+        packet: Packet,
+    },
+    /// The radio gave up on a unicast after its last retry. Needs [`Needs::link_failures`].
+    #[non_exhaustive]
+    LinkFailed {
+        /// The neighbour that did not answer.
+        neighbour: Ipv4Addr,
+        /// What was lost, if it was data and the radio tells.
+        packet: Option<&'a Packet>,
+        /// What was lost, if it was one of the protocol's messages and the radio tells.
+        message: Option<&'a [u8]>,
+    },
+}
+
+/// A control message from a neighbour.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Message<'a> {
+    /// The neighbour: always another node of the subnet.
+    pub from: Ipv4Addr,
+    /// Whether it was sent to everyone in range.
+    pub broadcast: bool,
+    /// The TTL of its IP header.
+    pub ttl: u8,
+    /// The strength at which it arrived. Needs [`Needs::signal`].
+    pub signal: Option<Dbm>,
+    /// The UDP payload.
+    pub bytes: &'a [u8],
+}

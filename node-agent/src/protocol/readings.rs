@@ -1,0 +1,66 @@
+//! What a node can measure about itself.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::{Dbm, Position, Time};
+
+/// What a protocol needs beyond messages and routes. What it does not ask for, it is not given.
+///
+/// Start from `Needs::default()` and set fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Needs {
+    /// The strength of each frame heard.
+    pub signal: bool,
+    /// [`Event::LinkFailed`](crate::Event::LinkFailed).
+    pub link_failures: bool,
+    /// [`Node::queue_delay`](crate::Node::queue_delay) and [`Node::access_delay`](crate::Node::access_delay).
+    pub delay: bool,
+    /// [`Node::channel_busy_time`](crate::Node::channel_busy_time).
+    pub busy_time: bool,
+    /// [`Node::position`](crate::Node::position).
+    pub position: bool,
+    /// The longest header that it will give [`Node::carry`](crate::Node::carry), in bytes. Packets without a
+    /// kernel route get an MTU smaller by this and the 30 bytes of the envelope.
+    pub header_room: Option<u16>,
+}
+
+/// The last frame of any kind that the radio received from a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Heard {
+    /// When it arrived.
+    pub at: Time,
+    /// Its strength. Needs [`Needs::signal`].
+    pub signal: Option<Dbm>,
+}
+
+/// A radio's counters and place.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct RadioStatus {
+    /// How long the channel has been busy in all.
+    pub busy_time: Duration,
+    /// How long recent frames waited to reach the head of the queue.
+    pub queue_delay: Duration,
+    /// How long recent frames took from there until they were sent.
+    pub access_delay: Duration,
+    /// Where the node is, if it is anywhere.
+    pub position: Option<Position>,
+}
+
+/// The measurements behind [`Node`](crate::Node), which each clock takes in its own way.
+pub trait Readings {
+    /// When a data packet for `destination` last left this node.
+    fn last_sent_to(&mut self, destination: Ipv4Addr) -> Option<Time>;
+    /// When a data packet from `source` last reached this node.
+    fn last_received_from(&mut self, source: Ipv4Addr) -> Option<Time>;
+    /// When any data packet last left or reached this node.
+    fn last_data(&mut self) -> Option<Time>;
+    /// When the last frame from `neighbour` arrived, and how strongly.
+    fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)>;
+    /// The strength of the last control message from `neighbour`.
+    fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm>;
+    /// The radio's counters.
+    fn radio(&mut self) -> Option<RadioStatus>;
+}

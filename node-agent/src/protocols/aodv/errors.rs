@@ -1,0 +1,169 @@
+//! Broken links: route errors (6.11) and local repair (6.12).
+
+use std::net::Ipv4Addr;
+
+use super::Aodv;
+use super::packet::{AodvMessage, RouteError};
+use super::route::State;
+use crate::protocols::shared::SequenceNumber;
+use crate::{Node, Packet, Time};
+
+impl Aodv {
+    /// 6.10: the link layer's notice.
+    pub(super) fn on_unicast_failed(
+        &mut self,
+        node: &mut Node<'_>,
+        neighbour: Ipv4Addr,
+        packet: Option<&Packet>,
+        message: Option<&[u8]>,
+    ) {
+        if let Some(AodvMessage::Reply(_)) = message.and_then(AodvMessage::decode) {
+            self.add_to_blacklist(node, neighbour);
+        }
+        self.on_link_break(node, neighbour, "a unicast failed");
+        if let Some(packet) = packet.filter(|packet| packet.source() != node.address()) {
+            self.repair_if_possible(node, packet);
+        }
+    }
+
+    /// 6.11, case (i).
+    pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
+        self.neighbours.forget(neighbour);
+        let mut broken = self.table.through(neighbour);
+        if broken.is_empty() {
+            return;
+        }
+        node.log(format_args!("link to {neighbour} lost: {cause}"));
+        broken.retain(|&destination| {
+            let is_repairable = self.config.local_repair
+                && self
+                    .table
+                    .get(destination)
+                    .is_some_and(|route| route.hops <= self.config.max_repair_ttl && !route.precursors.is_empty());
+            if is_repairable {
+                self.table.invalidate(node, destination, None);
+                self.table.set_state(destination, State::Repairable, node.now() + self.config.active_route_timeout);
+            }
+            !is_repairable
+        });
+        self.break_routes(node, &broken);
+    }
+
+    /// Another node's packet has no route here: 6.11, case (ii), unless the route can be repaired.
+    pub(super) fn on_stranded_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
+        if self.repair_if_possible(node, &packet) {
+            return node.hold(packet);
+        }
+        let destination = packet.destination();
+        node.discard(packet);
+        if self.is_quiet(node) {
+            self.quiet_until = node.now() + self.config.delete_period;
+            self.discoveries.postpone_until(self.quiet_until);
+        }
+        self.table.invalidate(node, destination, None);
+        // The kernel does not say which neighbour the packet came from, so all of them are told.
+        let error = RouteError { no_delete: false, unreachable: vec![(destination, self.known_sequence(destination))] };
+        self.send_error(node, None, error);
+    }
+
+    /// 6.11, case (iii).
+    pub(super) fn on_error(&mut self, node: &mut Node<'_>, from: Ipv4Addr, error: &RouteError) {
+        let mut affected = Vec::new();
+        for &(destination, sequence) in &error.unreachable {
+            if self.table.valid(destination).is_some_and(|route| route.next_hop == from) {
+                if error.no_delete {
+                    node.log(format_args!("RERR from {from}: the route to {destination} is longer after a repair"));
+                } else {
+                    node.log(format_args!("RERR from {from}: {destination} is unreachable"));
+                    // A sender that knows no number writes 0, which is "newer" than half of all numbers.
+                    self.table.invalidate(node, destination, Some(sequence).filter(|sequence| sequence.0 != 0));
+                }
+                affected.push(destination);
+            }
+        }
+        self.tell_precursors(node, &affected, error.no_delete);
+    }
+
+    /// Invalidates routes and sends the RERR for them.
+    pub(super) fn break_routes(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr]) {
+        for &destination in destinations {
+            self.table.invalidate(node, destination, None);
+        }
+        self.tell_precursors(node, destinations, false);
+    }
+
+    /// 6.12: the N flag.
+    pub(super) fn report_longer_routes(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr]) {
+        self.tell_precursors(node, destinations, true);
+    }
+
+    fn tell_precursors(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr], no_delete: bool) {
+        let (mut unreachable, mut precursors) = (Vec::new(), Vec::new());
+        for &destination in destinations {
+            let Some(route) = self.table.get_mut(destination) else { continue };
+            // The neighbour on the far side of the break cannot be told, and the one that sent a RERR knows.
+            let mut users = route.precursors.iter().filter(|precursor| **precursor != route.next_hop).peekable();
+            if users.peek().is_some() {
+                precursors.extend(users);
+                unreachable.push((destination, route.sequence.unwrap_or_default()));
+            }
+            if !no_delete {
+                route.precursors.clear();
+            }
+        }
+        // 6.13: no control packet is passed on during the wait.
+        if self.is_quiet(node) {
+            return;
+        }
+        let sole_precursor = precursors.first().copied().filter(|first| precursors.iter().all(|other| other == first));
+        for part in unreachable.chunks(RouteError::MOST_DESTINATIONS) {
+            self.send_error(node, sole_precursor, RouteError { no_delete, unreachable: part.to_vec() });
+        }
+    }
+
+    /// A RERR over the limit is dropped. The next packet for its destination causes another.
+    fn send_error(&mut self, node: &mut Node<'_>, to: Option<Ipv4Addr>, error: RouteError) {
+        if self.error_limit.admit(node.now()).is_err() {
+            return;
+        }
+        let destinations: Vec<Ipv4Addr> = error.unreachable.iter().map(|(destination, _)| *destination).collect();
+        node.log(format_args!("RERR sent about {destinations:?}"));
+        match to {
+            Some(neighbour) => node.send(neighbour, 1, AodvMessage::Error(error).encode()),
+            None => self.broadcast(node, 1, &AodvMessage::Error(error)),
+        }
+    }
+
+    fn known_sequence(&self, destination: Ipv4Addr) -> SequenceNumber {
+        self.table.get(destination).and_then(|route| route.sequence).unwrap_or_default()
+    }
+
+    /// True if the route that `packet` needs is now being repaired.
+    fn repair_if_possible(&mut self, node: &mut Node<'_>, packet: &Packet) -> bool {
+        let destination = packet.destination();
+        let Some(route) = self.table.get(destination) else { return false };
+        if route.state != State::Repairable || self.discoveries.is_full() {
+            return route.state == State::Repairing;
+        }
+        let hops_to_source = self.table.get(packet.source()).map_or(0, |reverse| reverse.hops);
+        let ttl = route.hops.max(hops_to_source / 2).saturating_add(self.config.local_add_ttl);
+        node.log(format_args!("repairing the route to {destination}"));
+        self.table.set_state(destination, State::Repairing, Time::NEVER);
+        self.discoveries.start_single(node.now(), destination, ttl);
+        self.advance_discoveries(node);
+        true
+    }
+
+    pub(super) fn on_repair_failed(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        node.log(format_args!("could not repair the route to {destination}"));
+        self.break_routes(node, &[destination]);
+        for packet in node.take_held(destination) {
+            // This node's own packets deserve a whole search.
+            if packet.source() == node.address() {
+                self.on_own_packet(node, packet);
+            } else {
+                node.discard(packet);
+            }
+        }
+    }
+}

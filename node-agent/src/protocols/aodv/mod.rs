@@ -1,0 +1,184 @@
+//! AODV: RFC 3561. Numbers in comments are its sections; docs/aodv.md gives the choices made where it is silent.
+
+mod config;
+mod errors;
+mod hello;
+mod packet;
+mod replies;
+mod requests;
+mod route;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use config::Config;
+use packet::AodvMessage;
+use route::{Offer, State, Table};
+
+use super::shared::{Discoveries, ExpiringSet, JitteredBroadcasts, Neighbours, RateLimit, SequenceNumber};
+use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
+
+pub const DEFINITION: Definition =
+    Definition::new("aodv", 654, |settings| Ok(Box::new(Aodv::new(Config::read(settings)?))))
+        .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
+
+struct Aodv {
+    config: Config,
+    sequence: SequenceNumber,
+    request_id: u32,
+    table: Table,
+    neighbours: Neighbours,
+    discoveries: Discoveries,
+    seen_requests: ExpiringSet<(Ipv4Addr, u32)>,
+    blacklist: ExpiringSet<Ipv4Addr>,
+    /// Neighbours that owe a RREP-ACK, and by when.
+    awaited_acks: BTreeMap<Ipv4Addr, Time>,
+    error_limit: RateLimit,
+    broadcasts: JitteredBroadcasts,
+    next_hello: Time,
+    next_hop_check: Time,
+    /// The end of the wait after a reboot (6.13).
+    quiet_until: Time,
+}
+
+impl Aodv {
+    fn new(config: Config) -> Self {
+        Self {
+            sequence: SequenceNumber(0),
+            request_id: 0,
+            table: Table::new(config.active_route_timeout, config.delete_period),
+            neighbours: Neighbours::new(config.delete_period),
+            discoveries: Discoveries::new(config.ring.clone(), RateLimit::new(config.rreq_ratelimit)),
+            seen_requests: ExpiringSet::new(config.path_discovery_time),
+            blacklist: ExpiringSet::new(config.blacklist_timeout),
+            awaited_acks: BTreeMap::new(),
+            error_limit: RateLimit::new(config.rerr_ratelimit),
+            broadcasts: JitteredBroadcasts::new(config.broadcast_jitter),
+            next_hello: Time::NEVER,
+            next_hop_check: Time::NEVER,
+            quiet_until: Time::ZERO,
+            config,
+        }
+    }
+
+    fn start(&mut self, node: &mut Node<'_>, rebooted: bool) {
+        if rebooted && self.config.wait_on_reboot {
+            self.quiet_until = node.now() + self.config.delete_period;
+            node.log(format_args!("waiting {:?} after the reboot", self.config.delete_period));
+        }
+        self.start_hellos(node);
+    }
+
+    fn is_quiet(&self, node: &Node<'_>) -> bool {
+        node.now() < self.quiet_until
+    }
+
+    fn on_message(&mut self, node: &mut Node<'_>, message: &Message<'_>) {
+        let from = message.from;
+        let Some(decoded) = AodvMessage::decode(message.bytes) else {
+            return node.log_detail(format_args!("ignored {} unreadable bytes from {from}", message.bytes.len()));
+        };
+        self.neighbours.heard(node.now(), from);
+        match decoded {
+            AodvMessage::Reply(reply) if message.broadcast || reply.originator == reply.destination => {
+                self.on_hello(node, from, &reply);
+            }
+            _ if self.neighbours.hellos_from(from) < self.config.receive_n_hellos => {}
+            AodvMessage::Request(request) => self.on_request(node, message, request),
+            AodvMessage::Reply(reply) => self.on_reply(node, message, reply),
+            AodvMessage::Error(error) => self.on_error(node, from, &error),
+            AodvMessage::ReplyAck => drop(self.awaited_acks.remove(&from)),
+        }
+    }
+
+    fn on_timer(&mut self, node: &mut Node<'_>) {
+        self.broadcasts.send_due(node);
+        // Before expiry, or a route and its link could lapse together with no RERR.
+        for neighbour in self.neighbours.take_lost(node) {
+            self.on_link_break(node, neighbour, "silent for too long");
+        }
+        let unrepaired = self.table.expire(node, |destination| self.discoveries.is_seeking(destination));
+        self.break_routes(node, &unrepaired);
+        self.blacklist_unacknowledged(node);
+        self.advance_discoveries(node);
+        self.watch_next_hops(node);
+        self.send_hello_if_due(node);
+    }
+
+    /// Takes an offered route if it is better, and ends any search for it.
+    fn learn(&mut self, node: &mut Node<'_>, offer: &Offer) -> bool {
+        let hops_before_repair = self.hops_before_repair(offer.destination);
+        let is_taken = self.table.consider(node, offer);
+        if is_taken {
+            self.on_route_found(node, offer.destination, offer.hops, hops_before_repair);
+        }
+        is_taken
+    }
+
+    /// 6.5 and 6.7: every request and reply gives a route to the neighbour that sent it.
+    fn learn_previous_hop(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
+        if self.table.link(node, neighbour, None, node.now() + self.config.active_route_timeout) {
+            self.on_route_found(node, neighbour, 1, None);
+        }
+    }
+
+    fn hops_before_repair(&self, destination: Ipv4Addr) -> Option<u8> {
+        let route = self.table.get(destination)?;
+        matches!(route.state, State::Repairable | State::Repairing).then_some(route.hops)
+    }
+
+    fn on_route_found(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, hops: u8, hops_before_repair: Option<u8>) {
+        if self.discoveries.finish(destination)
+            && let Some(route) = self.table.get(destination)
+        {
+            node.log(format_args!("route found to {destination}: {hops} hops through {}", route.next_hop));
+        }
+        if hops_before_repair.is_some_and(|before| hops > before) {
+            self.report_longer_routes(node, &[destination]);
+        }
+    }
+
+    /// Any broadcast also serves as a HELLO (6.9).
+    fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &AodvMessage<'_>) {
+        self.broadcasts.broadcast(node, ttl, message.encode());
+        self.postpone_hello(node);
+    }
+}
+
+impl Protocol for Aodv {
+    fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>) {
+        match event {
+            Event::Start { rebooted } => self.start(node, rebooted),
+            Event::Timer => self.on_timer(node),
+            Event::Message(message) => self.on_message(node, &message),
+            Event::NoRoute(packet) if packet.source() == node.address() => self.on_own_packet(node, packet),
+            Event::NoRoute(packet) => self.on_stranded_packet(node, packet),
+            Event::LinkFailed { neighbour, packet, message } => {
+                self.on_unicast_failed(node, neighbour, packet, message)
+            }
+            Event::Carried { packet, .. } => node.discard(packet),
+        }
+    }
+
+    fn next_timer(&self) -> Option<Time> {
+        let timers = [
+            self.broadcasts.next_due(),
+            self.neighbours.next_check(),
+            self.table.next_check(),
+            self.discoveries.next_due(),
+            self.next_hello,
+            self.next_hop_check,
+        ];
+        timers.into_iter().chain(self.awaited_acks.values().copied()).min()
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { link_failures: self.config.link_layer_feedback, ..Needs::default() }
+    }
+
+    fn routing_table(&self) -> Option<RoutingTable> {
+        Some(RoutingTable { sequence: self.sequence.0, entries: self.table.entries() })
+    }
+}

@@ -1,0 +1,212 @@
+//! AODV's wire formats (RFC 3561, sections 5 and 9).
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::protocols::shared::{Reader, SequenceNumber};
+
+const RREQ: u8 = 1;
+const RREP: u8 = 2;
+const RERR: u8 = 3;
+const RREP_ACK: u8 = 4;
+
+const RREQ_GRATUITOUS: u8 = 0x20;
+const RREQ_DESTINATION_ONLY: u8 = 0x10;
+const RREQ_UNKNOWN_SEQUENCE: u8 = 0x08;
+const RREP_ACK_REQUIRED: u8 = 0x40;
+const RERR_NO_DELETE: u8 = 0x80;
+
+const HELLO_INTERVAL_EXTENSION: u8 = 1;
+const FIRST_UNSKIPPABLE_EXTENSION: u8 = 128;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum AodvMessage<'a> {
+    Request(Request<'a>),
+    Reply(Reply<'a>),
+    Error(RouteError),
+    ReplyAck,
+}
+
+/// RREQ (5.1). The J and R flags are for multicast: sent as 0 and ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Request<'a> {
+    pub gratuitous: bool,
+    pub destination_only: bool,
+    pub hops: u8,
+    pub id: u32,
+    pub destination: Ipv4Addr,
+    /// `None` is the U flag.
+    pub destination_sequence: Option<SequenceNumber>,
+    pub originator: Ipv4Addr,
+    pub originator_sequence: SequenceNumber,
+    pub extensions: Extensions<'a>,
+}
+
+/// RREP (5.2). The prefix size is sent as 0 and ignored, so a subnet's route counts for its router alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reply<'a> {
+    pub ack_required: bool,
+    pub hops: u8,
+    pub destination: Ipv4Addr,
+    pub destination_sequence: SequenceNumber,
+    pub originator: Ipv4Addr,
+    pub lifetime: Duration,
+    pub extensions: Extensions<'a>,
+}
+
+/// RERR (5.3).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RouteError {
+    pub no_delete: bool,
+    pub unreachable: Vec<(Ipv4Addr, SequenceNumber)>,
+}
+
+impl RouteError {
+    /// As many as fit in an unfragmented packet on any usual link.
+    pub const MOST_DESTINATIONS: usize = 150;
+}
+
+/// The extensions after a message (9), all well formed and safe to skip.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extensions<'a>(pub &'a [u8]);
+
+impl<'a> Extensions<'a> {
+    /// More than any real use, and little enough that a relayed message is never fragmented.
+    const LONGEST: usize = 1024;
+
+    fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let mut reader = Reader(bytes);
+        while !reader.0.is_empty() {
+            let [kind, length] = reader.array()?;
+            reader.take(length.into())?;
+            if kind >= FIRST_UNSKIPPABLE_EXTENSION || (kind == HELLO_INTERVAL_EXTENSION && length != 4) {
+                return None;
+            }
+        }
+        (bytes.len() <= Self::LONGEST).then_some(Self(bytes))
+    }
+
+    /// The Hello Interval extension (9.1).
+    pub fn hello_interval(self) -> Option<Duration> {
+        let mut reader = Reader(self.0);
+        loop {
+            let [kind, length] = reader.array()?;
+            let data = reader.take(length.into())?;
+            if kind == HELLO_INTERVAL_EXTENSION {
+                return Reader(data)
+                    .u32()
+                    .filter(|millis| *millis > 0)
+                    .map(|millis| Duration::from_millis(millis.into()));
+            }
+        }
+    }
+
+    pub fn encode_hello_interval(interval: Duration) -> Vec<u8> {
+        [&[HELLO_INTERVAL_EXTENSION, 4][..], &millis(interval)].concat()
+    }
+}
+
+fn millis(span: Duration) -> [u8; 4] {
+    u32::try_from(span.as_millis()).unwrap_or(u32::MAX).to_be_bytes()
+}
+
+fn flag(is_set: bool, bit: u8) -> u8 {
+    if is_set { bit } else { 0 }
+}
+
+impl<'a> AodvMessage<'a> {
+    /// `None` for a message that is cut short, of an unknown type, or has an extension that may not be skipped.
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let mut reader = Reader(bytes);
+        let [kind, flags] = reader.array()?;
+        if kind == RREP_ACK {
+            return Some(Self::ReplyAck);
+        }
+        let [_, count] = reader.array()?;
+        match kind {
+            RREQ => Some(Self::Request(Request {
+                gratuitous: flags & RREQ_GRATUITOUS != 0,
+                destination_only: flags & RREQ_DESTINATION_ONLY != 0,
+                hops: count,
+                id: reader.u32()?,
+                destination: reader.address()?,
+                destination_sequence: (flags & RREQ_UNKNOWN_SEQUENCE == 0).then_some(SequenceNumber(reader.u32()?)),
+                originator: reader.address()?,
+                originator_sequence: SequenceNumber(reader.u32()?),
+                extensions: Extensions::decode(reader.0)?,
+            })),
+            RREP => Some(Self::Reply(Reply {
+                ack_required: flags & RREP_ACK_REQUIRED != 0,
+                hops: count,
+                destination: reader.address()?,
+                destination_sequence: SequenceNumber(reader.u32()?),
+                originator: reader.address()?,
+                lifetime: Duration::from_millis(reader.u32()?.into()),
+                extensions: Extensions::decode(reader.0)?,
+            })),
+            RERR if count > 0 => {
+                let entries = (0..count).map(|_| Some((reader.address()?, SequenceNumber(reader.u32()?))));
+                let unreachable = entries.collect::<Option<_>>()?;
+                Extensions::decode(reader.0)?;
+                Some(Self::Error(RouteError { no_delete: flags & RERR_NO_DELETE != 0, unreachable }))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        match self {
+            Self::Request(request) => {
+                let flags = flag(request.gratuitous, RREQ_GRATUITOUS)
+                    | flag(request.destination_only, RREQ_DESTINATION_ONLY)
+                    | flag(request.destination_sequence.is_none(), RREQ_UNKNOWN_SEQUENCE);
+                let words = [
+                    [RREQ, flags, 0, request.hops],
+                    request.id.to_be_bytes(),
+                    request.destination.octets(),
+                    request.destination_sequence.unwrap_or_default().0.to_be_bytes(),
+                    request.originator.octets(),
+                    request.originator_sequence.0.to_be_bytes(),
+                ];
+                [words.as_flattened(), request.extensions.0].concat()
+            }
+            Self::Reply(reply) => {
+                let words = [
+                    [RREP, flag(reply.ack_required, RREP_ACK_REQUIRED), 0, reply.hops],
+                    reply.destination.octets(),
+                    reply.destination_sequence.0.to_be_bytes(),
+                    reply.originator.octets(),
+                    millis(reply.lifetime),
+                ];
+                [words.as_flattened(), reply.extensions.0].concat()
+            }
+            Self::Error(error) => {
+                let mut bytes = vec![RERR, flag(error.no_delete, RERR_NO_DELETE), 0, error.unreachable.len() as u8];
+                for (destination, sequence) in &error.unreachable {
+                    bytes.extend(destination.octets());
+                    bytes.extend(sequence.0.to_be_bytes());
+                }
+                bytes
+            }
+            Self::ReplyAck => vec![RREP_ACK, 0],
+        }
+    }
+}
+
+pub const MESSAGE_TYPES: &[&str] = &["rreq", "rrep", "rerr", "hello", "rrep_ack"];
+
+pub fn message_type(bytes: &[u8]) -> &'static str {
+    match AodvMessage::decode(bytes) {
+        Some(AodvMessage::Request(_)) => "rreq",
+        // 6.9 leaves a HELLO's originator open: implementations repeat the destination or leave it zero.
+        Some(AodvMessage::Reply(reply))
+            if reply.originator == reply.destination || reply.originator.is_unspecified() =>
+        {
+            "hello"
+        }
+        Some(AodvMessage::Reply(_)) => "rrep",
+        Some(AodvMessage::Error(_)) => "rerr",
+        Some(AodvMessage::ReplyAck) => "rrep_ack",
+        None => "malformed",
+    }
+}

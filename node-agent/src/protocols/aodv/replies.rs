@@ -1,0 +1,99 @@
+//! Route replies (6.7), and their acknowledgement over links that may be one-way (6.8).
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::Aodv;
+use super::packet::{AodvMessage, Extensions, Reply};
+use super::route::Offer;
+use crate::{Message, Node};
+
+const MOST_AWAITED_ACKS: usize = 256;
+
+impl Aodv {
+    pub(super) fn on_reply(&mut self, node: &mut Node<'_>, message: &Message<'_>, reply: Reply<'_>) {
+        let from = message.from;
+        self.learn_previous_hop(node, from);
+        if reply.ack_required {
+            node.send(from, 1, AodvMessage::ReplyAck.encode());
+        }
+        let Some(hops) = reply.hops.checked_add(1).filter(|_| node.is_peer(reply.destination)) else { return };
+        node.log_detail(format_args!("RREP from {from} about {} for {}", reply.destination, reply.originator));
+        let (sequence, lifetime) = (reply.destination_sequence, node.now() + reply.lifetime);
+        let is_news =
+            self.learn(node, &Offer { destination: reply.destination, next_hop: from, hops, sequence, lifetime });
+        if !node.is_peer(reply.originator) || self.is_quiet(node) {
+            return;
+        }
+        if is_news {
+            let hops = if from == reply.destination { 1 } else { hops };
+            self.send_reply(node, Reply { hops, ..reply }, self.config.ring.net_diameter);
+        } else if message.ttl > 1
+            && let Some(own) = self.describe_route(node, reply.destination, reply.originator)
+        {
+            // 6.7 drops a reply that teaches this node nothing, though the originator still waits for one.
+            // The TTL bounds the travels of a reply that changes no route.
+            self.send_reply(node, own, message.ttl - 1);
+        }
+    }
+
+    /// A reply for `originator` that offers this node's route to `destination`, if it has one to offer.
+    pub(super) fn describe_route(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        originator: Ipv4Addr,
+    ) -> Option<Reply<'static>> {
+        self.table.credit_use(node, destination);
+        let route = self.table.valid(destination).filter(|route| route.proven)?;
+        Some(Reply {
+            ack_required: false,
+            hops: route.hops,
+            destination,
+            destination_sequence: route.sequence?,
+            originator,
+            lifetime: Some(route.lifetime - node.now()).filter(|left| *left >= Duration::from_millis(1))?,
+            extensions: Extensions::default(),
+        })
+    }
+
+    /// Sends a reply one hop toward its originator, and notes who now depends on which route.
+    pub(super) fn send_reply(&mut self, node: &mut Node<'_>, reply: Reply<'_>, ttl: u8) {
+        let now = node.now();
+        let toward_destination = self.table.valid(reply.destination).map(|route| route.next_hop);
+        let Some(reverse) = self.table.valid(reply.originator) else { return };
+        let toward_originator = reverse.next_hop;
+        if toward_destination == Some(toward_originator) {
+            return;
+        }
+        reverse.live_until(now + self.config.active_route_timeout);
+        if let Some(toward_destination) = toward_destination {
+            reverse.add_precursor(toward_destination);
+            for used in [reply.destination, toward_destination] {
+                if let Some(route) = self.table.valid(used) {
+                    route.add_precursor(toward_originator);
+                }
+            }
+        }
+        let ack_required = self.config.unidir_hack && self.awaited_acks.len() < MOST_AWAITED_ACKS;
+        if ack_required {
+            self.awaited_acks.entry(toward_originator).or_insert(now + self.config.next_hop_wait);
+        }
+        node.send(toward_originator, ttl, AodvMessage::Reply(Reply { ack_required, ..reply }).encode());
+    }
+
+    pub(super) fn blacklist_unacknowledged(&mut self, node: &mut Node<'_>) {
+        let now = node.now();
+        while let Some((&neighbour, _)) = self.awaited_acks.iter().find(|(_, due)| **due <= now) {
+            self.awaited_acks.remove(&neighbour);
+            self.add_to_blacklist(node, neighbour);
+        }
+    }
+
+    pub(super) fn add_to_blacklist(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
+        if self.blacklist.insert(node.now(), neighbour) {
+            node.log(format_args!("{neighbour} blacklisted: a RREP did not reach it"));
+            self.on_link_break(node, neighbour, "it may be one-way");
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Route requests: sending them (6.3, 6.4), and answering or relaying those of others (6.5, 6.6).
+
+use std::net::Ipv4Addr;
+
+use super::Aodv;
+use super::packet::{AodvMessage, Extensions, Reply, Request};
+use super::route::{Offer, State};
+use crate::protocols::shared::Step;
+use crate::{Message, Node, Packet};
+
+impl Aodv {
+    pub(super) fn on_own_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
+        let destination = packet.destination();
+        if self.discoveries.is_seeking(destination) {
+            return node.hold(packet);
+        }
+        if self.discoveries.is_full() {
+            return node.discard(packet);
+        }
+        if self.table.get(destination).is_some_and(|route| route.state == State::Repairable) {
+            self.break_routes(node, &[destination]);
+        }
+        node.log(format_args!("seeking a route to {destination}"));
+        node.hold(packet);
+        let last_known_hops = self.table.get(destination).map(|route| route.hops);
+        self.discoveries.start(node.now().max(self.quiet_until), destination, last_known_hops);
+        self.advance_discoveries(node);
+    }
+
+    pub(super) fn advance_discoveries(&mut self, node: &mut Node<'_>) {
+        while let Some(step) = self.discoveries.poll(node.now()) {
+            match step {
+                Step::Request { destination, ttl } => self.originate_request(node, destination, ttl),
+                Step::GiveUp { destination } if self.hops_before_repair(destination).is_some() => {
+                    self.on_repair_failed(node, destination);
+                }
+                Step::GiveUp { destination } => {
+                    node.log(format_args!("no route found to {destination}"));
+                    node.discard_held(destination);
+                }
+            }
+        }
+    }
+
+    fn originate_request(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, ttl: u8) {
+        self.sequence = self.sequence.next();
+        self.request_id = self.request_id.wrapping_add(1);
+        node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
+        let request = Request {
+            gratuitous: self.config.rreq_gratuitous,
+            destination_only: self.config.destination_only,
+            hops: 0,
+            id: self.request_id,
+            destination,
+            destination_sequence: self.table.get(destination).and_then(|route| route.sequence),
+            originator: node.address(),
+            originator_sequence: self.sequence,
+            extensions: Extensions::default(),
+        };
+        self.broadcast(node, ttl, &AodvMessage::Request(request));
+    }
+
+    pub(super) fn on_request(&mut self, node: &mut Node<'_>, message: &Message<'_>, request: Request<'_>) {
+        let (now, from) = (node.now(), message.from);
+        if self.blacklist.contains(now, from) {
+            return;
+        }
+        self.learn_previous_hop(node, from);
+        let is_for_me = request.destination == node.address();
+        // A node is not its own peer, so its own requests stop here too, however late they return (6.3).
+        let is_plausible = node.is_peer(request.originator)
+            && (is_for_me || node.is_peer(request.destination))
+            && request.originator != request.destination;
+        let Some(hops) = request.hops.checked_add(1).filter(|_| is_plausible) else { return };
+        if !self.seen_requests.insert(now, (request.originator, request.id)) {
+            return;
+        }
+
+        let ring = &self.config.ring;
+        let lifetime = (ring.net_traversal_time * 2).saturating_sub(ring.node_traversal_time * 2 * hops.into());
+        let lifetime = now + lifetime.max(ring.node_traversal_time * 2);
+        let sequence = request.originator_sequence;
+        self.learn(node, &Offer { destination: request.originator, next_hop: from, hops, sequence, lifetime });
+        if is_for_me {
+            // 6.1, which includes the increment of 6.6.1, and is how a rebooted node regains its number (6.13).
+            self.sequence = self.sequence.or_newer(request.destination_sequence);
+        }
+        let is_quiet = self.is_quiet(node);
+        // A request older than a break leaves no way back for a reply.
+        let Some(reverse) = self.table.valid(request.originator) else { return };
+        reverse.live_until(lifetime);
+        // Relaying offers the reverse route to others, so it must be one that this node can stand behind.
+        if is_quiet || !reverse.proven {
+            return;
+        }
+        let hops = if reverse.sequence == Some(sequence) { hops.max(reverse.hops) } else { hops };
+
+        if is_for_me {
+            self.reply_as_destination(node, &request);
+        } else if !self.reply_as_intermediate(node, from, &request) && message.ttl > 1 {
+            let known = self.table.get(request.destination).and_then(|route| route.sequence);
+            let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(known)).or(known);
+            self.broadcast(
+                node,
+                message.ttl - 1,
+                &AodvMessage::Request(Request { hops, destination_sequence, ..request }),
+            );
+        }
+    }
+
+    /// 6.6.1.
+    fn reply_as_destination(&mut self, node: &mut Node<'_>, request: &Request<'_>) {
+        let reply = Reply {
+            ack_required: false,
+            hops: 0,
+            destination: node.address(),
+            destination_sequence: self.sequence,
+            originator: request.originator,
+            lifetime: self.config.my_route_timeout,
+            extensions: Extensions::default(),
+        };
+        self.send_reply(node, reply, self.config.ring.net_diameter);
+    }
+
+    /// 6.6.2 and 6.6.3. False if this node may not answer.
+    fn reply_as_intermediate(&mut self, node: &mut Node<'_>, from: Ipv4Addr, request: &Request<'_>) -> bool {
+        // A route that leads back through the asker is of no use to it.
+        let may_answer = !request.destination_only
+            && self.table.valid(request.destination).is_some_and(|route| {
+                let is_fresh =
+                    |known| request.destination_sequence.is_none_or(|asked| asked.or_newer(Some(known)) == known);
+                route.next_hop != from && route.next_hop != request.originator && route.sequence.is_some_and(is_fresh)
+            });
+        if !may_answer {
+            return false;
+        }
+        let Some(reply) = self.describe_route(node, request.destination, request.originator) else { return false };
+        self.send_reply(node, reply, self.config.ring.net_diameter);
+        if request.gratuitous
+            && let Some(gratuitous) = self.describe_route(node, request.originator, request.destination)
+        {
+            self.send_reply(node, gratuitous, self.config.ring.net_diameter);
+        }
+        true
+    }
+}

@@ -1,0 +1,272 @@
+//! The routing table, and the rules that keep it free of loops (RFC 3561, 6.1 and 6.2).
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use crate::protocols::shared::SequenceNumber;
+use crate::{Node, RouteEntry, Time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Valid,
+    Invalid,
+    /// Broken, with no RERR sent yet: the next packet starts a local repair (6.12).
+    Repairable,
+    Repairing,
+}
+
+#[derive(Clone, Debug)]
+pub struct Route {
+    pub state: State,
+    pub next_hop: Ipv4Addr,
+    pub hops: u8,
+    /// The number that messages carry. While the route is broken, the least that a new one must have.
+    pub sequence: Option<SequenceNumber>,
+    /// The newest number that this route has had while valid. Other nodes may hold it through this one,
+    /// so a break must go past it even if a late HELLO has since lowered `sequence`.
+    newest_held: Option<SequenceNumber>,
+    /// Expiry of a valid route, deletion of an invalid one (6.11).
+    pub lifetime: Time,
+    /// False once only packets from the destination have kept the route alive. They may come by another
+    /// path, so the next hop may have forgotten the destination, and offering it this route would make a loop.
+    pub proven: bool,
+    pub precursors: Vec<Ipv4Addr>,
+}
+
+impl Route {
+    /// Beyond two, only the choice to broadcast depends on them.
+    const MOST_PRECURSORS: usize = 32;
+
+    pub fn is_valid(&self) -> bool {
+        self.state == State::Valid
+    }
+
+    pub fn add_precursor(&mut self, neighbour: Ipv4Addr) {
+        if self.precursors.len() < Self::MOST_PRECURSORS && !self.precursors.contains(&neighbour) {
+            self.precursors.push(neighbour);
+        }
+    }
+
+    pub fn live_until(&mut self, time: Time) {
+        self.lifetime = self.lifetime.max(time);
+    }
+
+    /// 6.2 and 6.7, for an offer through another node.
+    fn prefers(&self, offer: &Offer) -> bool {
+        match (self.state, self.newest_held) {
+            (State::Valid, Some(held)) if offer.sequence == held => {
+                offer.hops < self.hops || (offer.hops == self.hops && (offer.next_hop == self.next_hop || !self.proven))
+            }
+            (State::Valid, Some(held)) => offer.sequence.is_newer_than(held),
+            _ => self.sequence.is_none_or(|least| offer.sequence.is_at_least(least)),
+        }
+    }
+}
+
+/// A route that a message describes.
+pub struct Offer {
+    pub destination: Ipv4Addr,
+    pub next_hop: Ipv4Addr,
+    pub hops: u8,
+    pub sequence: SequenceNumber,
+    pub lifetime: Time,
+}
+
+pub struct Table {
+    routes: FxHashMap<Ipv4Addr, Route>,
+    active_route_timeout: Duration,
+    delete_period: Duration,
+    /// No lifetime is earlier. Lengthening one need not update this.
+    next_check: Time,
+}
+
+impl Table {
+    const CAPACITY: usize = 16_384;
+
+    pub fn new(active_route_timeout: Duration, delete_period: Duration) -> Self {
+        Self { routes: FxHashMap::default(), active_route_timeout, delete_period, next_check: Time::NEVER }
+    }
+
+    pub fn get(&self, destination: Ipv4Addr) -> Option<&Route> {
+        self.routes.get(&destination)
+    }
+
+    pub fn get_mut(&mut self, destination: Ipv4Addr) -> Option<&mut Route> {
+        self.routes.get_mut(&destination)
+    }
+
+    pub fn valid(&mut self, destination: Ipv4Addr) -> Option<&mut Route> {
+        self.get_mut(destination).filter(|route| route.is_valid())
+    }
+
+    /// The destinations of the valid routes through `neighbour`, in order.
+    pub fn through(&self, neighbour: Ipv4Addr) -> Vec<Ipv4Addr> {
+        let routes = self.routes.iter().filter(|(_, route)| route.is_valid() && route.next_hop == neighbour);
+        let mut destinations: Vec<Ipv4Addr> = routes.map(|(destination, _)| *destination).collect();
+        destinations.sort();
+        destinations
+    }
+
+    /// The next hops that were sent data at or after `since`.
+    pub fn next_hops_used(&self, node: &mut Node<'_>, since: Time) -> Vec<Ipv4Addr> {
+        let is_used = |(destination, route): &(&Ipv4Addr, &Route)| {
+            route.is_valid() && node.last_sent_to(**destination).is_some_and(|sent| sent >= since)
+        };
+        self.routes.iter().filter(is_used).map(|(_, route)| route.next_hop).collect()
+    }
+
+    /// Takes the offer if it is better than what the table has.
+    pub fn consider(&mut self, node: &mut Node<'_>, offer: &Offer) -> bool {
+        if offer.next_hop == offer.destination {
+            return self.link(node, offer.destination, Some(offer.sequence), offer.lifetime);
+        }
+        if self.get(offer.destination).is_some_and(|route| !route.prefers(offer)) {
+            return false;
+        }
+        let Some(route) = self.activate(node, offer.destination, offer.next_hop, offer.hops, offer.lifetime) else {
+            return false;
+        };
+        (route.sequence, route.newest_held) = (Some(offer.sequence), Some(offer.sequence));
+        true
+    }
+
+    /// Routes straight to a neighbour that was just heard. One hop cannot loop, so no number forbids it.
+    pub fn link(
+        &mut self,
+        node: &mut Node<'_>,
+        neighbour: Ipv4Addr,
+        told: Option<SequenceNumber>,
+        until: Time,
+    ) -> bool {
+        let was_valid = self.get(neighbour).is_some_and(Route::is_valid);
+        let Some(route) = self.activate(node, neighbour, neighbour, 1, until) else { return false };
+        if let Some(told) = told {
+            (route.sequence, route.newest_held) = (Some(told), Some(told.or_newer(route.newest_held)));
+        } else if !was_valid {
+            // The break raised the number past any that the neighbour has issued.
+            route.sequence = route.newest_held;
+        }
+        true
+    }
+
+    fn activate(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        next_hop: Ipv4Addr,
+        hops: u8,
+        until: Time,
+    ) -> Option<&mut Route> {
+        if self.routes.len() >= Self::CAPACITY && !self.routes.contains_key(&destination) {
+            return None;
+        }
+        let route = self.routes.entry(destination).or_insert_with(|| Route {
+            state: State::Invalid,
+            next_hop,
+            hops,
+            sequence: None,
+            newest_held: None,
+            lifetime: until,
+            proven: true,
+            precursors: Vec::new(),
+        });
+        if !route.is_valid() || route.next_hop != next_hop {
+            node.set_route(destination, next_hop);
+        }
+        // Other nodes may count on the lifetime that this one has offered them, so it never shrinks.
+        route.lifetime = if route.is_valid() { route.lifetime.max(until) } else { until };
+        (route.state, route.next_hop, route.hops, route.proven) = (State::Valid, next_hop, hops, true);
+        self.next_check = self.next_check.min(route.lifetime);
+        Some(route)
+    }
+
+    /// Takes a route out of use and raises its number (6.11), to `reported` if that is newer still.
+    pub fn invalidate(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, reported: Option<SequenceNumber>) {
+        let Some(route) = self.routes.get_mut(&destination) else { return };
+        // From the newest number held, not from the last raise: the destination only ever catches up by one.
+        let raised = route.newest_held.map(SequenceNumber::next);
+        route.sequence = [raised, route.sequence, reported].into_iter().flatten().reduce(|a, b| a.or_newer(Some(b)));
+        node.delete_route(destination);
+        self.set_state(destination, State::Invalid, node.now() + self.delete_period);
+    }
+
+    pub fn set_state(&mut self, destination: Ipv4Addr, state: State, until: Time) {
+        if let Some(route) = self.routes.get_mut(&destination) {
+            (route.state, route.lifetime) = (state, until);
+            self.next_check = self.next_check.min(until);
+        }
+    }
+
+    /// Lengthens a valid route's life for the data that the kernel has forwarded (6.2).
+    pub fn credit_use(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        let (now, timeout) = (node.now(), self.active_route_timeout);
+        let Some(route) = self.valid(destination) else { return };
+        route.live_until(node.last_sent_to(destination).map_or(Time::ZERO, |sent| sent + timeout));
+        if route.lifetime > now {
+            return;
+        }
+        let is_neighbour = route.next_hop == destination;
+        route.proven = is_neighbour;
+        let mut last_use = node.last_received_from(destination);
+        if is_neighbour {
+            // It is also the next hop, or the previous hop, of every route through it.
+            for beyond in self.through(destination) {
+                last_use = last_use.max(node.last_sent_to(beyond)).max(node.last_received_from(beyond));
+            }
+        }
+        if let (Some(route), Some(last_use)) = (self.valid(destination), last_use) {
+            route.live_until(last_use + timeout);
+        }
+    }
+
+    pub fn next_check(&self) -> Time {
+        self.next_check
+    }
+
+    /// Expires and deletes routes, and returns the repairable ones for which no packet came.
+    pub fn expire(&mut self, node: &mut Node<'_>, is_sought: impl Fn(Ipv4Addr) -> bool) -> Vec<Ipv4Addr> {
+        let now = node.now();
+        let mut unrepaired = Vec::new();
+        if self.next_check > now {
+            return unrepaired;
+        }
+        let due = self.routes.iter().filter(|(_, route)| route.lifetime <= now);
+        let mut due: Vec<(Ipv4Addr, State)> = due.map(|(destination, route)| (*destination, route.state)).collect();
+        due.sort_by_key(|(destination, _)| *destination);
+        for (destination, state) in due {
+            match state {
+                State::Valid => self.expire_unless_used(node, destination),
+                State::Repairable => unrepaired.push(destination),
+                // 6.4: an entry that waits for a RREP stays.
+                _ if is_sought(destination) => self.set_state(destination, state, now + self.delete_period),
+                _ => drop(self.routes.remove(&destination)),
+            }
+        }
+        let lifetimes = self.routes.values().map(|route| route.lifetime);
+        self.next_check = lifetimes.filter(|lifetime| *lifetime > now).min().unwrap_or(Time::NEVER);
+        unrepaired
+    }
+
+    fn expire_unless_used(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        self.credit_use(node, destination);
+        if let Some(route) = self.get_mut(destination).filter(|route| route.lifetime <= node.now()) {
+            route.precursors.clear();
+            self.invalidate(node, destination, None);
+        }
+    }
+
+    pub fn entries(&self) -> Vec<RouteEntry> {
+        let entry = |(destination, route): (&Ipv4Addr, &Route)| RouteEntry {
+            hops: Some(route.hops),
+            valid: route.is_valid(),
+            sequence: route.sequence.map(|sequence| sequence.0),
+            expires: Some(route.lifetime),
+            flags: if matches!(route.state, State::Repairable | State::Repairing) { "R" } else { "" },
+            precursors: route.precursors.clone(),
+            ..RouteEntry::new(*destination, route.next_hop)
+        };
+        self.routes.iter().map(entry).collect()
+    }
+}

@@ -1,0 +1,134 @@
+//! When to send each route request, and how far (RFC 3561, 6.3 and 6.4).
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::RateLimit;
+use crate::Time;
+
+/// The constants of an expanding ring search, named as in RFC 3561, section 10.
+#[derive(Clone, Debug)]
+pub struct RingSearch {
+    pub enabled: bool,
+    pub ttl_start: u8,
+    pub ttl_increment: u8,
+    pub ttl_threshold: u8,
+    pub net_diameter: u8,
+    pub timeout_buffer: u8,
+    pub rreq_retries: u8,
+    pub node_traversal_time: Duration,
+    pub net_traversal_time: Duration,
+}
+
+impl RingSearch {
+    /// The wait stops doubling here, so that no number of retries parks a destination for hours.
+    const MOST_DOUBLINGS: u8 = 4;
+
+    fn first_ttl(&self, last_known_hops: Option<u8>) -> u8 {
+        let ttl = last_known_hops.map_or(self.ttl_start, |hops| hops.saturating_add(self.ttl_increment));
+        if self.enabled { ttl.min(self.net_diameter) } else { self.net_diameter }
+    }
+
+    fn ttl_after(&self, ttl: u8) -> u8 {
+        match ttl.saturating_add(self.ttl_increment) {
+            wider if wider <= self.ttl_threshold => wider.min(self.net_diameter),
+            _ => self.net_diameter,
+        }
+    }
+
+    fn ring_traversal_time(&self, ttl: u8) -> Duration {
+        self.node_traversal_time * 2 * (u32::from(ttl) + u32::from(self.timeout_buffer))
+    }
+}
+
+struct Search {
+    due: Time,
+    /// `None` once the last request has gone.
+    next_ttl: Option<u8>,
+    floods: u8,
+    single_attempt: bool,
+}
+
+/// What a search needs now.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Step {
+    Request { destination: Ipv4Addr, ttl: u8 },
+    GiveUp { destination: Ipv4Addr },
+}
+
+/// The searches under way: one a destination, however many packets wait for it.
+pub struct Discoveries {
+    ring: RingSearch,
+    limit: RateLimit,
+    searches: BTreeMap<Ipv4Addr, Search>,
+}
+
+impl Discoveries {
+    const CAPACITY: usize = 1024;
+
+    pub fn new(ring: RingSearch, limit: RateLimit) -> Self {
+        Self { ring, limit, searches: BTreeMap::new() }
+    }
+
+    pub fn is_seeking(&self, destination: Ipv4Addr) -> bool {
+        self.searches.contains_key(&destination)
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.searches.len() >= Self::CAPACITY
+    }
+
+    /// Starts a whole search, whose first request is due at `due`.
+    pub fn start(&mut self, due: Time, destination: Ipv4Addr, last_known_hops: Option<u8>) {
+        let next_ttl = Some(self.ring.first_ttl(last_known_hops));
+        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: false });
+    }
+
+    /// Starts a search of one request, as for a local repair.
+    pub fn start_single(&mut self, due: Time, destination: Ipv4Addr, ttl: u8) {
+        let next_ttl = Some(ttl.min(self.ring.net_diameter));
+        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: true });
+    }
+
+    /// Ends the search for `destination`. False if there was none.
+    pub fn finish(&mut self, destination: Ipv4Addr) -> bool {
+        self.searches.remove(&destination).is_some()
+    }
+
+    /// Lets no request go before `time`.
+    pub fn postpone_until(&mut self, time: Time) {
+        self.searches.values_mut().for_each(|search| search.due = search.due.max(time));
+    }
+
+    pub fn next_due(&self) -> Time {
+        self.searches.values().map(|search| search.due).min().unwrap_or(Time::NEVER)
+    }
+
+    /// The next step that is due. The longest overdue goes first, so the rate limit starves no search.
+    pub fn poll(&mut self, now: Time) -> Option<Step> {
+        loop {
+            let overdue = self.searches.iter_mut().filter(|(_, search)| search.due <= now);
+            let (&destination, search) = overdue.min_by_key(|(_, search)| search.due)?;
+            let Some(ttl) = search.next_ttl else {
+                self.searches.remove(&destination);
+                return Some(Step::GiveUp { destination });
+            };
+            if let Err(free_at) = self.limit.admit(now) {
+                search.due = free_at;
+                continue;
+            }
+            let ring = &self.ring;
+            if search.single_attempt {
+                (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), None);
+            } else if ttl < ring.net_diameter {
+                (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), Some(ring.ttl_after(ttl)));
+            } else {
+                search.due = now + ring.net_traversal_time * (1 << search.floods.min(RingSearch::MOST_DOUBLINGS));
+                search.next_ttl = (search.floods < ring.rreq_retries).then_some(ttl);
+                search.floods = search.floods.saturating_add(1);
+            }
+            return Some(Step::Request { destination, ttl });
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Destination sequence numbers (RFC 3561, 6.1).
+
+/// A 32-bit counter that rolls over. It has no total order, so it does not implement `Ord`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SequenceNumber(pub u32);
+
+impl SequenceNumber {
+    pub fn next(self) -> Self {
+        Self(self.0.wrapping_add(1))
+    }
+
+    /// Compares in signed 32-bit arithmetic.
+    pub fn is_newer_than(self, other: Self) -> bool {
+        self.0.wrapping_sub(other.0).cast_signed() > 0
+    }
+
+    pub fn is_at_least(self, other: Self) -> bool {
+        self == other || self.is_newer_than(other)
+    }
+
+    /// The newer of the two, if there are two.
+    pub fn or_newer(self, other: Option<Self>) -> Self {
+        other.filter(|other| other.is_newer_than(self)).unwrap_or(self)
+    }
+}

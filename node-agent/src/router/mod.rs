@@ -1,0 +1,216 @@
+//! The half of the framework that does no I/O: a protocol with its held packets, routes and log.
+//!
+//! Linux and the virtual clock both drive a [`Router`], so they cannot differ in what is here.
+
+mod action;
+pub mod envelope;
+mod hold;
+#[cfg(test)]
+mod tests;
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+pub use action::{Action, Input, PacketFate};
+pub use envelope::{carried_packet, carry_port};
+use hold::HoldBuffer;
+use rustc_hash::FxHashMap;
+
+use crate::protocol::Readings;
+use crate::subnet::Subnet;
+use crate::suggest::unknown_word;
+use crate::{
+    Definition, Event, Message, Needs, Node, Packet, Protocol, Random, RouteEntry, RoutingTable, SettingError,
+    Settings, Time,
+};
+
+/// Who a node is.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    /// Its address.
+    pub address: Ipv4Addr,
+    /// The ad hoc network.
+    pub subnet: Subnet,
+    /// The name of its radio interface.
+    pub interface: String,
+    /// The seed of its randomness, which also depends on the address.
+    pub seed: u64,
+}
+
+/// The state behind [`Node`].
+pub(crate) struct Services {
+    pub identity: Identity,
+    pub broadcast_address: Ipv4Addr,
+    pub needs: Needs,
+    pub random: Random,
+    pub held: HoldBuffer,
+    pub routes: FxHashMap<Ipv4Addr, Ipv4Addr>,
+    pub log_level: u8,
+}
+
+impl Services {
+    #[inline]
+    pub fn is_peer(&self, address: Ipv4Addr) -> bool {
+        address != self.identity.address && self.identity.subnet.has_host(address)
+    }
+}
+
+/// A protocol and the services that it stands on.
+pub struct Router {
+    protocol: Box<dyn Protocol>,
+    port: u16,
+    services: Services,
+    table_log_interval: Duration,
+    next_table_log: Time,
+}
+
+impl Router {
+    /// Builds the protocol, and refuses any setting that neither it nor the framework knows.
+    pub fn new(definition: &Definition, mut settings: Settings, identity: Identity) -> Result<Self, SettingError> {
+        let protocol = (definition.build)(&mut settings)?;
+        let broadcast_address = settings.parsed("broadcast_address", |word| match word.to_lowercase().as_str() {
+            "limited" => Ok(Ipv4Addr::BROADCAST),
+            "subnet" => Ok(identity.subnet.broadcast()),
+            _ => Err(unknown_word("value", word, ["limited", "subnet"])),
+        })?;
+        let services = Services {
+            broadcast_address: broadcast_address.unwrap_or(Ipv4Addr::BROADCAST),
+            needs: protocol.needs(),
+            random: Random::new(identity.seed, "protocol", identity.address.to_bits().into()),
+            held: HoldBuffer::new(
+                settings.number("hold_packets", 64, 1..=10_000)?,
+                settings.duration("hold_timeout", Duration::from_secs(30))?,
+            ),
+            routes: FxHashMap::default(),
+            log_level: settings.number("log_level", 3, 0..=7)?,
+            identity,
+        };
+        let table_log_interval = match settings.duration_or_zero("rt_log_interval", Duration::ZERO)? {
+            Duration::ZERO => Duration::MAX,
+            interval => interval.max(Duration::from_millis(1)),
+        };
+        settings.refuse_unknown()?;
+        Ok(Self { protocol, port: definition.port(), services, table_log_interval, next_table_log: Time::NEVER })
+    }
+
+    /// Who the node is.
+    pub fn identity(&self) -> &Identity {
+        &self.services.identity
+    }
+
+    /// The UDP port of the protocol's messages.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// What the protocol needs.
+    pub fn needs(&self) -> Needs {
+        self.services.needs
+    }
+
+    /// The MTU of packets without a kernel route, on a link with `link_mtu`.
+    pub fn routeless_mtu(&self, link_mtu: u32) -> u32 {
+        let room = self.needs().header_room.map_or(0, |room| u32::from(room) + u32::from(envelope::OVERHEAD));
+        link_mtu.saturating_sub(room)
+    }
+
+    /// The next hop that the protocol set for `destination`.
+    pub fn next_hop(&self, destination: Ipv4Addr) -> Option<Ipv4Addr> {
+        self.services.routes.get(&destination).copied()
+    }
+
+    /// When [`Input::Timer`] is next due.
+    pub fn next_timer(&self) -> Time {
+        let protocol = self.protocol.next_timer().unwrap_or(Time::NEVER);
+        protocol.min(self.next_table_log).min(self.services.held.next_expiry().unwrap_or(Time::NEVER))
+    }
+
+    /// The protocol's routing table.
+    pub fn routing_table(&self) -> RoutingTable {
+        self.protocol.routing_table().unwrap_or_else(|| RoutingTable {
+            entries: self.services.routes.iter().map(|(to, through)| RouteEntry::new(*to, *through)).collect(),
+            ..RoutingTable::default()
+        })
+    }
+
+    /// The routing table as the log shows it.
+    pub fn table_text(&self, now: Time) -> String {
+        self.routing_table().render(now, self.identity().address, &self.identity().interface)
+    }
+
+    /// Handles one input, and appends what the host must do to `actions`.
+    pub fn handle(&mut self, now: Time, input: Input<'_>, readings: &mut dyn Readings, actions: &mut Vec<Action>) {
+        let protocol = self.protocol.as_mut();
+        let node = &mut Node { now, services: &mut self.services, readings, actions };
+        match input {
+            Input::Start { rebooted } => {
+                self.next_table_log = now + self.table_log_interval;
+                protocol.handle(Event::Start { rebooted }, node);
+            }
+            Input::Timer => {
+                while let Some(packet) = node.services.held.pop_expired(now) {
+                    node.give_up(&packet, PacketFate::HoldTimeout);
+                }
+                if protocol.next_timer().is_some_and(|due| due <= now) {
+                    protocol.handle(Event::Timer, node);
+                }
+                if self.next_table_log <= now {
+                    self.next_table_log = now + self.table_log_interval;
+                    actions.push(Action::LogTable(self.table_text(now)));
+                }
+            }
+            Input::Message { from, to, ttl, bytes } if node.is_peer(from) => {
+                let signal = if node.services.needs.signal { node.readings.message_signal(from) } else { None };
+                let broadcast = to != node.address();
+                protocol.handle(Event::Message(Message { from, broadcast, ttl, signal, bytes }), node);
+            }
+            Input::Carried { from, bytes } if node.is_peer(from) => on_carried(protocol, node, from, bytes),
+            Input::Routeless(bytes) => on_routeless(protocol, node, bytes),
+            Input::LinkFailed { neighbour, packet } if node.services.needs.link_failures => {
+                on_link_failed(protocol, node, self.port, neighbour, packet);
+            }
+            Input::Message { .. } | Input::Carried { .. } | Input::LinkFailed { .. } => {}
+        }
+    }
+}
+
+fn on_routeless(protocol: &mut dyn Protocol, node: &mut Node<'_>, bytes: &[u8]) {
+    let Some(packet) = Packet::parse(bytes).filter(|packet| node.is_peer(packet.destination())) else { return };
+    match node.services.routes.get(&packet.destination()) {
+        // The kernel caught it just before the route went in.
+        Some(&next_hop) => node.forward(packet, next_hop),
+        None => protocol.handle(Event::NoRoute(packet), node),
+    }
+}
+
+fn on_carried(protocol: &mut dyn Protocol, node: &mut Node<'_>, from: Ipv4Addr, bytes: &[u8]) {
+    let Some((header, inner)) = envelope::open(bytes) else { return };
+    let Some(mut packet) = Packet::parse(inner) else { return };
+    // A delivered packet enters through loopback, where the kernel would believe any source.
+    if !node.services.identity.subnet.has_host(packet.source()) {
+        return;
+    }
+    if packet.destination() == node.address() {
+        if packet.source() != node.address() {
+            protocol.handle(Event::Carried { from, header, packet }, node);
+        }
+    } else if !node.is_peer(packet.destination()) {
+        node.report(&packet, PacketFate::NoRoute);
+    } else if packet.count_hop() {
+        protocol.handle(Event::Carried { from, header, packet }, node);
+    } else {
+        node.report(&packet, PacketFate::TtlExpired);
+    }
+}
+
+fn on_link_failed(protocol: &mut dyn Protocol, node: &mut Node<'_>, port: u16, neighbour: Ipv4Addr, lost: &[u8]) {
+    let outer = Packet::parse(lost);
+    let (packet, message) = match outer.as_ref().and_then(Packet::udp) {
+        Some((to, payload)) if to == port => (None, Some(payload)),
+        Some((to, payload)) if to == carry_port(port) && node.services.needs.header_room.is_some() => {
+            (carried_packet(payload).and_then(Packet::parse), None)
+        }
+        _ => (outer.clone(), None),
+    };
+    protocol.handle(Event::LinkFailed { neighbour, packet: packet.as_ref(), message }, node);
+}

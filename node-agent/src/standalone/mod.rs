@@ -1,0 +1,89 @@
+//! The `node-agent` command: one agent on a real device, without the testbed.
+
+mod config_file;
+mod device;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, anyhow, bail};
+use clap::Parser;
+use config_file::Configuration;
+use device::{Device, ProcessOptions};
+
+use crate::odrm::daemon::Daemon;
+use crate::odrm::interface::Interface;
+use crate::odrm::sys::monotonic_now;
+use crate::router::Router;
+use crate::suggest::unknown_word;
+use crate::{Needs, Registry};
+
+/// Routes an ad hoc network on one interface, until it is stopped.
+#[derive(Parser)]
+#[command(name = "node-agent", version, after_help = "Example:\n  node-agent --interface wlan0 --set wait_on_reboot=0")]
+struct Arguments {
+    /// The interface. Its IPv4 subnet is the ad hoc network
+    #[arg(long, short)]
+    interface: String,
+    /// The routing protocol
+    #[arg(long, short, default_value = "aodv")]
+    protocol: String,
+    /// A file of `key = value` lines; times without a unit are milliseconds
+    #[arg(long, short, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// A setting, which overrides the file
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Check the settings and the interface, and change nothing
+    #[arg(long)]
+    check: bool,
+}
+
+/// Runs the `node-agent` command with the protocols of `registry`.
+///
+/// Exits with 0 when stopped by a signal, 2 for bad input, and 3 when the host cannot run it.
+pub fn main(registry: &Registry) -> ExitCode {
+    let arguments = Arguments::parse();
+    let (error, code) = match prepare(&arguments, registry) {
+        Ok(_) if arguments.check => return ExitCode::SUCCESS,
+        Ok((interface, router, options)) => match run(interface, router, &options) {
+            Ok(()) => return ExitCode::SUCCESS,
+            Err(error) => (error, 3),
+        },
+        Err(error) => (error, 2),
+    };
+    eprintln!("error: {error:#}");
+    ExitCode::from(code)
+}
+
+fn prepare(arguments: &Arguments, registry: &Registry) -> Result<(Interface, Router, ProcessOptions)> {
+    let definition = registry.find(&arguments.protocol);
+    let definition =
+        definition.ok_or_else(|| anyhow!(unknown_word("protocol", &arguments.protocol, registry.names())))?;
+    let mut configuration = arguments.config.as_deref().map(Configuration::read).transpose()?.unwrap_or_default();
+    for setting in &arguments.set {
+        configuration.set(setting, "--set")?;
+    }
+    let mut settings = configuration.settings();
+    let options = ProcessOptions::read(&mut settings).map_err(|error| configuration.locate(&error))?;
+    let interface = Interface::find(&arguments.interface)?;
+    let identity = interface.identity(monotonic_now().as_nanos() as u64);
+    let router = Router::new(definition, settings, identity).map_err(|error| configuration.locate(&error))?;
+    if (Needs { header_room: None, ..router.needs() }) != Needs::default() {
+        bail!(
+            "with these settings {} needs readings from the radio, such as link_layer_feedback, \
+             and {} gives none to node-agent",
+            definition.name(),
+            interface.name
+        );
+    }
+    Ok((interface, router, options))
+}
+
+fn run(interface: Interface, router: Router, options: &ProcessOptions) -> Result<()> {
+    let mut daemon = Daemon::new(interface, router, Device::open(options)?)?;
+    // Only now, so that the caller has seen any error, and can count on the agent when the command returns.
+    let detached = if options.detach { nix::unistd::daemon(true, false).context("cannot detach") } else { Ok(()) };
+    let outcome = detached.and_then(|()| daemon.run(monotonic_now(), true));
+    outcome.and(daemon.release())
+}

@@ -1,0 +1,46 @@
+//! A scenario file and the flags that change it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use node_agent::Registry;
+
+use crate::input::InputError;
+use crate::scenario::{Override, Scenario};
+
+#[derive(Args)]
+pub struct ScenarioArguments {
+    /// The scenario, in YAML
+    file: PathBuf,
+    /// What links the nodes: air
+    #[arg(long, value_name = "NAME")]
+    backend: Option<String>,
+    /// A protocol or a routing profile, in place of the file's
+    #[arg(long, value_name = "NAME")]
+    routing: Option<String>,
+    /// In place of the file's
+    #[arg(long, value_name = "N")]
+    seed: Option<String>,
+    /// In place of the file's, such as 30s
+    #[arg(long, value_name = "TIME")]
+    duration: Option<String>,
+    /// Any other value of the file, such as mobility.max_speed=5 or workloads.0.size=512
+    #[arg(long, value_name = "KEY.PATH=VALUE", value_parser = Override::parse)]
+    set: Vec<Override>,
+}
+
+impl ScenarioArguments {
+    /// Reads the scenario and shows its warnings.
+    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        let flags = [
+            ("backend", &self.backend),
+            ("routing", &self.routing),
+            ("seed", &self.seed),
+            ("duration", &self.duration),
+        ];
+        let flags = flags.into_iter().filter_map(|(key, value)| Some(Override::flag(key, value.as_ref()?)));
+        let scenario = Scenario::load(&self.file, &Vec::from_iter(flags.chain(self.set.iter().cloned())), registry)?;
+        scenario.warnings.iter().for_each(|warning| super::warn(warning));
+        Ok(scenario)
+    }
+}

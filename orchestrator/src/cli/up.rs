@@ -1,0 +1,117 @@
+//! `testbed up`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::Result;
+use clap::Args;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+use node_agent::{Registry, Time};
+
+use super::scenario_arguments::ScenarioArguments;
+use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, tell, warn};
+use crate::emulation::sandbox::{self, STOP_SIGNALS, Side};
+use crate::input::InputError;
+use crate::recording::{RunOptions, Stop};
+use crate::results::folder::OutputFolder;
+use crate::results::{Clock, Run, store};
+use crate::scenario::Scenario;
+use crate::{emulation, report, simulation};
+
+/// Build a network, run its workloads, judge and report them, and tear it down
+#[derive(Args)]
+#[command(after_help = "Examples:\n  testbed up topologies/ipaq-chain.yaml\n  \
+                        testbed up topologies/qmrs-80.yaml --clock virtual --seed 7 --set mobility.max_speed=2")]
+pub struct Up {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+    /// What drives the run
+    #[arg(long, value_enum, default_value_t = Clock::Real)]
+    clock: Clock,
+    /// Where the results go [default: results/NAME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print results.json in place of the table
+    #[arg(long)]
+    json: bool,
+    /// Write a capture for each node
+    #[arg(long)]
+    pcap: bool,
+}
+
+impl Up {
+    pub fn run(self, registry: &Registry, started: Instant) -> Result<u8> {
+        let scenario = self.scenario.load(registry)?;
+        if let Some(refusal) = scenario.needs_kernel.clone().filter(|_| self.clock == Clock::Virtual) {
+            return Err(refusal.into());
+        }
+        let folder = match &self.out {
+            Some(path) => OutputFolder::claim(path),
+            None => OutputFolder::claim_default(&scenario.name, warn),
+        };
+        let folder = folder
+            .map_err(|error| if error.is::<std::io::Error>() { error } else { InputError(error.to_string()).into() })?;
+        let options = RunOptions { folder: folder.staging(), capture: self.pcap };
+        let outcome = match self.clock {
+            Clock::Virtual => simulate(&scenario, &options),
+            Clock::Real => match sandbox::enter() {
+                Ok(Side::Outside(code)) => return Ok(code),
+                Ok(Side::Inside(sandbox)) => {
+                    let progress = progress_bar(&scenario);
+                    emulation::run(&scenario, &options, &sandbox, started, |now| show(&progress, now))
+                }
+                Err(error) => Err(error),
+            },
+        };
+        let stored =
+            outcome.and_then(|(run, stop)| self.store_and_show(&run, &folder).map(|()| (run.results.passed, stop)));
+        Ok(match stored.inspect_err(|_| folder.abandon())? {
+            (_, Some(stop)) => {
+                tell(&format!("error: {stop}"));
+                exit_code_of(&stop)
+            }
+            (true, None) => PASSED,
+            (false, None) => EXPECTATION_FAILED,
+        })
+    }
+
+    /// The numbers are shown even if they cannot be stored.
+    fn store_and_show(&self, run: &Run, folder: &OutputFolder) -> Result<()> {
+        let staging = folder.staging();
+        let stored = report::write_plots(run, &staging)
+            .and_then(|()| store::write(run, &staging))
+            .and_then(|()| folder.publish());
+        print(&if self.json { store::results_text(&run.results)? } else { report::summary(&run.results) })?;
+        report::unsoundness(&run.results).inspect(|warning| warn(warning));
+        stored.inspect(|()| tell(&format!("results are in {}", folder.path().display())))
+    }
+}
+
+fn simulate(scenario: &Scenario, options: &RunOptions) -> Result<(Run, Option<Stop>)> {
+    let signals = SigSet::from_iter(STOP_SIGNALS);
+    signals.thread_block()?;
+    let (pending, progress) = (SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK)?, progress_bar(scenario));
+    simulation::run(scenario, options, |now| {
+        show(&progress, now);
+        let signal = pending.read_signal().ok()??;
+        Signal::try_from(signal.ssi_signo.cast_signed()).ok().map(Stop::Signal)
+    })
+}
+
+/// It shows only on a terminal, and goes when it is dropped.
+fn progress_bar(scenario: &Scenario) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar =
+        ProgressBar::new(scenario.duration.as_millis() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
+    let bar = bar.with_prefix(scenario.name.clone()).with_message("setting up");
+    bar.tick();
+    bar
+}
+
+fn show(progress: &ProgressBar, now: Time) {
+    progress.set_position(now.as_nanos() / 1_000_000);
+    progress.set_message(format!("{:.0} of {} s", now.as_secs_f64(), progress.length().unwrap_or(0) as f64 / 1000.0));
+}

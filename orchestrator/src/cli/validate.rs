@@ -1,0 +1,32 @@
+//! `testbed validate`.
+
+use anyhow::Result;
+use clap::Args;
+use node_agent::Registry;
+
+use super::scenario_arguments::ScenarioArguments;
+
+/// Check a scenario and the files that it names, and start nothing
+#[derive(Args)]
+pub struct Validate {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+}
+
+impl Validate {
+    pub fn run(self, registry: &Registry) -> Result<u8> {
+        let scenario = self.scenario.load(registry)?;
+        let counts = [
+            (scenario.nodes.len(), "node"),
+            (scenario.flows.len(), "flow"),
+            (scenario.expectations.len(), "expectation"),
+        ];
+        let counts =
+            counts.map(|(count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" })).join(", ");
+        super::print(&format!(
+            "{} is valid: {counts}, {}, {:?}\n",
+            scenario.name, scenario.routing_name, scenario.duration
+        ))?;
+        Ok(super::PASSED)
+    }
+}

@@ -1,0 +1,87 @@
+//! Whether the host kept up well enough for the run's numbers to mean something.
+
+use std::time::Duration;
+
+use crate::results::{Fidelity, Histogram, Lateness};
+
+/// About one full frame's air time at 2 Mbit/s.
+const MOST_P99: Duration = Duration::from_millis(5);
+/// A stall too rare to move the 99th percentile still ruins a run once protocols' timeouts can fire in it.
+const MOST_STALL: Duration = Duration::from_millis(200);
+
+#[derive(Default)]
+pub struct Punctuality {
+    pub medium: Histogram,
+    pub workloads: Histogram,
+    pub latest_agent: Duration,
+    pub frames_dropped: u64,
+}
+
+impl Punctuality {
+    /// `packets_vanished` overlap with the frames dropped, so the greater of the two counts.
+    pub fn verdict(&self, packets_vanished: u64) -> Fidelity {
+        let (medium, workloads) = (self.medium.summary(), self.workloads.summary());
+        let host_drops = self.frames_dropped.max(packets_vanished);
+        let mut problems = Vec::new();
+        for (part, lateness) in [("the medium", medium), ("the workloads", workloads)] {
+            if lateness.p99 > MOST_P99.as_micros() as f64 {
+                problems.push(format!(
+                    "{part} ran {:.1} ms late at the 99th percentile (at most {MOST_P99:?})",
+                    lateness.p99 / 1000.0
+                ));
+            } else if lateness.max > MOST_STALL.as_micros() as f64 {
+                problems.push(format!("{part} stalled for {:.0} ms (at most {MOST_STALL:?})", lateness.max / 1000.0));
+            }
+        }
+        if self.latest_agent > MOST_STALL {
+            problems
+                .push(format!("an agent stalled for {} ms (at most {MOST_STALL:?})", self.latest_agent.as_millis()));
+        }
+        if host_drops > 0 {
+            problems.push(format!("the host itself dropped {host_drops} packets"));
+        }
+        Fidelity {
+            ok: problems.is_empty(),
+            lateness_us: Lateness {
+                p50: medium.p50.max(workloads.p50),
+                p99: medium.p99.max(workloads.p99),
+                max: medium.max.max(workloads.max),
+            },
+            medium_lateness_us: medium,
+            workload_lateness_us: workloads,
+            agent_lateness_max_us: self.latest_agent.as_micros() as f64,
+            host_drops,
+            problems,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn punctual() -> Punctuality {
+        let mut punctuality = Punctuality::default();
+        (0..1000).for_each(|_| punctuality.medium.record(Duration::from_micros(50)));
+        punctuality
+    }
+
+    #[test]
+    fn each_kind_of_trouble_alone_makes_a_run_unsound() {
+        assert!(punctual().verdict(0).ok);
+        assert!(!punctual().verdict(1).ok);
+        let troubles: [fn(&mut Punctuality); 5] = [
+            |p| (0..20).for_each(|_| p.medium.record(Duration::from_millis(6))),
+            |p| p.medium.record(Duration::from_millis(300)),
+            |p| p.workloads.record(Duration::from_millis(6)),
+            |p| p.latest_agent = Duration::from_secs(1),
+            |p| p.frames_dropped = 1,
+        ];
+        for trouble in troubles {
+            let mut punctuality = punctual();
+            trouble(&mut punctuality);
+            let verdict = punctuality.verdict(0);
+            assert_eq!((verdict.ok, verdict.problems.len()), (false, 1));
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The real clock: a network namespace and an agent process for each node, real sockets, and the `air` medium.
+//!
+//! One thread, the engine, does all that must be on time: frames, workloads and the agents' reports.
+//! The main thread does all that may block: netlink, processes and the terminal.
+
+mod air;
+mod clock;
+mod engine;
+mod fidelity;
+mod network;
+mod processes;
+mod refusal;
+pub mod sandbox;
+mod supervisor;
+mod traffic;
+
+pub use supervisor::run;

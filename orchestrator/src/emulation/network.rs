@@ -1,0 +1,171 @@
+//! The namespaces and their interfaces.
+//!
+//! This process's own network namespace is the hub. Each node's `wlan0` is a veth whose far end is a port there.
+//! The hub has no addresses and no other interface, so nothing that a node sends can leave.
+
+use std::fs::{self, File};
+use std::net::Ipv4Addr;
+use std::os::fd::AsRawFd;
+
+use anyhow::{Context, Result};
+use nix::sched::{CloneFlags, setns, unshare};
+use node_agent::hosting::disable_offloads;
+use rtnetlink::packet_route::link::{InfoData, InfoVeth};
+use rtnetlink::packet_route::route::{RouteScope, RouteType};
+use rtnetlink::{Handle, LinkUnspec, LinkVeth, RouteMessageBuilder};
+use tokio::task::JoinHandle;
+
+use super::refusal;
+use crate::node::{INTERFACE, NodeId, SUBNET};
+use crate::radio::RouteChange;
+use crate::scenario::Routing;
+
+const LOOPBACK_INDEX: u32 = 1;
+/// Above the indexes that a kernel gives the tunnel devices which some modules put in every namespace.
+const RADIO_INDEX: u32 = 100;
+/// The ends of a veth must differ in index, or the kernel takes up to a second to notice their carrier.
+const FIRST_PORT_INDEX: u32 = 1000;
+
+/// The index of a node's port in the hub.
+pub fn port_of(node: NodeId) -> u32 {
+    FIRST_PORT_INDEX + node.index() as u32
+}
+
+pub fn node_at_port(port: u32, node_count: usize) -> Option<NodeId> {
+    port.checked_sub(FIRST_PORT_INDEX).map(|index| index as usize).filter(|index| *index < node_count).map(NodeId::new)
+}
+
+/// A namespace has no name. It lasts while this descriptor or a process is in it.
+struct Namespace {
+    file: File,
+    netlink: Handle,
+    connection: JoinHandle<()>,
+}
+
+impl Namespace {
+    /// The one that this thread is in.
+    fn current() -> Result<Self> {
+        let (connection, netlink, _) = rtnetlink::new_connection().context("cannot open a netlink socket")?;
+        Ok(Self { file: File::open("/proc/thread-self/ns/net")?, netlink, connection: tokio::spawn(connection) })
+    }
+
+    fn enter(&self) -> Result<()> {
+        setns(&self.file, CloneFlags::CLONE_NEWNET).context("cannot enter a namespace")
+    }
+}
+
+pub struct Network {
+    hub: Namespace,
+    nodes: Vec<Namespace>,
+}
+
+impl Network {
+    pub fn new() -> Result<Self> {
+        disable_ipv6()?;
+        Ok(Self { hub: Namespace::current()?, nodes: Vec::new() })
+    }
+
+    /// Does `work` in a node's namespace. Sockets and processes made there stay there.
+    pub fn inside<T>(&self, node: NodeId, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.nodes[node.index()].enter()?;
+        let outcome = work();
+        self.hub.enter().and(outcome)
+    }
+
+    /// Builds the next node.
+    pub async fn add_node(&mut self, routing: &Routing) -> Result<()> {
+        let node = NodeId::new(self.nodes.len());
+        unshare(CloneFlags::CLONE_NEWNET).context("cannot create a network namespace").map_err(refusal::explain)?;
+        let namespace = configure_kernel(routing).and_then(|()| Namespace::current());
+        self.hub.enter()?;
+        self.nodes.push(namespace?);
+        let Namespace { file, netlink, .. } = &self.nodes[node.index()];
+
+        let radio = LinkUnspec::new_with_name(INTERFACE)
+            .index(RADIO_INDEX)
+            .address(node.mac().to_vec())
+            .setns_by_fd(file.as_raw_fd());
+        let port = LinkVeth::new(&format!("port{}", node.index()), INTERFACE).index(port_of(node)).arp(false).up();
+        let pair = port.set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
+        self.hub
+            .netlink
+            .link()
+            .add(pair.build())
+            .execute()
+            .await
+            .context("cannot create a veth pair (kernel module veth)")?;
+        self.inside(node, || disable_offloads(INTERFACE).context("cannot turn off checksum offload"))?;
+        for index in [LOOPBACK_INDEX, RADIO_INDEX] {
+            netlink
+                .link()
+                .set(LinkUnspec::new_with_index(index).up().build())
+                .execute()
+                .await
+                .context("cannot bring an interface up")?;
+        }
+        netlink
+            .address()
+            .add(RADIO_INDEX, node.address().into(), SUBNET.prefix())
+            .execute()
+            .await
+            .context("cannot add an address")?;
+        if matches!(routing, Routing::Ideal) {
+            // Without a route a packet must go nowhere, and not on to the air as if for a neighbour.
+            for half in SUBNET.halves() {
+                let route = RouteMessageBuilder::<Ipv4Addr>::new()
+                    .destination_prefix(half, SUBNET.prefix() + 1)
+                    .kind(RouteType::BlackHole);
+                netlink.route().add(route.build()).execute().await.context("cannot add a route")?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets go of the nodes' namespaces, which the kernel then takes apart in the background.
+    pub async fn release(&mut self) {
+        for Namespace { connection, .. } in self.nodes.drain(..) {
+            connection.abort();
+            let _ = connection.await;
+        }
+    }
+
+    /// A permanent ARP entry. The host's limit of 1,024 entries, which all its namespaces share, spares these.
+    pub async fn add_neighbour(&self, node: NodeId, neighbour: NodeId) -> Result<()> {
+        let request = self.nodes[node.index()].netlink.neighbours().add(RADIO_INDEX, neighbour.address().into());
+        request.link_layer_address(&neighbour.mac()).replace().execute().await.context("cannot add an ARP entry")
+    }
+
+    pub async fn change_route(&self, change: RouteChange) -> Result<()> {
+        let routes = self.nodes[change.node.index()].netlink.route();
+        let route = RouteMessageBuilder::<Ipv4Addr>::new()
+            .destination_prefix(change.destination.address(), 32)
+            .output_interface(RADIO_INDEX);
+        match change.next_hop {
+            Some(next_hop) => routes.add(route.gateway(next_hop.address()).onlink().build()).replace().execute().await,
+            None => routes.del(route.scope(RouteScope::NoWhere).build()).execute().await,
+        }
+        .context("cannot change an ideal route")
+    }
+}
+
+/// Settings of the namespace that this thread is in, made before its interface so that it inherits them.
+fn configure_kernel(routing: &Routing) -> Result<()> {
+    set_sysctl("ipv4/ip_forward", "1")?;
+    for scope in ["all", "default"] {
+        for setting in ["send_redirects", "accept_redirects", "rp_filter"] {
+            set_sysctl(&format!("ipv4/conf/{scope}/{setting}"), "0")?;
+        }
+    }
+    // IPv6 would put frames on the air that the virtual clock does not. Other people's daemons may need it.
+    if matches!(routing, Routing::Command(_)) { Ok(()) } else { disable_ipv6() }
+}
+
+fn disable_ipv6() -> Result<()> {
+    if fs::exists("/proc/sys/net/ipv6")? { set_sysctl("ipv6/conf/default/disable_ipv6", "1") } else { Ok(()) }
+}
+
+fn set_sysctl(name: &str, value: &str) -> Result<()> {
+    fs::write(format!("/proc/sys/net/{name}"), value)
+        .with_context(|| format!("cannot set net/{name} in a new namespace"))
+        .map_err(refusal::explain)
+}

@@ -1,0 +1,89 @@
+//! The one place where users' files become text, and the error that names a file and a line.
+
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+use node_agent::hosting::decode_text;
+
+/// Something wrong with what the user gave. It reads `file:line: cause`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct InputError(pub String);
+
+impl fmt::Display for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for InputError {}
+
+/// A remark about one line of a file whose name the reader does not know.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LineNote {
+    pub line: usize,
+    pub text: String,
+}
+
+impl LineNote {
+    pub fn new(line: usize, text: impl Into<String>) -> Self {
+        Self { line, text: text.into() }
+    }
+
+    pub fn in_file(self, path: &Path) -> InputError {
+        InputError(format!("{}:{}: {}", path.display(), self.line, self.text))
+    }
+}
+
+pub enum ReadError {
+    /// The fault lies with whatever named the file.
+    Unreadable(String),
+    NotText(InputError),
+}
+
+impl From<ReadError> for InputError {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Unreadable(cause) => Self(cause),
+            ReadError::NotText(error) => error,
+        }
+    }
+}
+
+/// Reads a text file, gzipped or not, of at most `most_megabytes`.
+pub fn read_text(path: &Path, most_megabytes: u64) -> Result<String, ReadError> {
+    let read_all = |source: &mut dyn Read| {
+        let mut bytes = Vec::new();
+        source.take((most_megabytes << 20) + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+        if bytes.len() as u64 > most_megabytes << 20 {
+            Err(format!("it is over {most_megabytes} MB"))
+        } else {
+            Ok(bytes)
+        }
+    };
+    let bytes = File::open(path)
+        .map_err(|error| error.to_string())
+        .and_then(|mut file| read_all(&mut file))
+        .and_then(|bytes| {
+            if bytes.starts_with(&[0x1F, 0x8B]) { read_all(&mut MultiGzDecoder::new(&bytes[..])) } else { Ok(bytes) }
+        })
+        .map_err(|cause| {
+            ReadError::Unreadable(format!("cannot read {}: {cause}{}", path.display(), similar_file(path)))
+        })?;
+    decode_text(&bytes).map_err(|(line, cause)| ReadError::NotText(LineNote::new(line, cause).in_file(path)))
+}
+
+/// A hint at the file that a missing one was probably meant to be.
+fn similar_file(path: &Path) -> String {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let (Some(name), Ok(entries), false) = (path.file_name(), folder.read_dir(), path.exists()) else {
+        return String::new();
+    };
+    let mut names: Vec<String> =
+        entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    names.sort();
+    node_agent::hosting::nearest_word(&name.to_string_lossy(), names.iter().map(String::as_str))
+        .map_or_else(String::new, |likely| format!("; did you mean `{likely}`?"))
+}

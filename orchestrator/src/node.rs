@@ -1,0 +1,64 @@
+//! A node's identity, and the addresses that follow from it.
+
+use std::net::Ipv4Addr;
+
+use node_agent::hosting::{Identity, Subnet};
+
+pub const INTERFACE: &str = "wlan0";
+pub const MTU: u32 = 1500;
+pub const SUBNET: Subnet = Subnet::new(Ipv4Addr::new(10, 0, 0, 0), 16).expect("a valid prefix");
+
+pub type Mac = [u8; 6];
+
+/// A node's place in the scenario's list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(u16);
+
+impl NodeId {
+    pub const MOST_NODES: usize = 20_000;
+
+    pub fn new(index: usize) -> Self {
+        debug_assert!(index < Self::MOST_NODES);
+        Self(index as u16)
+    }
+
+    pub fn all(count: usize) -> impl Iterator<Item = Self> + Clone {
+        (0..count).map(Self::new)
+    }
+
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    pub fn address(self) -> Ipv4Addr {
+        Ipv4Addr::from_bits(SUBNET.network().to_bits() + u32::from(self.0) + 1)
+    }
+
+    /// The node that has `address` in a network of `count` nodes.
+    pub fn with_address(address: Ipv4Addr, count: usize) -> Option<Self> {
+        let index = address.to_bits().checked_sub(SUBNET.network().to_bits() + 1)? as usize;
+        (index < count).then(|| Self::new(index))
+    }
+
+    /// A locally administered address that ends in the IP address.
+    pub fn mac(self) -> Mac {
+        mac_of(self.address())
+    }
+
+    pub fn with_mac(mac: Mac, count: usize) -> Option<Self> {
+        Self::with_address(address_of(mac)?, count)
+    }
+
+    pub fn identity(self, seed: u64) -> Identity {
+        Identity { address: self.address(), subnet: SUBNET, interface: INTERFACE.to_owned(), seed }
+    }
+}
+
+pub fn mac_of(address: Ipv4Addr) -> Mac {
+    let [a, b, c, d] = address.octets();
+    [2, 0, a, b, c, d]
+}
+
+pub fn address_of(mac: Mac) -> Option<Ipv4Addr> {
+    if let [2, 0, address @ ..] = mac { Some(address.into()) } else { None }
+}

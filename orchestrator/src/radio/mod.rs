@@ -1,0 +1,37 @@
+//! What becomes of each frame: propagation, 802.11 channel access, and links that a scenario declares or scripts.
+//!
+//! Nothing here does I/O or reads a clock, so both clocks drive the same model.
+
+mod channel;
+mod dcf;
+mod fading;
+mod frame;
+mod ideal;
+pub mod link_trace;
+mod medium;
+mod modulation;
+mod nearby;
+mod obstacle;
+mod phy;
+mod pipe;
+mod propagation;
+mod receiver;
+mod script;
+mod station;
+#[cfg(test)]
+mod tests;
+mod topology;
+mod world;
+
+pub use fading::Fading;
+pub use frame::{ETHERNET_HEADER, Frame};
+pub use ideal::{IdealRoutes, RouteChange};
+pub use medium::{FrameLoss, Medium, Outcome};
+pub use obstacle::Obstacle;
+pub use phy::Standard;
+pub use propagation::Propagation;
+pub use script::{LinkChange, Script};
+pub use topology::Topology;
+pub use world::{Environment, Link, Radio, World};
+
+use crate::units::{Db, Milliwatts};

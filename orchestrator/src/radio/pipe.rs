@@ -1,0 +1,59 @@
+//! Declared links: a queue, a rate, a delay and a loss for each direction, with no contention.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use node_agent::{Random, Time};
+use rustc_hash::FxHashMap;
+
+use super::channel::declared_link_state;
+use super::medium::{FrameLoss, Outbox};
+use super::{Frame, Link, World};
+use crate::node::NodeId;
+
+pub struct Pipes<'a> {
+    world: &'a World,
+    /// For each link with a rate, when each queued frame will have left.
+    departures: FxHashMap<(NodeId, NodeId), VecDeque<Time>>,
+    random: Random,
+}
+
+impl<'a> Pipes<'a> {
+    pub fn new(world: &'a World) -> Self {
+        Self { world, departures: FxHashMap::default(), random: Random::new(world.seed, "declared links", 0) }
+    }
+
+    /// The state of the link when a frame is handed over decides its fate.
+    pub fn send(&mut self, now: Time, from: NodeId, link: &Link, frame: Frame, outbox: &mut Outbox<'_>) {
+        let Some((signal, loss)) = declared_link_state(self.world, from, link, now) else {
+            if frame.unicast_receiver().is_some() {
+                outbox.give_up(now, from, frame, false);
+            }
+            return;
+        };
+        match self.departure(now, from, link, frame.payload().len()) {
+            Err(cause) => outbox.lose(now, from, frame, cause),
+            Ok(_) if loss > 0.0 && self.random.chance(loss) => outbox.lose(now, from, frame, FrameLoss::LinkLoss),
+            Ok(departure) => {
+                let delay = (link.delay + self.random.duration_up_to(2 * link.jitter)).saturating_sub(link.jitter);
+                outbox.deliver(now, departure + delay, (from, link.to), frame, signal);
+            }
+        }
+    }
+
+    fn departure(&mut self, now: Time, from: NodeId, link: &Link, bytes: usize) -> Result<Time, FrameLoss> {
+        let Some(rate) = link.rate else { return Ok(now) };
+        let (radio, queue) = (&self.world.radios[from.index()], self.departures.entry((from, link.to)).or_default());
+        queue.drain(..queue.partition_point(|departure| *departure <= now));
+        let start = queue.back().copied().unwrap_or(now);
+        if queue.len() >= radio.queue_packets {
+            Err(FrameLoss::QueueFull)
+        } else if start - now > radio.queue_max_delay {
+            Err(FrameLoss::QueueTimeout)
+        } else {
+            let departure = start + Duration::from_secs_f64(bytes as f64 * 8.0 / rate.0);
+            queue.push_back(departure);
+            Ok(departure)
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! One node's queue and its back-off counter.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use node_agent::{Random, Time};
+
+use super::phy::{ACK_BYTES, DETECTION_TIME, Rate};
+use super::receiver::Receiver;
+use super::{Frame, Milliwatts, Radio, Standard};
+use crate::node::NodeId;
+
+/// The spaces between frames (IEEE 802.11, 10.3.2.3).
+pub struct Timing {
+    pub standard: Standard,
+    pub slot_nanos: u64,
+    pub difs: Duration,
+    /// After a frame that could not be decoded, and whose ACK may therefore follow unannounced.
+    pub eifs: Duration,
+    pub ack_timeout: Duration,
+}
+
+impl Timing {
+    pub fn new(standard: Standard) -> Self {
+        let (slot, sifs) = (standard.slot(), standard.sifs());
+        let difs = sifs + 2 * slot;
+        Self {
+            standard,
+            slot_nanos: slot.as_nanos() as u64,
+            difs,
+            eifs: sifs + standard.air_time(&standard.rates()[0], ACK_BYTES) + difs,
+            ack_timeout: sifs + slot + standard.header_span().1,
+        }
+    }
+}
+
+pub struct Queued {
+    pub frame: Frame,
+    pub since: Time,
+}
+
+/// What the station has on the air.
+#[derive(Clone, Copy)]
+pub enum Sending {
+    /// The frame at the head of its queue.
+    Head {
+        rate: &'static Rate,
+    },
+    Ack {
+        to: NodeId,
+    },
+}
+
+pub struct Station {
+    pub receiver: Receiver,
+    pub power: Milliwatts,
+    pub data_rate: &'static Rate,
+    pub queue: VecDeque<Queued>,
+    pub sending: Option<Sending>,
+    /// Who hears what it has on the air.
+    pub listeners: Vec<(NodeId, Milliwatts)>,
+    /// From the start of an attempt until it succeeds or fails.
+    pub is_in_exchange: bool,
+    pub attempts: u8,
+    /// The receiver has the head frame, and only its ACK is missing: a retry is a duplicate.
+    pub head_arrived: bool,
+    /// When the head frame will be sent, if the channel stays idle.
+    pub access_at: Time,
+    /// Virtual carrier sense: an overheard frame's ACK lasts until then.
+    pub reserved_until: Time,
+    pub last_frame_was_garbled: bool,
+    head_since: Time,
+    window: u32,
+    slots_left: u64,
+    /// When `slots_left` starts to count down, if the channel stays idle.
+    countdown_from: Time,
+    busy_since: Option<Time>,
+    busy_total: Duration,
+    pub queue_delay: Duration,
+    pub access_delay: Duration,
+    random: Random,
+}
+
+impl Station {
+    pub fn new(standard: Standard, radio: &Radio, random: Random) -> Self {
+        Self {
+            receiver: Receiver::new(standard, radio),
+            power: radio.tx_power,
+            data_rate: radio.data_rate,
+            queue: VecDeque::new(),
+            sending: None,
+            listeners: Vec::new(),
+            is_in_exchange: false,
+            attempts: 0,
+            head_arrived: false,
+            access_at: Time::NEVER,
+            reserved_until: Time::ZERO,
+            last_frame_was_garbled: false,
+            head_since: Time::ZERO,
+            window: standard.contention_window().0,
+            slots_left: 0,
+            countdown_from: Time::ZERO,
+            busy_since: None,
+            busy_total: Duration::ZERO,
+            queue_delay: Duration::ZERO,
+            access_delay: Duration::ZERO,
+            random,
+        }
+    }
+
+    pub fn busy_time(&self, now: Time) -> Duration {
+        self.busy_total + self.busy_since.map_or(Duration::ZERO, |since| now - since)
+    }
+
+    pub fn push(&mut self, now: Time, frame: Frame, timing: &Timing) {
+        if self.queue.is_empty() {
+            self.head_since = now;
+            if self.busy_since.is_none() {
+                self.count_down(now, timing);
+            }
+            // The station's own ACK does not count as busy. A relayed frame comes just before that ACK on the
+            // virtual clock and during it on the real one, and must fare alike on both.
+            if self.slots_left == 0 && (self.receiver.senses_others() || self.reserved_until > now) {
+                self.draw_back_off();
+            } else if self.slots_left == 0 {
+                self.countdown_from = self.countdown_from.max(now + timing.difs);
+            }
+        }
+        self.queue.push_back(Queued { frame, since: now });
+    }
+
+    /// Takes the head frame out of the queue, whatever became of it.
+    pub fn pop(&mut self, now: Time, timing: &Timing) -> Option<Frame> {
+        let head = self.queue.pop_front()?;
+        let blend =
+            |average: Duration, sample: Duration| if average.is_zero() { sample } else { (average * 7 + sample) / 8 };
+        self.queue_delay = blend(self.queue_delay, self.head_since - head.since);
+        self.access_delay = blend(self.access_delay, now - self.head_since);
+        (self.attempts, self.head_arrived, self.head_since) = (0, false, now);
+        self.window = timing.standard.contention_window().0;
+        Some(head.frame)
+    }
+
+    pub fn widen_window(&mut self, timing: &Timing) {
+        self.window = (2 * self.window + 1).min(timing.standard.contention_window().1);
+    }
+
+    /// A back-off follows every attempt, and runs even if no frame is waiting.
+    pub fn end_exchange(&mut self, now: Time, timing: &Timing) {
+        self.is_in_exchange = false;
+        self.countdown_from = self.countdown_from.max(now + timing.difs);
+        self.draw_back_off();
+    }
+
+    fn draw_back_off(&mut self) {
+        self.slots_left = self.random.below(u64::from(self.window) + 1);
+    }
+
+    #[inline]
+    fn count_down(&mut self, now: Time, timing: &Timing) {
+        if self.slots_left > 0 && now > self.countdown_from {
+            let slots = ((now.as_nanos() - self.countdown_from.as_nanos()) / timing.slot_nanos).min(self.slots_left);
+            self.slots_left -= slots;
+            self.countdown_from = Time::from_nanos(self.countdown_from.as_nanos() + slots * timing.slot_nanos);
+        }
+    }
+
+    /// Freezes or resumes the back-off after any change, and returns a new time of access if there is one.
+    #[inline]
+    pub fn follow_channel(&mut self, now: Time, timing: &Timing) -> Option<Time> {
+        match (self.busy_since, self.receiver.is_busy()) {
+            (Some(_), true) => return None,
+            (None, true) => {
+                self.busy_since = Some(now);
+                self.count_down(now, timing);
+                // A frame that starts in this station's own slot is noticed too late.
+                if self.access_at > now + DETECTION_TIME {
+                    self.access_at = Time::NEVER;
+                }
+                return None;
+            }
+            (Some(since), false) => {
+                self.busy_since = None;
+                self.busy_total += now - since;
+                let space = if std::mem::take(&mut self.last_frame_was_garbled) { timing.eifs } else { timing.difs };
+                self.countdown_from = self.countdown_from.max(now + space).max(self.reserved_until + timing.difs);
+            }
+            (None, false) => {}
+        }
+        if self.queue.is_empty() || self.is_in_exchange || self.access_at != Time::NEVER {
+            return None;
+        }
+        self.access_at =
+            Time::from_nanos(self.countdown_from.as_nanos() + self.slots_left * timing.slot_nanos).max(now);
+        Some(self.access_at)
+    }
+}

@@ -1,0 +1,78 @@
+//! Everything physical about a scenario. It is fixed before the run, as a function of time.
+
+use std::time::Duration;
+
+use node_agent::BitRate;
+
+use super::phy::Rate;
+use super::{Fading, Obstacle, Propagation, Script, Standard};
+use crate::mobility::Track;
+use crate::node::NodeId;
+use crate::units::Milliwatts;
+
+#[derive(Clone, Debug)]
+pub struct World {
+    pub seed: u64,
+    pub environment: Environment,
+    pub obstacles: Vec<Obstacle>,
+    /// By node, as are the next two.
+    pub radios: Vec<Radio>,
+    /// A node with no track has only its declared links.
+    pub tracks: Vec<Option<Track>>,
+    /// The declared links that start at each node.
+    pub links: Vec<Vec<Link>>,
+    pub script: Script,
+}
+
+impl World {
+    pub fn node_count(&self) -> usize {
+        self.radios.len()
+    }
+
+    pub fn link(&self, from: NodeId, to: NodeId) -> Option<&Link> {
+        self.links[from.index()].iter().find(|link| link.to == to)
+    }
+}
+
+/// The part of a radio profile that all nodes share.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Environment {
+    pub standard: Standard,
+    pub propagation: Propagation,
+    pub fading: Option<Fading>,
+}
+
+/// The part of a radio profile that each node may have its own way.
+#[derive(Clone, Debug)]
+pub struct Radio {
+    pub data_rate: &'static Rate,
+    pub broadcast_rate: &'static Rate,
+    /// An ACK goes at this rate or the data's, whichever is slower.
+    pub ack_rate: &'static Rate,
+    pub attempts: u8,
+    pub queue_packets: usize,
+    pub queue_max_delay: Duration,
+    pub tx_power: Milliwatts,
+    pub noise: Milliwatts,
+    /// The weakest frame that the radio locks on to.
+    pub sensitivity: Milliwatts,
+    /// The power at which the channel counts as busy.
+    pub carrier_sense: Milliwatts,
+    /// The ratio of signal to interference and noise that it needs in order to lock on.
+    pub preamble_sinr: f64,
+    /// Metres beyond which its frames are neither heard nor sensed.
+    pub range: f64,
+    /// How long the node takes over each frame that it receives.
+    pub processing_delay: Duration,
+}
+
+/// One direction of a link that the scenario declares. It exists whatever the positions, and has no contention.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub to: NodeId,
+    pub delay: Duration,
+    pub jitter: Duration,
+    pub loss: f64,
+    pub rate: Option<BitRate>,
+    pub signal: Milliwatts,
+}

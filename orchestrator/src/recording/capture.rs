@@ -1,0 +1,47 @@
+//! A pcap file for each node: the frames that it handed to its radio, and those that its radio handed to it.
+
+use std::fs::{self, File};
+use std::io::BufWriter;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use node_agent::Time;
+use pcap_file::pcap::{PcapPacket, PcapWriter};
+
+use crate::node::NodeId;
+use crate::radio::Frame;
+use crate::results::folder::CAPTURES;
+use crate::scenario::Scenario;
+
+pub struct Captures {
+    writers: Vec<PcapWriter<BufWriter<File>>>,
+    /// The first failure. It is reported at the end, since the run itself is still good.
+    outcome: Result<()>,
+}
+
+impl Captures {
+    pub fn create(scenario: &Scenario, folder: &Path) -> Result<Self> {
+        fs::create_dir_all(folder.join(CAPTURES))?;
+        let writers = scenario.nodes.iter().map(|node| {
+            let path = folder.join(CAPTURES).join(format!("{}.pcap", node.name));
+            let file = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
+            Ok(PcapWriter::new(BufWriter::new(file))?)
+        });
+        Ok(Self { writers: writers.collect::<Result<_>>()?, outcome: Ok(()) })
+    }
+
+    pub fn write(&mut self, node: NodeId, at: Time, frame: &Frame) {
+        if self.outcome.is_ok() {
+            let packet = PcapPacket::new(at - Time::ZERO, frame.bytes().len() as u32, frame.bytes());
+            self.outcome = packet
+                .map_err(Into::into)
+                .and_then(|packet| Ok(self.writers[node.index()].write_packet(&packet).map(drop)?));
+        }
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.outcome
+            .and_then(|()| Ok(self.writers.iter_mut().try_for_each(PcapWriter::flush)?))
+            .context("cannot write the captures")
+    }
+}

@@ -1,0 +1,159 @@
+//! From the record of each packet to the numbers in the results.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::Result;
+use node_agent::Time;
+
+use super::ledger::{Fate, Record};
+use super::{Ending, Recorder, outages};
+use crate::radio::Topology;
+use crate::results::{
+    Delays, DropCause, ExecResult, FORMAT, Measures, PacketRow, Results, Run, Summary, Timeline, Verdict,
+    WorkloadResult, mean, quantile,
+};
+use crate::scenario::{Routing, Scenario};
+use crate::workload::{Exec, Flow};
+
+fn millis(span: Duration) -> f64 {
+    span.as_nanos() as f64 / 1e6
+}
+
+pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -> Result<Run> {
+    let records = recorder.ledger.records();
+    let packets = packet_rows(scenario, records);
+    let mut tallies: Vec<Tally> = scenario.flows.iter().map(|_| Tally::default()).collect();
+    for (record, row) in records.iter().zip(&packets) {
+        tallies[record.flow as usize].add(row);
+    }
+    let flows: Vec<(&Flow, &Tally)> = scenario.flows.iter().zip(&tallies).collect();
+    // A workload's flows stand together, in the order of the workloads.
+    let by_workload = scenario.workloads.iter().zip(flows.chunk_by(|a, b| a.0.workload == b.0.workload));
+    let workloads = by_workload.map(|(workload, flows)| WorkloadResult {
+        name: workload.name.clone(),
+        kind: workload.traffic.name().to_owned(),
+        flows: flows.len(),
+        measures: measure(flows, ending.at),
+    });
+    let knows_all_messages = !scenario.nodes.iter().any(|node| matches!(node.routing, Routing::Command(_)));
+    let mut results = Results {
+        format: FORMAT,
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        scenario: scenario.name.clone(),
+        seed: scenario.world.seed,
+        clock: ending.clock,
+        backend: scenario.backend.name().to_owned(),
+        routing: scenario.routing_name.clone(),
+        nodes: scenario.nodes.len(),
+        duration_s: ending.at.as_secs_f64(),
+        partial: ending.stop.is_some(),
+        stopped_by: ending.stop.map(|stop| stop.to_string()),
+        passed: false,
+        summary: Summary {
+            measures: measure(&flows, ending.at),
+            control_packets: knows_all_messages.then(|| recorder.control.iter().map(|(_, count)| count).sum()),
+        },
+        workloads: workloads.collect(),
+        execs: ending.execs,
+        control: recorder.control.iter().map(|(kind, count)| ((*kind).to_owned(), *count)).collect(),
+        drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.ledger.count_lost_to(*cause))).collect(),
+        fidelity: ending.fidelity,
+        timing: ending.timing,
+        expectations: Vec::new(),
+    };
+    let stored = serde_json::to_value(&results)?;
+    results.expectations = scenario.expectations.iter().map(|expectation| expectation.judge(&stored)).collect();
+    results.expectations.extend(scenario.execs.iter().map(|exec| exec_verdict(exec, &results.execs)));
+    results.passed = !results.partial && results.expectations.iter().all(|verdict| verdict.passed);
+
+    let route_errors_s = recorder.route_errors.iter().map(|at| (at.as_secs_f64() * 1e3).round() / 1e3).collect();
+    Ok(Run {
+        results,
+        packets,
+        timeline: Timeline { format: FORMAT, outages: outages::find(scenario, ending.at), route_errors_s },
+    })
+}
+
+fn exec_verdict(exec: &Exec, results: &[ExecResult]) -> Verdict {
+    let result = results.iter().find(|result| result.name == exec.name);
+    let show = |code: Option<i32>| code.map_or_else(|| "running".to_owned(), |code| code.to_string());
+    Verdict {
+        expectation: format!("{}.exit_code == {}", exec.name, show(exec.expected_exit_code)),
+        passed: result.is_some_and(|result| result.exit_code == exec.expected_exit_code),
+        skipped: false,
+        value: result.and_then(|result| result.exit_code).map(f64::from),
+        measured: result.map_or_else(|| "not started".to_owned(), |result| show(result.exit_code)),
+    }
+}
+
+fn packet_rows(scenario: &Scenario, records: &[Record]) -> Vec<PacketRow> {
+    let nodes: Vec<Rc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
+    let workloads: Vec<Rc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
+    let mut topology = Topology::new(&scenario.world);
+    let row = |record: &Record| {
+        let flow = &scenario.flows[record.flow as usize];
+        let (hops, loss) = match record.fate {
+            Fate::Received { hops, .. } => (Some(hops), None),
+            Fate::LastSeen { node, cause, .. } => (None, Some((cause, node))),
+        };
+        PacketRow {
+            workload: workloads[flow.workload].clone(),
+            from: nodes[flow.from.index()].clone(),
+            to: nodes[flow.to.index()].clone(),
+            sent_s: record.sent.as_secs_f64(),
+            // At the time it was due, so that both clocks give the same answer.
+            reachable: topology.has_path(flow.from, flow.to, record.due, flow.ip_bytes()),
+            delay_ms: record.delay().map(millis),
+            hops,
+            lost_to: loss.map(|(cause, _)| cause),
+            lost_at: loss.map(|(_, node)| nodes[node.index()].clone()),
+        }
+    };
+    records.iter().map(row).collect()
+}
+
+/// One flow's packets.
+#[derive(Default)]
+struct Tally {
+    sent: u64,
+    reachable: u64,
+    hops: u64,
+    /// Of those received, in the order of sending.
+    delays_ms: Vec<f64>,
+}
+
+impl Tally {
+    fn add(&mut self, packet: &PacketRow) {
+        self.sent += 1;
+        self.reachable += u64::from(packet.reachable);
+        self.hops += u64::from(packet.hops.unwrap_or(0));
+        self.delays_ms.extend(packet.delay_ms);
+    }
+}
+
+fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
+    let total = |count: fn(&Tally) -> u64| -> u64 { flows.iter().map(|(_, tally)| count(tally)).sum() };
+    let ratio = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
+    let mut delays: Vec<f64> = flows.iter().flat_map(|(_, tally)| &tally.delays_ms).copied().collect();
+    delays.sort_by(f64::total_cmp);
+    let (sent, received) = (total(|tally| tally.sent), delays.len() as u64);
+    let goodput_kbps = flows.iter().filter(|(flow, _)| flow.start < end).map(|(flow, tally)| {
+        (tally.delays_ms.len() * flow.size * 8) as f64 / (flow.stop.min(end) - flow.start).as_secs_f64() / 1000.0
+    });
+    let [min, p50, p95, p99, max] = [0.0, 0.5, 0.95, 0.99, 1.0].map(|share| quantile(&delays, share));
+    Measures {
+        sent,
+        received,
+        lost: sent - received,
+        delivery: ratio(received, sent),
+        loss: ratio(sent - received, sent),
+        reachable: ratio(total(|tally| tally.reachable), sent),
+        goodput_kbps: goodput_kbps.fold(0.0, |sum, flow| sum + flow),
+        delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
+        jitter_ms: mean(
+            flows.iter().flat_map(|(_, tally)| tally.delays_ms.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
+        ),
+        hops: ratio(total(|tally| tally.hops), received),
+    }
+}

@@ -1,0 +1,50 @@
+//! Watches a run on either clock, and turns what it saw into results.
+
+mod capture;
+mod ledger;
+mod measures;
+mod outages;
+mod recorder;
+
+use std::path::PathBuf;
+
+pub use ledger::Ledger;
+use node_agent::Time;
+pub use recorder::Recorder;
+
+use crate::results::{Clock, ExecResult, Fidelity, Timing};
+
+/// How a run is carried out, as opposed to what it is of.
+#[derive(Clone, Debug)]
+pub struct RunOptions {
+    /// Where logs, captures and programs' output go.
+    pub folder: PathBuf,
+    pub capture: bool,
+}
+
+/// What the clock knows of a run that is over.
+#[derive(Clone, Debug)]
+pub struct Ending {
+    pub clock: Clock,
+    pub at: Time,
+    pub stop: Option<Stop>,
+    pub execs: Vec<ExecResult>,
+    pub fidelity: Option<Fidelity>,
+    pub timing: Option<Timing>,
+}
+
+/// Why a run ended early.
+#[derive(Clone, Debug)]
+pub enum Stop {
+    Signal(nix::sys::signal::Signal),
+    Fault(String),
+}
+
+impl std::fmt::Display for Stop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Signal(signal) => write!(f, "interrupted by {signal}"),
+            Self::Fault(fault) => f.write_str(fault),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Follows the workloads' packets and counts the protocols' messages as they pass the medium.
+
+use anyhow::Result;
+use indexmap::IndexMap;
+use node_agent::hosting::{PacketFate, carried_packet, carry_port};
+use node_agent::{Definition, Time};
+
+use super::capture::Captures;
+use super::{Ending, Ledger, RunOptions, measures};
+use crate::node::NodeId;
+use crate::radio::{Frame, FrameLoss, Outcome};
+use crate::results::{Clock, DropCause, Run};
+use crate::scenario::{Node, Routing, Scenario};
+use crate::workload::wire::{Content, Inspected, PacketId};
+use crate::workload::{Due, Traffic};
+
+pub struct Recorder<'a> {
+    scenario: &'a Scenario,
+    clock: Clock,
+    protocols: Vec<Definition>,
+    pub ledger: Ledger,
+    pub(super) control: Vec<(&'static str, u64)>,
+    pub(super) route_errors: Vec<Time>,
+    captures: Option<Captures>,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(scenario: &'a Scenario, clock: Clock, options: &RunOptions) -> Result<Self> {
+        let definitions =
+            scenario.nodes.iter().filter_map(Node::agent).map(|agent| (agent.definition.name(), agent.definition));
+        let protocols: Vec<Definition> = definitions.collect::<IndexMap<_, _>>().into_values().collect();
+        let control: IndexMap<&str, u64> =
+            protocols.iter().flat_map(Definition::message_types).map(|kind| (*kind, 0)).collect();
+        let captures = options.capture.then(|| Captures::create(scenario, &options.folder)).transpose()?;
+        Ok(Self {
+            scenario,
+            clock,
+            protocols,
+            ledger: Ledger::default(),
+            control: control.into_iter().collect(),
+            route_errors: Vec::new(),
+            captures,
+        })
+    }
+
+    /// Counts a packet as sent, whether or not the socket then takes it.
+    pub fn packet_offered(&mut self, due: Due, now: Time) -> PacketId {
+        let source = self.scenario.flows[due.flow].from;
+        self.ledger.open(due, now, source, self.vanishing_cause(source))
+    }
+
+    /// What it means if a packet enters `node` and nothing more is heard of it.
+    fn vanishing_cause(&self, node: NodeId) -> DropCause {
+        let routing = &self.scenario.node(node).routing;
+        let handles_packets_itself = matches!(routing, Routing::Command(_))
+            || self.scenario.node(node).agent().is_some_and(|agent| agent.needs.header_room.is_some());
+        if self.clock == Clock::Virtual || handles_packets_itself { DropCause::InsideNode } else { DropCause::Host }
+    }
+
+    /// Whether a frame holds a routing protocol's message.
+    pub fn is_control(&self, frame: &Frame) -> bool {
+        let content = frame.ipv4().and_then(Inspected::of).map(|packet| packet.content);
+        matches!(content, Some(Content::Udp { port, .. }) if self.protocols.iter().any(|protocol| protocol.port() == port))
+    }
+
+    /// The workload packet in an IP packet, even if a protocol carries it in its own header.
+    pub fn workload_packet<'p>(&self, packet: &'p [u8]) -> Option<(PacketId, Inspected<'p>)> {
+        let mut packet = Inspected::of(packet)?;
+        if let Content::Udp { port, payload } = packet.content
+            && self.protocols.iter().any(|protocol| carry_port(protocol.port()) == port)
+        {
+            packet = Inspected::of(carried_packet(payload)?)?;
+        }
+        Some((packet.id()?, packet))
+    }
+
+    /// A node handed a frame to its radio.
+    pub fn frame_sent(&mut self, now: Time, node: NodeId, frame: &Frame) {
+        if let Some(captures) = &mut self.captures {
+            captures.write(node, now, frame);
+        }
+        let Some(bytes) = frame.ipv4() else { return };
+        if let Some(Content::Udp { port, payload }) = Inspected::of(bytes).map(|packet| packet.content) {
+            let own = self.scenario.node(node).agent().map(|agent| &agent.definition);
+            if let Some(protocol) = own.into_iter().chain(&self.protocols).find(|protocol| protocol.port() == port) {
+                // A radio that is off sends nothing.
+                if self.scenario.world.script.is_on(node, now) {
+                    self.count_message(now, protocol.message_type(payload));
+                }
+                return;
+            }
+        }
+        if let Some((id, _)) = self.workload_packet(bytes) {
+            self.ledger.note(id, now, node, DropCause::InFlight);
+        }
+    }
+
+    fn count_message(&mut self, now: Time, kind: &'static str) {
+        match self.control.iter_mut().find(|(known, _)| *known == kind) {
+            Some((_, count)) => *count += 1,
+            None => self.control.push((kind, 1)),
+        }
+        if kind == "rerr" {
+            self.route_errors.push(now);
+        }
+    }
+
+    pub fn outcome(&mut self, outcome: &Outcome) {
+        match *outcome {
+            Outcome::Delivered { at, to, ref frame, .. } => {
+                if let Some(captures) = &mut self.captures {
+                    captures.write(to, at, frame);
+                }
+                if let Some((id, packet)) = self.unicast_workload_packet(frame) {
+                    let is_spent = packet.ttl <= 1 && packet.destination != to.address();
+                    self.ledger.note(
+                        id,
+                        at,
+                        to,
+                        if is_spent { DropCause::TtlExpired } else { self.vanishing_cause(to) },
+                    );
+                }
+            }
+            Outcome::Lost { at, node, ref frame, cause } => {
+                let cause = match cause {
+                    FrameLoss::QueueFull => DropCause::QueueFull,
+                    FrameLoss::QueueTimeout => DropCause::QueueTimeout,
+                    FrameLoss::RetryLimit => DropCause::RetryLimit,
+                    FrameLoss::LinkLoss => DropCause::LinkLoss,
+                    FrameLoss::NodeDown => DropCause::NodeDown,
+                };
+                if let Some((id, _)) = self.unicast_workload_packet(frame) {
+                    self.ledger.note(id, at, node, cause);
+                }
+            }
+            Outcome::Unacknowledged { .. } => {}
+        }
+    }
+
+    pub fn unicast_workload_packet<'p>(&self, frame: &'p Frame) -> Option<(PacketId, Inspected<'p>)> {
+        frame.unicast_receiver().and_then(|_| self.workload_packet(frame.ipv4()?))
+    }
+
+    /// An agent said what it did with the packet that starts with `head`.
+    pub fn packet_fate(&mut self, at: Time, node: NodeId, head: &[u8], fate: PacketFate) {
+        let cause = match fate {
+            PacketFate::Held => DropCause::AwaitingRoute,
+            PacketFate::NoRoute => DropCause::NoRoute,
+            PacketFate::HoldOverflow => DropCause::HoldOverflow,
+            PacketFate::HoldTimeout => DropCause::HoldTimeout,
+            PacketFate::TtlExpired => DropCause::TtlExpired,
+        };
+        if let Some(id) = Inspected::of(head).and_then(|packet| packet.id()) {
+            self.ledger.note_reported(id, at, node, cause);
+        }
+    }
+
+    /// Ends the recording at `end`.
+    pub fn close(&mut self, end: Time) {
+        let flows = &self.scenario.flows;
+        self.ledger.close(end, |record| match &flows[record.flow as usize] {
+            flow if flow.traffic == Traffic::Ping => flow.from,
+            flow => flow.to,
+        });
+    }
+
+    pub fn into_run(mut self, ending: Ending) -> Result<Run> {
+        self.captures.take().map(Captures::finish).transpose()?;
+        measures::summarise(self.scenario, &self, ending)
+    }
+}

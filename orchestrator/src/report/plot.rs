@@ -1,0 +1,252 @@
+//! Delay and loss over time, with link outages shaded.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::{Result, anyhow};
+use plotters::coord::Shift;
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use plotters::style::{FontStyle, register_font};
+
+use super::series::{Bin, bin_width_s, bins};
+use super::table::caption;
+use crate::results::folder::{PLOT_PNG, PLOT_SVG};
+use crate::results::{Run, store};
+
+const SIZE: (u32, u32) = (1200, 680);
+const FONT: &str = "sans-serif";
+/// Beyond these, single marks merge into a smear.
+const MOST_POINTS: usize = 3000;
+const MOST_ERROR_MARKS: usize = 300;
+
+// Okabe and Ito's palette, which the colour-blind can tell apart.
+const WORKLOAD_COLOURS: [RGBColor; 4] =
+    [RGBColor(0, 114, 178), RGBColor(0, 158, 115), RGBColor(204, 121, 167), RGBColor(86, 180, 233)];
+const LOST_WITH_PATH: RGBColor = RGBColor(213, 94, 0);
+const LOST_WITHOUT_PATH: RGBColor = RGBColor(70, 70, 70);
+const OUTAGE: RGBColor = RGBColor(250, 226, 170);
+const GRID: RGBColor = RGBColor(225, 225, 225);
+
+/// Seconds and milliseconds.
+type Points = Vec<(f64, f64)>;
+type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
+type Chart<'a, B, Y> = ChartContext<'a, B, Cartesian2d<RangedCoordf64, Y>>;
+
+pub fn write_plots(run: &Run, folder: &Path) -> Result<()> {
+    register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("cannot load the font"))?;
+    let plot = Plot::new(run);
+    let mut svg = String::new();
+    plot.draw(&SVGBackend::with_string(&mut svg, SIZE).into_drawing_area())?;
+    store::write_file(&folder.join(PLOT_SVG), svg)?;
+
+    let mut pixels = vec![0; (SIZE.0 * SIZE.1 * 3) as usize];
+    plot.draw(&BitMapBackend::with_buffer(&mut pixels, SIZE).into_drawing_area())?;
+    let mut png = Vec::new();
+    let mut encoder = png::Encoder::new(&mut png, SIZE.0, SIZE.1);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(&pixels)?;
+    writer.finish()?;
+    store::write_file(&folder.join(PLOT_PNG), png)
+}
+
+enum Mark {
+    Dot,
+    Line,
+    Block,
+    Triangle,
+}
+
+struct Plot<'a> {
+    run: &'a Run,
+    duration_s: f64,
+    bin_width_s: f64,
+    bins: Vec<Bin>,
+    /// The delay panel's series: a name, a colour and the points.
+    delays: Vec<(String, RGBColor, Points)>,
+    shows_packets: bool,
+}
+
+impl<'a> Plot<'a> {
+    fn new(run: &'a Run) -> Self {
+        let duration_s = run.results.duration_s.clamp(1e-3, 1e9);
+        let bin_width_s = bin_width_s(duration_s, run.packets.len());
+        let bins = bins(&run.packets, duration_s, bin_width_s);
+        let (workloads, shows_packets) = (&run.results.workloads, run.packets.len() <= MOST_POINTS);
+        let points = |workload: Option<&str>| -> Points {
+            let packets = run.packets.iter().filter(|packet| workload.is_none_or(|name| *packet.workload == *name));
+            packets
+                .filter_map(|packet| Some((packet.sent_s, packet.delay_ms.filter(|delay| delay.is_finite())?)))
+                .collect()
+        };
+        let quantiles =
+            |share: f64| bins.iter().filter_map(|bin| Some((bin.middle_s(), bin.delay_ms(share)?))).collect();
+        let delays = if !shows_packets {
+            vec![
+                ("95th percentile".to_owned(), WORKLOAD_COLOURS[3], quantiles(0.95)),
+                ("median".to_owned(), WORKLOAD_COLOURS[0], quantiles(0.5)),
+            ]
+        } else if workloads.len() > WORKLOAD_COLOURS.len() {
+            vec![("delivered packet".to_owned(), WORKLOAD_COLOURS[0], points(None))]
+        } else {
+            workloads
+                .iter()
+                .zip(WORKLOAD_COLOURS)
+                .map(|(workload, colour)| (workload.name.clone(), colour, points(Some(&workload.name))))
+                .collect()
+        };
+        Self { run, duration_s, bin_width_s, bins, delays, shows_packets }
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        area.fill(&WHITE)?;
+        let (header, panels) = area.split_vertically(92);
+        let (upper, lower) = panels.split_vertically(340);
+        self.draw_header(&header)?;
+        let delays = || self.delays.iter().flat_map(|(.., points)| points).map(|(_, delay)| *delay);
+        let (least, most) = (delays().fold(f64::INFINITY, f64::min), delays().fold(0.0, f64::max));
+        if least > 0.0 && most / least > 20.0 {
+            self.draw_delay(&upper, (10f64.powf(least.log10().floor())..most * 1.5).log_scale(), "ms, log scale")?;
+        } else {
+            self.draw_delay(&upper, 0.0..if most > 0.0 { most * 1.15 } else { 1.0 }, "ms")?;
+        }
+        self.draw_loss(&lower)?;
+        area.present()
+    }
+
+    fn route_errors(&self) -> &[f64] {
+        Some(self.run.timeline.route_errors_s.as_slice())
+            .filter(|times| times.len() <= MOST_ERROR_MARKS)
+            .unwrap_or_default()
+    }
+
+    fn draw_header<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        let (results, text) = (&self.run.results, |size: u32| (FONT, size).into_font().color(&BLACK));
+        let is_unsound = results.fidelity.as_ref().is_some_and(|fidelity| !fidelity.ok);
+        let flags = [(results.partial, "  [PARTIAL]"), (is_unsound, "  [UNSOUND: the host did not keep up]")];
+        let flags: String = flags.iter().filter(|(applies, _)| *applies).map(|(_, flag)| *flag).collect();
+        area.draw_text(&format!("{}{flags}", results.scenario), &text(24), (80, 10))?;
+        let measures = &results.summary.measures;
+        area.draw_text(
+            &format!("{}; {} of {} packets delivered", caption(results), measures.received, measures.sent),
+            &text(16),
+            (80, 40),
+        )?;
+
+        let mut left = 80;
+        for (label, colour, mark) in self.legend() {
+            let (x, y) = (left + 8, 77);
+            match mark {
+                Mark::Dot => area.draw(&Circle::new((x, y), 4, colour.filled()))?,
+                Mark::Line => area.draw(&PathElement::new([(x - 8, y), (x + 8, y)], colour.stroke_width(2)))?,
+                Mark::Block => area.draw(&Rectangle::new([(x - 7, y - 7), (x + 7, y + 7)], colour.filled()))?,
+                Mark::Triangle => area.draw(&TriangleMarker::new((x, y + 1), 6, colour.filled()))?,
+            }
+            area.draw_text(&label, &text(16), (left + 22, y - 7))?;
+            left += 46 + (f64::from(area.estimate_text_size(&label, &text(16))?.0) * 1.05) as i32;
+        }
+        Ok(())
+    }
+
+    fn legend(&self) -> Vec<(String, RGBColor, Mark)> {
+        let mark = || if self.shows_packets { Mark::Dot } else { Mark::Line };
+        let mut legend: Vec<_> = self.delays.iter().map(|(name, colour, _)| (name.clone(), *colour, mark())).collect();
+        let links: BTreeSet<&[String; 2]> = self.run.timeline.outages.iter().map(|outage| &outage.link).collect();
+        match Vec::from_iter(links)[..] {
+            [] => {}
+            [[a, b]] => legend.push((format!("{a}–{b} link out"), OUTAGE, Mark::Block)),
+            _ => legend.push(("a link is out".to_owned(), OUTAGE, Mark::Block)),
+        }
+        legend.push(("lost with no path".to_owned(), LOST_WITHOUT_PATH, Mark::Block));
+        legend.push(("lost though a path existed".to_owned(), LOST_WITH_PATH, Mark::Block));
+        legend.extend((!self.route_errors().is_empty()).then(|| ("RERR sent".to_owned(), BLACK, Mark::Triangle)));
+        legend
+    }
+
+    /// A panel with its shading, grid and axes.
+    fn panel<'b, B: DrawingBackend, Y>(
+        &self,
+        area: &'b DrawingArea<B, Shift>,
+        (values, value_label): (Y, &str),
+        time_label: &str,
+    ) -> Result<Chart<'b, B, Y::CoordDescType>, DrawingAreaErrorKind<B::ErrorType>>
+    where
+        Y: AsRangedCoord<Value = f64>,
+        Y::CoordDescType: ValueFormatter<f64>,
+    {
+        let mut chart = ChartBuilder::on(area)
+            .margin_right(25)
+            .margin_top(8)
+            .y_label_area_size(80)
+            .x_label_area_size(if time_label.is_empty() { 26 } else { 52 })
+            .build_cartesian_2d(0.0..self.duration_s, values)?;
+        let (bottom, top) = (chart.y_range().start, chart.y_range().end);
+        let outages = self.run.timeline.outages.iter();
+        chart.draw_series(
+            outages.map(|outage| Rectangle::new([(outage.from_s, bottom), (outage.until_s, top)], OUTAGE.filled())),
+        )?;
+        let plain = |value: &f64| ((value * 1e6).round() / 1e6).to_string();
+        chart
+            .configure_mesh()
+            .disable_x_mesh()
+            .light_line_style(TRANSPARENT)
+            .bold_line_style(GRID)
+            .y_labels(6)
+            .x_label_formatter(&plain)
+            .y_label_formatter(&plain)
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 17))
+            .y_desc(value_label)
+            .x_desc(time_label)
+            .draw()?;
+        Ok(chart)
+    }
+
+    fn draw_delay<B: DrawingBackend, Y>(&self, area: &DrawingArea<B, Shift>, values: Y, unit: &str) -> Drawn<B>
+    where
+        Y: AsRangedCoord<Value = f64>,
+        Y::CoordDescType: ValueFormatter<f64>,
+    {
+        let has = |kind: &str| self.run.results.workloads.iter().any(|workload| workload.kind == kind);
+        let what = match (has("ping"), has("cbr")) {
+            (true, false) => "Round trip",
+            (false, true) => "One-way delay",
+            _ => "Delay",
+        };
+        let mut chart = self.panel(area, (values, &format!("{what} ({unit})")), "")?;
+        for (_, colour, points) in &self.delays {
+            if self.shows_packets {
+                chart.draw_series(points.iter().map(|point| Circle::new(*point, 3, colour.filled())))?;
+                continue;
+            }
+            // A line across an interval in which nothing arrived would invent delays.
+            for stretch in points.chunk_by(|a, b| b.0 - a.0 < 1.5 * self.bin_width_s) {
+                chart.draw_series(LineSeries::new(stretch.iter().copied(), colour.stroke_width(2)))?;
+                chart.draw_series(
+                    stretch.iter().filter(|_| stretch.len() == 1).map(|point| Circle::new(*point, 2, colour.filled())),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn draw_loss<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        let label = format!("Lost (% per {} s)", (self.bin_width_s * 1e6).round() / 1e6);
+        let mut chart = self.panel(area, (0.0..118.0, &label), "Time of sending (s)")?;
+        for bin in self.bins.iter().filter(|bin| bin.sent > 0) {
+            let [without_path, with_path] =
+                [bin.lost_without_path, bin.lost_with_path].map(|lost| 100.0 * f64::from(lost) / f64::from(bin.sent));
+            let bars =
+                [(0.0, without_path, LOST_WITHOUT_PATH), (without_path, without_path + with_path, LOST_WITH_PATH)];
+            let bars = bars.into_iter().filter(|(bottom, top, _)| top > bottom);
+            chart.draw_series(bars.map(|(bottom, top, colour)| {
+                Rectangle::new([(bin.from_s, bottom), (bin.until_s, top)], colour.filled())
+            }))?;
+        }
+        chart.draw_series(self.route_errors().iter().map(|at| TriangleMarker::new((*at, 109.0), 6, BLACK.filled())))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,223 @@
+//! The stored format. Fields may be added; none is ever renamed, removed or given another meaning.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+/// Goes up only with a change that needs a migration.
+pub const FORMAT: u32 = 1;
+
+/// Everything that a run leaves, but for logs and captures.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub results: Results,
+    pub packets: Vec<PacketRow>,
+    pub timeline: Timeline,
+}
+
+/// `results.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Results {
+    pub format: u32,
+    pub version: String,
+    pub scenario: String,
+    pub seed: u64,
+    pub clock: Clock,
+    pub backend: String,
+    pub routing: String,
+    pub nodes: usize,
+    /// How long it ran, which is less than planned if it is partial.
+    pub duration_s: f64,
+    pub partial: bool,
+    /// Why it is partial.
+    pub stopped_by: Option<String>,
+    /// It ran to its end and met every expectation.
+    pub passed: bool,
+    pub summary: Summary,
+    pub workloads: Vec<WorkloadResult>,
+    pub execs: Vec<ExecResult>,
+    pub control: IndexMap<String, u64>,
+    pub drops: IndexMap<DropCause, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fidelity: Option<Fidelity>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timing: Option<Timing>,
+    pub expectations: Vec<Verdict>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Clock {
+    /// Real namespaces, processes and sockets, in real time
+    Real,
+    /// One event queue and no kernel: fast and repeatable
+    Virtual,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    #[serde(flatten)]
+    pub measures: Measures,
+    /// `None` when some node runs a command, whose messages the testbed cannot tell from data.
+    pub control_packets: Option<u64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WorkloadResult {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub flows: usize,
+    #[serde(flatten)]
+    pub measures: Measures,
+}
+
+/// A measure with no packets to go on is `None`, never zero.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Measures {
+    pub sent: u64,
+    pub received: u64,
+    pub lost: u64,
+    pub delivery: Option<f64>,
+    pub loss: Option<f64>,
+    pub reachable: Option<f64>,
+    pub goodput_kbps: f64,
+    pub delay_ms: Delays,
+    pub jitter_ms: Option<f64>,
+    pub hops: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Delays {
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub p50: Option<f64>,
+    pub p95: Option<f64>,
+    pub p99: Option<f64>,
+    pub max: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ExecResult {
+    pub name: String,
+    pub node: String,
+    /// `None` if it was still running at its deadline. A signal counts as 128 plus its number.
+    pub exit_code: Option<i32>,
+    /// Its standard output and error, relative to the results.
+    pub output: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DropCause {
+    NoRoute,
+    HoldOverflow,
+    HoldTimeout,
+    QueueFull,
+    QueueTimeout,
+    RetryLimit,
+    LinkLoss,
+    NodeDown,
+    TtlExpired,
+    /// Still held for a route when the run ended, or when its node restarted.
+    AwaitingRoute,
+    /// Still queued or on the air when the run ended.
+    InFlight,
+    /// Entered a node whose routing is a command, or a protocol that let it fall, and did not come out.
+    InsideNode,
+    /// The machine that ran the testbed lost it.
+    Host,
+}
+
+impl DropCause {
+    pub const ALL: [(Self, &'static str); 13] = [
+        (Self::NoRoute, "no_route"),
+        (Self::HoldOverflow, "hold_overflow"),
+        (Self::HoldTimeout, "hold_timeout"),
+        (Self::QueueFull, "queue_full"),
+        (Self::QueueTimeout, "queue_timeout"),
+        (Self::RetryLimit, "retry_limit"),
+        (Self::LinkLoss, "link_loss"),
+        (Self::NodeDown, "node_down"),
+        (Self::TtlExpired, "ttl_expired"),
+        (Self::AwaitingRoute, "awaiting_route"),
+        (Self::InFlight, "in_flight"),
+        (Self::InsideNode, "inside_node"),
+        (Self::Host, "host"),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fidelity {
+    pub ok: bool,
+    /// Of the medium and the workloads: the worse of the two at each quantile.
+    pub lateness_us: Lateness,
+    pub medium_lateness_us: Lateness,
+    pub workload_lateness_us: Lateness,
+    /// The latest of any agent's timers; 0 if none was over 5 ms late.
+    pub agent_lateness_max_us: f64,
+    pub host_drops: u64,
+    /// Why it is not ok.
+    pub problems: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Lateness {
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Timing {
+    pub setup_s: f64,
+    pub teardown_s: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Verdict {
+    pub expectation: String,
+    pub passed: bool,
+    /// It is about the real clock, and the run was on the virtual one.
+    pub skipped: bool,
+    /// The value in the unit of its field, and as it is shown.
+    pub value: Option<f64>,
+    pub measured: String,
+}
+
+/// One line of `packets.csv`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PacketRow {
+    pub workload: Rc<str>,
+    pub from: Rc<str>,
+    pub to: Rc<str>,
+    pub sent_s: f64,
+    pub reachable: bool,
+    pub delay_ms: Option<f64>,
+    pub hops: Option<u8>,
+    pub lost_to: Option<DropCause>,
+    /// The last node that had it.
+    pub lost_at: Option<Rc<str>>,
+}
+
+/// `timeline.json`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Timeline {
+    pub format: u32,
+    pub outages: Vec<Outage>,
+    /// When each RERR was sent, in seconds.
+    pub route_errors_s: Vec<f64>,
+}
+
+/// A time during which a link that is otherwise there would not carry data.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outage {
+    pub link: [String; 2],
+    pub from_s: f64,
+    pub until_s: f64,
+}

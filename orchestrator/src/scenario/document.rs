@@ -1,0 +1,290 @@
+//! A YAML file, with overrides from the command line, that can say on which line any of its values stands.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use node_agent::hosting::unknown_word;
+use serde::de::{self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_path_to_error::Segment;
+use serde_yaml::{Mapping, Value};
+
+use crate::input::{InputError, ReadError, read_text};
+
+pub const MOST_MEGABYTES: u64 = 16;
+
+/// A value from the command line that replaces the file's.
+#[derive(Clone, Debug)]
+pub struct Override {
+    /// As the user typed it.
+    label: String,
+    path: Vec<String>,
+    value: Value,
+}
+
+impl Override {
+    /// A flag that stands for one top-level key.
+    pub fn flag(key: &str, text: &str) -> Self {
+        let value = serde_yaml::from_str(text).unwrap_or_else(|_| text.into());
+        Self { label: format!("--{key} {text}"), path: vec![key.to_owned()], value }
+    }
+
+    /// Reads `key.path=value`, where the value is YAML and a list's items count from 0.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (path, value) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
+        let path: Vec<String> = path.trim().replace('[', ".").replace(']', "").split('.').map(str::to_owned).collect();
+        if path.iter().any(String::is_empty) {
+            return Err("the key has an empty part".to_owned());
+        }
+        let value = serde_yaml::from_str(value).map_err(|error| format!("the value is not YAML: {error}"))?;
+        Ok(Self { label: format!("--set {text}"), path, value })
+    }
+
+    fn apply(&self, root: &mut Value) -> Result<(), String> {
+        let mut place = root;
+        let mut parent = "";
+        for key in &self.path {
+            // `radio: NAME` is short for `radio: {profile: NAME}`.
+            if place.is_string() && ["radio", "routing"].contains(&parent) {
+                *place = Value::Mapping(Mapping::from_iter([("profile".into(), std::mem::take(place))]));
+            } else if place.is_null() {
+                *place = Value::Mapping(Mapping::new());
+            }
+            place = match place {
+                Value::Mapping(mapping) => mapping.entry(key.as_str().into()).or_insert(Value::Null),
+                Value::Sequence(items) => {
+                    let is_named = |item: &Value| item.get("name").and_then(Value::as_str) == Some(key);
+                    let (index, count) = (key.parse().ok().or_else(|| items.iter().position(is_named)), items.len());
+                    index.and_then(|index| items.get_mut(index)).ok_or_else(|| {
+                        format!("`{parent}` has no item `{key}`: give a name, or a number below {count}")
+                    })?
+                }
+                _ => return Err(format!("`{parent}` is a single value, so it has no `{key}`")),
+            };
+            parent = key;
+        }
+        *place = self.value.clone();
+        Ok(())
+    }
+}
+
+pub struct Document {
+    path: PathBuf,
+    text: String,
+    value: Value,
+    overrides: Vec<Override>,
+}
+
+impl Document {
+    pub fn parse(text: String, path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
+        let syntax_error = |error: serde_yaml::Error| {
+            let line = error.location().map_or(1, |location| location.line());
+            let has_tab = text.lines().nth(line - 1).is_some_and(|line| line.trim_start_matches(' ').starts_with('\t'));
+            let hint = if has_tab { "; YAML is indented with spaces, not tabs" } else { "" };
+            InputError(format!("{}:{line}: not valid YAML: {error}{hint}", path.display()))
+        };
+        let mut value: Value = serde_yaml::from_str(&text).map_err(syntax_error)?;
+        value.apply_merge().map_err(syntax_error)?;
+        if !value.is_mapping() {
+            let found = if value.is_null() { "the file is empty" } else { "this is not a scenario or a profile" };
+            return Err(InputError(format!("{}:1: {found}: expected `key: value` lines", path.display())));
+        }
+        for change in overrides {
+            change.apply(&mut value).map_err(|cause| InputError(format!("{}: {cause}", change.label)))?;
+        }
+        Ok(Self { path: path.to_owned(), text, value, overrides: overrides.to_vec() })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn root(&self) -> At<'_> {
+        At { document: self, path: Vec::new() }
+    }
+
+    /// The whole document as a `T`.
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T, InputError> {
+        serde_path_to_error::deserialize(self.value.clone()).map_err(|error| {
+            let steps = error.path().iter().filter_map(|segment| match segment {
+                Segment::Seq { index } => Some(Step::Item(*index)),
+                Segment::Map { key } => Some(Step::Key(key.clone())),
+                _ => None,
+            });
+            At { document: self, path: steps.collect() }.error(reword(&error.inner().to_string()))
+        })
+    }
+}
+
+/// Puts serde's messages in the user's terms.
+fn reword(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    match (message.split(" `").next(), quoted.next()) {
+        (Some("unknown field"), Some(word)) => unknown_word("key", word, quoted),
+        (Some("missing field"), Some(word)) => format!("`{word}` is missing"),
+        _ => message
+            .replace("invalid type: ", "found ")
+            .replace("unit value", "nothing")
+            .replace("a sequence", "a list")
+            .replace("sequence", "a list"),
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Step {
+    Key(String),
+    Item(usize),
+}
+
+/// A place in a document.
+#[derive(Clone)]
+pub struct At<'a> {
+    document: &'a Document,
+    path: Vec<Step>,
+}
+
+impl At<'_> {
+    pub fn key(&self, key: &str) -> Self {
+        self.then(Step::Key(key.to_owned()))
+    }
+
+    pub fn item(&self, index: usize) -> Self {
+        self.then(Step::Item(index))
+    }
+
+    fn then(&self, step: Step) -> Self {
+        Self { document: self.document, path: self.path.iter().cloned().chain([step]).collect() }
+    }
+
+    pub fn error(&self, cause: impl fmt::Display) -> InputError {
+        if let Some(change) = self.overridden_by() {
+            return InputError(format!("{}: {cause}", change.label));
+        }
+        let mut name = String::new();
+        for step in &self.path {
+            name += &match step {
+                Step::Key(key) if name.is_empty() => key.clone(),
+                Step::Key(key) => format!(".{key}"),
+                Step::Item(index) => format!("[{index}]"),
+            };
+        }
+        let separator = if name.is_empty() { "" } else { ": " };
+        InputError(format!("{}:{}: {name}{separator}{cause}", self.document.path.display(), self.line()))
+    }
+
+    /// The folder that paths written here are relative to.
+    pub fn folder(&self) -> PathBuf {
+        let beside_file = self.document.path.parent().filter(|_| self.overridden_by().is_none());
+        beside_file.unwrap_or(Path::new("")).to_owned()
+    }
+
+    /// The path and the text of a file that is named here.
+    pub fn read_file(&self, name: &str, most_megabytes: u64) -> Result<(PathBuf, String), InputError> {
+        let path = self.folder().join(name);
+        match read_text(&path, most_megabytes) {
+            Ok(text) => Ok((path, text)),
+            Err(ReadError::Unreadable(cause)) => Err(self.error(cause)),
+            Err(ReadError::NotText(error)) => Err(error),
+        }
+    }
+
+    fn overridden_by(&self) -> Option<&Override> {
+        self.document.overrides.iter().rfind(|change| {
+            let mut value = Some(&self.document.value);
+            let leads_here = change.path.iter().zip(&self.path).all(|(word, step)| match step {
+                Step::Key(key) => {
+                    value = value.and_then(|value| value.get(key));
+                    key == word
+                }
+                Step::Item(index) => {
+                    value = value.and_then(|value| value.get(index));
+                    word.parse() == Ok(*index) || value.and_then(|item| item.get("name")?.as_str()) == Some(word)
+                }
+            });
+            // A misspelt key is refused where it begins, which may be before the override's end.
+            let is_its_own_key = !self.path.is_empty() && leads_here && !self.is_in_file();
+            leads_here && (change.path.len() <= self.path.len() || is_its_own_key)
+        })
+    }
+
+    fn is_in_file(&self) -> bool {
+        let original: Option<Value> = serde_yaml::from_str(&self.document.text).ok();
+        let descend = |value: Value, step: &Step| match step {
+            Step::Key(key) => value.get(key).cloned(),
+            Step::Item(index) => value.get(index).cloned(),
+        };
+        original.and_then(|root| self.path.iter().try_fold(root, descend)).is_some()
+    }
+
+    /// Parsed values keep no positions, but errors do. So this parses again, and fails on purpose at the place.
+    fn line(&self) -> usize {
+        let stopped = FailAt(&self.path).deserialize(serde_yaml::Deserializer::from_str(&self.document.text));
+        stopped.err().and_then(|error| error.location()).map_or(1, |location| location.line())
+    }
+}
+
+/// Fails at the end of its path, or as far along it as the text goes.
+struct FailAt<'a>(&'a [Step]);
+
+impl<'de> DeserializeSeed<'de> for FailAt<'_> {
+    type Value = ();
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for FailAt<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("nothing")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        if let [Step::Key(wanted), rest @ ..] = self.0 {
+            while let Some(is_wanted) = map.next_key_seed(MatchKey { wanted, fail_on_match: rest.is_empty() })? {
+                if is_wanted {
+                    return map.next_value_seed(FailAt(rest));
+                }
+                map.next_value::<IgnoredAny>()?;
+            }
+        }
+        Err(de::Error::custom("here"))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
+        if let [Step::Item(index), rest @ ..] = self.0 {
+            for _ in 0..*index {
+                items.next_element::<IgnoredAny>()?;
+            }
+            items.next_element_seed(FailAt(rest))?;
+        }
+        Err(de::Error::custom("here"))
+    }
+}
+
+/// Says whether a key is the wanted one, or fails there, since a block's value starts on the line after its key.
+struct MatchKey<'a> {
+    wanted: &'a str,
+    fail_on_match: bool,
+}
+
+impl<'de> DeserializeSeed<'de> for MatchKey<'_> {
+    type Value = bool;
+
+    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<bool, D::Error> {
+        deserializer.deserialize_str(self)
+    }
+}
+
+impl Visitor<'_> for MatchKey<'_> {
+    type Value = bool;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a key")
+    }
+
+    fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
+        if key == self.wanted && self.fail_on_match { Err(E::custom("here")) } else { Ok(key == self.wanted) }
+    }
+}

@@ -1,0 +1,53 @@
+//! Radio and routing profiles: those in the binary by name, and the user's own by path.
+
+use std::path::Path;
+
+use include_dir::{Dir, include_dir};
+use node_agent::hosting::unknown_word;
+
+use super::document::{At, Document, MOST_MEGABYTES};
+use crate::input::InputError;
+
+static SHIPPED: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/profiles");
+
+/// A profile may build on another. Deeper than this, they surely name each other in a circle.
+const MOST_DEPTH: usize = 16;
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Radio,
+    Routing,
+}
+
+impl Kind {
+    fn folder(self) -> &'static str {
+        match self {
+            Self::Radio => "radio",
+            Self::Routing => "routing",
+        }
+    }
+
+    /// The names and texts of the profiles that ship.
+    pub fn shipped(self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let files = SHIPPED.get_dir(self.folder()).into_iter().flat_map(Dir::files);
+        files.filter_map(|file| Some((file.path().file_stem()?.to_str()?, file.contents_utf8()?)))
+    }
+
+    /// The profile named at `at`, which is `depth` profiles deep. `others` are further words that would have done there.
+    pub fn open(self, name: &str, at: &At<'_>, depth: usize, others: &[&'static str]) -> Result<Document, InputError> {
+        if depth > MOST_DEPTH {
+            return Err(at.error(format!("the profile `{name}` builds on itself")));
+        }
+        if let Some((known, text)) = self.shipped().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+            return Document::parse(text.to_owned(), Path::new(&format!("profile {known}")), &[]);
+        }
+        if name.contains('/') || name.ends_with(".yaml") || name.ends_with(".yml") || at.folder().join(name).is_file() {
+            let (path, text) = at.read_file(name, MOST_MEGABYTES)?;
+            return Document::parse(text, &path, &[]);
+        }
+        let mut known: Vec<&str> = self.shipped().map(|(known, _)| known).chain(others.iter().copied()).collect();
+        known.sort_unstable();
+        known.dedup();
+        Err(at.error(unknown_word(self.folder(), name, known)))
+    }
+}

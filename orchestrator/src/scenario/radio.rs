@@ -1,0 +1,274 @@
+//! `radio:` and radio profiles.
+
+use std::time::Duration;
+
+use node_agent::{BitRate, Dbm};
+use serde::Deserialize;
+
+use super::build::Context;
+use super::document::At;
+use super::profiles::Kind;
+use super::values::{
+    Attenuation, Count, Exponent, Frequency, Length, Level, PositiveSpan, Range, Rate, Span, Text, choose,
+};
+use crate::input::InputError;
+use crate::radio::{Environment, Fading, Propagation, Radio, Standard};
+use crate::units::Db;
+
+const DEFAULT_PROFILE: &str = "disk-160m";
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RadioKeys {
+    profile: Option<Text>,
+    standard: Option<Text>,
+    data_rate: Option<Rate>,
+    broadcast_rate: Option<Rate>,
+    ack_rate: Option<Rate>,
+    attempts: Option<Count>,
+    queue: Option<QueueKeys>,
+    tx_power: Option<Level>,
+    noise: Option<Level>,
+    sensitivity: Option<Level>,
+    carrier_sense: Option<Level>,
+    preamble_snr: Option<Attenuation>,
+    range: Option<Range>,
+    processing_delay: Option<Span>,
+    propagation: Option<Text>,
+    reference_loss: Option<Attenuation>,
+    path_loss_exponent: Option<Exponent>,
+    frequency: Option<Frequency>,
+    antenna_height: Option<Length>,
+    fading: Option<FadingKeys>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "{packets: N, max_delay: TIME}")]
+struct QueueKeys {
+    packets: Option<Count>,
+    max_delay: Option<PositiveSpan>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "{sigma: DB, coherence: TIME}")]
+struct FadingKeys {
+    sigma: Option<Attenuation>,
+    coherence: Option<PositiveSpan>,
+}
+
+impl From<Text> for RadioKeys {
+    fn from(profile: Text) -> Self {
+        Self { profile: Some(profile), ..Self::default() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Model {
+    UnitDisk,
+    FreeSpace,
+    LogDistance,
+    TwoRay,
+}
+
+const MODELS: [(&str, Model); 4] = [
+    ("unit-disk", Model::UnitDisk),
+    ("free-space", Model::FreeSpace),
+    ("log-distance", Model::LogDistance),
+    ("two-ray", Model::TwoRay),
+];
+
+/// A radio while profiles and overrides are laid over each other.
+#[derive(Clone)]
+struct Draft {
+    standard: Standard,
+    radio: Radio,
+    /// Until it is given, it follows the sensitivity.
+    has_carrier_sense: bool,
+    model: Model,
+    reference_loss: Option<Db>,
+    exponent: f64,
+    hertz: f64,
+    antenna_height: f64,
+    fading: Fading,
+}
+
+/// What all nodes share, and each node's radio.
+pub fn resolve(keys: Option<&RadioKeys>, context: &Context<'_>) -> Result<(Environment, Vec<Radio>), InputError> {
+    let mut keys = keys.cloned().unwrap_or_default();
+    keys.profile.get_or_insert_with(|| Text(DEFAULT_PROFILE.to_owned()));
+    let at = context.root.key("radio");
+    let common = Draft::new().with(&keys, &at, 0)?;
+    let environment = common.environment(&at)?;
+    let radios = context.nodes.iter().enumerate().map(|(index, node)| {
+        let Some(own) = &node.radio else { return Ok(common.radio.clone()) };
+        let at = context.node_at(index).key("radio");
+        let own = common.clone().with(&own.0, &at, 0)?;
+        if own.environment(&at)? != environment {
+            return Err(at.error("the standard, the propagation and the fading are the same for all nodes: set them in the scenario's `radio`"));
+        }
+        Ok(own.radio)
+    });
+    let radios = radios.collect::<Result<_, _>>()?;
+    Ok((environment, radios))
+}
+
+/// Data, broadcast and ACK.
+fn default_rates(standard: Standard) -> [BitRate; 3] {
+    let mbps = if standard == Standard::B { [2.0, 1.0, 2.0] } else { [54.0, 6.0, 24.0] };
+    mbps.map(|mbps| BitRate(mbps * 1e6))
+}
+
+impl Draft {
+    fn new() -> Self {
+        let [data_rate, broadcast_rate, ack_rate] = default_rates(Standard::B).map(|rate| Standard::B.rate_up_to(rate));
+        let radio = Radio {
+            data_rate,
+            broadcast_rate,
+            ack_rate,
+            attempts: 7,
+            queue_packets: 500,
+            queue_max_delay: Duration::from_millis(500),
+            tx_power: Dbm(16.0).into(),
+            noise: Dbm(-94.0).into(),
+            sensitivity: Dbm(-90.0).into(),
+            carrier_sense: Dbm(-90.0).into(),
+            preamble_sinr: Db(4.0).ratio(),
+            range: f64::INFINITY,
+            processing_delay: Duration::ZERO,
+        };
+        Self {
+            standard: Standard::B,
+            radio,
+            has_carrier_sense: false,
+            model: Model::LogDistance,
+            reference_loss: None,
+            exponent: 3.0,
+            hertz: 2.412e9,
+            antenna_height: 1.5,
+            fading: Fading { sigma: Db(0.0), coherence: Duration::from_secs(1) },
+        }
+    }
+
+    fn with(mut self, keys: &RadioKeys, at: &At<'_>, depth: usize) -> Result<Self, InputError> {
+        if let Some(Text(name)) = &keys.profile {
+            let profile = Kind::Radio.open(name, at, depth, &[])?;
+            self = Self::new().with(&profile.read()?, &profile.root(), depth + 1)?;
+        }
+        self.set_rates(keys, at)?;
+        self.set_hardware(keys, at)?;
+        self.set_propagation(keys, at)?;
+        Ok(self)
+    }
+
+    fn set_rates(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
+        let standard = keys
+            .standard
+            .as_ref()
+            .map(|word| choose("standard", &word.0, &[("802.11b", Standard::B), ("802.11g", Standard::G)]));
+        let standard = standard.transpose().map_err(|cause| at.key("standard").error(cause))?.unwrap_or(self.standard);
+        let radio = &mut self.radio;
+        let rates = [
+            ("data_rate", keys.data_rate, &mut radio.data_rate),
+            ("broadcast_rate", keys.broadcast_rate, &mut radio.broadcast_rate),
+            ("ack_rate", keys.ack_rate, &mut radio.ack_rate),
+        ];
+        for ((key, given, rate), default) in rates.into_iter().zip(default_rates(standard)) {
+            let Some(wanted) = given.map(|rate| rate.0).or((standard != self.standard).then_some(default)) else {
+                continue;
+            };
+            *rate = standard.rate_up_to(wanted);
+            if (f64::from(rate.kbps) * 1000.0 - wanted.0).abs() > 0.5 {
+                let offered: Vec<String> =
+                    standard.rates().iter().map(|rate| (f64::from(rate.kbps) / 1000.0).to_string()).collect();
+                return Err(at.key(key).error(format!("this standard's rates are {} Mbit/s", offered.join(", "))));
+            }
+        }
+        self.standard = standard;
+        Ok(())
+    }
+
+    fn set_hardware(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
+        const MOST_QUEUED: usize = 100_000;
+        let (radio, queue) = (&mut self.radio, keys.queue.clone().unwrap_or_default());
+        if let Some(Count(attempts)) = keys.attempts {
+            radio.attempts = attempts.try_into().map_err(|_| at.key("attempts").error("must be at most 255"))?;
+        }
+        radio.queue_packets = queue.packets.map_or(radio.queue_packets, |count| count.0);
+        if radio.queue_packets > MOST_QUEUED {
+            return Err(at.key("queue").key("packets").error(format!("must be at most {MOST_QUEUED}")));
+        }
+        radio.queue_max_delay = queue.max_delay.map_or(radio.queue_max_delay, |span| span.0);
+        radio.processing_delay = keys.processing_delay.map_or(radio.processing_delay, |span| span.0);
+        radio.range = keys.range.map_or(radio.range, |range| range.0);
+        radio.preamble_sinr = keys.preamble_snr.map_or(radio.preamble_sinr, |margin| margin.0.ratio());
+        for (given, level) in [
+            (keys.tx_power, &mut radio.tx_power),
+            (keys.noise, &mut radio.noise),
+            (keys.sensitivity, &mut radio.sensitivity),
+            (keys.carrier_sense, &mut radio.carrier_sense),
+        ] {
+            *level = given.map_or(*level, |given| given.0.into());
+        }
+        self.has_carrier_sense |= keys.carrier_sense.is_some();
+        if !self.has_carrier_sense {
+            radio.carrier_sense = radio.sensitivity;
+        }
+        Ok(())
+    }
+
+    fn set_propagation(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
+        const MOST_SIGMA: Db = Db(30.0);
+        if let Some(Text(word)) = &keys.propagation {
+            let model = choose("propagation", word, &MODELS).map_err(|cause| at.key("propagation").error(cause))?;
+            if std::mem::replace(&mut self.model, model) != model {
+                self.reference_loss = None;
+            }
+        }
+        self.reference_loss = keys.reference_loss.map(|loss| loss.0).or(self.reference_loss);
+        let takes_loss = matches!(self.model, Model::UnitDisk | Model::LogDistance);
+        let idle_keys = [
+            ("reference_loss", keys.reference_loss.is_some() && !takes_loss),
+            ("path_loss_exponent", keys.path_loss_exponent.is_some() && self.model != Model::LogDistance),
+            ("antenna_height", keys.antenna_height.is_some() && self.model != Model::TwoRay),
+            ("frequency", keys.frequency.is_some() && (self.model == Model::UnitDisk || self.reference_loss.is_some())),
+        ];
+        if let Some((key, _)) = idle_keys.iter().find(|(_, is_idle)| *is_idle) {
+            let model = MODELS.iter().find(|(_, model)| *model == self.model).map_or("", |(name, _)| name);
+            return Err(at.key(key).error(format!("would have no effect on this `{model}` propagation")));
+        }
+        self.exponent = keys.path_loss_exponent.map_or(self.exponent, |exponent| exponent.0);
+        self.hertz = keys.frequency.map_or(self.hertz, |frequency| frequency.0);
+        self.antenna_height = keys.antenna_height.map_or(self.antenna_height, |height| height.0);
+        let fading = keys.fading.clone().unwrap_or_default();
+        self.fading.sigma = fading.sigma.map_or(self.fading.sigma, |sigma| sigma.0);
+        self.fading.coherence = fading.coherence.map_or(self.fading.coherence, |span| span.0);
+        if self.fading.sigma > MOST_SIGMA {
+            return Err(at.key("fading").key("sigma").error(format!("must be at most {}dB", MOST_SIGMA.0)));
+        }
+        Ok(())
+    }
+
+    fn environment(&self, at: &At<'_>) -> Result<Environment, InputError> {
+        const UNIT_DISK_LOSS: Db = Db(66.0);
+        let free_space = Propagation::free_space_gain(self.hertz);
+        let propagation = match self.model {
+            Model::UnitDisk if self.radio.range.is_infinite() => {
+                return Err(at.error("`unit-disk` propagation needs a `range`"));
+            }
+            Model::UnitDisk => {
+                Propagation::UnitDisk { gain: 1.0 / self.reference_loss.unwrap_or(UNIT_DISK_LOSS).ratio() }
+            }
+            Model::FreeSpace => Propagation::LogDistance { gain_at_one_metre: free_space, exponent: 2.0 },
+            Model::LogDistance => Propagation::LogDistance {
+                gain_at_one_metre: self.reference_loss.map_or(free_space, |loss| 1.0 / loss.ratio()),
+                exponent: self.exponent,
+            },
+            Model::TwoRay => Propagation::TwoRay { gain_at_one_metre: free_space, antenna_height: self.antenna_height },
+        };
+        Ok(Environment {
+            standard: self.standard,
+            propagation,
+            fading: (self.fading.sigma.0 > 0.0).then(|| self.fading.clone()),
+        })
+    }
+}

@@ -1,0 +1,178 @@
+//! `routing:` and routing profiles.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use node_agent::hosting::{Router, SettingValues};
+use node_agent::{Definition, Registry, Settings};
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use super::build::Context;
+use super::document::{At, Document};
+use super::profiles::Kind;
+use super::values::{Text, scalar_text};
+use super::{Agent, Node, Routing};
+use crate::input::InputError;
+use crate::node::{MTU, NodeId};
+use crate::workload::Program;
+
+const DEFAULT_PROFILE: &str = "aodv";
+const CHOOSING_KEYS: [&str; 3] = ["protocol", "profile", "command"];
+
+/// One of the choosing keys, and the protocol's own settings.
+#[derive(Clone, Default, Deserialize)]
+pub struct RoutingKeys(IndexMap<String, Value>);
+
+impl From<Text> for RoutingKeys {
+    fn from(Text(name): Text) -> Self {
+        Self(IndexMap::from([("profile".to_owned(), name.into())]))
+    }
+}
+
+#[derive(Clone)]
+enum Base {
+    Plain(Routing),
+    Protocol(Definition),
+}
+
+/// Routing while profiles and overrides are laid over each other.
+#[derive(Clone)]
+struct Draft<'a> {
+    name: String,
+    base: Base,
+    settings: SettingValues,
+    /// Where the scenario itself gave a setting.
+    origins: BTreeMap<String, At<'a>>,
+}
+
+/// The name of the scenario's routing, and each node with its own.
+pub fn resolve(
+    keys: Option<&RoutingKeys>,
+    context: &Context<'_>,
+    registry: &Registry,
+) -> Result<(String, Vec<Node>), InputError> {
+    let at = context.root.key("routing");
+    let default = named(DEFAULT_PROFILE, &at, 0, registry)?;
+    let common = overlay(Some(default), &keys.cloned().unwrap_or_default(), &at, 0, registry)?;
+    let common_routing = common.finish(&at)?;
+    let nodes = context.nodes.iter().enumerate().map(|(index, node)| {
+        let routing = match &node.routing {
+            None => common_routing.clone(),
+            Some(own) => {
+                let at = context.node_at(index).key("routing");
+                overlay(Some(common.clone()), &own.0, &at, 0, registry)?.finish(&at)?
+            }
+        };
+        Ok(Node { name: context.names.get(index).to_owned(), routing })
+    });
+    let nodes = nodes.collect::<Result<_, InputError>>()?;
+    Ok((common.name, nodes))
+}
+
+fn overlay<'a>(
+    inherited: Option<Draft<'a>>,
+    keys: &RoutingKeys,
+    at: &At<'a>,
+    depth: usize,
+    registry: &Registry,
+) -> Result<Draft<'a>, InputError> {
+    let text_of = |key: &str, value: &Value| scalar_text(value).map_err(|cause| at.key(key).error(cause));
+    let (choices, settings): (Vec<_>, Vec<_>) =
+        keys.0.iter().partition(|(key, _)| CHOOSING_KEYS.contains(&key.as_str()));
+    let misspelt_choice =
+        settings.iter().find_map(|(key, _)| Some((key, node_agent::hosting::nearest_word(key, CHOOSING_KEYS)?)));
+    let mut draft = match (choices.as_slice(), misspelt_choice) {
+        ([], Some((key, likely))) => {
+            return Err(at.key(key).error(format!("unknown key `{key}`; did you mean `{likely}`?")));
+        }
+        ([], None) => inherited.ok_or_else(|| at.error("`protocol` is missing"))?,
+        ([(key, words)], _) if *key == "command" => {
+            let program = read_program(words, &at.key("command"))?;
+            Draft::new(
+                program.words[0].rsplit('/').next().unwrap_or_default(),
+                Base::Plain(Routing::Command(program.clone())),
+            )
+        }
+        ([(key, name)], _) => {
+            let name = text_of(key, name)?;
+            // Inside a profile the protocol comes first, or the profile `aodv` would name itself.
+            match registry.find(&name).filter(|_| depth > 0 && *key == "protocol") {
+                Some(definition) => Draft::new(&name, Base::Protocol(*definition)),
+                None => named(&name, at, depth, registry)?,
+            }
+        }
+        _ => return Err(at.error("give only one of `protocol`, `profile` and `command`")),
+    };
+    for (key, value) in settings {
+        if matches!(draft.base, Base::Plain(_)) {
+            return Err(at.key(key).error(format!("`{}` takes no settings", draft.name)));
+        }
+        draft.settings.insert(key.to_lowercase(), text_of(key, value)?);
+        draft.origins.insert(key.to_lowercase(), at.key(key));
+    }
+    Ok(draft)
+}
+
+/// The routing that a bare name stands for.
+fn named<'a>(name: &str, at: &At<'_>, depth: usize, registry: &Registry) -> Result<Draft<'a>, InputError> {
+    let is_shipped = Kind::Routing.shipped().any(|(known, _)| known.eq_ignore_ascii_case(name));
+    let base = match (name.to_lowercase().as_str(), registry.find(name)) {
+        ("none", _) => Base::Plain(Routing::None),
+        ("ideal", _) => Base::Plain(Routing::Ideal),
+        (_, Some(definition)) if !is_shipped => Base::Protocol(*definition),
+        _ => {
+            let others: Vec<&str> = registry.names().chain(["ideal", "none"]).collect();
+            return from_profile(name, &Kind::Routing.open(name, at, depth, &others)?, depth, registry);
+        }
+    };
+    Ok(Draft::new(&name.to_lowercase(), base))
+}
+
+/// A profile must be sound by itself, so that a fault in it is reported at its own line.
+fn from_profile<'a>(
+    name: &str,
+    profile: &Document,
+    depth: usize,
+    registry: &Registry,
+) -> Result<Draft<'a>, InputError> {
+    let draft = overlay(None, &profile.read()?, &profile.root(), depth + 1, registry)?;
+    draft.finish(&profile.root())?;
+    Ok(Draft { settings: draft.settings, ..Draft::new(name, draft.base) })
+}
+
+pub fn read_program(words: &Value, at: &At<'_>) -> Result<Program, InputError> {
+    let words = words.as_sequence().filter(|words| !words.is_empty());
+    let words = words
+        .ok_or_else(|| at.error("expected a list such as [program, argument]; no shell splits a line into words"))?;
+    let word = |(index, word): (usize, &Value)| match scalar_text(word) {
+        Ok(word) if word.contains('\0') => Err(at.item(index).error("has a NUL character")),
+        text => text.map_err(|cause| at.item(index).error(cause)),
+    };
+    Ok(Program { words: words.iter().enumerate().map(word).collect::<Result<_, _>>()?, folder: at.folder() })
+}
+
+impl Draft<'_> {
+    fn new(name: &str, base: Base) -> Self {
+        Self { name: name.to_owned(), base, settings: SettingValues::new(), origins: BTreeMap::new() }
+    }
+
+    fn finish(&self, at: &At<'_>) -> Result<Routing, InputError> {
+        let definition = match &self.base {
+            Base::Plain(routing) => return Ok(routing.clone()),
+            Base::Protocol(definition) => *definition,
+        };
+        match Router::new(&definition, Settings::new(&self.settings), NodeId::new(0).identity(0)) {
+            Ok(router) => Ok(Routing::Agent(Agent {
+                definition,
+                settings: self.settings.clone(),
+                needs: router.needs(),
+                mtu: router.routeless_mtu(MTU),
+            })),
+            Err(error) => Err(self
+                .origins
+                .get(error.key())
+                .map_or_else(|| at.error(&error), |origin| origin.error(error.cause()))),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The kinds of value in a scenario, each with its units and its bounds.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::time::Duration;
+
+use node_agent::hosting::{parse_duration, parse_quantity, parse_switch, unknown_word};
+use node_agent::{BitRate, Dbm, Position, Time};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_yaml::Value;
+
+use crate::units::{Db, parse_attenuation, parse_bit_rate, parse_share};
+
+/// Any single value, as text.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Text(pub String);
+
+impl<'de> Deserialize<'de> for Text {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        scalar_text(&Value::deserialize(deserializer)?).map(Self).map_err(de::Error::custom)
+    }
+}
+
+pub fn scalar_text(value: &Value) -> Result<String, &'static str> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Number(number) => Ok(number.to_string()),
+        Value::Bool(switch) => Ok(switch.to_string()),
+        Value::Null => Err("the value is missing"),
+        _ => Err("expected a single value, not a list or a map"),
+    }
+}
+
+macro_rules! parsed_from_text {
+    ($($name:ident($inner:ty) = $parse:expr;)*) => {$(
+        #[derive(Clone, Copy, Debug)]
+        pub struct $name(pub $inner);
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                let parse: fn(&str) -> Result<$inner, String> = $parse;
+                parse(&Text::deserialize(deserializer)?.0).map(Self).map_err(de::Error::custom)
+            }
+        }
+    )*};
+}
+
+const METRES: &[(&str, f64)] = &[("m", 1.0), ("km", 1000.0), ("", 1.0)];
+
+parsed_from_text! {
+    Span(Duration) = parse_duration;
+    PositiveSpan(Duration) = |text| match parse_duration(text)? {
+        Duration::ZERO => Err("must be more than zero".to_owned()),
+        span => Ok(span),
+    };
+    Moment(Time) = |text| Ok(Time::ZERO + parse_duration(text)?);
+    Switch(bool) = parse_switch;
+    Share(f64) = parse_share;
+    Attenuation(Db) = parse_attenuation;
+    Seed(u64) = |text| text.parse().map_err(|_| format!("`{text}` is not a whole number from 0 up"));
+    Count(usize) = |text| text.parse().ok().filter(|count| *count > 0).ok_or_else(|| format!("`{text}` is not a whole number from 1 up"));
+    Coordinate(f64) = |text| within(text, parse_quantity(text, "a distance", "120", METRES)?, -1e9, 1e9, "m");
+    Length(f64) = |text| within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m");
+    Range(f64) = |text| match text.eq_ignore_ascii_case("none") {
+        true => Ok(f64::INFINITY),
+        false => within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m"),
+    };
+    Speed(f64) = |text| {
+        within(text, parse_quantity(text, "a speed", "10m/s", &[("m/s", 1.0), ("km/h", 1.0 / 3.6), ("", 1.0)])?, 0.0, 1e5, "m/s")
+    };
+    Rate(BitRate) = |text| Ok(BitRate(within(text, parse_bit_rate(text)?, 1.0, 1e12, "bit/s")?));
+    Bytes(usize) = |text| match parse_quantity(text, "a size", "64", &[("", 1.0), ("B", 1.0), ("bytes", 1.0)])? {
+        bytes if bytes.fract() == 0.0 && bytes >= 0.0 => Ok(bytes as usize),
+        _ => Err(format!("`{text}` is not a whole number of bytes")),
+    };
+    Level(Dbm) = |text| {
+        let level = match text.trim().strip_suffix("mW") {
+            Some(_) => Dbm::from_milliwatts(parse_quantity(text, "a power", "100mW", &[("mW", 1.0)])?).0,
+            None => parse_quantity(text, "a power", "16dBm", &[("dBm", 1.0)])?,
+        };
+        Ok(Dbm(within(text, level, -200.0, 100.0, "dBm")?))
+    };
+    Frequency(f64) = |text| within(text, parse_quantity(text, "a frequency", "2.4GHz", &[("GHz", 1e9), ("MHz", 1e6)])?, 1e8, 1e11, "Hz");
+    Exponent(f64) = |text| within(text, parse_quantity(text, "a number", "3", &[("", 1.0)])?, 1.0, 10.0, "");
+}
+
+fn within(text: &str, value: f64, least: f64, most: f64, unit: &str) -> Result<f64, String> {
+    if (least..=most).contains(&value) {
+        Ok(value)
+    } else {
+        Err(format!("`{text}` is not from {least} to {most} {unit}").trim().to_owned())
+    }
+}
+
+/// The choice that `word` names, in any letter case.
+pub fn choose<T: Copy>(kind: &str, word: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&word.replace(['_', ' '], "-")));
+    found.map(|(_, choice)| *choice).ok_or_else(|| unknown_word(kind, word, choices.iter().map(|(name, _)| *name)))
+}
+
+/// `[x, y]` or `[x, y, z]`.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "Vec<Coordinate>")]
+pub struct Point(pub Position);
+
+impl TryFrom<Vec<Coordinate>> for Point {
+    type Error = &'static str;
+
+    fn try_from(coordinates: Vec<Coordinate>) -> Result<Self, Self::Error> {
+        match coordinates[..] {
+            [x, y] => Ok(Self(Position { x: x.0, y: y.0, z: 0.0 })),
+            [x, y, z] => Ok(Self(Position { x: x.0, y: y.0, z: z.0 })),
+            _ => Err("expected [x, y] or [x, y, z], in metres"),
+        }
+    }
+}
+
+/// A list of exactly two.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "Vec<T>")]
+pub struct Pair<T>(pub [T; 2]);
+
+impl<T> TryFrom<Vec<T>> for Pair<T> {
+    type Error = String;
+
+    fn try_from(items: Vec<T>) -> Result<Self, String> {
+        items.try_into().map(Self).map_err(|items: Vec<T>| format!("expected a list of two, not of {}", items.len()))
+    }
+}
+
+/// Keys, or a bare name that stands for the keys made from it.
+#[derive(Clone, Debug)]
+pub struct NameOr<T>(pub T);
+
+impl<'de, T: Deserialize<'de> + From<Text>> Deserialize<'de> for NameOr<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Either<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de> + From<Text>> Visitor<'de> for Either<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a name or a map")
+            }
+
+            fn visit_str<E: de::Error>(self, name: &str) -> Result<T, E> {
+                Ok(Text(name.to_owned()).into())
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_any(Either(PhantomData)).map(Self)
+    }
+}
+
+/// A name that becomes part of paths and host names.
+pub fn check_name(name: &str) -> Result<(), String> {
+    let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    match is_plain && name.len() <= 63 {
+        true => Ok(()),
+        false => Err(format!(
+            "`{name}` cannot be a name: use up to 63 letters, digits, `-`, `_` and `.`, and start with a letter or a digit"
+        )),
+    }
+}

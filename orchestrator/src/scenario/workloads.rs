@@ -1,0 +1,228 @@
+//! `workloads:`.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use node_agent::{Random, Time};
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use super::Node;
+use super::build::Context;
+use super::document::At;
+use super::routing::read_program;
+use super::values::{Bytes, Count, Moment, PositiveSpan, Rate, Span, Text, check_name, choose};
+use crate::input::InputError;
+use crate::node::{MTU, NodeId};
+use crate::results::Vocabulary;
+use crate::workload::wire::{TAG_BYTES, TRANSPORT_HEADER};
+use crate::workload::{Exec, Flow, Traffic, Workload};
+
+const MOST_FLOWS: usize = 100_000;
+const MOST_PACKETS: f64 = 50e6;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]
+pub struct WorkloadKeys {
+    name: Option<Text>,
+    #[serde(rename = "type")]
+    kind: Text,
+    start: Option<Moment>,
+    from: Option<Text>,
+    to: Option<Text>,
+    flows: Option<Count>,
+    size: Option<Bytes>,
+    rate: Option<Rate>,
+    interval: Option<PositiveSpan>,
+    start_spread: Option<Span>,
+    stop: Option<Moment>,
+    count: Option<Count>,
+    node: Option<Text>,
+    command: Option<Value>,
+    timeout: Option<PositiveSpan>,
+    exit_code: Option<Text>,
+}
+
+impl WorkloadKeys {
+    /// A key that is given but belongs to another type of workload.
+    fn stray_key(&self, is_exec: bool) -> Option<&'static str> {
+        let traffic_keys = [
+            ("from", self.from.is_some()),
+            ("to", self.to.is_some()),
+            ("flows", self.flows.is_some()),
+            ("size", self.size.is_some()),
+            ("rate", self.rate.is_some()),
+            ("interval", self.interval.is_some()),
+            ("start_spread", self.start_spread.is_some()),
+            ("stop", self.stop.is_some()),
+            ("count", self.count.is_some()),
+        ];
+        let exec_keys = [
+            ("node", self.node.is_some()),
+            ("command", self.command.is_some()),
+            ("timeout", self.timeout.is_some()),
+            ("exit_code", self.exit_code.is_some()),
+        ];
+        let others: &[(&str, bool)] = if is_exec { &traffic_keys } else { &exec_keys };
+        others.iter().find(|(_, is_given)| *is_given).map(|(key, _)| *key)
+    }
+}
+
+#[derive(Default)]
+pub struct Load {
+    pub workloads: Vec<Workload>,
+    pub flows: Vec<Flow>,
+    pub execs: Vec<Exec>,
+    /// Its place in the file's list.
+    pub first_exec: Option<usize>,
+}
+
+pub fn resolve(all_keys: &[WorkloadKeys], nodes: &[Node], context: &Context<'_>) -> Result<Load, InputError> {
+    let (mut load, mut names, mut packets) = (Load::default(), HashSet::new(), 0.0);
+    for (index, keys) in all_keys.iter().enumerate() {
+        let at = context.root.key("workloads").item(index);
+        let kinds = [("ping", Some(Traffic::Ping)), ("cbr", Some(Traffic::Cbr)), ("exec", None)];
+        let traffic = choose("type", &keys.kind.0, &kinds).map_err(|cause| at.key("type").error(cause))?;
+        let kind = traffic.map_or("exec", Traffic::name);
+        if let Some(key) = keys.stray_key(traffic.is_none()) {
+            return Err(at.key(key).error(format!("is not a key of `{kind}` workloads")));
+        }
+        let name = keys.name.as_ref().map_or_else(|| format!("{kind}{}", index + 1), |name| name.0.clone());
+        check_name(&name).map_err(|cause| at.key("name").error(cause))?;
+        if Vocabulary::is_reserved(&name) || !names.insert(name.to_lowercase()) {
+            return Err(at.key("name").error(format!("`{name}` already names a workload or a measure")));
+        }
+        let start = keys
+            .start
+            .map_or(Time::ZERO + ((context.end - Time::ZERO) / 10).min(Duration::from_secs(1)), |start| start.0);
+        if start >= context.end {
+            return Err(at
+                .key("start")
+                .error(format!("is not before the end of the run, at {:?}", context.end - Time::ZERO)));
+        }
+        let Some(traffic) = traffic else {
+            load.execs.push(exec(keys, name, start, &at, context)?);
+            load.first_exec.get_or_insert(index);
+            continue;
+        };
+        let model = Shape { keys, at: &at, traffic, start, workload: load.workloads.len() };
+        let flows = model.flows(Random::new(context.seed, "traffic", index as u64), nodes, context)?;
+        packets += flows
+            .iter()
+            .map(|flow| (flow.stop.min(context.end) - flow.start).as_nanos() as f64 / flow.interval_nanos)
+            .sum::<f64>();
+        load.flows.extend(flows);
+        if packets > MOST_PACKETS || load.flows.len() > MOST_FLOWS {
+            return Err(at.error(format!("a run takes at most {MOST_FLOWS} flows and {MOST_PACKETS} packets")));
+        }
+        load.workloads.push(Workload { name, traffic });
+    }
+    Ok(load)
+}
+
+fn exec(
+    keys: &WorkloadKeys,
+    name: String,
+    start: Time,
+    at: &At<'_>,
+    context: &Context<'_>,
+) -> Result<Exec, InputError> {
+    let node =
+        context.names.find_at(keys.node.as_ref().ok_or_else(|| at.error("`node` is missing"))?, &at.key("node"))?;
+    let program =
+        read_program(keys.command.as_ref().ok_or_else(|| at.error("`command` is missing"))?, &at.key("command"))?;
+    let expected_exit_code = match keys.exit_code.as_ref().map_or("0", |code| &code.0) {
+        "running" => None,
+        code => Some(
+            code.parse::<u8>()
+                .map_err(|_| at.key("exit_code").error("expected 0 to 255, or `running` for a server"))?
+                .into(),
+        ),
+    };
+    let deadline = keys.timeout.map_or(context.end, |timeout| context.end.min(start + timeout.0));
+    Ok(Exec { name, node, program, start, deadline, expected_exit_code })
+}
+
+/// A ping or CBR workload, before its nodes are chosen.
+struct Shape<'a> {
+    keys: &'a WorkloadKeys,
+    at: &'a At<'a>,
+    traffic: Traffic,
+    start: Time,
+    workload: usize,
+}
+
+impl Shape<'_> {
+    fn flows(&self, mut random: Random, nodes: &[Node], context: &Context<'_>) -> Result<Vec<Flow>, InputError> {
+        let (keys, at) = (self.keys, self.at);
+        let size = self.size(nodes)?;
+        let interval_nanos = match (keys.rate, keys.interval) {
+            (Some(rate), None) => size as f64 * 8e9 / rate.0.0,
+            (None, Some(interval)) => interval.0.as_nanos() as f64,
+            (None, None) if self.traffic == Traffic::Ping => 1e9,
+            _ => return Err(at.error("give either `rate` or `interval`")),
+        };
+        let pairs = match (&keys.from, &keys.to, keys.flows) {
+            (Some(from), Some(to), None) => vec![context.names.find_ends(from, to, at)?],
+            (None, None, Some(Count(count))) => {
+                draw_pairs(count, nodes.len(), &mut random).map_err(|cause| at.key("flows").error(cause))?
+            }
+            _ => return Err(at.error("give either `from` and `to`, or a number of `flows` between random pairs")),
+        };
+        // Drawn flows that all sent at the same instant would collide far more than independent ones.
+        let default_spread =
+            if keys.flows.is_some() { Duration::from_nanos(interval_nanos as u64) } else { Duration::ZERO };
+        let spread = keys.start_spread.map_or(default_spread, |spread| spread.0);
+        let margin = ((context.end - Time::ZERO) / 10).min(Duration::from_secs(5));
+        let stop = match (keys.stop, keys.count) {
+            (Some(_), Some(_)) => return Err(at.error("give either `stop` or `count`")),
+            (Some(stop), None) => stop.0,
+            (None, Some(_)) => context.end,
+            (None, None) => context.end - margin,
+        };
+        if self.start + keys.start_spread.map_or(Duration::ZERO, |spread| spread.0) >= stop.min(context.end) {
+            return Err(
+                at.error(format!("would start at or after its stop, at {:?}", stop.min(context.end) - Time::ZERO))
+            );
+        }
+        let spread = spread.min(stop.min(context.end) - self.start);
+        let flow = |(from, to): (NodeId, NodeId)| {
+            let start = self.start + random.duration_up_to(spread);
+            let stop = keys
+                .count
+                .map_or(stop, |count| start + Duration::from_nanos((count.0 as f64 * interval_nanos).round() as u64));
+            Flow { workload: self.workload, traffic: self.traffic, from, to, size, start, stop, interval_nanos }
+        };
+        Ok(pairs.into_iter().map(flow).collect())
+    }
+
+    /// Packets are never fragmented, so that both clocks put the same frames on the air.
+    fn size(&self, nodes: &[Node]) -> Result<usize, InputError> {
+        let mtu = nodes.iter().filter_map(Node::agent).map(|agent| agent.mtu).min().unwrap_or(MTU);
+        let least = TAG_BYTES + if self.traffic == Traffic::Ping { TRANSPORT_HEADER } else { 0 };
+        let most = (mtu as usize).saturating_sub(self.traffic.header_bytes());
+        match self.keys.size.map_or(64, |size| size.0) {
+            size if (least..=most).contains(&size) => Ok(size),
+            _ => Err(self
+                .at
+                .key("size")
+                .error(format!("must be from {least} to {most} bytes, to hold a tag and to fit in one frame"))),
+        }
+    }
+}
+
+/// Different ordered pairs of different nodes.
+fn draw_pairs(count: usize, nodes: usize, random: &mut Random) -> Result<Vec<(NodeId, NodeId)>, String> {
+    let most = (nodes * (nodes - 1)).min(MOST_FLOWS);
+    if count > most {
+        return Err(format!("{nodes} nodes allow at most {most} flows"));
+    }
+    let mut pairs = indexmap::IndexSet::new();
+    while pairs.len() < count {
+        let [from, to] = [(); 2].map(|()| NodeId::new(random.below(nodes as u64) as usize));
+        if from != to {
+            pairs.insert((from, to));
+        }
+    }
+    Ok(pairs.into_iter().collect())
+}

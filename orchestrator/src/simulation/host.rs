@@ -1,0 +1,77 @@
+//! What a node's kernel and driver would remember for its agent.
+
+use std::net::Ipv4Addr;
+
+use node_agent::hosting::{RadioStatus, Readings, Router};
+use node_agent::{Dbm, Time};
+use rustc_hash::FxHashMap;
+
+use crate::node::NodeId;
+use crate::radio::Medium;
+use crate::units::Milliwatts;
+
+pub struct Host {
+    pub router: Option<Router>,
+    /// The earliest timer of this node's that is in the queue.
+    pub timer: Time,
+    pub counters: Counters,
+    pub log: String,
+}
+
+#[derive(Default)]
+pub struct Counters {
+    sent_to: FxHashMap<Ipv4Addr, Time>,
+    received_from: FxHashMap<Ipv4Addr, Time>,
+    last_data: Option<Time>,
+    last_frames: FxHashMap<Ipv4Addr, (Time, Milliwatts)>,
+}
+
+impl Counters {
+    pub fn data_sent(&mut self, now: Time, destination: Ipv4Addr) {
+        self.sent_to.insert(destination, now);
+        self.last_data = Some(now);
+    }
+
+    pub fn data_received(&mut self, now: Time, source: Ipv4Addr) {
+        self.received_from.insert(source, now);
+        self.last_data = Some(now);
+    }
+
+    pub fn frame_heard(&mut self, now: Time, from: NodeId, signal: Milliwatts) {
+        self.last_frames.insert(from.address(), (now, signal));
+    }
+}
+
+pub struct HostReadings<'a, 'w> {
+    pub now: Time,
+    pub node: NodeId,
+    pub counters: &'a Counters,
+    pub medium: &'a mut Medium<'w>,
+}
+
+impl Readings for HostReadings<'_, '_> {
+    fn last_sent_to(&mut self, destination: Ipv4Addr) -> Option<Time> {
+        self.counters.sent_to.get(&destination).copied()
+    }
+
+    fn last_received_from(&mut self, source: Ipv4Addr) -> Option<Time> {
+        self.counters.received_from.get(&source).copied()
+    }
+
+    fn last_data(&mut self) -> Option<Time> {
+        self.counters.last_data
+    }
+
+    fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)> {
+        self.counters.last_frames.get(&neighbour).map(|(at, signal)| (*at, signal.dbm()))
+    }
+
+    /// A message is handled the instant that it arrives, so it is the last frame.
+    fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm> {
+        self.last_frame(neighbour).map(|(_, signal)| signal)
+    }
+
+    fn radio(&mut self) -> Option<RadioStatus> {
+        Some(self.medium.status(self.node, self.now))
+    }
+}

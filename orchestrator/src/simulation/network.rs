@@ -1,0 +1,262 @@
+//! The nodes on the virtual clock, with as much of an IP stack as ping, CBR and the agents need.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use etherparse::{IpNumber, Ipv4Header, PacketBuilder};
+use node_agent::hosting::{Action, Input, PacketFate, carry_port};
+use node_agent::{Packet, Time};
+
+use super::host::{Counters, Host, HostReadings};
+use crate::node::{NodeId, SUBNET, mac_of};
+use crate::radio::{Frame, IdealRoutes, Medium, Outcome};
+use crate::recording::Recorder;
+use crate::scenario::{Routing, Scenario};
+use crate::workload::wire::{self, CBR_PORT, Content, INITIAL_TTL, Inspected};
+use crate::workload::{Due, Schedule, Traffic};
+
+pub struct Network<'a> {
+    scenario: &'a Scenario,
+    hosts: Vec<Host>,
+    medium: Medium<'a>,
+    schedule: Schedule<'a>,
+    ideal: IdealRoutes<'a>,
+    restarts: &'a [(Time, NodeId)],
+    timers: BinaryHeap<Reverse<(Time, NodeId)>>,
+    recorder: Recorder<'a>,
+    spare_actions: Vec<Action>,
+}
+
+impl<'a> Network<'a> {
+    pub fn new(scenario: &'a Scenario, recorder: Recorder<'a>) -> Self {
+        let host = |id: NodeId| Host {
+            router: scenario.node(id).agent().map(|agent| agent.router(id, scenario.world.seed)),
+            timer: Time::NEVER,
+            counters: Counters::default(),
+            log: String::new(),
+        };
+        let mut network = Self {
+            scenario,
+            hosts: scenario.node_ids().map(host).collect(),
+            medium: Medium::new(&scenario.world),
+            schedule: Schedule::new(&scenario.flows),
+            ideal: scenario.ideal_routes(),
+            restarts: &scenario.restarts,
+            timers: BinaryHeap::new(),
+            recorder,
+            spare_actions: Vec::new(),
+        };
+        scenario.node_ids().for_each(|node| network.tell_agent(Time::ZERO, node, Input::Start { rebooted: false }));
+        network
+    }
+
+    /// Handles everything that happens before `end`.
+    pub fn run_until(&mut self, end: Time) {
+        loop {
+            let timer = self.timers.peek().map_or(Time::NEVER, |Reverse((at, _))| *at);
+            let restart = self.restarts.first().map_or(Time::NEVER, |(at, _)| *at);
+            let now = timer.min(restart).min(self.ideal.next_update()).min(self.schedule.next_due());
+            if let Some(outcome) = self.medium.poll(now.min(end)) {
+                self.on_outcome(&outcome);
+            } else if now >= end {
+                return;
+            } else if now == self.ideal.next_update() {
+                self.ideal.update();
+            } else if now == restart {
+                self.restart_next();
+            } else if now == timer {
+                self.fire_next_timer();
+            } else if let Some(due) = self.schedule.pop() {
+                self.send_workload_packet(due);
+            }
+        }
+    }
+
+    /// The recorder, and each node's log with its last routing table.
+    pub fn finish(self, end: Time) -> (Recorder<'a>, Vec<String>) {
+        let log = |host: Host| host.log + &host.router.map(|router| router.table_text(end)).unwrap_or_default();
+        (self.recorder, self.hosts.into_iter().map(log).collect())
+    }
+
+    fn restart_next(&mut self) {
+        let Some((&(now, node), later)) = self.restarts.split_first() else { return };
+        self.restarts = later;
+        self.hosts[node.index()].router =
+            self.scenario.node(node).agent().map(|agent| agent.router(node, self.scenario.world.seed));
+        self.tell_agent(now, node, Input::Start { rebooted: true });
+    }
+
+    fn fire_next_timer(&mut self) {
+        let Some(Reverse((now, node))) = self.timers.pop() else { return };
+        // An entry that an earlier timer has replaced stays in the queue.
+        if self.hosts[node.index()].timer == now {
+            self.hosts[node.index()].timer = Time::NEVER;
+            self.tell_agent(now, node, Input::Timer);
+        }
+    }
+
+    fn tell_agent(&mut self, now: Time, node: NodeId, input: Input<'_>) {
+        // A protocol that always wants a timer at once would otherwise stop the clock.
+        const LEAST_TIMER_STEP: Duration = Duration::from_micros(100);
+        let host = &mut self.hosts[node.index()];
+        let Some(router) = &mut host.router else { return };
+        let is_timer = matches!(input, Input::Timer);
+        let mut actions = std::mem::take(&mut self.spare_actions);
+        router.handle(
+            now,
+            input,
+            &mut HostReadings { now, node, counters: &host.counters, medium: &mut self.medium },
+            &mut actions,
+        );
+        let (port, due) = (router.port(), router.next_timer());
+        let due = if is_timer && due <= now { now + LEAST_TIMER_STEP } else { due.max(now) };
+        if due < host.timer {
+            host.timer = due;
+            self.timers.push(Reverse((due, node)));
+        }
+        for action in actions.drain(..) {
+            self.perform(now, node, port, action);
+        }
+        self.spare_actions = actions;
+    }
+
+    fn perform(&mut self, now: Time, node: NodeId, port: u16, action: Action) {
+        match action {
+            Action::Message { to, ttl, bytes } => {
+                self.transmit(now, node, to, &udp(node.address(), to, ttl, port, &bytes))
+            }
+            Action::Carry { next_hop, bytes } => {
+                self.transmit_data(
+                    now,
+                    node,
+                    (next_hop, next_hop),
+                    &udp(node.address(), next_hop, 1, carry_port(port), &bytes),
+                );
+            }
+            Action::Forward { packet, next_hop } => {
+                self.transmit_data(now, node, (packet.destination(), next_hop), packet.bytes())
+            }
+            Action::Deliver(packet) => {
+                Inspected::of(packet.bytes()).into_iter().for_each(|packet| self.deliver(now, node, &packet))
+            }
+            Action::Report { head, fate } => self.recorder.packet_fate(now, node, &head, fate),
+            Action::SetPower(power) => self.medium.set_power(node, power),
+            Action::SetRate(rate) => self.medium.set_rate(node, rate),
+            Action::Log(text) | Action::LogTable(text) => self.hosts[node.index()].log += &text,
+            // The router's own copy of its routes stands in for the kernel's.
+            Action::SetRoute { .. } | Action::DeleteRoute { .. } => {}
+        }
+    }
+
+    fn send_workload_packet(&mut self, due: Due) {
+        let flow = &self.scenario.flows[due.flow];
+        let message = wire::message(flow, due, self.recorder.packet_offered(due, due.at));
+        let (source, destination) = (flow.from.address(), flow.to.address());
+        let packet = match flow.traffic {
+            Traffic::Cbr => udp(source, destination, INITIAL_TTL, CBR_PORT, &message),
+            Traffic::Ping => icmp(source, destination, &message),
+        };
+        self.route(due.at, flow.from, destination, &packet);
+    }
+
+    fn route(&mut self, now: Time, node: NodeId, destination: Ipv4Addr, packet: &[u8]) {
+        let next_hop = match (&self.hosts[node.index()].router, &self.scenario.node(node).routing) {
+            (Some(router), _) => match router.next_hop(destination) {
+                None => return self.tell_agent(now, node, Input::Routeless(packet)),
+                next_hop => next_hop,
+            },
+            (None, Routing::Ideal) => NodeId::with_address(destination, self.hosts.len())
+                .and_then(|to| self.ideal.next_hop(node, to))
+                .map(NodeId::address),
+            // As on any interface with no routes but its subnet's.
+            (None, _) => Some(destination),
+        };
+        match next_hop {
+            Some(next_hop) => self.transmit_data(now, node, (destination, next_hop), packet),
+            None => self.recorder.packet_fate(now, node, packet, PacketFate::NoRoute),
+        }
+    }
+
+    fn transmit_data(&mut self, now: Time, node: NodeId, (destination, next_hop): (Ipv4Addr, Ipv4Addr), packet: &[u8]) {
+        self.hosts[node.index()].counters.data_sent(now, destination);
+        self.transmit(now, node, next_hop, packet);
+    }
+
+    fn transmit(&mut self, now: Time, node: NodeId, to: Ipv4Addr, packet: &[u8]) {
+        let frame =
+            Frame::with_ipv4(node.mac(), if SUBNET.has_host(to) { mac_of(to) } else { Frame::EVERYONE }, packet);
+        self.recorder.frame_sent(now, node, &frame);
+        self.medium.send(now, node, frame);
+    }
+
+    fn on_outcome(&mut self, outcome: &Outcome) {
+        self.recorder.outcome(outcome);
+        match *outcome {
+            Outcome::Delivered { at, from, to, ref frame, signal } => {
+                self.hosts[to.index()].counters.frame_heard(at, from, signal);
+                self.receive(at, to, frame.payload());
+            }
+            Outcome::Unacknowledged { at, node, ref frame } => {
+                if let Some(neighbour) = frame.receiver_address() {
+                    self.tell_agent(at, node, Input::LinkFailed { neighbour, packet: frame.payload() });
+                }
+            }
+            Outcome::Lost { .. } => {}
+        }
+    }
+
+    fn receive(&mut self, now: Time, node: NodeId, bytes: &[u8]) {
+        let Some(packet) = Inspected::of(bytes) else { return };
+        let host = &mut self.hosts[node.index()];
+        let (own_port, from, to) =
+            (host.router.as_ref().map(|router| router.port()), packet.source, packet.destination);
+        match packet.content {
+            Content::Udp { port, payload } if Some(port) == own_port => {
+                return self.tell_agent(now, node, Input::Message { from, to, ttl: packet.ttl, bytes: payload });
+            }
+            _ if !SUBNET.has_host(to) => return,
+            _ => host.counters.data_received(now, from),
+        }
+        match packet.content {
+            Content::Udp { port, payload } if Some(port) == own_port.map(carry_port) => {
+                self.tell_agent(now, node, Input::Carried { from, bytes: payload })
+            }
+            _ if to == node.address() => self.deliver(now, node, &packet),
+            _ => {
+                if let Some(mut relayed) = Packet::parse(bytes)
+                    && relayed.count_hop()
+                {
+                    self.route(now, node, to, relayed.bytes());
+                }
+            }
+        }
+    }
+
+    fn deliver(&mut self, now: Time, node: NodeId, packet: &Inspected<'_>) {
+        if let Content::EchoRequest { echo, payload } = packet.content {
+            let reply = wire::icmp_message(etherparse::Icmpv4Type::EchoReply(echo), payload);
+            self.route(now, node, packet.source, &icmp(node.address(), packet.source, &reply));
+        } else if let Some(id) = packet.id() {
+            self.recorder.ledger.receive(id, now, packet.ttl);
+        }
+    }
+}
+
+/// Empty, and so ignored by every receiver, if the payload is too long for a packet.
+fn udp(source: Ipv4Addr, destination: Ipv4Addr, ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
+    let builder = PacketBuilder::ipv4(source.octets(), destination.octets(), ttl).udp(port, port);
+    let mut packet = Vec::with_capacity(builder.size(payload.len()));
+    builder.write_to_vec(&mut packet, payload).map(|()| packet).unwrap_or_default()
+}
+
+fn icmp(source: Ipv4Addr, destination: Ipv4Addr, message: &[u8]) -> Vec<u8> {
+    let Ok(mut header) =
+        Ipv4Header::new(message.len() as u16, INITIAL_TTL, IpNumber::ICMP, source.octets(), destination.octets())
+    else {
+        return Vec::new();
+    };
+    header.header_checksum = header.calc_header_checksum();
+    [&header.to_bytes()[..], message].concat()
+}

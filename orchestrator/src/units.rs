@@ -1,0 +1,68 @@
+//! Units that only the orchestrator needs, and how people write them.
+
+use node_agent::Dbm;
+use node_agent::hosting::parse_quantity;
+
+/// A ratio of powers in decibels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Db(pub f64);
+
+impl Db {
+    pub fn ratio(self) -> f64 {
+        10f64.powf(self.0 / 10.0)
+    }
+}
+
+/// A power, in the unit in which powers add up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Milliwatts(pub f64);
+
+impl Milliwatts {
+    pub fn dbm(self) -> Dbm {
+        Dbm::from_milliwatts(self.0)
+    }
+}
+
+impl From<Dbm> for Milliwatts {
+    fn from(level: Dbm) -> Self {
+        Self(level.milliwatts())
+    }
+}
+
+/// Reads `10%` or `0.1`.
+pub fn parse_share(text: &str) -> Result<f64, String> {
+    match parse_quantity(text, "a share", "10%", &[("%", 1.0), ("", 100.0)])? / 100.0 {
+        share if (0.0..=1.0).contains(&share) => Ok(share),
+        _ => Err(format!("`{text}` is not from 0% to 100%: without `%`, a share is from 0 to 1")),
+    }
+}
+
+pub fn parse_attenuation(text: &str) -> Result<Db, String> {
+    match parse_quantity(text, "an attenuation", "20dB", &[("dB", 1.0), ("", 1.0)])? {
+        decibels if (0.0..=1000.0).contains(&decibels) => Ok(Db(decibels)),
+        _ => Err(format!("`{text}` is not from 0dB to 1000dB: an attenuation is how much weaker the signal is")),
+    }
+}
+
+pub fn parse_bit_rate(text: &str) -> Result<f64, String> {
+    const UNITS: &[(&str, f64)] = &[
+        ("bit/s", 1.0),
+        ("kbit/s", 1e3),
+        ("Mbit/s", 1e6),
+        ("Gbit/s", 1e9),
+        ("bps", 1.0),
+        ("kbps", 1e3),
+        ("Mbps", 1e6),
+        ("Gbps", 1e9),
+        ("kb/s", 1e3),
+        ("Mb/s", 1e6),
+        ("kbit", 1e3),
+        ("Mbit", 1e6),
+        ("Gbit", 1e9),
+    ];
+    // Letter case is forgiven, but here it would turn bytes into bits.
+    if text.ends_with("Bps") || text.ends_with("B/s") || text.ends_with("B/S") {
+        return Err(format!("`{text}` looks like bytes a second: write the rate in bits, like `2Mbit/s`"));
+    }
+    parse_quantity(text, "a rate", "2Mbit/s", UNITS)
+}

@@ -1,0 +1,91 @@
+//! What ping and CBR send when, and how their packets are recognised on the way.
+
+mod schedule;
+pub mod wire;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use node_agent::Time;
+pub use schedule::{Due, Schedule};
+
+use crate::node::NodeId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Traffic {
+    Ping,
+    Cbr,
+}
+
+impl Traffic {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ping => "ping",
+            Self::Cbr => "cbr",
+        }
+    }
+
+    /// The bytes of an IP packet that a workload's `size` does not count.
+    pub fn header_bytes(self) -> usize {
+        match self {
+            Self::Ping => 20,
+            Self::Cbr => 28,
+        }
+    }
+}
+
+/// A named line of the results: one flow or several of the same kind.
+#[derive(Clone, Debug)]
+pub struct Workload {
+    pub name: String,
+    pub traffic: Traffic,
+}
+
+/// Packets of one size, at a constant interval, from one node to another.
+#[derive(Clone, Debug)]
+pub struct Flow {
+    /// Its place in the scenario's workloads.
+    pub workload: usize,
+    pub traffic: Traffic,
+    pub from: NodeId,
+    pub to: NodeId,
+    /// The UDP payload, or the ICMP message.
+    pub size: usize,
+    pub start: Time,
+    pub stop: Time,
+    /// Not a `Duration`, whose rounding would add up over the packets.
+    pub interval_nanos: f64,
+}
+
+impl Flow {
+    pub fn ip_bytes(&self) -> usize {
+        self.size + self.traffic.header_bytes()
+    }
+
+    /// When packet number `index` is due, if the flow has that many.
+    pub fn due(&self, index: u32) -> Option<Time> {
+        let due = self.start + Duration::from_nanos((f64::from(index) * self.interval_nanos).round() as u64);
+        (due < self.stop).then_some(due)
+    }
+}
+
+/// A program to run, with its arguments as they are.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub words: Vec<String>,
+    /// Where it runs: beside the file that names it.
+    pub folder: PathBuf,
+}
+
+/// A program that runs in a node for part of the run.
+#[derive(Clone, Debug)]
+pub struct Exec {
+    pub name: String,
+    pub node: NodeId,
+    pub program: Program,
+    pub start: Time,
+    /// When it is killed if it has not ended.
+    pub deadline: Time,
+    /// `None` for a server, which should still be running at its deadline.
+    pub expected_exit_code: Option<i32>,
+}

@@ -1,0 +1,95 @@
+//! The bytes of workload packets. Each starts its payload with a tag, so that it can be followed from node to node.
+
+use std::net::Ipv4Addr;
+
+use etherparse::{IcmpEchoHeader, Icmpv4Header, Icmpv4Type, IpNumber, Ipv4HeaderSlice};
+
+use super::{Due, Flow, Traffic};
+
+/// The discard service's port.
+pub const CBR_PORT: u16 = 9;
+pub const INITIAL_TTL: u8 = 64;
+const MAGIC: [u8; 4] = *b"tbed";
+pub const TAG_BYTES: usize = 8;
+/// Of ICMP and of UDP alike.
+pub const TRANSPORT_HEADER: usize = 8;
+
+/// A packet's place among all those of the run, in the order of sending.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PacketId(pub u32);
+
+impl PacketId {
+    /// The tag at the start of a payload.
+    pub fn read(payload: &[u8]) -> Option<Self> {
+        Some(Self(u32::from_be_bytes(*payload.strip_prefix(&MAGIC)?.first_chunk()?)))
+    }
+}
+
+/// What a socket is given: the UDP payload, or the whole ICMP echo request.
+pub fn message(flow: &Flow, due: Due, id: PacketId) -> Vec<u8> {
+    let mut payload = [MAGIC, id.0.to_be_bytes()].concat();
+    match flow.traffic {
+        Traffic::Cbr => {
+            payload.resize(flow.size, 0);
+            payload
+        }
+        Traffic::Ping => {
+            payload.resize(flow.size - TRANSPORT_HEADER, 0);
+            let echo = IcmpEchoHeader { id: due.flow as u16, seq: due.index.wrapping_add(1) as u16 };
+            icmp_message(Icmpv4Type::EchoRequest(echo), &payload)
+        }
+    }
+}
+
+pub fn icmp_message(kind: Icmpv4Type, payload: &[u8]) -> Vec<u8> {
+    [&Icmpv4Header::with_checksum(kind, payload).to_bytes()[..], payload].concat()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content<'a> {
+    Udp { port: u16, payload: &'a [u8] },
+    EchoRequest { echo: IcmpEchoHeader, payload: &'a [u8] },
+    EchoReply { payload: &'a [u8] },
+    Other,
+}
+
+/// An IPv4 packet, or its start, as far as the testbed looks into it.
+#[derive(Clone, Copy, Debug)]
+pub struct Inspected<'a> {
+    pub source: Ipv4Addr,
+    pub destination: Ipv4Addr,
+    pub ttl: u8,
+    pub content: Content<'a>,
+}
+
+impl<'a> Inspected<'a> {
+    #[inline]
+    pub fn of(packet: &'a [u8]) -> Option<Self> {
+        const ECHO_REPLY: u8 = 0;
+        const ECHO_REQUEST: u8 = 8;
+        let header = Ipv4HeaderSlice::from_slice(packet).ok()?;
+        let body = packet.get(header.slice().len()..packet.len().min(header.total_len().into()))?;
+        let parts = body.split_first_chunk::<TRANSPORT_HEADER>().filter(|_| header.fragments_offset().value() == 0);
+        let content = match (header.protocol(), parts) {
+            (IpNumber::UDP, Some(([_, _, high, low, ..], payload))) => {
+                Content::Udp { port: u16::from_be_bytes([*high, *low]), payload }
+            }
+            (IpNumber::ICMP, Some(([ECHO_REQUEST, _, _, _, rest @ ..], payload))) => {
+                Content::EchoRequest { echo: IcmpEchoHeader::from_bytes(*rest), payload }
+            }
+            (IpNumber::ICMP, Some(([ECHO_REPLY, ..], payload))) => Content::EchoReply { payload },
+            _ => Content::Other,
+        };
+        Some(Self { source: header.source_addr(), destination: header.destination_addr(), ttl: header.ttl(), content })
+    }
+
+    /// Which workload packet this is, or is the reply to.
+    pub fn id(&self) -> Option<PacketId> {
+        match self.content {
+            Content::Udp { port: CBR_PORT, payload }
+            | Content::EchoRequest { payload, .. }
+            | Content::EchoReply { payload } => PacketId::read(payload),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,34 @@
+# AODV as on the four iPAQs of the ODRM thesis: the values of its Appendix A.
+protocol: aodv
+log_level: 6
+rt_log_interval: 1s
+unidir_hack: false
+rreq_gratuitous: false
+expanding_ring_search: true
+local_repair: false
+receive_n_hellos: 0
+hello_jittering: true
+optimized_hellos: false
+ratelimit: true
+wait_on_reboot: true
+
+k: 5
+active_route_timeout: 3s
+delete_period: 15s
+ttl_start: 2
+allowed_hello_loss: 2
+blacklist_timeout: 5606ms
+hello_interval: 1s
+local_add_ttl: 2
+max_repair_ttl: 10
+my_route_timeout: 6s
+net_diameter: 35
+next_hop_wait: 50ms
+node_traversal_time: 40ms
+net_traversal_time: 2800ms
+path_discovery_time: 5600ms
+rerr_ratelimit: 10
+rreq_retries: 2
+rreq_ratelimit: 10
+ttl_increment: 2
+ttl_threshold: 7

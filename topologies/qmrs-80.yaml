@@ -1,0 +1,13 @@
+# The scenario of the QMRS paper's Table 2, at its highest speed.
+name: qmrs-80
+duration: 200s
+nodes: 80
+radio: 802.11b-160m
+# The paper's baseline is ns-3's AODV.
+routing: aodv-ns3
+mobility: {model: random-waypoint, area: [1500, 600], max_speed: 10}
+workloads:
+  # The paper does not say when its flows start.
+  - {name: flows, type: cbr, flows: 15, rate: 2kbit/s, size: 64, start: 10s, start_spread: 10s}
+expect:
+  - delivery >= 60%
