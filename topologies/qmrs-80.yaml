@@ -7,7 +7,7 @@ radio: 802.11b-160m
 routing: aodv-ns3
 mobility: {model: random-waypoint, area: [1500, 600], max_speed: 10}
 workloads:
-  # The paper does not say when its flows start.
-  - {name: flows, type: cbr, flows: 15, rate: 2kbit/s, size: 64, start: 10s, start_spread: 10s}
+  # The paper does not say when its flows start, and names no bound on their delay.
+  - {name: flows, type: cbr, flows: 15, rate: 2kbit/s, size: 64, start: 10s, start_spread: 10s, max_delay: 150ms}
 expect:
   - delivery >= 60%

@@ -50,6 +50,8 @@ mod settings;
 mod standalone;
 mod subnet;
 mod suggest;
+#[cfg(test)]
+mod testing;
 mod text;
 mod time;
 mod units;
@@ -68,7 +70,9 @@ pub use units::{BitRate, Dbm, Position};
 pub mod hosting {
     pub use crate::odrm::control::{AgentSetup, FromAgent, Line, ToAgent};
     pub use crate::odrm::radio_page::RadioPage;
-    pub use crate::odrm::sys::{disable_offloads, monotonic_now, packet_socket, packet_socket_drops, send_frame};
+    pub use crate::odrm::sys::{
+        disable_offloads, monotonic_now, packet_socket, packet_socket_drops, send_frame, wake_promptly,
+    };
     pub use crate::odrm::testbed_agent::run_testbed_agent;
     pub use crate::protocol::{RadioStatus, Readings};
     pub use crate::router::{Action, Identity, Input, PacketFate, Router, carried_packet, carry_port};

@@ -13,4 +13,4 @@ tx_power: 15dBm
 noise: -85dBm
 sensitivity: -83dBm
 # Fitted: it makes the three-hop round trip of the thesis's test 2 come to 22 ms.
-processing_delay: 3.2ms
+processing_delay: 3.3ms

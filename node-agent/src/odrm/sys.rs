@@ -90,6 +90,30 @@ pub fn disable_offloads(interface: &str) -> io::Result<()> {
     Ok(())
 }
 
+/// Lets this thread run as soon as it wakes: in real time if that is allowed, or else with the shortest time slice,
+/// which Linux 6.12 and later honour. Threads and processes that it starts are as usual.
+pub fn wake_promptly() {
+    const SHORTEST_SLICE_NANOS: u64 = 100_000;
+    for (policy, sched_priority, sched_runtime) in
+        [(libc::SCHED_FIFO, 1, 0), (libc::SCHED_OTHER, 0, SHORTEST_SLICE_NANOS)]
+    {
+        let attributes = libc::sched_attr {
+            size: size_of::<libc::sched_attr>() as u32,
+            sched_policy: policy as u32,
+            sched_flags: libc::SCHED_FLAG_RESET_ON_FORK as u64,
+            sched_nice: 0,
+            sched_priority,
+            sched_runtime,
+            sched_deadline: 0,
+            sched_period: 0,
+        };
+        // SAFETY: the kernel reads `size` bytes of `attributes`, which outlives the call.
+        if unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0) } == 0 {
+            return;
+        }
+    }
+}
+
 /// A file mapped as words that two processes read and write at once.
 pub struct SharedWords(MmapRaw);
 

@@ -93,13 +93,13 @@ impl Usage {
             Direction::Sent => (libc::NF_INET_POST_ROUTING, libc::NFT_META_OIF, 16),
             Direction::Received => (libc::NF_INET_PRE_ROUTING, libc::NFT_META_IIF, 12),
         };
+        // With no size given the kernel allows 65,535 elements, and does not make every dump walk that many buckets.
         let set = [
             table.clone(),
             text(2, name),
             number(3, (libc::NFT_SET_TIMEOUT | libc::NFT_SET_EVAL) as u32),
             number(4, IPV4_ADDRESS),
             number(5, 4),
-            nested(9, &[number(1, 65_535)]),
             number(10, set_id),
             attribute(11, &(MEMORY.as_millis() as u64).to_be_bytes()),
         ];

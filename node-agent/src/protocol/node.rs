@@ -118,6 +118,11 @@ impl Node<'_> {
 
 /// Packets that have no kernel route.
 impl Node<'_> {
+    /// The delay that a packet's sender asks not to exceed, by its type-of-service byte and `tos_max_delay`.
+    pub fn max_delay(&self, packet: &Packet) -> Option<Duration> {
+        self.services.classes.max_delay(packet.tos())
+    }
+
     /// Keeps a packet until its route is set. Past `hold_packets` or `hold_timeout`, the oldest is dropped.
     pub fn hold(&mut self, packet: Packet) {
         self.report(&packet, PacketFate::Held);

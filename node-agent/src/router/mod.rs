@@ -3,6 +3,7 @@
 //! Linux and the virtual clock both drive a [`Router`], so they cannot differ in what is here.
 
 mod action;
+mod classes;
 pub mod envelope;
 mod hold;
 #[cfg(test)]
@@ -12,6 +13,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 pub use action::{Action, Input, PacketFate};
+use classes::ServiceClasses;
 pub use envelope::{carried_packet, carry_port};
 use hold::HoldBuffer;
 use rustc_hash::FxHashMap;
@@ -44,6 +46,7 @@ pub(crate) struct Services {
     pub needs: Needs,
     pub random: Random,
     pub held: HoldBuffer,
+    pub classes: ServiceClasses,
     pub routes: FxHashMap<Ipv4Addr, Ipv4Addr>,
     pub log_level: u8,
 }
@@ -81,6 +84,7 @@ impl Router {
                 settings.number("hold_packets", 64, 1..=10_000)?,
                 settings.duration("hold_timeout", Duration::from_secs(30))?,
             ),
+            classes: ServiceClasses::read(&mut settings)?,
             routes: FxHashMap::default(),
             log_level: settings.number("log_level", 3, 0..=7)?,
             identity,

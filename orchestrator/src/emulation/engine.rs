@@ -76,6 +76,8 @@ struct Engine<'a> {
 pub fn run(parts: Parts<'_>) -> Result<Finished<'_>> {
     // The default slack would make every frame 50 µs late.
     nix::sys::prctl::set_timerslack(1)?;
+    // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
+    node_agent::hosting::wake_promptly();
     let mut engine = Engine::new(parts)?;
     let (clock, end) = (engine.parts.clock, engine.parts.scenario.end());
     std::thread::sleep(clock.until(Time::ZERO));
@@ -271,7 +273,7 @@ impl<'a> Engine<'a> {
             let id = self.parts.recorder.packet_offered(due, sent);
             // A blackhole route refuses with EINVAL.
             if let Err(Errno::ENETUNREACH | Errno::EHOSTUNREACH | Errno::EINVAL) =
-                self.parts.traffic.send(due.flow, flow.to, &wire::message(flow, due, id))
+                self.parts.traffic.send(due.flow, flow, &wire::message(flow, due, id))
             {
                 self.parts.recorder.ledger.note(id, sent, flow.from, DropCause::NoRoute);
             }

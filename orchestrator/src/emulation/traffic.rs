@@ -1,14 +1,14 @@
 //! The sockets of ping and CBR. They are made inside the nodes, and used from the engine.
 
 use std::collections::BTreeMap;
-use std::io::IoSliceMut;
+use std::io::{IoSlice, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
 use nix::sys::socket::{
-    AddressFamily, ControlMessageOwned, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrIn, bind, recvmsg, sendto,
-    setsockopt, socket, sockopt,
+    AddressFamily, ControlMessage, ControlMessageOwned, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrIn, bind,
+    recvmsg, sendmsg, setsockopt, socket, sockopt,
 };
 use nix::sys::time::TimeSpec;
 
@@ -58,9 +58,13 @@ impl TrafficSockets {
         self.sockets.iter().map(|(_, socket)| socket.as_fd())
     }
 
-    pub fn send(&self, flow: usize, to: NodeId, message: &[u8]) -> nix::Result<()> {
-        let to = SockaddrIn::from(SocketAddrV4::new(to.address(), CBR_PORT));
-        sendto(self.sockets[self.senders[flow]].1.as_raw_fd(), message, &to, MsgFlags::empty()).map(drop)
+    pub fn send(&self, index: usize, flow: &Flow, message: &[u8]) -> nix::Result<()> {
+        let (socket, to) = (
+            self.sockets[self.senders[index]].1.as_raw_fd(),
+            SockaddrIn::from(SocketAddrV4::new(flow.to.address(), CBR_PORT)),
+        );
+        sendmsg(socket, &[IoSlice::new(message)], &[ControlMessage::Ipv4Tos(&flow.tos)], MsgFlags::empty(), Some(&to))
+            .map(drop)
     }
 
     /// Reads one packet from the socket at `index` of the descriptors. An error means that none is waiting.

@@ -141,6 +141,9 @@ fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
     let goodput_kbps = flows.iter().filter(|(flow, _)| flow.start < end).map(|(flow, tally)| {
         (tally.delays_ms.len() * flow.size * 8) as f64 / (flow.stop.min(end) - flow.start).as_secs_f64() / 1000.0
     });
+    let bounded = || flows.iter().filter_map(|(flow, tally)| Some((millis(flow.max_delay?), tally)));
+    let on_time =
+        bounded().map(|(bound, tally)| tally.delays_ms.iter().filter(|delay| **delay <= bound).count() as u64);
     let [min, p50, p95, p99, max] = [0.0, 0.5, 0.95, 0.99, 1.0].map(|share| quantile(&delays, share));
     Measures {
         sent,
@@ -149,6 +152,7 @@ fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
         delivery: ratio(received, sent),
         loss: ratio(sent - received, sent),
         reachable: ratio(total(|tally| tally.reachable), sent),
+        on_time: ratio(on_time.sum(), bounded().map(|(_, tally)| tally.sent).sum()),
         goodput_kbps: goodput_kbps.fold(0.0, |sum, flow| sum + flow),
         delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
         jitter_ms: mean(

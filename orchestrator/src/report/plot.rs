@@ -128,15 +128,15 @@ impl<'a> Plot<'a> {
         let is_unsound = results.fidelity.as_ref().is_some_and(|fidelity| !fidelity.ok);
         let flags = [(results.partial, "  [PARTIAL]"), (is_unsound, "  [UNSOUND: the host did not keep up]")];
         let flags: String = flags.iter().filter(|(applies, _)| *applies).map(|(_, flag)| *flag).collect();
-        area.draw_text(&format!("{}{flags}", results.scenario), &text(24), (80, 10))?;
+        area.draw_text(&format!("{}{flags}", results.scenario), &text(24), (92, 10))?;
         let measures = &results.summary.measures;
         area.draw_text(
             &format!("{}; {} of {} packets delivered", caption(results), measures.received, measures.sent),
             &text(16),
-            (80, 40),
+            (92, 40),
         )?;
 
-        let mut left = 80;
+        let mut left = 92;
         for (label, colour, mark) in self.legend() {
             let (x, y) = (left + 8, 77);
             match mark {
@@ -178,6 +178,7 @@ impl<'a> Plot<'a> {
         Y::CoordDescType: ValueFormatter<f64>,
     {
         let mut chart = ChartBuilder::on(area)
+            .margin_left(12)
             .margin_right(25)
             .margin_top(8)
             .y_label_area_size(80)

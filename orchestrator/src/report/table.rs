@@ -87,6 +87,9 @@ pub fn summary(results: &Results) -> String {
         counts(results.control.iter().map(|(kind, count)| (kind.as_str(), *count)))
     );
     let _ = writeln!(text, "drops     {}", counts(results.drops.iter().map(|(cause, count)| (cause.name(), *count))));
+    if let on_time @ Some(_) = results.summary.measures.on_time {
+        let _ = writeln!(text, "on time   {} of the packets that have a max_delay", percent(on_time));
+    }
     if let Some(fidelity) = &results.fidelity {
         let (verdict, late) = (if fidelity.ok { "ok" } else { "NOT OK" }, fidelity.lateness_us);
         let _ = writeln!(

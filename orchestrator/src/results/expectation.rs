@@ -29,6 +29,7 @@ const MEASURES: &[(&str, Unit)] = &[
     ("delivery", Unit::Share),
     ("loss", Unit::Share),
     ("reachable", Unit::Share),
+    ("on_time", Unit::Share),
     ("goodput_kbps", Unit::Kbps),
     ("delay_ms.min", MILLIS),
     ("delay_ms.mean", MILLIS),

@@ -82,6 +82,8 @@ pub struct Measures {
     pub delivery: Option<f64>,
     pub loss: Option<f64>,
     pub reachable: Option<f64>,
+    /// Of the packets sent with a `max_delay`, the share that arrived within it.
+    pub on_time: Option<f64>,
     pub goodput_kbps: f64,
     pub delay_ms: Delays,
     pub jitter_ms: Option<f64>,

@@ -40,7 +40,7 @@ pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, Input
 
     let backend = file.backend.as_ref().map(|word| choose("backend", &word.0, &[("air", Backend::Air)]));
     let backend = backend.transpose().map_err(|cause| root.key("backend").error(cause))?.unwrap_or(Backend::Air);
-    let (routing_name, nodes) = routing::resolve(file.routing.as_ref().map(|keys| &keys.0), &context, registry)?;
+    let (routing_name, mut nodes) = routing::resolve(file.routing.as_ref().map(|keys| &keys.0), &context, registry)?;
     let (environment, radios) = radio::resolve(file.radio.as_ref().map(|keys| &keys.0), &context)?;
     let declared = links::declared(&file.links, &context)?;
     let tracks = placement::tracks(file.mobility.as_ref(), &declared, &context, &mut warnings)?;
@@ -56,7 +56,7 @@ pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, Input
     };
     let timeline = links::timeline(&file.events, file.link_trace.as_ref(), &world, &nodes, &context, &mut warnings)?;
     world.script = timeline.script;
-    let load = workloads::resolve(&file.workloads, &nodes, &context)?;
+    let load = workloads::resolve(&file.workloads, &mut nodes, &context)?;
 
     let vocabulary = Vocabulary {
         workloads: load.workloads.iter().map(|workload| workload.name.as_str()).collect(),

@@ -1,6 +1,7 @@
 //! YAML, units and profiles in; one validated [`Scenario`] out. Nothing starts until this has succeeded.
 
 mod build;
+mod classes;
 mod document;
 mod file;
 mod links;

@@ -22,6 +22,7 @@ const CHOOSING_KEYS: [&str; 3] = ["protocol", "profile", "command"];
 
 /// One of the choosing keys, and the protocol's own settings.
 #[derive(Clone, Default, Deserialize)]
+#[serde(transparent)]
 pub struct RoutingKeys(IndexMap<String, Value>);
 
 impl From<Text> for RoutingKeys {

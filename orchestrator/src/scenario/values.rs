@@ -61,6 +61,7 @@ parsed_from_text! {
     Attenuation(Db) = parse_attenuation;
     Seed(u64) = |text| text.parse().map_err(|_| format!("`{text}` is not a whole number from 0 up"));
     Count(usize) = |text| text.parse().ok().filter(|count| *count > 0).ok_or_else(|| format!("`{text}` is not a whole number from 1 up"));
+    Tos(u8) = |text| text.parse().ok().filter(|byte| byte % 4 == 0).ok_or_else(|| format!("`{text}` is not a multiple of 4 from 0 to 252"));
     Coordinate(f64) = |text| within(text, parse_quantity(text, "a distance", "120", METRES)?, -1e9, 1e9, "m");
     Length(f64) = |text| within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m");
     Range(f64) = |text| match text.eq_ignore_ascii_case("none") {

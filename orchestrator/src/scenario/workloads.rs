@@ -9,9 +9,10 @@ use serde_yaml::Value;
 
 use super::Node;
 use super::build::Context;
+use super::classes::Classes;
 use super::document::At;
 use super::routing::read_program;
-use super::values::{Bytes, Count, Moment, PositiveSpan, Rate, Span, Text, check_name, choose};
+use super::values::{Bytes, Count, Moment, PositiveSpan, Rate, Span, Text, Tos, check_name, choose};
 use crate::input::InputError;
 use crate::node::{MTU, NodeId};
 use crate::results::Vocabulary;
@@ -37,6 +38,8 @@ pub struct WorkloadKeys {
     start_spread: Option<Span>,
     stop: Option<Moment>,
     count: Option<Count>,
+    max_delay: Option<PositiveSpan>,
+    tos: Option<Tos>,
     node: Option<Text>,
     command: Option<Value>,
     timeout: Option<PositiveSpan>,
@@ -56,6 +59,8 @@ impl WorkloadKeys {
             ("start_spread", self.start_spread.is_some()),
             ("stop", self.stop.is_some()),
             ("count", self.count.is_some()),
+            ("max_delay", self.max_delay.is_some()),
+            ("tos", self.tos.is_some()),
         ];
         let exec_keys = [
             ("node", self.node.is_some()),
@@ -77,8 +82,9 @@ pub struct Load {
     pub first_exec: Option<usize>,
 }
 
-pub fn resolve(all_keys: &[WorkloadKeys], nodes: &[Node], context: &Context<'_>) -> Result<Load, InputError> {
+pub fn resolve(all_keys: &[WorkloadKeys], nodes: &mut [Node], context: &Context<'_>) -> Result<Load, InputError> {
     let (mut load, mut names, mut packets) = (Load::default(), HashSet::new(), 0.0);
+    let mut classes = Classes::new(all_keys.iter().filter_map(|keys| Some(keys.tos?.0)).collect());
     for (index, keys) in all_keys.iter().enumerate() {
         let at = context.root.key("workloads").item(index);
         let kinds = [("ping", Some(Traffic::Ping)), ("cbr", Some(Traffic::Cbr)), ("exec", None)];
@@ -105,7 +111,10 @@ pub fn resolve(all_keys: &[WorkloadKeys], nodes: &[Node], context: &Context<'_>)
             load.first_exec.get_or_insert(index);
             continue;
         };
-        let model = Shape { keys, at: &at, traffic, start, workload: load.workloads.len() };
+        let tos = classes
+            .assign(keys.tos.map(|tos| tos.0), keys.max_delay.map(|bound| bound.0))
+            .map_err(|cause| at.key("max_delay").error(cause))?;
+        let model = Shape { keys, at: &at, traffic, start, tos, workload: load.workloads.len() };
         let flows = model.flows(Random::new(context.seed, "traffic", index as u64), nodes, context)?;
         packets += flows
             .iter()
@@ -117,6 +126,7 @@ pub fn resolve(all_keys: &[WorkloadKeys], nodes: &[Node], context: &Context<'_>)
         }
         load.workloads.push(Workload { name, traffic });
     }
+    classes.announce_to(nodes);
     Ok(load)
 }
 
@@ -149,6 +159,7 @@ struct Shape<'a> {
     at: &'a At<'a>,
     traffic: Traffic,
     start: Time,
+    tos: u8,
     workload: usize,
 }
 
@@ -191,7 +202,18 @@ impl Shape<'_> {
             let stop = keys
                 .count
                 .map_or(stop, |count| start + Duration::from_nanos((count.0 as f64 * interval_nanos).round() as u64));
-            Flow { workload: self.workload, traffic: self.traffic, from, to, size, start, stop, interval_nanos }
+            Flow {
+                workload: self.workload,
+                traffic: self.traffic,
+                from,
+                to,
+                size,
+                tos: self.tos,
+                max_delay: keys.max_delay.map(|bound| bound.0),
+                start,
+                stop,
+                interval_nanos,
+            }
         };
         Ok(pairs.into_iter().map(flow).collect())
     }

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use etherparse::{IpNumber, Ipv4Header, PacketBuilder};
+use etherparse::Icmpv4Type;
 use node_agent::hosting::{Action, Input, PacketFate, carry_port};
 use node_agent::{Packet, Time};
 
@@ -14,7 +14,7 @@ use crate::node::{NodeId, SUBNET, mac_of};
 use crate::radio::{Frame, IdealRoutes, Medium, Outcome};
 use crate::recording::Recorder;
 use crate::scenario::{Routing, Scenario};
-use crate::workload::wire::{self, CBR_PORT, Content, INITIAL_TTL, Inspected};
+use crate::workload::wire::{self, CBR_PORT, Content, Envelope, INITIAL_TTL, Inspected};
 use crate::workload::{Due, Schedule, Traffic};
 
 pub struct Network<'a> {
@@ -123,16 +123,15 @@ impl<'a> Network<'a> {
     }
 
     fn perform(&mut self, now: Time, node: NodeId, port: u16, action: Action) {
+        let envelope = |destination, ttl| Envelope { source: node.address(), destination, ttl, tos: 0 };
         match action {
-            Action::Message { to, ttl, bytes } => {
-                self.transmit(now, node, to, &udp(node.address(), to, ttl, port, &bytes))
-            }
+            Action::Message { to, ttl, bytes } => self.transmit(now, node, to, &envelope(to, ttl).udp(port, &bytes)),
             Action::Carry { next_hop, bytes } => {
                 self.transmit_data(
                     now,
                     node,
                     (next_hop, next_hop),
-                    &udp(node.address(), next_hop, 1, carry_port(port), &bytes),
+                    &envelope(next_hop, 1).udp(carry_port(port), &bytes),
                 );
             }
             Action::Forward { packet, next_hop } => {
@@ -153,10 +152,11 @@ impl<'a> Network<'a> {
     fn send_workload_packet(&mut self, due: Due) {
         let flow = &self.scenario.flows[due.flow];
         let message = wire::message(flow, due, self.recorder.packet_offered(due, due.at));
-        let (source, destination) = (flow.from.address(), flow.to.address());
+        let destination = flow.to.address();
+        let envelope = Envelope { source: flow.from.address(), destination, ttl: INITIAL_TTL, tos: flow.tos };
         let packet = match flow.traffic {
-            Traffic::Cbr => udp(source, destination, INITIAL_TTL, CBR_PORT, &message),
-            Traffic::Ping => icmp(source, destination, &message),
+            Traffic::Cbr => envelope.udp(CBR_PORT, &message),
+            Traffic::Ping => envelope.icmp(&message),
         };
         self.route(due.at, flow.from, destination, &packet);
     }
@@ -236,27 +236,12 @@ impl<'a> Network<'a> {
 
     fn deliver(&mut self, now: Time, node: NodeId, packet: &Inspected<'_>) {
         if let Content::EchoRequest { echo, payload } = packet.content {
-            let reply = wire::icmp_message(etherparse::Icmpv4Type::EchoReply(echo), payload);
-            self.route(now, node, packet.source, &icmp(node.address(), packet.source, &reply));
+            let reply = wire::icmp_message(Icmpv4Type::EchoReply(echo), payload);
+            let envelope =
+                Envelope { source: node.address(), destination: packet.source, ttl: INITIAL_TTL, tos: packet.tos };
+            self.route(now, node, packet.source, &envelope.icmp(&reply));
         } else if let Some(id) = packet.id() {
             self.recorder.ledger.receive(id, now, packet.ttl);
         }
     }
-}
-
-/// Empty, and so ignored by every receiver, if the payload is too long for a packet.
-fn udp(source: Ipv4Addr, destination: Ipv4Addr, ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
-    let builder = PacketBuilder::ipv4(source.octets(), destination.octets(), ttl).udp(port, port);
-    let mut packet = Vec::with_capacity(builder.size(payload.len()));
-    builder.write_to_vec(&mut packet, payload).map(|()| packet).unwrap_or_default()
-}
-
-fn icmp(source: Ipv4Addr, destination: Ipv4Addr, message: &[u8]) -> Vec<u8> {
-    let Ok(mut header) =
-        Ipv4Header::new(message.len() as u16, INITIAL_TTL, IpNumber::ICMP, source.octets(), destination.octets())
-    else {
-        return Vec::new();
-    };
-    header.header_checksum = header.calc_header_checksum();
-    [&header.to_bytes()[..], message].concat()
 }

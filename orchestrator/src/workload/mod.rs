@@ -51,6 +51,9 @@ pub struct Flow {
     pub to: NodeId,
     /// The UDP payload, or the ICMP message.
     pub size: usize,
+    /// The type-of-service byte, by which the protocols learn of `max_delay`.
+    pub tos: u8,
+    pub max_delay: Option<Duration>,
     pub start: Time,
     pub stop: Time,
     /// Not a `Duration`, whose rounding would add up over the packets.

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use etherparse::{IcmpEchoHeader, Icmpv4Header, Icmpv4Type, IpNumber, Ipv4HeaderSlice};
+use etherparse::{IcmpEchoHeader, Icmpv4Header, Icmpv4Type, IpDscp, IpNumber, Ipv4Header, Ipv4HeaderSlice, UdpHeader};
 
 use super::{Due, Flow, Traffic};
 
@@ -41,6 +41,39 @@ pub fn message(flow: &Flow, due: Due, id: PacketId) -> Vec<u8> {
     }
 }
 
+/// A whole IP packet, as a kernel would make it. It is empty, and so ignored by all, if the payload is too long.
+pub struct Envelope {
+    pub source: Ipv4Addr,
+    pub destination: Ipv4Addr,
+    pub ttl: u8,
+    pub tos: u8,
+}
+
+impl Envelope {
+    pub fn udp(&self, port: u16, payload: &[u8]) -> Vec<u8> {
+        let (source, destination) = (self.source.octets(), self.destination.octets());
+        let Ok(mut header) = UdpHeader::without_ipv4_checksum(port, port, payload.len()) else { return Vec::new() };
+        header.checksum = header.calc_checksum_ipv4_raw(source, destination, payload).unwrap_or(0);
+        self.wrap(IpNumber::UDP, &header.to_bytes(), payload)
+    }
+
+    pub fn icmp(&self, message: &[u8]) -> Vec<u8> {
+        self.wrap(IpNumber::ICMP, &[], message)
+    }
+
+    fn wrap(&self, protocol: IpNumber, transport_header: &[u8], payload: &[u8]) -> Vec<u8> {
+        let length = u16::try_from(transport_header.len() + payload.len()).unwrap_or(u16::MAX);
+        let Ok(mut header) =
+            Ipv4Header::new(length, self.ttl, protocol, self.source.octets(), self.destination.octets())
+        else {
+            return Vec::new();
+        };
+        header.dscp = IpDscp::try_new(self.tos >> 2).unwrap_or_default();
+        header.header_checksum = header.calc_header_checksum();
+        [&header.to_bytes(), transport_header, payload].concat()
+    }
+}
+
 pub fn icmp_message(kind: Icmpv4Type, payload: &[u8]) -> Vec<u8> {
     [&Icmpv4Header::with_checksum(kind, payload).to_bytes()[..], payload].concat()
 }
@@ -59,6 +92,7 @@ pub struct Inspected<'a> {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
     pub ttl: u8,
+    pub tos: u8,
     pub content: Content<'a>,
 }
 
@@ -80,7 +114,13 @@ impl<'a> Inspected<'a> {
             (IpNumber::ICMP, Some(([ECHO_REPLY, ..], payload))) => Content::EchoReply { payload },
             _ => Content::Other,
         };
-        Some(Self { source: header.source_addr(), destination: header.destination_addr(), ttl: header.ttl(), content })
+        Some(Self {
+            source: header.source_addr(),
+            destination: header.destination_addr(),
+            ttl: header.ttl(),
+            tos: packet[1],
+            content,
+        })
     }
 
     /// Which workload packet this is, or is the reply to.

@@ -56,13 +56,16 @@ impl Aodv {
         }
         let destination = packet.destination();
         node.discard(packet);
+        self.table.invalidate(node, destination, None);
+        let mut sequence = self.table.get(destination).and_then(|route| route.sequence);
         if self.is_quiet(node) {
             self.quiet_until = node.now() + self.config.delete_period;
             self.discoveries.postpone_until(self.quiet_until);
+            // A number overheard since the reboot may be older than the sender's, who would then ignore it.
+            sequence = None;
         }
-        self.table.invalidate(node, destination, None);
         // The kernel does not say which neighbour the packet came from, so all of them are told.
-        let error = RouteError { no_delete: false, unreachable: vec![(destination, self.known_sequence(destination))] };
+        let error = RouteError { no_delete: false, unreachable: vec![(destination, sequence.unwrap_or_default())] };
         self.send_error(node, None, error);
     }
 
@@ -70,13 +73,19 @@ impl Aodv {
     pub(super) fn on_error(&mut self, node: &mut Node<'_>, from: Ipv4Addr, error: &RouteError) {
         let mut affected = Vec::new();
         for &(destination, sequence) in &error.unreachable {
-            if self.table.valid(destination).is_some_and(|route| route.next_hop == from) {
+            // A sender that knows no number writes 0, which is "newer" than half of all numbers.
+            let reported = Some(sequence).filter(|sequence| sequence.0 != 0);
+            let is_stale = |known: SequenceNumber| reported.is_some_and(|reported| known.is_newer_than(reported));
+            if self
+                .table
+                .valid(destination)
+                .is_some_and(|route| route.next_hop == from && !route.sequence.is_some_and(is_stale))
+            {
                 if error.no_delete {
                     node.log(format_args!("RERR from {from}: the route to {destination} is longer after a repair"));
                 } else {
                     node.log(format_args!("RERR from {from}: {destination} is unreachable"));
-                    // A sender that knows no number writes 0, which is "newer" than half of all numbers.
-                    self.table.invalidate(node, destination, Some(sequence).filter(|sequence| sequence.0 != 0));
+                    self.table.invalidate(node, destination, reported);
                 }
                 affected.push(destination);
             }
@@ -111,10 +120,6 @@ impl Aodv {
                 route.precursors.clear();
             }
         }
-        // 6.13: no control packet is passed on during the wait.
-        if self.is_quiet(node) {
-            return;
-        }
         let sole_precursor = precursors.first().copied().filter(|first| precursors.iter().all(|other| other == first));
         for part in unreachable.chunks(RouteError::MOST_DESTINATIONS) {
             self.send_error(node, sole_precursor, RouteError { no_delete, unreachable: part.to_vec() });
@@ -123,7 +128,7 @@ impl Aodv {
 
     /// A RERR over the limit is dropped. The next packet for its destination causes another.
     fn send_error(&mut self, node: &mut Node<'_>, to: Option<Ipv4Addr>, error: RouteError) {
-        if self.error_limit.admit(node.now()).is_err() {
+        if !self.error_limit.admit(node.now()) {
             return;
         }
         let destinations: Vec<Ipv4Addr> = error.unreachable.iter().map(|(destination, _)| *destination).collect();
@@ -132,10 +137,6 @@ impl Aodv {
             Some(neighbour) => node.send(neighbour, 1, AodvMessage::Error(error).encode()),
             None => self.broadcast(node, 1, &AodvMessage::Error(error)),
         }
-    }
-
-    fn known_sequence(&self, destination: Ipv4Addr) -> SequenceNumber {
-        self.table.get(destination).and_then(|route| route.sequence).unwrap_or_default()
     }
 
     /// True if the route that `packet` needs is now being repaired.

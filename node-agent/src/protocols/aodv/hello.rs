@@ -14,7 +14,7 @@ impl Aodv {
         if self.config.hello {
             // Nodes that start together would otherwise send every HELLO together.
             self.next_hello = node.now() + node.random().duration_up_to(self.config.hello_interval);
-            self.next_hop_check = node.now() + self.config.hello_interval;
+            self.last_hop_check = node.now();
         }
     }
 
@@ -79,14 +79,16 @@ impl Aodv {
     /// A next hop that is sent data must send HELLOs, so its silence counts even if none ever came.
     pub(super) fn watch_next_hops(&mut self, node: &mut Node<'_>) {
         let now = node.now();
-        if self.next_hop_check > now {
+        // Also just before a neighbour is judged, in case data for it has only now resumed.
+        if !self.config.hello
+            || (self.last_hop_check + self.config.hello_interval).min(self.neighbours.next_check()) > now
+        {
             return;
         }
-        self.next_hop_check = now + self.config.hello_interval;
-        let since = now - self.config.hello_interval;
+        let since = std::mem::replace(&mut self.last_hop_check, now);
         if node.last_data().is_some_and(|used| used >= since) {
             for next_hop in self.table.next_hops_used(node, since) {
-                self.neighbours.expect(now, next_hop, self.config.allowed_silence());
+                self.neighbours.expect(now, next_hop, self.config.allowed_silence(), self.config.optimized_hellos);
             }
         }
     }

@@ -38,7 +38,7 @@ struct Aodv {
     error_limit: RateLimit,
     broadcasts: JitteredBroadcasts,
     next_hello: Time,
-    next_hop_check: Time,
+    last_hop_check: Time,
     /// The end of the wait after a reboot (6.13).
     quiet_until: Time,
 }
@@ -57,7 +57,7 @@ impl Aodv {
             error_limit: RateLimit::new(config.rerr_ratelimit),
             broadcasts: JitteredBroadcasts::new(config.broadcast_jitter),
             next_hello: Time::NEVER,
-            next_hop_check: Time::NEVER,
+            last_hop_check: Time::NEVER,
             quiet_until: Time::ZERO,
             config,
         }
@@ -95,6 +95,7 @@ impl Aodv {
 
     fn on_timer(&mut self, node: &mut Node<'_>) {
         self.broadcasts.send_due(node);
+        self.watch_next_hops(node);
         // Before expiry, or a route and its link could lapse together with no RERR.
         for neighbour in self.neighbours.take_lost(node) {
             self.on_link_break(node, neighbour, "silent for too long");
@@ -103,12 +104,16 @@ impl Aodv {
         self.break_routes(node, &unrepaired);
         self.blacklist_unacknowledged(node);
         self.advance_discoveries(node);
-        self.watch_next_hops(node);
         self.send_hello_if_due(node);
     }
 
     /// Takes an offered route if it is better, and ends any search for it.
     fn learn(&mut self, node: &mut Node<'_>, offer: &Offer) -> bool {
+        // With a route, the kernel would go on relaying for neighbours that must instead be told of the reboot.
+        if self.is_quiet(node) {
+            self.table.remember(node.now(), offer);
+            return false;
+        }
         let hops_before_repair = self.hops_before_repair(offer.destination);
         let is_taken = self.table.consider(node, offer);
         if is_taken {
@@ -119,7 +124,8 @@ impl Aodv {
 
     /// 6.5 and 6.7: every request and reply gives a route to the neighbour that sent it.
     fn learn_previous_hop(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
-        if self.table.link(node, neighbour, None, node.now() + self.config.active_route_timeout) {
+        if !self.is_quiet(node) && self.table.link(node, neighbour, None, node.now() + self.config.active_route_timeout)
+        {
             self.on_route_found(node, neighbour, 1, None);
         }
     }
@@ -140,10 +146,12 @@ impl Aodv {
         }
     }
 
-    /// Any broadcast also serves as a HELLO (6.9).
+    /// Any broadcast also serves as a HELLO (6.9), unless neighbours count real ones.
     fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &AodvMessage<'_>) {
         self.broadcasts.broadcast(node, ttl, message.encode());
-        self.postpone_hello(node);
+        if self.config.receive_n_hellos == 0 {
+            self.postpone_hello(node);
+        }
     }
 }
 
@@ -169,7 +177,7 @@ impl Protocol for Aodv {
             self.table.next_check(),
             self.discoveries.next_due(),
             self.next_hello,
-            self.next_hop_check,
+            self.last_hop_check + self.config.hello_interval,
         ];
         timers.into_iter().chain(self.awaited_acks.values().copied()).min()
     }

@@ -22,12 +22,12 @@ impl Aodv {
         let (sequence, lifetime) = (reply.destination_sequence, node.now() + reply.lifetime);
         let is_news =
             self.learn(node, &Offer { destination: reply.destination, next_hop: from, hops, sequence, lifetime });
-        if !node.is_peer(reply.originator) || self.is_quiet(node) {
+        if !node.is_peer(reply.originator) {
             return;
         }
         if is_news {
             let hops = if from == reply.destination { 1 } else { hops };
-            self.send_reply(node, Reply { hops, ..reply }, self.config.ring.net_diameter);
+            self.send_reply(node, Reply { hops, ..reply }, message.ttl.saturating_sub(1));
         } else if message.ttl > 1
             && let Some(own) = self.describe_route(node, reply.destination, reply.originator)
         {

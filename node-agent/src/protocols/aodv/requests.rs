@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use super::Aodv;
 use super::packet::{AodvMessage, Extensions, Reply, Request};
-use super::route::{Offer, State};
+use super::route::{Offer, Route, State};
 use crate::protocols::shared::Step;
 use crate::{Message, Node, Packet};
 
@@ -85,12 +85,11 @@ impl Aodv {
             // 6.1, which includes the increment of 6.6.1, and is how a rebooted node regains its number (6.13).
             self.sequence = self.sequence.or_newer(request.destination_sequence);
         }
-        let is_quiet = self.is_quiet(node);
-        // A request older than a break leaves no way back for a reply.
+        // A request that is older than a break, or comes in the wait after a reboot, leaves no way back for a reply.
         let Some(reverse) = self.table.valid(request.originator) else { return };
         reverse.live_until(lifetime);
         // Relaying offers the reverse route to others, so it must be one that this node can stand behind.
-        if is_quiet || !reverse.proven {
+        if !reverse.proven {
             return;
         }
         let hops = if reverse.sequence == Some(sequence) { hops.max(reverse.hops) } else { hops };
@@ -98,7 +97,7 @@ impl Aodv {
         if is_for_me {
             self.reply_as_destination(node, &request);
         } else if !self.reply_as_intermediate(node, from, &request) && message.ttl > 1 {
-            let known = self.table.get(request.destination).and_then(|route| route.sequence);
+            let known = self.table.get(request.destination).and_then(Route::least_useful_sequence);
             let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(known)).or(known);
             self.broadcast(
                 node,

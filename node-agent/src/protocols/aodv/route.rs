@@ -53,6 +53,12 @@ impl Route {
         self.lifetime = self.lifetime.max(time);
     }
 
+    /// What a reply must have for this node to pass it on. An unproven route can neither be offered
+    /// in its place nor give way to a longer one of the same number.
+    pub fn least_useful_sequence(&self) -> Option<SequenceNumber> {
+        self.sequence.map(|sequence| if self.is_valid() && !self.proven { sequence.next() } else { sequence })
+    }
+
     /// 6.2 and 6.7, for an offer through another node.
     fn prefers(&self, offer: &Offer) -> bool {
         match (self.state, self.newest_held) {
@@ -151,6 +157,33 @@ impl Table {
         true
     }
 
+    /// Keeps an offer's number and length, and no route (6.13).
+    pub fn remember(&mut self, now: Time, offer: &Offer) {
+        if let Some(route) = Self::entry(&mut self.routes, offer.destination) {
+            let newest = Some(offer.sequence.or_newer(route.sequence));
+            (route.next_hop, route.hops, route.sequence, route.newest_held) =
+                (offer.next_hop, offer.hops, newest, newest);
+            self.set_state(offer.destination, State::Invalid, now + self.delete_period);
+        }
+    }
+
+    /// `None` if there is none and the table is full.
+    fn entry(routes: &mut FxHashMap<Ipv4Addr, Route>, destination: Ipv4Addr) -> Option<&mut Route> {
+        if routes.len() >= Self::CAPACITY && !routes.contains_key(&destination) {
+            return None;
+        }
+        Some(routes.entry(destination).or_insert_with(|| Route {
+            state: State::Invalid,
+            next_hop: destination,
+            hops: 1,
+            sequence: None,
+            newest_held: None,
+            lifetime: Time::ZERO,
+            proven: true,
+            precursors: Vec::new(),
+        }))
+    }
+
     fn activate(
         &mut self,
         node: &mut Node<'_>,
@@ -159,19 +192,7 @@ impl Table {
         hops: u8,
         until: Time,
     ) -> Option<&mut Route> {
-        if self.routes.len() >= Self::CAPACITY && !self.routes.contains_key(&destination) {
-            return None;
-        }
-        let route = self.routes.entry(destination).or_insert_with(|| Route {
-            state: State::Invalid,
-            next_hop,
-            hops,
-            sequence: None,
-            newest_held: None,
-            lifetime: until,
-            proven: true,
-            precursors: Vec::new(),
-        });
+        let route = Self::entry(&mut self.routes, destination)?;
         if !route.is_valid() || route.next_hop != next_hop {
             node.set_route(destination, next_hop);
         }

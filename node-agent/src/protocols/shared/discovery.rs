@@ -50,6 +50,13 @@ struct Search {
     single_attempt: bool,
 }
 
+impl Search {
+    /// A request also waits for the rate limit. Giving up does not.
+    fn ready_at(&self, limit_free_at: Time) -> Time {
+        if self.next_ttl.is_some() { self.due.max(limit_free_at) } else { self.due }
+    }
+}
+
 /// What a search needs now.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Step {
@@ -102,33 +109,29 @@ impl Discoveries {
     }
 
     pub fn next_due(&self) -> Time {
-        self.searches.values().map(|search| search.due).min().unwrap_or(Time::NEVER)
+        self.searches.values().map(|search| search.ready_at(self.limit.free_at())).min().unwrap_or(Time::NEVER)
     }
 
     /// The next step that is due. The longest overdue goes first, so the rate limit starves no search.
     pub fn poll(&mut self, now: Time) -> Option<Step> {
-        loop {
-            let overdue = self.searches.iter_mut().filter(|(_, search)| search.due <= now);
-            let (&destination, search) = overdue.min_by_key(|(_, search)| search.due)?;
-            let Some(ttl) = search.next_ttl else {
-                self.searches.remove(&destination);
-                return Some(Step::GiveUp { destination });
-            };
-            if let Err(free_at) = self.limit.admit(now) {
-                search.due = free_at;
-                continue;
-            }
-            let ring = &self.ring;
-            if search.single_attempt {
-                (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), None);
-            } else if ttl < ring.net_diameter {
-                (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), Some(ring.ttl_after(ttl)));
-            } else {
-                search.due = now + ring.net_traversal_time * (1 << search.floods.min(RingSearch::MOST_DOUBLINGS));
-                search.next_ttl = (search.floods < ring.rreq_retries).then_some(ttl);
-                search.floods = search.floods.saturating_add(1);
-            }
-            return Some(Step::Request { destination, ttl });
+        let free_at = self.limit.free_at();
+        let ready = self.searches.iter_mut().filter(|(_, search)| search.ready_at(free_at) <= now);
+        let (&destination, search) = ready.min_by_key(|(_, search)| search.due)?;
+        let Some(ttl) = search.next_ttl else {
+            self.searches.remove(&destination);
+            return Some(Step::GiveUp { destination });
+        };
+        self.limit.admit(now);
+        let ring = &self.ring;
+        if search.single_attempt {
+            (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), None);
+        } else if ttl < ring.net_diameter {
+            (search.due, search.next_ttl) = (now + ring.ring_traversal_time(ttl), Some(ring.ttl_after(ttl)));
+        } else {
+            search.due = now + ring.net_traversal_time * (1 << search.floods.min(RingSearch::MOST_DOUBLINGS));
+            search.next_ttl = (search.floods < ring.rreq_retries).then_some(ttl);
+            search.floods = search.floods.saturating_add(1);
         }
+        Some(Step::Request { destination, ttl })
     }
 }

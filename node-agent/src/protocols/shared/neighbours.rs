@@ -11,6 +11,7 @@ struct Neighbour {
     last_heard: Time,
     /// Silence after this means nothing: the neighbour was not sending HELLOs anyway.
     watched_until: Time,
+    last_expected: Option<Time>,
     allowed_silence: Duration,
     hellos: u32,
 }
@@ -57,17 +58,23 @@ impl Neighbours {
     }
 
     /// Expects to hear from a next hop that is being sent data, even if no HELLO of its has come yet.
-    pub fn expect(&mut self, now: Time, address: Ipv4Addr, allowed_silence: Duration) {
-        if let Some(deadline) = self.watch(now, address, allowed_silence).map(|neighbour| neighbour.deadline()) {
-            self.next_check = self.next_check.min(deadline);
+    ///
+    /// If neighbours are `silent_when_idle`, one that has had no data for a while is not blamed for its silence so far.
+    pub fn expect(&mut self, now: Time, address: Ipv4Addr, allowed_silence: Duration, silent_when_idle: bool) {
+        let Some(neighbour) = self.watch(now, address, allowed_silence) else { return };
+        let was_idle = neighbour.last_expected.replace(now).is_none_or(|last| now - last > allowed_silence);
+        if silent_when_idle && was_idle {
+            neighbour.last_heard = now;
         }
+        let deadline = neighbour.deadline();
+        self.next_check = self.next_check.min(deadline);
     }
 
     fn watch(&mut self, now: Time, address: Ipv4Addr, allowed_silence: Duration) -> Option<&mut Neighbour> {
         if self.table.len() >= Self::CAPACITY && !self.table.contains_key(&address) {
             return None;
         }
-        let new = Neighbour { last_heard: now, watched_until: now, allowed_silence, hellos: 0 };
+        let new = Neighbour { last_heard: now, watched_until: now, last_expected: None, allowed_silence, hellos: 0 };
         let neighbour = self.table.entry(address).or_insert(new);
         neighbour.watched_until = now + self.watch_period;
         Some(neighbour)

@@ -16,17 +16,21 @@ impl RateLimit {
         Self { per_second, recent: VecDeque::new() }
     }
 
-    /// Counts one message, or says when the next may go.
-    pub fn admit(&mut self, now: Time) -> Result<(), Time> {
-        let Some(limit) = self.per_second else { return Ok(()) };
-        if self.recent.len() >= limit {
-            let free_at = self.recent.front().map_or(Time::NEVER, |oldest| *oldest + Duration::from_secs(1));
-            if free_at > now {
-                return Err(free_at);
-            }
-            self.recent.pop_front();
+    /// When the next message may go.
+    pub fn free_at(&self) -> Time {
+        match self.recent.front() {
+            Some(oldest) if Some(self.recent.len()) == self.per_second => *oldest + Duration::from_secs(1),
+            _ => Time::ZERO,
         }
-        self.recent.push_back(now);
-        Ok(())
+    }
+
+    /// Counts one message, if it may go now.
+    pub fn admit(&mut self, now: Time) -> bool {
+        let is_free = self.free_at() <= now;
+        if let Some(limit) = self.per_second.filter(|_| is_free) {
+            self.recent.push_back(now);
+            self.recent.drain(..self.recent.len().saturating_sub(limit));
+        }
+        is_free
     }
 }

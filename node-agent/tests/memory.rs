@@ -1,0 +1,72 @@
+//! No flood of messages can grow an agent without bound. It is alone in its process, which it measures.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use node_agent::hosting::{Identity, Input, RadioStatus, Readings, Router, Subnet};
+use node_agent::{Dbm, Random, Registry, Settings, Time};
+
+struct NoReadings;
+
+impl Readings for NoReadings {
+    fn last_sent_to(&mut self, _: Ipv4Addr) -> Option<Time> {
+        None
+    }
+    fn last_received_from(&mut self, _: Ipv4Addr) -> Option<Time> {
+        None
+    }
+    fn last_data(&mut self) -> Option<Time> {
+        None
+    }
+    fn last_frame(&mut self, _: Ipv4Addr) -> Option<(Time, Dbm)> {
+        None
+    }
+    fn message_signal(&mut self, _: Ipv4Addr) -> Option<Dbm> {
+        None
+    }
+    fn radio(&mut self) -> Option<RadioStatus> {
+        None
+    }
+}
+
+fn resident_kilobytes() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse().ok()).unwrap()
+}
+
+#[test]
+fn a_flood_of_distinct_aodv_messages_stops_costing_memory() {
+    // A /8, so that the bounds are the agent's own and not the subnet's.
+    let address = Ipv4Addr::new(10, 0, 0, 1);
+    let identity = Identity { address, subnet: Subnet::new(address, 8).unwrap(), interface: "wlan0".into(), seed: 0 };
+    let settings = Settings::new([("unidir_hack", "on"), ("local_repair", "on")]);
+    let mut router = Router::new(Registry::standard().find("aodv").unwrap(), settings, identity).unwrap();
+    let (mut random, mut now, mut actions) = (Random::new(1, "flood", 0), Time::ZERO, Vec::new());
+    router.handle(now, Input::Start { rebooted: false }, &mut NoReadings, &mut actions);
+
+    let mut flood = |messages: u32| {
+        for _ in 0..messages {
+            let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
+            let (number, forever) = ((random.below(1 << 32) as u32).to_be_bytes(), [255; 4]);
+            let bytes = match random.below(4) {
+                0 => [[1, 0x20, 0, 1], number, a, number, b, number].concat(),
+                1 => [[2, 0x40, 0, 1], a, number, b, forever].concat(),
+                2 => [&[[2, 0, 0, 0], from, number, from, forever].concat()[..], &[1, 4], &forever].concat(),
+                _ => [[3, 0, 0, 1], a, number].concat(),
+            };
+            // So fast that nothing expires, and with no timer to empty any queue.
+            now = now + Duration::from_nanos(100);
+            router.handle(
+                now,
+                Input::Message { from: from.into(), to: address, ttl: 9, bytes: &bytes },
+                &mut NoReadings,
+                &mut actions,
+            );
+            actions.clear();
+        }
+        resident_kilobytes()
+    };
+    let (empty, full, later) = (flood(0), flood(500_000), flood(3_000_000));
+    assert!(full > empty + 500, "the flood was taken in: {empty} kB, then {full} kB");
+    assert!(full < empty + 16_000 && later < full + 1000, "{empty} kB, then {full} kB, then {later} kB");
+}
