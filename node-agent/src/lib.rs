@@ -37,7 +37,7 @@
 //!
 //! let optimist = Definition::new("optimist", 7000, |_settings| Ok(Box::new(Optimist)));
 //! let registry = Registry::standard().with(optimist);
-//! assert!(registry.names().eq(["aodv", "optimist"]));
+//! assert!(registry.find("aodv").is_some() && registry.find("optimist").is_some());
 //! // `node_agent::main(&registry)` is now a daemon for a device, `testbed::main(&registry)` a testbed.
 //! ```
 

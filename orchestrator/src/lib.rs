@@ -14,6 +14,8 @@ mod report;
 mod results;
 mod scenario;
 mod simulation;
+#[cfg(test)]
+mod testing;
 mod units;
 mod workload;
 

@@ -39,6 +39,15 @@ pub struct Identity {
     pub seed: u64,
 }
 
+impl Identity {
+    /// For a router that is built only to check its settings.
+    pub fn placeholder() -> Self {
+        const ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
+        const SUBNET: Subnet = Subnet::new(ADDRESS, 16).expect("a valid prefix");
+        Self { address: ADDRESS, subnet: SUBNET, interface: String::new(), seed: 0 }
+    }
+}
+
 /// The state behind [`Node`].
 pub(crate) struct Services {
     pub identity: Identity,

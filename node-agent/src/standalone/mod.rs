@@ -14,7 +14,7 @@ use device::{Device, ProcessOptions};
 use crate::odrm::daemon::Daemon;
 use crate::odrm::interface::Interface;
 use crate::odrm::sys::monotonic_now;
-use crate::router::Router;
+use crate::router::{Identity, Router};
 use crate::suggest::unknown_word;
 use crate::{Needs, Registry};
 
@@ -66,9 +66,14 @@ fn prepare(arguments: &Arguments, registry: &Registry) -> Result<(Interface, Rou
     }
     let mut settings = configuration.settings();
     let options = ProcessOptions::read(&mut settings).map_err(|error| configuration.locate(&error))?;
-    let interface = Interface::find(&arguments.interface)?;
-    let identity = interface.identity(monotonic_now().as_nanos() as u64);
+    let interface = Interface::find(&arguments.interface);
+    // A file can be checked on a machine that lacks the interface, so its faults come first.
+    let identity = match &interface {
+        Ok(interface) => interface.identity(monotonic_now().as_nanos() as u64),
+        Err(_) => Identity::placeholder(),
+    };
     let router = Router::new(definition, settings, identity).map_err(|error| configuration.locate(&error))?;
+    let interface = interface?;
     if (Needs { header_room: None, ..router.needs() }) != Needs::default() {
         bail!(
             "with these settings {} needs readings from the radio, such as link_layer_feedback, \

@@ -12,7 +12,7 @@ use super::channel::Channel;
 use super::medium::{FrameLoss, Outbox};
 use super::phy::{ACK_BYTES, FRAME_OVERHEAD, Rate};
 use super::receiver::Arrival;
-use super::station::{Sending, Station, Timing};
+use super::station::{Delays, Sending, Station, Timing};
 use super::{Frame, Milliwatts, World};
 use crate::node::NodeId;
 
@@ -50,13 +50,18 @@ impl<'a> Dcf<'a> {
 
     pub fn status(&mut self, node: NodeId, now: Time) -> RadioStatus {
         let station = &self.stations[node.index()];
-        let (queue_delay, access_delay) = (station.queue_delay, station.access_delay);
+        let (queue_delay, access_delay) = (station.delays.queue, station.delays.access);
         RadioStatus {
             busy_time: station.busy_time(now),
             queue_delay,
             access_delay,
             position: self.channel.position(node, now),
         }
+    }
+
+    /// A frame that left by a declared link counts in the node's readings like any other.
+    pub fn add_delays(&mut self, node: NodeId, frame: Delays) {
+        self.stations[node.index()].delays.add(frame);
     }
 
     pub fn set_power(&mut self, node: NodeId, power: Milliwatts) {

@@ -66,7 +66,9 @@ impl<'a> Medium<'a> {
         let has_radio = world.tracks[from.index()].is_some();
         let Some(address) = frame.unicast_receiver() else {
             for link in &world.links[from.index()] {
-                self.pipes.send(now, from, link, frame.clone(), outbox);
+                if let Some(delays) = self.pipes.send(now, from, link, frame.clone(), outbox) {
+                    self.dcf.add_delays(from, delays);
+                }
             }
             if has_radio {
                 self.dcf.enqueue(now, from, frame, outbox);
@@ -74,7 +76,11 @@ impl<'a> Medium<'a> {
             return;
         };
         match NodeId::with_mac(address, world.node_count()).and_then(|to| world.link(from, to)) {
-            Some(link) => self.pipes.send(now, from, link, frame, outbox),
+            Some(link) => {
+                if let Some(delays) = self.pipes.send(now, from, link, frame, outbox) {
+                    self.dcf.add_delays(from, delays);
+                }
+            }
             None if has_radio => self.dcf.enqueue(now, from, frame, outbox),
             None => outbox.give_up(now, from, frame, false),
         }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::channel::declared_link_state;
 use super::medium::{FrameLoss, Outbox};
+use super::station::Delays;
 use super::{Frame, Link, World};
 use crate::node::NodeId;
 
@@ -23,26 +24,36 @@ impl<'a> Pipes<'a> {
         Self { world, departures: FxHashMap::default(), random: Random::new(world.seed, "declared links", 0) }
     }
 
-    /// The state of the link when a frame is handed over decides its fate.
-    pub fn send(&mut self, now: Time, from: NodeId, link: &Link, frame: Frame, outbox: &mut Outbox<'_>) {
+    /// The state of the link when a frame is handed over decides its fate. The link's delay counts as access delay.
+    pub fn send(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        link: &Link,
+        frame: Frame,
+        outbox: &mut Outbox<'_>,
+    ) -> Option<Delays> {
         let Some((signal, loss)) = declared_link_state(self.world, from, link, now) else {
             if frame.unicast_receiver().is_some() {
                 outbox.give_up(now, from, frame, false);
             }
-            return;
+            return None;
         };
-        match self.departure(now, from, link, frame.payload().len()) {
+        match self.turn(now, from, link, frame.payload().len()) {
             Err(cause) => outbox.lose(now, from, frame, cause),
             Ok(_) if loss > 0.0 && self.random.chance(loss) => outbox.lose(now, from, frame, FrameLoss::LinkLoss),
-            Ok(departure) => {
+            Ok((start, departure)) => {
                 let delay = (link.delay + self.random.duration_up_to(2 * link.jitter)).saturating_sub(link.jitter);
                 outbox.deliver(now, departure + delay, (from, link.to), frame, signal);
+                return Some(Delays { queue: start - now, access: departure + delay - start });
             }
         }
+        None
     }
 
-    fn departure(&mut self, now: Time, from: NodeId, link: &Link, bytes: usize) -> Result<Time, FrameLoss> {
-        let Some(rate) = link.rate else { return Ok(now) };
+    /// When a frame's first bit leaves, and when its last.
+    fn turn(&mut self, now: Time, from: NodeId, link: &Link, bytes: usize) -> Result<(Time, Time), FrameLoss> {
+        let Some(rate) = link.rate else { return Ok((now, now)) };
         let (radio, queue) = (&self.world.radios[from.index()], self.departures.entry((from, link.to)).or_default());
         queue.drain(..queue.partition_point(|departure| *departure <= now));
         let start = queue.back().copied().unwrap_or(now);
@@ -53,7 +64,7 @@ impl<'a> Pipes<'a> {
         } else {
             let departure = start + Duration::from_secs_f64(bytes as f64 * 8.0 / rate.0);
             queue.push_back(departure);
-            Ok(departure)
+            Ok((start, departure))
         }
     }
 }

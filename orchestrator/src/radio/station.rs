@@ -34,6 +34,24 @@ impl Timing {
     }
 }
 
+/// How long a frame waited to reach the head of its queue, and from there until it had been sent.
+#[derive(Clone, Copy, Default)]
+pub struct Delays {
+    pub queue: Duration,
+    pub access: Duration,
+}
+
+impl Delays {
+    /// Makes this a moving average over about eight frames.
+    pub fn add(&mut self, frame: Self) {
+        let blend = |average: Duration, sample: Duration| (average * 7 + sample) / 8;
+        *self = match self.access.is_zero() {
+            true => frame,
+            false => Self { queue: blend(self.queue, frame.queue), access: blend(self.access, frame.access) },
+        };
+    }
+}
+
 pub struct Queued {
     pub frame: Frame,
     pub since: Time,
@@ -76,8 +94,8 @@ pub struct Station {
     countdown_from: Time,
     busy_since: Option<Time>,
     busy_total: Duration,
-    pub queue_delay: Duration,
-    pub access_delay: Duration,
+    /// Of recent frames.
+    pub delays: Delays,
     random: Random,
 }
 
@@ -102,8 +120,7 @@ impl Station {
             countdown_from: Time::ZERO,
             busy_since: None,
             busy_total: Duration::ZERO,
-            queue_delay: Duration::ZERO,
-            access_delay: Duration::ZERO,
+            delays: Delays::default(),
             random,
         }
     }
@@ -132,10 +149,7 @@ impl Station {
     /// Takes the head frame out of the queue, whatever became of it.
     pub fn pop(&mut self, now: Time, timing: &Timing) -> Option<Frame> {
         let head = self.queue.pop_front()?;
-        let blend =
-            |average: Duration, sample: Duration| if average.is_zero() { sample } else { (average * 7 + sample) / 8 };
-        self.queue_delay = blend(self.queue_delay, self.head_since - head.since);
-        self.access_delay = blend(self.access_delay, now - self.head_since);
+        self.delays.add(Delays { queue: self.head_since - head.since, access: now - self.head_since });
         (self.attempts, self.head_arrived, self.head_since) = (0, false, now);
         self.window = timing.standard.contention_window().0;
         Some(head.frame)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use node_agent::hosting::{Router, SettingValues};
+use node_agent::hosting::{Identity, Router, SettingValues};
 use node_agent::{Definition, Registry, Settings};
 use serde::Deserialize;
 use serde_yaml::Value;
@@ -14,7 +14,7 @@ use super::profiles::Kind;
 use super::values::{Text, scalar_text};
 use super::{Agent, Node, Routing};
 use crate::input::InputError;
-use crate::node::{MTU, NodeId};
+use crate::node::MTU;
 use crate::workload::Program;
 
 const DEFAULT_PROFILE: &str = "aodv";
@@ -163,7 +163,7 @@ impl Draft<'_> {
             Base::Plain(routing) => return Ok(routing.clone()),
             Base::Protocol(definition) => *definition,
         };
-        match Router::new(&definition, Settings::new(&self.settings), NodeId::new(0).identity(0)) {
+        match Router::new(&definition, Settings::new(&self.settings), Identity::placeholder()) {
             Ok(router) => Ok(Routing::Agent(Agent {
                 definition,
                 settings: self.settings.clone(),

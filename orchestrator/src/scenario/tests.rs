@@ -1,1 +1,94 @@
+use std::time::Duration;
 
+use node_agent::Time;
+
+use super::profiles::Kind;
+use crate::testing::{parse, shipped, topologies};
+
+const PAIR: &str = "duration: 10s\nnodes: {a: {position: [0, 0]}, b: {position: [9, 0]}}\n";
+
+#[test]
+fn everything_that_ships_is_valid_and_warns_of_nothing() {
+    let files = std::fs::read_dir(topologies()).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let names: Vec<String> = files.filter_map(|file| Some(file.strip_suffix(".yaml")?.to_owned())).collect();
+    assert!(names.len() >= 5);
+    for name in names {
+        let scenario = shipped(&name, &[]);
+        assert_eq!((scenario.name, scenario.warnings), (name, vec![]));
+    }
+    for (key, kind) in [("radio", Kind::Radio), ("routing", Kind::Routing)] {
+        assert!(kind.shipped().map(|(name, _)| parse(PAIR, &[&format!("{key}={name}")]).unwrap()).count() >= 3);
+    }
+}
+
+#[test]
+fn a_fault_is_named_with_its_file_line_and_cause() {
+    for (lines, line, cause) in [
+        ("sead: 3", 3, "did you mean `seed`?"),
+        ("seed: -3", 3, "not a whole number"),
+        ("radio: disk-16m", 3, "did you mean `disk-160m`?"),
+        ("radio: my.yaml", 3, "cannot read my.yaml"),
+        ("radio:\n  queue:\n    packet: 5", 5, "did you mean `packets`?"),
+        ("radio:\n  data_rate: 3Mbit/s", 4, "1, 2, 5.5, 11 Mbit/s"),
+        ("radio:\n  path_loss_exponent: 3", 4, "no effect"),
+        ("routing: aodw", 3, "did you mean `aodv`?"),
+        ("routing:\n  protocol: aodv\n  local_repar: true", 5, "did you mean `local_repair`?"),
+        ("routing:\n  protocol: aodv\n  hello_interval: 1", 5, "no unit"),
+        ("routing:\n  command: babeld -d", 4, "expected a list"),
+        ("backend: aire", 3, "did you mean `air`?"),
+        ("mobility:\n  trace: gone.ns2", 4, "cannot read gone.ns2"),
+        ("mobility: {model: random-waypoint, area: [9, 9]}", 3, "`max_speed` is missing"),
+        ("links:\n  - between: [a, b]\n  - {from: b, to: a}", 5, "already a link from b to a"),
+        ("links:\n  - between: [a, b]\n    loss: 5", 5, "from 0 to 1"),
+        ("events:\n  - at: 1 parsec\n    node: a", 4, "parsec"),
+        ("events:\n  - at: 1s\n    link: [a, c]\n    state: down", 5, "unknown node `c`"),
+        ("workloads:\n  - {type: ping, from: a, to: b}\n  - {type: pong}", 5, "did you mean `ping`?"),
+        ("workloads:\n  - {type: cbr, from: a, to: b, rate: 2kB/s}", 4, "bytes"),
+        ("workloads:\n  - {type: ping, from: a, to: b, size: 2000}", 4, "to 1480 bytes"),
+        ("workloads:\n  - {type: ping, from: a, to: a}", 4, "two different nodes"),
+        ("workloads:\n  - {type: ping, from: a, to: b, start: 10s}", 4, "end of the run"),
+        ("expect:\n  - lost == 0\n  - delivry > 5%", 5, "did you mean `delivery`?"),
+        ("events:\n\t- at: 1s", 4, "not tabs"),
+    ] {
+        let error = parse(&format!("{PAIR}{lines}\n"), &[]).unwrap_err().0;
+        assert!(error.starts_with(&format!("t.yaml:{line}: ")) && error.contains(cause), "{lines}\n{error}");
+    }
+}
+
+#[test]
+fn a_fault_in_an_override_is_blamed_on_the_override() {
+    for change in ["duration=5", "radio.rnage=5", "nodes.a.position=[1]", "duration.x=1"] {
+        let error = parse(PAIR, &[change]).unwrap_err().0;
+        assert!(error.starts_with(&format!("--set {change}: ")), "{error}");
+    }
+}
+
+#[test]
+fn a_node_overrides_only_what_it_names() {
+    let changes =
+        ["radio=ipaq", "routing=aodv-ns3", "nodes.b.radio={attempts: 2}", "nodes.b.routing={local_repair: true}"];
+    let scenario = parse(PAIR, &changes).unwrap();
+    assert!(
+        scenario.world.radios.iter().map(|radio| (radio.attempts, radio.data_rate.kbps)).eq([(7, 11_000), (2, 11_000)])
+    );
+    let settings = scenario.nodes.iter().map(|node| &node.agent().unwrap().settings);
+    assert!(
+        settings
+            .map(|settings| [&*settings["local_repair"], &settings["ttl_start"]])
+            .eq([["false", "1"], ["true", "1"]])
+    );
+}
+
+#[test]
+fn a_rate_counts_payload_and_the_default_stop_leaves_a_margin() {
+    let scenario = parse(PAIR, &["workloads=[{type: cbr, from: a, to: b, rate: 2 kbps, size: 64}]"]).unwrap();
+    let flow = &scenario.flows[0];
+    assert_eq!((flow.interval_nanos, flow.ip_bytes()), (256e6, 92));
+    assert_eq!([flow.start, flow.stop], [1, 9].map(|seconds| Time::ZERO + Duration::from_secs(seconds)));
+}
+
+#[test]
+fn an_event_after_the_end_is_warned_of() {
+    let scenario = parse(&format!("{PAIR}events: [{{at: 11s, node: a, state: down}}]"), &[]).unwrap();
+    assert!(matches!(&scenario.warnings[..], [warning] if warning.starts_with("t.yaml:3: ")));
+}

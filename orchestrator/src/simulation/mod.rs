@@ -32,7 +32,7 @@ pub fn run(
 }
 
 /// The run and each node's log.
-fn simulate(
+pub fn simulate(
     scenario: &Scenario,
     options: &RunOptions,
     mut on_progress: impl FnMut(Time) -> Option<Stop>,

@@ -1,0 +1,60 @@
+//! The example protocols, and through them the framework, on both clocks.
+
+#[macro_use]
+#[allow(dead_code)]
+#[path = "../../orchestrator/tests/e2e/harness.rs"]
+mod harness;
+
+use harness::{Lab, chain};
+
+const TESTBED: &str = env!("CARGO_BIN_EXE_testbed-examples");
+
+fn detour(routing: &str) -> Lab {
+    Lab::new(&format!(
+        "duration: 9s
+        routing: {routing}
+        nodes: [a, b, c, d, e]
+        links: [{{between: [a, b]}}, {{between: [b, e]}}, {{between: [a, c]}}, {{between: [c, d]}}, {{between: [d, e]}}]
+        events: [{{at: 0s, node: d, state: down}}, {{at: 3s, node: d, state: up}}, {{at: 3s, node: b, state: down}}]
+        workloads:
+          - {{name: before, type: ping, from: a, to: e, interval: 200ms, start: 0s, stop: 2s}}
+          - {{name: after, type: ping, from: a, to: e, interval: 200ms, start: 7s, stop: 8s}}
+        expect: [before.lost == 0, before.hops == 2, after.lost == 0, after.hops == 3]"
+    ))
+}
+
+both_clocks! {
+    fn distance_vector_holds_the_first_packets_and_finds_a_detour(clock) {
+        detour("distance-vector").pass(clock, &[]);
+    }
+
+    fn source_route_holds_the_first_packets_and_finds_a_detour(clock) {
+        assert!(detour("source-route").pass(clock, &[]).number("control.reply") >= 5.0);
+    }
+
+    fn the_largest_packet_that_the_mtu_allows_is_carried(clock) {
+        let workload = "workloads: [{type: cbr, from: node1, to: node4, size: 1378, interval: 100ms, count: 10}]";
+        let lab = Lab::new(&format!("{}duration: 3s\nrouting: source-route\n{workload}\nexpect: [received == 10, hops == 3]", chain(4)));
+        lab.pass(clock, &[]);
+        lab.up(clock, &["--set", "workloads.0.size=1379"]).exited(2).said("to 1378 bytes");
+    }
+
+    fn the_radios_readings_reach_the_protocol(clock) {
+        let lab = Lab::new(
+            "duration: 3s
+            radio: {profile: 802.11b-160m, queue: {packets: 20}}
+            routing: survey
+            nodes: {a: {position: [0, 0]}, b: {position: [10, 0], routing: {power_dbm: 6}}, far: {position: [500, 7]}}
+            workloads:
+              - {type: cbr, from: a, to: b, size: 1000, rate: 2Mbit/s, start: 1s, stop: 3s}
+              - {type: ping, from: far, to: a, count: 1}",
+        );
+        lab.pass(clock, &[]);
+        let [a, b, far] = ["a", "b", "far"].map(|node| lab.log(node));
+        assert!(a.contains("heard 10.0.0.2 at -64 dBm") && b.contains("heard 10.0.0.1 at -54 dBm"), "{a}{b}");
+        assert!(far.contains("position 500 7") && far.contains("no answer from 10.0.0.1") && !a.contains("no answer"));
+        let last = |log: &str, name: &str| -> u32 { log.rsplit(name).next().unwrap().split(' ').next().unwrap().parse().unwrap() };
+        assert!((1200..2000).contains(&last(&b, " busy ")) && last(&far, " busy ") < 50, "{b}");
+        assert!((50..150).contains(&last(&a, " queue ")) && (3..8).contains(&last(&a, " access ")), "{a}");
+    }
+}

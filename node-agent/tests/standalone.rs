@@ -1,0 +1,128 @@
+//! The `node-agent` command on hosts that are set up by hand, with no testbed.
+
+use std::fs;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+const AGENT: &str = env!("CARGO_BIN_EXE_node-agent");
+const INSIDE: &str = "STANDALONE_TEST_INSIDE";
+
+/// Runs the test again in namespaces of its own, where it is root. False on the outside, once that has passed.
+fn is_inside(test: &str) -> bool {
+    if std::env::var_os(INSIDE).is_some() {
+        return true;
+    }
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "--net", "--mount", "--pid", "--kill-child", "--mount-proc"]);
+    command.arg(std::env::current_exe().unwrap()).args(["--exact", test, "--include-ignored"]).env(INSIDE, "1");
+    let output = command.output().unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    assert!(report.contains(" 1 passed"), "{report}{}", String::from_utf8_lossy(&output.stderr));
+    false
+}
+
+fn shell(script: &str) -> String {
+    let output = Command::new("sh").args(["-ec", script]).output().unwrap();
+    assert!(output.status.success(), "{script}: {output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// n1, n2 and n3 on a bridge whose isolated ports keep n1 from hearing n3. n1 has a second network too.
+fn build_hosts() {
+    shell(
+        "mount -t tmpfs none /run
+        ip link add air up type bridge
+        for i in 1 2 3; do
+            ip netns add n$i
+            ip link add port$i up master air type veth peer name wlan0 netns n$i
+            ip -n n$i address add 192.168.7.$i/24 dev wlan0
+            ip -n n$i link set wlan0 up
+            ip -n n$i link set lo up
+        done
+        bridge link set dev port1 isolated on
+        bridge link set dev port3 isolated on
+        ip -n n1 link add eth0 up type veth peer name eth1
+        ip -n n1 link set eth1 up
+        ip -n n1 address add 172.16.0.2/24 dev eth0
+        ip -n n1 route add default via 172.16.0.1",
+    );
+}
+
+fn state_of(host: &str) -> String {
+    shell(&format!(
+        "ip netns exec {host} sh -ec 'ip route; ls /sys/class/net; nft list ruleset; grep -r . /proc/sys/net/ipv4/conf'"
+    ))
+}
+
+fn start(host: &str, flags: &[&str]) -> Child {
+    let mut command = Command::new("ip");
+    command.args(["netns", "exec", host, AGENT, "--interface", "wlan0"]).args(flags).stderr(Stdio::null());
+    command.spawn().unwrap()
+}
+
+fn stop(mut agent: Child, signal: Signal) -> Option<i32> {
+    kill(Pid::from_raw(agent.id().cast_signed()), signal).unwrap();
+    agent.wait().unwrap().code()
+}
+
+fn wait_until(script: &str) {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while !Command::new("sh").args(["-c", script]).output().unwrap().status.success() {
+        assert!(Instant::now() < deadline, "{script}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's iproute2, nftables, iputils-ping and util-linux"]
+fn it_routes_its_own_subnet_and_leaves_the_host_as_it_was_even_after_a_crash() {
+    if !is_inside("it_routes_its_own_subnet_and_leaves_the_host_as_it_was_even_after_a_crash") {
+        return;
+    }
+    build_hosts();
+    let before = state_of("n1");
+    let config = "# As in Appendix A\nwait_on_reboot = 0\nrt_log_interval = 200\naodv_rt_log = /run/table.log\nNET_DIAMETER = 3\nRREQ_RETRIES = 0\n";
+    fs::write("/run/aodv.conf", config).unwrap();
+    let first = start("n1", &["--config", "/run/aodv.conf"]);
+    let others = ["n2", "n3"].map(|host| start(host, &["--set", "wait_on_reboot=0"]));
+    wait_until("ip netns exec n1 ping -c1 -W1 192.168.7.3");
+    assert!(shell("ip -n n1 route get 192.168.7.3").contains("via 192.168.7.2 dev wlan0"));
+    assert!(shell("ip -n n1 route get 192.168.8.3").contains("via 172.16.0.1 dev eth0"));
+    assert_eq!(shell("ip netns exec n1 cat /proc/sys/net/ipv4/conf/eth0/forwarding"), "0\n");
+    assert!(shell("ip netns exec n1 ping -c1 -W9 192.168.7.99 || true").contains("Destination Host Unreachable"));
+    wait_until("grep -E '^192.168.7.3 +192.168.7.2 +2 +VAL' /run/table.log");
+    assert_eq!(start("n1", &[]).wait().unwrap().code(), Some(3), "a second agent on one interface");
+
+    wait_until("ip netns exec n1 ping -c1 -W1 192.168.7.3");
+    stop(first, Signal::SIGKILL);
+    assert!(state_of("n1").contains("192.168.7.3 via"));
+    let second = start("n1", &[]);
+    wait_until("! ip -n n1 route | grep '192.168.7.3 via' && ip netns exec n1 nft list ruleset | grep update");
+    assert_eq!(stop(second, Signal::SIGTERM), Some(0));
+    assert_eq!(state_of("n1"), before);
+    assert_eq!(others.map(|agent| stop(agent, Signal::SIGINT)), [Some(0); 2]);
+    assert!(!state_of("n2").contains("165"));
+}
+
+#[test]
+fn bad_input_exits_2_with_its_place() {
+    let folder = tempfile::tempdir().unwrap();
+    let refusal = |config: &str, interface: &str| {
+        fs::write(folder.path().join("aodv.conf"), config).unwrap();
+        let mut command = Command::new(AGENT);
+        let output = command
+            .args(["--check", "--config", "aodv.conf", "--interface", interface])
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(refusal("", "nowhere0").contains("there is no interface `nowhere0`"));
+    assert!(refusal("\nHELLO_INTERVAL 1000\n", "nowhere0").contains("aodv.conf:2: "));
+    assert!(refusal("K = 5\nlocal_repiar = 1\n", "nowhere0").contains("aodv.conf:2: local_repiar: unknown setting"));
+    assert!(refusal("internet_gw_mode = 1\n", "nowhere0").contains("gateway mode is not supported"));
+}

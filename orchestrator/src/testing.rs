@@ -1,0 +1,31 @@
+//! Scenarios from text, for the tests of every module.
+
+use std::path::{Path, PathBuf};
+
+use node_agent::Registry;
+
+use crate::input::InputError;
+use crate::recording::RunOptions;
+use crate::results::Results;
+use crate::scenario::{Override, Scenario};
+
+fn overrides(changes: &[&str]) -> Vec<Override> {
+    changes.iter().map(|change| Override::parse(change).unwrap()).collect()
+}
+
+pub fn parse(text: &str, changes: &[&str]) -> Result<Scenario, InputError> {
+    Scenario::parse(text.to_owned(), Path::new("t.yaml"), &overrides(changes), &Registry::standard())
+}
+
+pub fn topologies() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../topologies")
+}
+
+pub fn shipped(name: &str, changes: &[&str]) -> Scenario {
+    Scenario::load(&topologies().join(format!("{name}.yaml")), &overrides(changes), &Registry::standard()).unwrap()
+}
+
+pub fn simulate(scenario: &Scenario) -> Results {
+    let options = RunOptions { folder: PathBuf::new(), capture: false };
+    crate::simulation::simulate(scenario, &options, |_| None).unwrap().0.results
+}

@@ -1,0 +1,12 @@
+//! The `testbed` command as its users run it. The real clock needs user namespaces, or root.
+
+#[macro_use]
+mod harness;
+
+mod commands;
+mod conformance;
+mod lifecycle;
+mod privileges;
+mod programs;
+
+const TESTBED: &str = env!("CARGO_BIN_EXE_testbed");
