@@ -1,0 +1,50 @@
+#!/usr/bin/env python3
+"""Runs qmrs-80 on both clocks with the same seeds, and rewrites the table in docs/clocks.md. Takes about 14 minutes."""
+import csv
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Callable
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from runs import ROOT, Results, interval, replace_table, up
+
+SEEDS = range(1, 21)
+REAL_RUNS_AT_ONCE = 5
+MEASURES: list[tuple[str, int, Callable[[Results], float]]] = [
+    ('Delivery (%)', 2, lambda run: 100 * run['summary']['delivery']),
+    ('Median delay (ms)', 2, lambda run: run['summary']['delay_ms']['p50']),
+    ('95th percentile of delay (ms)', 1, lambda run: run['summary']['delay_ms']['p95']),
+    ('Hops', 2, lambda run: run['summary']['hops']),
+    ('Control packets', 0, lambda run: run['summary']['control_packets']),
+]
+
+
+def run(clock: str, seed: int) -> Results:
+    with tempfile.TemporaryDirectory() as folder:
+        return up('qmrs-80', Path(folder), '--clock', clock, '--seed', str(seed))
+
+
+def main() -> None:
+    virtual = [run('virtual', seed) for seed in SEEDS]
+    with ThreadPoolExecutor(REAL_RUNS_AT_ONCE) as pool:
+        real = list(pool.map(lambda seed: run('real', seed), SEEDS))
+    with (ROOT / 'reports/clocks/runs.csv').open('w', newline='') as file:
+        table = csv.writer(file, lineterminator='\n')
+        table.writerow(['clock', 'seed', *(name for name, _, _ in MEASURES), 'Fidelity ok', 'Lateness p99 (us)', 'Host drops'])
+        for result in virtual + real:
+            fidelity = result.get('fidelity')
+            soundness = [fidelity['ok'], fidelity['lateness_us']['p99'], fidelity['host_drops']] if fidelity else [''] * 3
+            table.writerow([result['clock'], result['seed'], *(round(read(result), 3) for _, _, read in MEASURES), *soundness])
+
+    sound = [(ours, twin) for ours, twin in zip(real, virtual) if ours['fidelity']['ok']]
+    rows = [[f'{len(sound)} sound pairs of {len(real)}', 'Real clock', 'Virtual clock', 'Paired difference']]
+    for name, decimals, read in MEASURES:
+        columns = [[read(a) for a, _ in sound], [read(b) for _, b in sound], [read(a) - read(b) for a, b in sound]]
+        rows.append([name, *(interval(column, decimals) for column in columns)])
+    replace_table(ROOT / 'docs/clocks.md', rows)
+
+
+if __name__ == '__main__':
+    main()
