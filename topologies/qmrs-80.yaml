@@ -11,3 +11,8 @@ workloads:
   - {name: flows, type: cbr, flows: 15, rate: 2kbit/s, size: 64, start: 10s, start_spread: 10s, max_delay: 150ms}
 expect:
   - delivery >= 60%
+# The paper's Figures 2 to 4.
+compare:
+  protocols: [aodv, amr, qmrs]
+  vary: {mobility.max_speed: [0, 2, 4, 6, 8, 10]}
+  seeds: 60

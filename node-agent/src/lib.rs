@@ -12,6 +12,7 @@
 //! | Give up on them, with ICMP unreachable | [`Node::discard_held`] |
 //! | Delete a kernel route | [`Node::delete_route`] |
 //! | Learn when a route was last used | [`Node::last_sent_to`] |
+//! | Admit each of its own packets, while the kernel relays | [`Needs::own_packets`] |
 //! | Carry chosen packets in its own header | [`Node::carry`], [`Needs::header_room`] |
 //! | Read and set the radio | [`Needs`], [`Node::set_transmit_power`] |
 //!
@@ -69,11 +70,15 @@ pub use units::{BitRate, Dbm, Position};
 #[doc(hidden)]
 pub mod hosting {
     pub use crate::odrm::control::{AgentSetup, FromAgent, Line, ToAgent};
+    pub use crate::odrm::generic::Family;
+    pub use crate::odrm::netlink::Netlink;
     pub use crate::odrm::radio_page::RadioPage;
     pub use crate::odrm::sys::{
-        disable_offloads, monotonic_now, packet_socket, packet_socket_drops, send_frame, wake_promptly,
+        disable_offloads, monotonic_now, packet_socket, packet_socket_drops, see_outgoing_frames, send_frame,
+        wake_promptly,
     };
     pub use crate::odrm::testbed_agent::run_testbed_agent;
+    pub use crate::odrm::{attributes, nl80211};
     pub use crate::protocol::{RadioStatus, Readings};
     pub use crate::router::{Action, Identity, Input, PacketFate, Router, carried_packet, carry_port};
     pub use crate::settings::SettingValues;

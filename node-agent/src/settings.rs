@@ -16,6 +16,8 @@ pub type SettingValues = BTreeMap<String, String>;
 pub struct Settings {
     values: SettingValues,
     known: Vec<&'static str>,
+    /// The defaults that stood in for switches, numbers and times that were not given.
+    defaults: SettingValues,
     bare_times_are_millis: bool,
 }
 
@@ -55,7 +57,7 @@ impl Settings {
     /// Settings from keys and values. The letter case of a key does not matter, and the last value wins.
     pub fn new<K: AsRef<str>, V: Into<String>>(values: impl IntoIterator<Item = (K, V)>) -> Self {
         let values = values.into_iter().map(|(key, value)| (key.as_ref().to_lowercase(), value.into())).collect();
-        Self { values, known: Vec::new(), bare_times_are_millis: false }
+        Self { values, known: Vec::new(), defaults: SettingValues::new(), bare_times_are_millis: false }
     }
 
     /// Only a configuration file may leave out the unit: in a scenario, `hello_interval: 1` more likely means 1 s.
@@ -75,7 +77,8 @@ impl Settings {
 
     /// A setting that is on or off.
     pub fn switch(&mut self, key: &'static str, default: bool) -> Result<bool, SettingError> {
-        Ok(self.parsed(key, parse_switch)?.unwrap_or(default))
+        let given = self.parsed(key, parse_switch)?;
+        Ok(given.unwrap_or_else(|| self.fall_back(key, default.to_string(), default)))
     }
 
     /// A whole number within `range`.
@@ -87,7 +90,8 @@ impl Settings {
             let number = text.trim().parse().ok().filter(|number| range.contains(number));
             number.ok_or_else(|| format!("`{text}` is not a whole number from {} to {}", range.start(), range.end()))
         };
-        Ok(self.parsed(key, parse)?.unwrap_or(default))
+        let given = self.parsed(key, parse)?;
+        Ok(given.unwrap_or_else(|| self.fall_back(key, default.to_string(), default)))
     }
 
     /// A span of time of at least a millisecond.
@@ -105,7 +109,18 @@ impl Settings {
             Ok(_) if in_millis => parse_duration(&format!("{text}ms")),
             _ => parse_duration(text),
         };
-        Ok(self.parsed(key, parse)?.unwrap_or(default))
+        let given = self.parsed(key, parse)?;
+        Ok(given.unwrap_or_else(|| self.fall_back(key, format!("{}ns", default.as_nanos()), default)))
+    }
+
+    fn fall_back<T>(&mut self, key: &str, text: String, default: T) -> T {
+        self.defaults.insert(key.to_owned(), text);
+        default
+    }
+
+    /// What was given, and the defaults for the rest of what was asked for.
+    pub(crate) fn into_effective(self) -> SettingValues {
+        self.defaults.into_iter().chain(self.values).collect()
     }
 
     /// Fails on the first setting that nothing asked for.

@@ -35,25 +35,41 @@ fn resident_kilobytes() -> u64 {
 }
 
 #[test]
-fn a_flood_of_distinct_aodv_messages_stops_costing_memory() {
+fn a_flood_of_distinct_messages_stops_costing_memory() {
+    let _aodv = flooded("aodv", &[("unidir_hack", "on"), ("local_repair", "on")], |kind, [from, a, b, number]| {
+        let forever = [255; 4];
+        match kind {
+            0 => [[1, 0x20, 0, 1], number, a, number, b, number].concat(),
+            1 => [[2, 0x40, 0, 1], a, number, b, forever].concat(),
+            2 => [&[[2, 0, 0, 0], from, number, from, forever].concat()[..], &[1, 4], &forever].concat(),
+            _ => [[3, 0, 0, 1], a, number].concat(),
+        }
+    });
+    flooded("qmrs", &[], |kind, [from, a, b, number]| {
+        let head = match kind {
+            0 => [[1, 0, 0, 1], number, a, number, b, number, a].concat(),
+            1 => [[2, 0, 0, 1], number, a, number, b, a].concat(),
+            2 => [[1, 0, 0, 0], number, from, number, from, number, a].concat(),
+            _ => [[5, 0, 0, 1], a].concat(),
+        };
+        [head, vec![255; 16]].concat()
+    });
+}
+
+/// The router is given back, or the next would grow into the memory that it frees.
+fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) -> Router {
     // A /8, so that the bounds are the agent's own and not the subnet's.
     let address = Ipv4Addr::new(10, 0, 0, 1);
     let identity = Identity { address, subnet: Subnet::new(address, 8).unwrap(), interface: "wlan0".into(), seed: 0 };
-    let settings = Settings::new([("unidir_hack", "on"), ("local_repair", "on")]);
-    let mut router = Router::new(Registry::standard().find("aodv").unwrap(), settings, identity).unwrap();
+    let settings = Settings::new(settings.iter().copied());
+    let mut router = Router::new(Registry::standard().find(protocol).unwrap(), settings, identity).unwrap();
     let (mut random, mut now, mut actions) = (Random::new(1, "flood", 0), Time::ZERO, Vec::new());
     router.handle(now, Input::Start { rebooted: false }, &mut NoReadings, &mut actions);
 
     let mut flood = |messages: u32| {
         for _ in 0..messages {
             let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
-            let (number, forever) = ((random.below(1 << 32) as u32).to_be_bytes(), [255; 4]);
-            let bytes = match random.below(4) {
-                0 => [[1, 0x20, 0, 1], number, a, number, b, number].concat(),
-                1 => [[2, 0x40, 0, 1], a, number, b, forever].concat(),
-                2 => [&[[2, 0, 0, 0], from, number, from, forever].concat()[..], &[1, 4], &forever].concat(),
-                _ => [[3, 0, 0, 1], a, number].concat(),
-            };
+            let bytes = message(random.below(4), [from, a, b, (random.below(1 << 32) as u32).to_be_bytes()]);
             // So fast that nothing expires, and with no timer to empty any queue.
             now = now + Duration::from_nanos(100);
             router.handle(
@@ -66,7 +82,8 @@ fn a_flood_of_distinct_aodv_messages_stops_costing_memory() {
         }
         resident_kilobytes()
     };
-    let (empty, full, later) = (flood(0), flood(500_000), flood(3_000_000));
+    let (empty, full, later) = (flood(0), flood(2_000_000), flood(3_000_000));
     assert!(full > empty + 500, "the flood was taken in: {empty} kB, then {full} kB");
     assert!(full < empty + 16_000 && later < full + 1000, "{empty} kB, then {full} kB, then {later} kB");
+    router
 }

@@ -14,6 +14,7 @@ mod report;
 mod results;
 mod scenario;
 mod simulation;
+mod study;
 #[cfg(test)]
 mod testing;
 mod units;

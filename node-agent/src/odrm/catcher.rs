@@ -69,8 +69,14 @@ pub fn create(netlink: &mut Netlink, interface: &Interface, mtu: u32, note: &str
         .context("cannot open a packet socket")?;
     // Two halves are more specific than the interface's own route to the subnet, which can therefore stay.
     for half in interface.subnet.halves() {
-        routes::set(netlink, (half, interface.subnet.prefix() + 1), (GATEWAY, device), interface.address)
-            .with_context(|| format!("cannot route {} to {entrance}", interface.subnet))?;
+        routes::set(
+            netlink,
+            routes::Table::Main,
+            (half, interface.subnet.prefix() + 1),
+            (GATEWAY, device),
+            interface.address,
+        )
+        .with_context(|| format!("cannot route {} to {entrance}", interface.subnet))?;
     }
     Ok(socket)
 }

@@ -20,6 +20,8 @@ pub struct AgentSetup {
     pub protocol: String,
     pub settings: SettingValues,
     pub seed: u64,
+    /// The interface is an 802.11 one, whose driver gives signal strength and failed unicasts.
+    pub has_driver: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -16,6 +16,7 @@ use super::kernel::Kernel;
 use super::radio_page::RadioPage;
 use super::sys::monotonic_now;
 use super::usage::Direction;
+use super::wireless::{POLL_INTERVAL, Wireless};
 use crate::protocol::{RadioStatus, Readings};
 use crate::router::{Action, Input, Router};
 use crate::{Dbm, Time};
@@ -43,14 +44,19 @@ pub struct Daemon<H> {
     router: Router,
     kernel: Kernel,
     host: H,
+    /// The driver, if the readings come from one.
+    wireless: Option<Wireless>,
+    next_failure_poll: Time,
     zero: Duration,
     actions: Vec<Action>,
 }
 
 impl<H: Host> Daemon<H> {
-    pub fn new(interface: Interface, router: Router, host: H) -> Result<Self> {
+    pub fn new(interface: Interface, router: Router, host: H, wireless: Option<Wireless>) -> Result<Self> {
         let kernel = Kernel::claim(interface, &router)?;
-        Ok(Self { router, kernel, host, zero: Duration::ZERO, actions: Vec::new() })
+        let next_failure_poll =
+            if wireless.is_some() && router.needs().link_failures { Time::ZERO } else { Time::NEVER };
+        Ok(Self { router, kernel, host, wireless, next_failure_poll, zero: Duration::ZERO, actions: Vec::new() })
     }
 
     pub fn host(&mut self) -> &mut H {
@@ -72,6 +78,8 @@ impl<H: Host> Daemon<H> {
         loop {
             let [has_order, has_message, has_routeless, has_carried] = self.wait()?;
             if has_message && let Some(got) = self.kernel.messages.receive(&mut buffer)? {
+                let now = self.now();
+                self.wireless.iter_mut().for_each(|wireless| wireless.note_messages(now));
                 self.feed(Input::Message { from: got.from, to: got.to, ttl: got.ttl, bytes: &buffer[..got.length] })?;
             }
             if has_routeless && let Ok(length) = recv(self.kernel.routeless.as_raw_fd(), &mut buffer, MsgFlags::empty())
@@ -97,12 +105,22 @@ impl<H: Host> Daemon<H> {
                 }
                 None => {}
             }
+            self.poll_failures()?;
             let (now, due) = (self.now(), self.router.next_timer());
             if due <= now {
                 self.host.note_late_timer(now - due);
                 self.feed(Input::Timer)?;
             }
         }
+    }
+
+    fn poll_failures(&mut self) -> Result<()> {
+        let now = self.now();
+        let Some(wireless) = self.wireless.as_mut().filter(|_| self.next_failure_poll <= now) else { return Ok(()) };
+        self.next_failure_poll = now + POLL_INTERVAL;
+        // An interface that is down has no stations, and may come back.
+        let failed = wireless.take_failures().unwrap_or_default();
+        failed.into_iter().try_for_each(|neighbour| self.feed(Input::LinkFailed { neighbour, packet: &[] }))
     }
 
     fn now(&self) -> Time {
@@ -116,7 +134,8 @@ impl<H: Host> Daemon<H> {
         let mut waiting = [self.host.orders(), kernel.messages.as_fd(), kernel.routeless.as_fd(), carried.as_fd()]
             .map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         let watched = if kernel.carried.is_some() { 4 } else { 3 };
-        let timeout = (self.router.next_timer() - self.now()).min(Duration::from_secs(3600));
+        let timeout =
+            (self.router.next_timer().min(self.next_failure_poll) - self.now()).min(Duration::from_secs(3600));
         match ppoll(&mut waiting[..watched], Some(timeout.into()), None) {
             Ok(_) | Err(Errno::EINTR) => Ok(waiting.map(|fd| fd.any().unwrap_or(false))),
             Err(error) => Err(error.into()),
@@ -129,6 +148,7 @@ impl<H: Host> Daemon<H> {
             now,
             kernel: &mut self.kernel,
             radio: self.host.radio(),
+            wireless: self.wireless.as_mut(),
             uses: [None, None],
             failure: None,
         };
@@ -167,6 +187,7 @@ struct KernelReadings<'a> {
     now: Time,
     kernel: &'a mut Kernel,
     radio: Option<&'a RadioPage>,
+    wireless: Option<&'a mut Wireless>,
     uses: [Option<FxHashMap<Ipv4Addr, Time>>; 2],
     failure: Option<io::Error>,
 }
@@ -201,11 +222,20 @@ impl Readings for KernelReadings<'_> {
     }
 
     fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)> {
-        self.radio?.last_frame(neighbour).map(|(at, signal, _)| (at, signal))
+        let modelled = self.radio.and_then(|radio| radio.last_frame(neighbour));
+        let Some(wireless) = &mut self.wireless else { return modelled };
+        Some((modelled.map(|(at, _)| at).or(wireless.last_message(neighbour))?, wireless.signal(neighbour)?))
     }
 
     fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm> {
-        self.radio?.last_frame(neighbour).map(|(_, _, control_signal)| control_signal)
+        match &mut self.wireless {
+            Some(wireless) => wireless.signal(neighbour),
+            None => self.radio?.message_signal(neighbour),
+        }
+    }
+
+    fn link_delay(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {
+        self.radio?.link_delay(neighbour)
     }
 
     fn radio(&mut self) -> Option<RadioStatus> {

@@ -11,6 +11,7 @@ use netlink_sys::protocols::NETLINK_ROUTE;
 
 use super::interface::Interface;
 use super::netlink::Netlink;
+use super::routes::Table;
 use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
 use super::usage::Usage;
 use super::{catcher, routes, sysctl};
@@ -25,6 +26,7 @@ pub struct Kernel {
     pub to_applications: RawSocket,
     pub usage: Usage,
     netlink: Netlink,
+    table: Table,
     _lock: UnixDatagram,
 }
 
@@ -44,6 +46,7 @@ impl Kernel {
         let mut usage = Usage::open(&interface).context(NO_NFTABLES)?;
         clear(&mut netlink, &mut usage, &interface).context("cannot clear what an earlier agent left")?;
 
+        let table = if router.needs().own_packets { Table::Relay } else { Table::Main };
         let mut set_up = || -> Result<OwnedFd> {
             // The catcher comes first and goes last: it marks that there is something to clear.
             let mtu = router.routeless_mtu(interface.mtu);
@@ -51,6 +54,10 @@ impl Kernel {
             enlarge_receive_buffer(&routeless);
             sysctl::apply(&interface)?;
             usage.install(&interface, router.port()).context(NO_NFTABLES)?;
+            if table == Table::Relay {
+                routes::add_relay_rule(&mut netlink, &interface)
+                    .context("cannot add a routing rule (CONFIG_IP_MULTIPLE_TABLES)")?;
+            }
             Ok(routeless)
         };
         let routeless = set_up().inspect_err(|_| drop(clear(&mut netlink, &mut usage, &interface)))?;
@@ -63,16 +70,23 @@ impl Kernel {
             to_applications,
             usage,
             netlink,
+            table,
             _lock: lock,
         })
     }
 
     pub fn set_route(&mut self, destination: Ipv4Addr, next_hop: Ipv4Addr) -> io::Result<()> {
-        routes::set(&mut self.netlink, (destination, 32), (next_hop, self.interface.index), self.interface.address)
+        routes::set(
+            &mut self.netlink,
+            self.table,
+            (destination, 32),
+            (next_hop, self.interface.index),
+            self.interface.address,
+        )
     }
 
     pub fn delete_route(&mut self, destination: Ipv4Addr) -> io::Result<()> {
-        routes::delete(&mut self.netlink, &self.interface, destination)
+        routes::delete(&mut self.netlink, self.table, &self.interface, destination)
     }
 
     pub fn delete_all_routes(&mut self) -> io::Result<()> {
@@ -92,6 +106,7 @@ fn clear(netlink: &mut Netlink, usage: &mut Usage, interface: &Interface) -> Res
     let Some(saved_settings) = catcher::note(netlink, interface)? else { return Ok(()) };
     let steps = [
         routes::delete_all(netlink, interface).context("cannot delete the routes"),
+        routes::delete_relay_rule(netlink, interface).context("cannot delete the routing rule"),
         usage.remove().context("cannot delete the nftables table"),
         sysctl::restore(interface, &saved_settings),
         catcher::remove(netlink, interface).context("cannot delete the veth pair"),

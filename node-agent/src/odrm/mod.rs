@@ -4,12 +4,15 @@
 //! - host routes go in over rtnetlink, and the kernel forwards what has one;
 //! - nftables sets note when each address was last used, without copying any packet.
 
+pub mod attributes;
 mod catcher;
 pub mod control;
 pub mod daemon;
+pub mod generic;
 pub mod interface;
 mod kernel;
-mod netlink;
+pub mod netlink;
+pub mod nl80211;
 pub mod radio_page;
 mod routes;
 mod sockets;
@@ -17,3 +20,4 @@ pub mod sys;
 mod sysctl;
 pub mod testbed_agent;
 mod usage;
+pub mod wireless;

@@ -1,6 +1,7 @@
 //! Blocking netlink requests. An agent makes them one at a time, and needs no async runtime for that.
 
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
 
 use netlink_packet_core::{
     NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NetlinkPayload,
@@ -8,35 +9,51 @@ use netlink_packet_core::{
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_sys::{Socket, SocketAddr};
 
+/// A netlink socket, which stays with the namespace that it was opened in.
 pub struct Netlink {
     socket: Socket,
     buffer: Vec<u8>,
 }
 
 impl Netlink {
+    /// Opens a socket for one of netlink's protocols.
     pub fn open(protocol: isize) -> io::Result<Self> {
+        Self::open_at(protocol, 0)
+    }
+
+    /// The same with a chosen port id, or 0 for any.
+    pub fn open_at(protocol: isize, port: u32) -> io::Result<Self> {
         // The kernel makes no part of a dump longer than the buffer, beyond a floor of 8 KiB.
         const BUFFER_SIZE: usize = 16 * 1024;
         let mut socket = Socket::new(protocol)?;
-        socket.bind_auto()?;
+        socket.bind(&SocketAddr::new(port, 0))?;
         socket.connect(&SocketAddr::new(0, 0))?;
         socket.set_non_blocking(true)?;
         Ok(Self { socket, buffer: Vec::with_capacity(BUFFER_SIZE) })
+    }
+
+    /// Sends a message, and leaves any answer to be [received](Self::receive).
+    pub fn send(&self, message: &[u8]) -> io::Result<()> {
+        self.socket.send(message, 0).map(drop)
+    }
+
+    /// The next datagram, if one is waiting.
+    pub fn receive(&mut self) -> io::Result<Option<&[u8]>> {
+        self.buffer.clear();
+        match self.socket.recv(&mut self.buffer, 0) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
+            received => received.map(|_| Some(self.buffer.as_slice())),
+        }
     }
 
     /// Sends encoded messages, and passes each answer to `on_answer`, header and all.
     ///
     /// The kernel answers within the calls that send and receive, so an empty socket means that it has finished.
     pub fn exchange(&mut self, messages: &[u8], mut on_answer: impl FnMut(&[u8])) -> io::Result<()> {
-        self.socket.send(messages, 0)?;
+        self.send(messages)?;
         let (mut outcome, is_single) = (Ok(()), message_length(messages) == Some(messages.len()));
         loop {
-            self.buffer.clear();
-            match self.socket.recv(&mut self.buffer, 0) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return outcome,
-                received => received?,
-            };
-            let mut rest = self.buffer.as_slice();
+            let Some(mut rest) = self.receive()? else { return outcome };
             while let Some(length) = message_length(rest) {
                 let answer = NetlinkBuffer::new(&rest[..length]);
                 if [NLMSG_ERROR, NLMSG_DONE].contains(&answer.message_type()) {
@@ -71,6 +88,12 @@ impl Netlink {
             }
         })?;
         Ok(answers)
+    }
+}
+
+impl AsFd for Netlink {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
     }
 }
 

@@ -16,8 +16,9 @@ use crate::protocol::RadioStatus;
 use crate::{Dbm, Position, Time};
 
 const STATUS_WORDS: usize = 6;
-/// For each neighbour: when its last frame came, that frame's signal, and the signal of its last control message.
-const NEIGHBOUR_WORDS: usize = 3;
+/// For each neighbour: when its last frame came, that frame's signal, the signal of its last control message,
+/// and the delay of a link with a queue of its own. Zero is for none.
+const NEIGHBOUR_WORDS: usize = 4;
 
 /// One node's readings. Neighbours are indexed by the low 16 bits of their addresses.
 pub struct RadioPage(SharedWords);
@@ -41,7 +42,7 @@ impl RadioPage {
 
     /// Notes a frame, before it is handed to the node.
     pub fn note_frame(&self, from: Ipv4Addr, at: Time, signal: Dbm, is_control: bool) {
-        let Some([last_at, last_signal, control_signal]) = self.neighbour(from) else { return };
+        let Some([last_at, last_signal, control_signal, _]) = self.neighbour(from) else { return };
         last_signal.store(signal.0.to_bits(), Relaxed);
         if is_control {
             control_signal.store(signal.0.to_bits(), Relaxed);
@@ -49,10 +50,37 @@ impl RadioPage {
         last_at.store(at.as_nanos().max(1), Relaxed);
     }
 
-    /// When the last frame from `from` came, its signal, and the signal of the last control message.
-    pub(crate) fn last_frame(&self, from: Ipv4Addr) -> Option<(Time, Dbm, Dbm)> {
-        let [at, signal, control_signal] = self.neighbour(from)?.each_ref().map(|word| word.load(Relaxed));
-        (at > 0).then(|| (Time::from_nanos(at), Dbm(f64::from_bits(signal)), Dbm(f64::from_bits(control_signal))))
+    /// Gives the strength of a neighbour's coming messages, where a frame can reach the node before it is noted.
+    pub fn expect_signal(&self, from: Ipv4Addr, signal: Dbm) {
+        if let Some([_, _, control_signal, _]) = self.neighbour(from) {
+            control_signal.store(signal.0.to_bits(), Relaxed);
+        }
+    }
+
+    /// Publishes how long frames take on a link with a queue of its own.
+    pub fn set_link_delay(&self, to: Ipv4Addr, delay: Duration) {
+        if let Some([.., word]) = self.neighbour(to) {
+            word.store((delay.as_nanos() as u64).max(1), Relaxed);
+        }
+    }
+
+    fn read(&self, neighbour: Ipv4Addr) -> [u64; NEIGHBOUR_WORDS] {
+        self.neighbour(neighbour).map_or([0; NEIGHBOUR_WORDS], |words| words.each_ref().map(|word| word.load(Relaxed)))
+    }
+
+    pub(crate) fn last_frame(&self, from: Ipv4Addr) -> Option<(Time, Dbm)> {
+        let [at, signal, ..] = self.read(from);
+        (at > 0).then(|| (Time::from_nanos(at), Dbm(f64::from_bits(signal))))
+    }
+
+    pub(crate) fn message_signal(&self, from: Ipv4Addr) -> Option<Dbm> {
+        let [at, _, signal, _] = self.read(from);
+        (at > 0 || signal != 0).then(|| Dbm(f64::from_bits(signal)))
+    }
+
+    pub(crate) fn link_delay(&self, to: Ipv4Addr) -> Option<Duration> {
+        let [.., nanos] = self.read(to);
+        (nanos > 0).then(|| Duration::from_nanos(nanos))
     }
 
     /// Publishes the radio's counters.

@@ -7,6 +7,7 @@ use netlink_packet_core::{NLM_F_CREATE, NLM_F_DUMP, NLM_F_REPLACE};
 use netlink_packet_route::route::{
     RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
 };
+use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleMessage};
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
 use super::interface::Interface;
@@ -17,11 +18,42 @@ const OURS: RouteProtocol = RouteProtocol::Other(165);
 /// Above zero, so that a host route that the administrator added wins, and is never replaced.
 const METRIC: u32 = 165;
 
-fn route(destination: Ipv4Addr, prefix: u8, device: u32) -> RouteMessage {
+/// The table that a route is in.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Table {
+    Main = RouteHeader::RT_TABLE_MAIN as isize,
+    /// Only for packets that came in on the radio.
+    Relay = 165,
+}
+
+fn relay_rule(interface: &Interface) -> RuleMessage {
+    let mut rule = RuleMessage::default();
+    (rule.header.family, rule.header.table) = (AddressFamily::Inet, Table::Relay as u8);
+    rule.header.action = RuleAction::ToTable;
+    rule.attributes = vec![RuleAttribute::Iifname(interface.name.clone()), RuleAttribute::Protocol(OURS)];
+    rule
+}
+
+pub fn add_relay_rule(netlink: &mut Netlink, interface: &Interface) -> io::Result<()> {
+    netlink.request(RouteNetlinkMessage::NewRule(relay_rule(interface)), NLM_F_CREATE).map(drop)
+}
+
+pub fn delete_relay_rule(netlink: &mut Netlink, interface: &Interface) -> io::Result<()> {
+    match netlink.request(RouteNetlinkMessage::DelRule(relay_rule(interface)), 0) {
+        Err(error)
+            if ![libc::ENOENT, libc::EOPNOTSUPP, libc::EAFNOSUPPORT].contains(&error.raw_os_error().unwrap_or(0)) =>
+        {
+            Err(error)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn route(table: Table, destination: Ipv4Addr, prefix: u8, device: u32) -> RouteMessage {
     let mut route = RouteMessage::default();
     route.header.address_family = AddressFamily::Inet;
     route.header.destination_prefix_length = prefix;
-    route.header.table = RouteHeader::RT_TABLE_MAIN;
+    route.header.table = table as u8;
     route.header.protocol = OURS;
     route.header.kind = RouteType::Unicast;
     route.attributes = vec![
@@ -35,11 +67,12 @@ fn route(destination: Ipv4Addr, prefix: u8, device: u32) -> RouteMessage {
 /// Routes `destination/prefix` out of `device`, through `gateway` unless that is the destination itself.
 pub fn set(
     netlink: &mut Netlink,
+    table: Table,
     (destination, prefix): (Ipv4Addr, u8),
     (gateway, device): (Ipv4Addr, u32),
     source: Ipv4Addr,
 ) -> io::Result<()> {
-    let mut route = route(destination, prefix, device);
+    let mut route = route(table, destination, prefix, device);
     route.attributes.push(RouteAttribute::PrefSource(RouteAddress::Inet(source)));
     if gateway == destination {
         route.header.scope = RouteScope::Link;
@@ -50,8 +83,8 @@ pub fn set(
     netlink.request(RouteNetlinkMessage::NewRoute(route), NLM_F_CREATE | NLM_F_REPLACE).map(drop)
 }
 
-pub fn delete(netlink: &mut Netlink, interface: &Interface, destination: Ipv4Addr) -> io::Result<()> {
-    let mut route = route(destination, 32, interface.index);
+pub fn delete(netlink: &mut Netlink, table: Table, interface: &Interface, destination: Ipv4Addr) -> io::Result<()> {
+    let mut route = route(table, destination, 32, interface.index);
     route.header.scope = RouteScope::NoWhere;
     match netlink.request(RouteNetlinkMessage::DelRoute(route), 0) {
         Err(error) if error.raw_os_error() != Some(libc::ESRCH) => Err(error),
@@ -66,9 +99,10 @@ pub fn delete_all(netlink: &mut Netlink, interface: &Interface) -> io::Result<()
     for answer in netlink.request(RouteNetlinkMessage::GetRoute(query), NLM_F_DUMP)? {
         let RouteNetlinkMessage::NewRoute(route) = answer else { continue };
         if route.header.protocol == OURS && route.attributes.contains(&RouteAttribute::Oif(interface.index)) {
+            let table = if route.header.table == Table::Relay as u8 { Table::Relay } else { Table::Main };
             for attribute in route.attributes {
                 if let RouteAttribute::Destination(RouteAddress::Inet(destination)) = attribute {
-                    delete(netlink, interface, destination)?;
+                    delete(netlink, table, interface, destination)?;
                 }
             }
         }

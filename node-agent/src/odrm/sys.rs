@@ -35,16 +35,58 @@ const LINK_ADDRESS_SIZE: libc::socklen_t = size_of::<libc::sockaddr_ll>() as lib
 pub fn packet_socket(interface: u32, ether_type: u16) -> io::Result<OwnedFd> {
     let fd = socket(AddressFamily::Packet, SockType::Raw, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
     for option in [libc::PACKET_IGNORE_OUTGOING, libc::PACKET_QDISC_BYPASS] {
-        let on: libc::c_int = 1;
-        // SAFETY: the pointer and the length are those of `on`, which outlives the call.
-        Errno::result(unsafe {
-            libc::setsockopt(fd.as_raw_fd(), libc::SOL_PACKET, option, (&raw const on).cast(), 4)
-        })?;
+        set_packet_option(&fd, option, 1)?;
     }
     let address = link_address(interface, ether_type);
     // SAFETY: the pointer and the length are those of `address`, which outlives the call.
     Errno::result(unsafe { libc::bind(fd.as_raw_fd(), (&raw const address).cast(), LINK_ADDRESS_SIZE) })?;
     Ok(fd)
+}
+
+fn set_packet_option(socket: impl AsFd, option: libc::c_int, value: libc::c_int) -> io::Result<()> {
+    // SAFETY: the pointer and the length are those of `value`, which outlives the call.
+    let outcome =
+        unsafe { libc::setsockopt(socket.as_fd().as_raw_fd(), libc::SOL_PACKET, option, (&raw const value).cast(), 4) };
+    Ok(Errno::result(outcome).map(drop)?)
+}
+
+/// Makes a packet socket get the frames that leave its interfaces too, once they are past the queue.
+pub fn see_outgoing_frames(socket: impl AsFd) -> io::Result<()> {
+    set_packet_option(socket, libc::PACKET_IGNORE_OUTGOING, 0)
+}
+
+/// The Ethernet header and the fixed part of the IP header.
+pub const UDP_HEADERS_KEPT: usize = 34;
+
+/// A socket for the first bytes of each IPv4 frame that arrives on `interface` for the UDP `port`.
+pub fn udp_header_socket(interface: u32, port: u16) -> io::Result<OwnedFd> {
+    use libc::{BPF_ABS, BPF_B, BPF_H, BPF_IND, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_LD, BPF_LDX, BPF_MSH, BPF_RET};
+    let step = |code: u32, k: u32, jt: u8, jf: u8| libc::sock_filter { code: code as u16, jt, jf, k };
+    let mut steps = [
+        step(BPF_LD | BPF_H | BPF_ABS, 12, 0, 0),
+        step(BPF_JMP | BPF_JEQ, libc::ETH_P_IP as u32, 0, 8),
+        step(BPF_LD | BPF_B | BPF_ABS, 23, 0, 0),
+        step(BPF_JMP | BPF_JEQ, libc::IPPROTO_UDP as u32, 0, 6),
+        // A later fragment has no UDP header.
+        step(BPF_LD | BPF_H | BPF_ABS, 20, 0, 0),
+        step(BPF_JMP | BPF_JSET, 0x1FFF, 4, 0),
+        step(BPF_LDX | BPF_B | BPF_MSH, 14, 0, 0),
+        step(BPF_LD | BPF_H | BPF_IND, 16, 0, 0),
+        step(BPF_JMP | BPF_JEQ, port.into(), 0, 1),
+        step(BPF_RET, UDP_HEADERS_KEPT as u32, 0, 0),
+        step(BPF_RET, 0, 0, 0),
+    ];
+    let program = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
+    // Only a socket for every type gets a frame before the IP layer does.
+    let socket = packet_socket(interface, libc::ETH_P_ALL as u16)?;
+    let (fd, size) = (socket.as_raw_fd(), size_of_val(&program) as libc::socklen_t);
+    // SAFETY: the kernel copies `program` and the steps that it points to, which outlive the call.
+    Errno::result(unsafe {
+        libc::setsockopt(fd, libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, (&raw const program).cast(), size)
+    })?;
+    // What came before the filter may be anything.
+    while nix::sys::socket::recv(fd, &mut [0], nix::sys::socket::MsgFlags::empty()).is_ok() {}
+    Ok(socket)
 }
 
 /// Sends a whole Ethernet frame out of `interface`.

@@ -12,6 +12,7 @@ use super::control::{AgentSetup, FromAgent, Line, ToAgent};
 use super::daemon::{Daemon, Host, Order};
 use super::interface::Interface;
 use super::radio_page::RadioPage;
+use super::wireless::Wireless;
 use crate::router::{Action, Identity, Router};
 use crate::{Definition, Registry, Settings, Time};
 
@@ -34,7 +35,12 @@ pub fn run_testbed_agent(registry: &Registry) -> Result<()> {
     let radio = RadioPage::open(&File::from(io::stdout().as_fd().try_clone_to_owned()?))?;
     let interface = Interface::find(&setup.interface)?;
     let testbed = Testbed { line, radio, definition, identity: interface.identity(setup.seed), setup };
-    let mut daemon = Daemon::new(interface, testbed.new_router()?, testbed)?;
+    let router = testbed.new_router()?;
+    let wireless = match testbed.setup.has_driver && (router.needs().signal || router.needs().link_failures) {
+        true => Some(Wireless::open(&interface, router.port())?.context("the interface is not an 802.11 one")?),
+        false => None,
+    };
+    let mut daemon = Daemon::new(interface, router, testbed, wireless)?;
     daemon.host().line.send(&FromAgent::Ready)?;
     match daemon.host().line.receive()? {
         ToAgent::Start { zero } => daemon.run(zero, false),

@@ -6,16 +6,17 @@
 //! ```
 //!
 //! Each packet restarts its element's timeout, so the time left tells when the last one passed.
-//! The numbers are those of linux/netfilter/nf_tables.h; the crates for it need C libraries or clang to build.
+//! The numbers are those of linux/netfilter/nf_tables.h.
 
 use std::io;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use netlink_packet_core::{NLA_F_NESTED, NLM_F_APPEND, NLM_F_CREATE, NLM_F_DUMP, NLM_F_REQUEST, NlasIterator};
+use netlink_packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_DUMP};
 use netlink_sys::protocols::NETLINK_NETFILTER;
 use rustc_hash::FxHashMap;
 
+use super::attributes::{attribute, children, nested, raw_message, text};
 use super::interface::Interface;
 use super::netlink::Netlink;
 use crate::Time;
@@ -138,7 +139,7 @@ impl Usage {
     }
 
     fn commit(&mut self, messages: &[u8]) -> io::Result<()> {
-        let marker = |kind: libc::c_int| raw_message(kind as u16, 0, [0, 0, 0, libc::NFNL_SUBSYS_NFTABLES as u8], &[]);
+        let marker = |kind: libc::c_int| raw_message(kind as u16, 0, &[0, 0, 0, libc::NFNL_SUBSYS_NFTABLES as u8], &[]);
         let batch = [&marker(libc::NFNL_MSG_BATCH_BEGIN), messages, &marker(libc::NFNL_MSG_BATCH_END)].concat();
         self.netlink.exchange(&batch, |_| {})
     }
@@ -162,44 +163,9 @@ fn expression(name: &str, data: &[Vec<u8>]) -> Vec<u8> {
 
 fn message(kind: libc::c_int, flags: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
     let kind = (libc::NFNL_SUBSYS_NFTABLES << 8 | kind) as u16;
-    raw_message(kind, flags, [libc::NFPROTO_IPV4 as u8, 0, 0, 0], &attributes.concat())
-}
-
-fn raw_message(kind: u16, flags: u16, family_header: [u8; 4], body: &[u8]) -> Vec<u8> {
-    let length = (16 + family_header.len() + body.len()) as u32;
-    [
-        &length.to_ne_bytes()[..],
-        &kind.to_ne_bytes(),
-        &(NLM_F_REQUEST | flags).to_ne_bytes(),
-        &[0; 8],
-        &family_header,
-        body,
-    ]
-    .concat()
-}
-
-fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
-    let mut bytes = [&(4 + value.len() as u16).to_ne_bytes(), &kind.to_ne_bytes(), value].concat();
-    bytes.resize(bytes.len().next_multiple_of(4), 0);
-    bytes
-}
-
-fn nested(kind: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
-    attribute(kind | NLA_F_NESTED, &attributes.concat())
+    raw_message(kind, flags, &[libc::NFPROTO_IPV4 as u8, 0, 0, 0], &attributes.concat())
 }
 
 fn number(kind: u16, value: u32) -> Vec<u8> {
     attribute(kind, &value.to_be_bytes())
-}
-
-fn text(kind: u16, value: &str) -> Vec<u8> {
-    attribute(kind, &[value.as_bytes(), &[0]].concat())
-}
-
-/// The values of the attributes of one kind in `bytes`.
-fn children(bytes: &[u8], kind: u16) -> impl Iterator<Item = &[u8]> {
-    NlasIterator::new(bytes).map_while(Result::ok).filter(move |attribute| attribute.kind() == kind).map(|attribute| {
-        let length = attribute.length().into();
-        &attribute.into_inner()[4..length]
-    })
 }

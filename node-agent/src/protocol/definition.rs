@@ -1,17 +1,26 @@
 //! Protocols by name.
 
+use std::fmt;
+
 use crate::{Protocol, SettingError, Settings};
 
 type Build = fn(&mut Settings) -> Result<Box<dyn Protocol>, SettingError>;
 
 /// A protocol's name, its port and how to make one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Definition {
     name: &'static str,
     port: u16,
     pub(crate) build: Build,
     message_types: &'static [&'static str],
     classify: fn(&[u8]) -> &'static str,
+}
+
+/// Without its functions' addresses, which differ from one process to the next.
+impl fmt::Debug for Definition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Definition").field("name", &self.name).field("port", &self.port).finish_non_exhaustive()
+    }
 }
 
 impl Definition {

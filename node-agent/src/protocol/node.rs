@@ -83,7 +83,9 @@ impl Node<'_> {
             return;
         }
         // Held packets go before the route, or newer ones could overtake them in the kernel.
-        for packet in self.take_held(destination) {
+        let bypassing = self.services.needs.own_packets.then_some(self.address());
+        let is_routed = |packet: &Packet| packet.destination() == destination && Some(packet.source()) != bypassing;
+        for packet in self.services.held.take(is_routed) {
             self.forward(packet, next_hop);
         }
         if self.services.routes.insert(destination, next_hop) != Some(next_hop) {
@@ -133,7 +135,7 @@ impl Node<'_> {
 
     /// Takes back the packets held for `destination`, oldest first.
     pub fn take_held(&mut self, destination: Ipv4Addr) -> Vec<Packet> {
-        self.services.held.take(destination)
+        self.services.held.take(|packet| packet.destination() == destination)
     }
 
     /// [Discards](Self::discard) the packets held for `destination`.
@@ -208,6 +210,13 @@ impl Node<'_> {
     /// How long recent frames took from the head of the queue until they were sent, with retries.
     pub fn access_delay(&mut self) -> Option<Duration> {
         Some(self.readings.radio().filter(|_| self.services.needs.delay)?.access_delay)
+    }
+
+    /// How long recent frames took from entering the queue until they reached `neighbour`. Neighbours on one
+    /// radio share a queue, so for them this is the sum of the two delays above.
+    pub fn delay_to(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {
+        let shared = self.readings.radio().filter(|_| self.services.needs.delay)?;
+        Some(self.readings.link_delay(neighbour).unwrap_or(shared.queue_delay + shared.access_delay))
     }
 
     /// How long the channel has been busy since the start. Two readings give the share between them.

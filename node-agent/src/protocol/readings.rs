@@ -15,12 +15,16 @@ pub struct Needs {
     pub signal: bool,
     /// [`Event::LinkFailed`](crate::Event::LinkFailed).
     pub link_failures: bool,
-    /// [`Node::queue_delay`](crate::Node::queue_delay) and [`Node::access_delay`](crate::Node::access_delay).
+    /// [`Node::queue_delay`](crate::Node::queue_delay), [`Node::access_delay`](crate::Node::access_delay) and
+    /// [`Node::delay_to`](crate::Node::delay_to).
     pub delay: bool,
     /// [`Node::channel_busy_time`](crate::Node::channel_busy_time).
     pub busy_time: bool,
     /// [`Node::position`](crate::Node::position).
     pub position: bool,
+    /// Every packet of this node's own as [`Event::NoRoute`](crate::Event::NoRoute), to admit it or choose its path.
+    /// Routes then serve only the packets that the node relays, which stay in the kernel.
+    pub own_packets: bool,
     /// The longest header that it will give [`Node::carry`](crate::Node::carry), in bytes. Packets without a
     /// kernel route get an MTU smaller by this and the 30 bytes of the envelope.
     pub header_room: Option<u16>,
@@ -61,6 +65,10 @@ pub trait Readings {
     fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)>;
     /// The strength of the last control message from `neighbour`.
     fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm>;
+    /// How long recent frames took to `neighbour`, if it has a queue of its own.
+    fn link_delay(&mut self, _neighbour: Ipv4Addr) -> Option<Duration> {
+        None
+    }
     /// The radio's counters.
     fn radio(&mut self) -> Option<RadioStatus>;
 }

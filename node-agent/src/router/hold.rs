@@ -1,7 +1,6 @@
 //! Packets that wait for a route.
 
 use std::collections::VecDeque;
-use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::{Packet, Time};
@@ -24,8 +23,8 @@ impl HoldBuffer {
         if self.packets.len() > self.capacity { self.packets.pop_front().map(|(_, oldest)| oldest) } else { None }
     }
 
-    pub fn take(&mut self, destination: Ipv4Addr) -> Vec<Packet> {
-        let is_wanted = |(_, packet): &(Time, Packet)| packet.destination() == destination;
+    pub fn take(&mut self, is_wanted: impl Fn(&Packet) -> bool) -> Vec<Packet> {
+        let is_wanted = |(_, packet): &(Time, Packet)| is_wanted(packet);
         if !self.packets.iter().any(is_wanted) {
             return Vec::new();
         }

@@ -19,6 +19,7 @@ use hold::HoldBuffer;
 use rustc_hash::FxHashMap;
 
 use crate::protocol::Readings;
+use crate::settings::SettingValues;
 use crate::subnet::Subnet;
 use crate::suggest::unknown_word;
 use crate::{
@@ -79,7 +80,18 @@ pub struct Router {
 impl Router {
     /// Builds the protocol, and refuses any setting that neither it nor the framework knows.
     pub fn new(definition: &Definition, mut settings: Settings, identity: Identity) -> Result<Self, SettingError> {
-        let protocol = (definition.build)(&mut settings)?;
+        Self::build(definition, &mut settings, identity)
+    }
+
+    /// The values that a protocol goes by when it is given `values`.
+    pub fn effective_settings(definition: &Definition, values: &SettingValues) -> SettingValues {
+        let mut settings = Settings::new(values);
+        let _ = Self::build(definition, &mut settings, Identity::placeholder());
+        settings.into_effective()
+    }
+
+    fn build(definition: &Definition, settings: &mut Settings, identity: Identity) -> Result<Self, SettingError> {
+        let protocol = (definition.build)(settings)?;
         let broadcast_address = settings.parsed("broadcast_address", |word| match word.to_lowercase().as_str() {
             "limited" => Ok(Ipv4Addr::BROADCAST),
             "subnet" => Ok(identity.subnet.broadcast()),
@@ -93,7 +105,7 @@ impl Router {
                 settings.number("hold_packets", 64, 1..=10_000)?,
                 settings.duration("hold_timeout", Duration::from_secs(30))?,
             ),
-            classes: ServiceClasses::read(&mut settings)?,
+            classes: ServiceClasses::read(settings)?,
             routes: FxHashMap::default(),
             log_level: settings.number("log_level", 3, 0..=7)?,
             identity,
@@ -189,7 +201,8 @@ impl Router {
 
 fn on_routeless(protocol: &mut dyn Protocol, node: &mut Node<'_>, bytes: &[u8]) {
     let Some(packet) = Packet::parse(bytes).filter(|packet| node.is_peer(packet.destination())) else { return };
-    match node.services.routes.get(&packet.destination()) {
+    let bypasses_routes = node.services.needs.own_packets && packet.source() == node.address();
+    match node.services.routes.get(&packet.destination()).filter(|_| !bypasses_routes) {
         // The kernel caught it just before the route went in.
         Some(&next_hop) => node.forward(packet, next_hop),
         None => protocol.handle(Event::NoRoute(packet), node),

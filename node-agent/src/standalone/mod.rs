@@ -11,12 +11,13 @@ use clap::Parser;
 use config_file::Configuration;
 use device::{Device, ProcessOptions};
 
+use crate::Registry;
 use crate::odrm::daemon::Daemon;
 use crate::odrm::interface::Interface;
 use crate::odrm::sys::monotonic_now;
+use crate::odrm::wireless::Wireless;
 use crate::router::{Identity, Router};
 use crate::suggest::unknown_word;
-use crate::{Needs, Registry};
 
 /// Routes an ad hoc network on one interface, until it is stopped.
 #[derive(Parser)]
@@ -74,19 +75,28 @@ fn prepare(arguments: &Arguments, registry: &Registry) -> Result<(Interface, Rou
     };
     let router = Router::new(definition, settings, identity).map_err(|error| configuration.locate(&error))?;
     let interface = interface?;
-    if (Needs { header_room: None, ..router.needs() }) != Needs::default() {
-        bail!(
-            "with these settings {} needs readings from the radio, such as link_layer_feedback, \
-             and {} gives none to node-agent",
-            definition.name(),
-            interface.name
-        );
+    let needs = router.needs();
+    let lacking = [
+        (needs.delay, "its queue's delay (qmrs can take a fixed `hop_delay` instead)"),
+        (needs.busy_time, "the channel's busy time"),
+        (needs.position, "its position"),
+    ];
+    if let Some((_, reading)) = lacking.iter().find(|(is_needed, _)| *is_needed) {
+        bail!("with these settings {} needs {reading}, which node-agent cannot read on a device", definition.name());
     }
     Ok((interface, router, options))
 }
 
 fn run(interface: Interface, router: Router, options: &ProcessOptions) -> Result<()> {
-    let mut daemon = Daemon::new(interface, router, Device::open(options)?)?;
+    let needs_driver = router.needs().signal || router.needs().link_failures;
+    let wireless = if needs_driver { Wireless::open(&interface, router.port())? } else { None };
+    if needs_driver && wireless.is_none() {
+        bail!(
+            "with these settings the protocol needs signal strength or link_layer_feedback, and {} is not an 802.11 interface",
+            interface.name
+        );
+    }
+    let mut daemon = Daemon::new(interface, router, Device::open(options)?, wireless)?;
     // Only now, so that the caller has seen any error, and can count on the agent when the command returns.
     let detached = if options.detach { nix::unistd::daemon(true, false).context("cannot detach") } else { Ok(()) };
     let outcome = detached.and_then(|()| daemon.run(monotonic_now(), true));

@@ -1,5 +1,8 @@
 //! The command line: one file a command.
 
+mod compare;
+mod doctor;
+mod meter;
 mod report;
 mod scenario_arguments;
 mod trace;
@@ -10,6 +13,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use node_agent::Registry;
 
 use crate::input::InputError;
@@ -35,7 +39,9 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Up(up::Up),
+    Compare(compare::Compare),
     Validate(validate::Validate),
+    Doctor(doctor::Doctor),
     Report(report::Report),
     Trace(trace::Trace),
     /// One node's agent. The name is only there to be seen in `ps`
@@ -49,7 +55,9 @@ pub fn main(registry: &Registry) -> ExitCode {
     let started = std::time::Instant::now();
     let outcome = match Arguments::parse().command {
         Command::Up(up) => up.run(registry, started),
+        Command::Compare(compare) => compare.run(registry, started),
         Command::Validate(validate) => validate.run(registry),
+        Command::Doctor(doctor) => doctor.run(),
         Command::Report(report) => report.run(),
         Command::Trace(trace) => trace.run(),
         Command::Agent { .. } => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
@@ -85,6 +93,16 @@ fn print(text: &str) -> anyhow::Result<()> {
 /// Writes a line to standard error, and does not panic as `eprintln!` would if that is closed.
 fn tell(line: &str) {
     let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// It shows only on a terminal, and goes when it is dropped.
+fn progress_bar(name: &str, length: u64, message: String) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear);
+    let bar = bar.with_prefix(name.to_owned()).with_message(message);
+    bar.tick();
+    bar
 }
 
 fn warn(warning: &str) {

@@ -11,8 +11,8 @@ use crate::scenario::{Override, Scenario};
 #[derive(Args)]
 pub struct ScenarioArguments {
     /// The scenario, in YAML
-    file: PathBuf,
-    /// What links the nodes: air
+    pub file: PathBuf,
+    /// What links the nodes: air, netem or hwsim
     #[arg(long, value_name = "NAME")]
     backend: Option<String>,
     /// A protocol or a routing profile, in place of the file's
@@ -30,8 +30,7 @@ pub struct ScenarioArguments {
 }
 
 impl ScenarioArguments {
-    /// Reads the scenario and shows its warnings.
-    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+    pub fn overrides(&self) -> Vec<Override> {
         let flags = [
             ("backend", &self.backend),
             ("routing", &self.routing),
@@ -39,7 +38,12 @@ impl ScenarioArguments {
             ("duration", &self.duration),
         ];
         let flags = flags.into_iter().filter_map(|(key, value)| Some(Override::flag(key, value.as_ref()?)));
-        let scenario = Scenario::load(&self.file, &Vec::from_iter(flags.chain(self.set.iter().cloned())), registry)?;
+        flags.chain(self.set.iter().cloned()).collect()
+    }
+
+    /// Reads the scenario and shows its warnings.
+    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        let scenario = Scenario::load(&self.file, &self.overrides(), registry)?;
         scenario.warnings.iter().for_each(|warning| super::warn(warning));
         Ok(scenario)
     }

@@ -5,17 +5,16 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent::{Registry, Time};
 
 use super::scenario_arguments::ScenarioArguments;
-use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, tell, warn};
+use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, progress_bar, tell, warn};
 use crate::emulation::sandbox::{self, STOP_SIGNALS, Side};
-use crate::input::InputError;
 use crate::recording::{RunOptions, Stop};
-use crate::results::folder::OutputFolder;
+use crate::results::folder::{OF_A_RUN, OutputFolder};
 use crate::results::{Clock, Run, store};
 use crate::scenario::Scenario;
 use crate::{emulation, report, simulation};
@@ -47,19 +46,14 @@ impl Up {
         if let Some(refusal) = scenario.needs_kernel.clone().filter(|_| self.clock == Clock::Virtual) {
             return Err(refusal.into());
         }
-        let folder = match &self.out {
-            Some(path) => OutputFolder::claim(path),
-            None => OutputFolder::claim_default(&scenario.name, warn),
-        };
-        let folder = folder
-            .map_err(|error| if error.is::<std::io::Error>() { error } else { InputError(error.to_string()).into() })?;
+        let folder = OutputFolder::claim(self.out.as_deref(), &scenario.name, &OF_A_RUN, warn)?;
         let options = RunOptions { folder: folder.staging(), capture: self.pcap };
         let outcome = match self.clock {
             Clock::Virtual => simulate(&scenario, &options),
             Clock::Real => match sandbox::enter() {
                 Ok(Side::Outside(code)) => return Ok(code),
                 Ok(Side::Inside(sandbox)) => {
-                    let progress = progress_bar(&scenario);
+                    let progress = bar_for(&scenario);
                     emulation::run(&scenario, &options, &sandbox, started, |now| show(&progress, now))
                 }
                 Err(error) => Err(error),
@@ -92,7 +86,7 @@ impl Up {
 fn simulate(scenario: &Scenario, options: &RunOptions) -> Result<(Run, Option<Stop>)> {
     let signals = SigSet::from_iter(STOP_SIGNALS);
     signals.thread_block()?;
-    let (pending, progress) = (SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK)?, progress_bar(scenario));
+    let (pending, progress) = (SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK)?, bar_for(scenario));
     simulation::run(scenario, options, |now| {
         show(&progress, now);
         let signal = pending.read_signal().ok()??;
@@ -100,15 +94,8 @@ fn simulate(scenario: &Scenario, options: &RunOptions) -> Result<(Run, Option<St
     })
 }
 
-/// It shows only on a terminal, and goes when it is dropped.
-fn progress_bar(scenario: &Scenario) -> ProgressBar {
-    let style =
-        ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar =
-        ProgressBar::new(scenario.duration.as_millis() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
-    let bar = bar.with_prefix(scenario.name.clone()).with_message("setting up");
-    bar.tick();
-    bar
+fn bar_for(scenario: &Scenario) -> ProgressBar {
+    progress_bar(&scenario.name, scenario.duration.as_millis() as u64, "setting up".to_owned())
 }
 
 fn show(progress: &ProgressBar, now: Time) {

@@ -1,9 +1,9 @@
-//! The real clock: a network namespace and an agent process for each node, real sockets, and the `air` medium.
+//! The real clock: a network namespace and an agent process for each node, real sockets, and a backend for the links.
 //!
 //! One thread, the engine, does all that must be on time: frames, workloads and the agents' reports.
 //! The main thread does all that may block: netlink, processes and the terminal.
 
-mod air;
+mod backend;
 mod clock;
 mod engine;
 mod fidelity;
@@ -13,5 +13,6 @@ mod refusal;
 pub mod sandbox;
 mod supervisor;
 mod traffic;
+mod witness;
 
 pub use supervisor::run;

@@ -1,16 +1,18 @@
 //! The namespaces and their interfaces.
 //!
-//! This process's own network namespace is the hub. Each node's `wlan0` is a veth whose far end is a port there.
-//! The hub has no addresses and no other interface, so nothing that a node sends can leave.
+//! This process's own network namespace is the hub. Each node's `wlan0` is a veth whose far end is a port there, or a
+//! radio whose frames come there. The hub has no addresses and no other interface, so nothing that a node sends can leave.
 
 use std::fs::{self, File};
 use std::net::Ipv4Addr;
 use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use futures::TryStreamExt;
 use nix::sched::{CloneFlags, setns, unshare};
 use node_agent::hosting::disable_offloads;
-use rtnetlink::packet_route::link::{InfoData, InfoVeth};
+use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
 use rtnetlink::packet_route::route::{RouteScope, RouteType};
 use rtnetlink::{Handle, LinkUnspec, LinkVeth, RouteMessageBuilder};
 use tokio::task::JoinHandle;
@@ -20,9 +22,9 @@ use crate::node::{INTERFACE, NodeId, SUBNET};
 use crate::radio::RouteChange;
 use crate::scenario::Routing;
 
-const LOOPBACK_INDEX: u32 = 1;
+pub const LOOPBACK_INDEX: u32 = 1;
 /// Above the indexes that a kernel gives the tunnel devices which some modules put in every namespace.
-const RADIO_INDEX: u32 = 100;
+const VETH_INDEX: u32 = 100;
 /// The ends of a veth must differ in index, or the kernel takes up to a second to notice their carrier.
 const FIRST_PORT_INDEX: u32 = 1000;
 
@@ -40,13 +42,24 @@ struct Namespace {
     file: File,
     netlink: Handle,
     connection: JoinHandle<()>,
+    /// The index of `wlan0`.
+    interface: u32,
 }
 
 impl Namespace {
     /// The one that this thread is in.
     fn current() -> Result<Self> {
         let (connection, netlink, _) = rtnetlink::new_connection().context("cannot open a netlink socket")?;
-        Ok(Self { file: File::open("/proc/thread-self/ns/net")?, netlink, connection: tokio::spawn(connection) })
+        Ok(Self {
+            file: File::open("/proc/thread-self/ns/net")?,
+            netlink,
+            connection: tokio::spawn(connection),
+            interface: 0,
+        })
+    }
+
+    async fn set_link(&self, link: LinkMessage) -> Result<()> {
+        self.netlink.link().set(link).execute().await.context("cannot bring an interface up")
     }
 
     fn enter(&self) -> Result<()> {
@@ -72,53 +85,63 @@ impl Network {
         self.hub.enter().and(outcome)
     }
 
-    /// Builds the next node.
-    pub async fn add_node(&mut self, routing: &Routing) -> Result<()> {
-        let node = NodeId::new(self.nodes.len());
+    pub fn namespace(&self, node: NodeId) -> &File {
+        &self.nodes[node.index()].file
+    }
+
+    /// Makes the next node, with no interface yet.
+    pub async fn add_namespace(&mut self, routing: &Routing) -> Result<()> {
         unshare(CloneFlags::CLONE_NEWNET).context("cannot create a network namespace").map_err(refusal::explain)?;
         let namespace = configure_kernel(routing).and_then(|()| Namespace::current());
         self.hub.enter()?;
-        self.nodes.push(namespace?);
-        let Namespace { file, netlink, .. } = &self.nodes[node.index()];
-
-        let radio = LinkUnspec::new_with_name(INTERFACE)
-            .index(RADIO_INDEX)
-            .address(node.mac().to_vec())
-            .setns_by_fd(file.as_raw_fd());
-        let port = LinkVeth::new(&format!("port{}", node.index()), INTERFACE).index(port_of(node)).arp(false).up();
-        let pair = port.set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
-        self.hub
-            .netlink
-            .link()
-            .add(pair.build())
-            .execute()
-            .await
-            .context("cannot create a veth pair (kernel module veth)")?;
-        self.inside(node, || disable_offloads(INTERFACE).context("cannot turn off checksum offload"))?;
-        for index in [LOOPBACK_INDEX, RADIO_INDEX] {
-            netlink
-                .link()
-                .set(LinkUnspec::new_with_index(index).up().build())
-                .execute()
-                .await
-                .context("cannot bring an interface up")?;
-        }
-        netlink
-            .address()
-            .add(RADIO_INDEX, node.address().into(), SUBNET.prefix())
-            .execute()
-            .await
-            .context("cannot add an address")?;
+        let namespace = namespace?;
+        namespace.set_link(LinkUnspec::new_with_index(LOOPBACK_INDEX).up().build()).await?;
         if matches!(routing, Routing::Ideal) {
             // Without a route a packet must go nowhere, and not on to the air as if for a neighbour.
             for half in SUBNET.halves() {
                 let route = RouteMessageBuilder::<Ipv4Addr>::new()
                     .destination_prefix(half, SUBNET.prefix() + 1)
                     .kind(RouteType::BlackHole);
-                netlink.route().add(route.build()).execute().await.context("cannot add a route")?;
+                namespace.netlink.route().add(route.build()).execute().await.context("cannot add a route")?;
             }
         }
+        self.nodes.push(namespace);
         Ok(())
+    }
+
+    /// Gives a node a veth whose far end is its port.
+    pub async fn add_veth(&mut self, node: NodeId) -> Result<()> {
+        let radio =
+            LinkUnspec::new_with_name(INTERFACE).index(VETH_INDEX).setns_by_fd(self.namespace(node).as_raw_fd());
+        let port = LinkVeth::new(&format!("port{}", node.index()), INTERFACE).index(port_of(node)).arp(false).up();
+        let pair = port.set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
+        let request = self.hub.netlink.link().add(pair.build());
+        request.execute().await.context("cannot create a veth pair (kernel module veth)")?;
+        self.inside(node, || disable_offloads(INTERFACE).context("cannot turn off checksum offload"))?;
+        self.adopt_interface(node, VETH_INDEX).await
+    }
+
+    /// Gives a node's interface its addresses, and brings it up.
+    pub async fn adopt_interface(&mut self, node: NodeId, index: u32) -> Result<()> {
+        let namespace = &mut self.nodes[node.index()];
+        namespace.interface = index;
+        namespace.set_link(LinkUnspec::new_with_index(index).address(node.mac().to_vec()).up().build()).await?;
+        let request = namespace.netlink.address().add(index, node.address().into(), SUBNET.prefix());
+        request.execute().await.context("cannot add an address")
+    }
+
+    /// A radio joins its network in the background.
+    pub async fn wait_for_carrier(&self, node: NodeId) -> Result<()> {
+        const PATIENCE: Duration = Duration::from_secs(60);
+        let (namespace, deadline) = (&self.nodes[node.index()], Instant::now() + PATIENCE);
+        while Instant::now() < deadline {
+            let link = namespace.netlink.link().get().match_index(namespace.interface).execute().try_next().await?;
+            if link.is_some_and(|link| link.header.flags.contains(LinkFlags::Running | LinkFlags::LowerUp)) {
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        bail!("the radio of {} had not joined the network after {PATIENCE:?}", node.address())
     }
 
     /// Lets go of the nodes' namespaces, which the kernel then takes apart in the background.
@@ -131,15 +154,17 @@ impl Network {
 
     /// A permanent ARP entry. The host's limit of 1,024 entries, which all its namespaces share, spares these.
     pub async fn add_neighbour(&self, node: NodeId, neighbour: NodeId) -> Result<()> {
-        let request = self.nodes[node.index()].netlink.neighbours().add(RADIO_INDEX, neighbour.address().into());
+        let namespace = &self.nodes[node.index()];
+        let request = namespace.netlink.neighbours().add(namespace.interface, neighbour.address().into());
         request.link_layer_address(&neighbour.mac()).replace().execute().await.context("cannot add an ARP entry")
     }
 
     pub async fn change_route(&self, change: RouteChange) -> Result<()> {
-        let routes = self.nodes[change.node.index()].netlink.route();
+        let namespace = &self.nodes[change.node.index()];
+        let routes = namespace.netlink.route();
         let route = RouteMessageBuilder::<Ipv4Addr>::new()
             .destination_prefix(change.destination.address(), 32)
-            .output_interface(RADIO_INDEX);
+            .output_interface(namespace.interface);
         match change.next_hop {
             Some(next_hop) => routes.add(route.gateway(next_hop.address()).onlink().build()).replace().execute().await,
             None => routes.del(route.scope(RouteScope::NoWhere).build()).execute().await,

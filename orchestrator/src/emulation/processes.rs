@@ -73,6 +73,7 @@ impl<'a> Processes<'a> {
             protocol,
             settings: agent.settings.clone(),
             seed: self.scenario.world.seed,
+            has_driver: self.scenario.backend.has_driver(),
         }))?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("node-agent").args([AGENT_COMMAND, &self.scenario.node(node).name]);

@@ -16,13 +16,14 @@ use node_agent::hosting::{FromAgent, ToAgent, monotonic_now};
 use tokio::signal::unix::{self, SignalKind};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
-use super::air::Air;
+use super::backend::{self, Links};
 use super::clock::RunClock;
-use super::engine::{self, Chore, Finished, Parts};
+use super::engine::{self, Finished};
 use super::network::Network;
 use super::processes::{AgentLink, Processes, Role, exec_output};
 use super::sandbox::{STOP_SIGNALS, Sandbox};
 use super::traffic::TrafficSockets;
+use super::witness::{Chore, Witness};
 use crate::recording::{Ending, Recorder, RunOptions, Stop};
 use crate::results::{Clock, DropCause, ExecResult, Run, Timing, store};
 use crate::scenario::Scenario;
@@ -43,27 +44,34 @@ pub fn run(
     let mut supervisor = runtime.block_on(async { Supervisor::new(scenario, options) })?;
     let mut agents = Vec::new();
     let outcome = (|| {
-        let air = Air::open(scenario.nodes.len())?;
+        let mut links = backend::open(scenario)?;
         let mut ideal = scenario.ideal_routes();
         let first_routes = if ideal.next_update() == Time::ZERO { ideal.update() } else { Vec::new() };
-        runtime.block_on(supervisor.set_up(&mut agents, first_routes.into_iter().map(Chore::ChangeRoute)))?;
+        runtime.block_on(supervisor.set_up(
+            links.as_mut(),
+            &mut agents,
+            first_routes.into_iter().map(Chore::ChangeRoute),
+        ))?;
         let traffic = TrafficSockets::open(&scenario.flows, &supervisor.network)?;
         let recorder = Recorder::new(scenario, Clock::Real, options)?;
         let clock = announce_time_zero(&agents)?;
         let setup = started.elapsed() + clock.until(Time::ZERO);
 
         let (stop, (chores, chores_to_do)) = (AtomicBool::new(false), unbounded_channel());
-        let parts =
-            Parts { scenario, clock, air, traffic: &traffic, agents: &agents, ideal, recorder, chores, stop: &stop };
+        let (punctuality, ideal_routes_added) = Default::default();
+        let witness =
+            Witness { scenario, clock, agents: &agents, recorder, punctuality, chores, ideal, ideal_routes_added };
+        let (traffic, stop) = (&traffic, &stop);
         std::thread::scope(|scope| {
-            let engine =
-                std::thread::Builder::new().name("medium".to_owned()).spawn_scoped(scope, || engine::run(parts))?;
+            let drive = move || (engine::run(links.as_mut(), traffic, witness, stop), links);
+            let engine = std::thread::Builder::new().name("medium".to_owned()).spawn_scoped(scope, drive)?;
             let early_stop = runtime.block_on(supervisor.attend(clock, chores_to_do, on_progress));
             stop.store(true, Ordering::Relaxed);
-            let Finished { at, recorder, punctuality } =
-                engine.join().map_err(|_| anyhow!("the medium's thread failed"))??;
+            let (finished, links) = engine.join().map_err(|_| anyhow!("the medium's thread failed"))?;
+            let Finished { at, recorder, punctuality } = finished?;
             let execs = supervisor.close_execs();
             supervisor.processes.end_all(&agents);
+            drop(links);
             runtime.block_on(supervisor.network.release());
             let fidelity = punctuality.verdict(recorder.ledger.count_lost_to(DropCause::Host));
             let timing = Timing { setup_s: setup.as_secs_f64(), teardown_s: (clock.now() - at).as_secs_f64() };
@@ -149,9 +157,15 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Each agent starts as soon as its node exists, and gets ready while later nodes are built.
-    async fn set_up(&mut self, agents: &mut Vec<Option<AgentLink>>, chores: impl Iterator<Item = Chore>) -> Result<()> {
+    async fn set_up(
+        &mut self,
+        links: &mut dyn Links,
+        agents: &mut Vec<Option<AgentLink>>,
+        chores: impl Iterator<Item = Chore>,
+    ) -> Result<()> {
         for node in self.scenario.node_ids() {
-            self.network.add_node(&self.scenario.node(node).routing).await?;
+            self.network.add_namespace(&self.scenario.node(node).routing).await?;
+            links.attach(node, &mut self.network).await?;
             agents.push(self.processes.start_routing(node, &self.network)?);
             self.check_set_up().await?;
         }
@@ -163,6 +177,10 @@ impl<'a> Supervisor<'a> {
                 self.wait_until_ready(agent, &node.name).await?;
             }
         }
+        for node in self.scenario.node_ids().filter(|_| self.scenario.backend.has_driver()) {
+            self.network.wait_for_carrier(node).await?;
+        }
+        links.settle()?;
         self.check_set_up().await
     }
 

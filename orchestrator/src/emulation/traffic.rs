@@ -12,7 +12,7 @@ use nix::sys::socket::{
 };
 use nix::sys::time::TimeSpec;
 
-use super::air::prepare_to_receive;
+use super::backend::prepare_to_receive;
 use super::network::Network;
 use crate::node::NodeId;
 use crate::workload::wire::{CBR_PORT, Content, INITIAL_TTL, Inspected, PacketId};

@@ -122,17 +122,25 @@ impl<'a> Dcf<'a> {
         station.access_at = Time::NEVER;
         let is_on = self.world.script.is_on(node, now);
         while station.queue.front().is_some_and(|head| !is_on || now - head.since > radio.queue_max_delay) {
-            let had_arrived = station.head_arrived;
-            if let Some(frame) = station.pop(now, &self.timing).filter(|_| !had_arrived) {
-                outbox.lose(now, node, frame, if is_on { FrameLoss::QueueTimeout } else { FrameLoss::NodeDown });
+            let (had_arrived, attempts) = (station.head_arrived, station.attempts);
+            match station.pop(now, &self.timing) {
+                Some(frame) if had_arrived => outbox.acknowledge(node, frame, attempts),
+                Some(frame) => {
+                    outbox.lose(now, node, frame, if is_on { FrameLoss::QueueTimeout } else { FrameLoss::NodeDown })
+                }
+                None => {}
             }
         }
         let Some(head) = station.queue.front().filter(|_| !station.receiver.is_sending()) else { return };
-        let rate = if head.frame.unicast_receiver().is_some() { station.data_rate } else { radio.broadcast_rate };
+        let rate = station.rate_for(&head.frame, radio);
         let bytes = head.frame.payload().len() + FRAME_OVERHEAD;
         station.is_in_exchange = true;
         station.attempts += 1;
         self.start_frame(now, node, Sending::Head { rate }, rate, bytes);
+    }
+
+    pub fn rate_of(&self, node: NodeId, frame: &Frame) -> &'static Rate {
+        self.stations[node.index()].rate_for(frame, &self.world.radios[node.index()])
     }
 
     fn ack_rate(&self, receiver: NodeId, data_rate: &'static Rate) -> &'static Rate {
@@ -234,7 +242,10 @@ impl<'a> Dcf<'a> {
     fn end_attempt(&mut self, now: Time, node: NodeId, succeeded: bool, outbox: &mut Outbox<'_>) {
         let station = &mut self.stations[node.index()];
         if succeeded {
-            station.pop(now, &self.timing);
+            let attempts = station.attempts;
+            if let Some(frame) = station.pop(now, &self.timing) {
+                outbox.acknowledge(node, frame, attempts);
+            }
         } else if station.attempts < self.world.radios[node.index()].attempts {
             station.widen_window(&self.timing);
         } else {

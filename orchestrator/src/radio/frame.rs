@@ -1,7 +1,7 @@
 //! An Ethernet frame as a node hands it to its radio.
 
 use std::net::Ipv4Addr;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::node::{Mac, address_of};
 
@@ -10,7 +10,7 @@ const IPV4: [u8; 2] = [0x08, 0x00];
 
 /// At least a header long. A clone shares the bytes.
 #[derive(Clone, Debug)]
-pub struct Frame(Rc<[u8]>);
+pub struct Frame(Arc<[u8]>);
 
 impl Frame {
     pub const EVERYONE: Mac = [0xFF; 6];
@@ -21,6 +21,15 @@ impl Frame {
 
     pub fn with_ipv4(from: Mac, to: Mac, packet: &[u8]) -> Self {
         Self([&to[..], &from, &IPV4, packet].concat().into())
+    }
+
+    /// The same for its clones, and for no other frame while one of them lives.
+    pub fn identity(&self) -> usize {
+        self.0.as_ptr().addr()
+    }
+
+    pub fn sender(&self) -> Mac {
+        std::array::from_fn(|index| self.0[6 + index])
     }
 
     pub fn bytes(&self) -> &[u8] {

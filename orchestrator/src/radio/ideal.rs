@@ -6,7 +6,6 @@ use std::time::Duration;
 use node_agent::Time;
 
 use super::{Topology, World};
-use crate::mobility::Track;
 use crate::node::NodeId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +31,6 @@ pub struct IdealRoutes<'a> {
 impl<'a> IdealRoutes<'a> {
     pub fn new(world: &'a World, is_ideal: Vec<bool>, destinations: Vec<NodeId>, packet_bytes: usize) -> Self {
         const WHILE_LINKS_DRIFT: Duration = Duration::from_millis(100);
-        let drifts = world.environment.fading.is_some() || world.tracks.iter().flatten().any(Track::moves);
         let is_used = is_ideal.contains(&true);
         let destinations = destinations.into_iter().filter(|_| is_used);
         Self {
@@ -41,7 +39,7 @@ impl<'a> IdealRoutes<'a> {
             packet_bytes,
             next_hops: destinations.map(|destination| (destination, vec![None; world.node_count()])).collect(),
             neighbours: Vec::new(),
-            period: if drifts { WHILE_LINKS_DRIFT } else { Duration::from_secs(86_400) },
+            period: if world.drifts() { WHILE_LINKS_DRIFT } else { Duration::from_secs(86_400) },
             next_update: if is_used { Time::ZERO } else { Time::NEVER },
             is_ideal,
         }

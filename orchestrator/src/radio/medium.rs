@@ -1,13 +1,14 @@
 //! The medium that both clocks drive: frames in, and what became of them out.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use node_agent::hosting::RadioStatus;
 use node_agent::{BitRate, Dbm, Random, Time};
 
 use super::dcf::Dcf;
 use super::pipe::Pipes;
-use super::{Frame, Milliwatts, World};
+use super::{Frame, Link, Milliwatts, World};
 use crate::node::NodeId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +35,12 @@ pub enum Outcome {
         node: NodeId,
         frame: Frame,
         cause: FrameLoss,
+    },
+    /// What the sender's driver is told of a unicast that got through, or that a configured loss took.
+    Acknowledged {
+        node: NodeId,
+        frame: Frame,
+        attempts: u8,
     },
     /// What the sender's driver is told after the last retry. If only the ACKs were lost, no `Lost` comes with it.
     Unacknowledged {
@@ -112,6 +119,16 @@ impl<'a> Medium<'a> {
         self.dcf.status(node, now)
     }
 
+    /// How long recent frames took on a declared link.
+    pub fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
+        self.pipes.recent_delay(from, link)
+    }
+
+    /// The rate at which `node` now sends such a frame, in kbit/s.
+    pub fn rate_of(&self, node: NodeId, frame: &Frame) -> u32 {
+        self.dcf.rate_of(node, frame).kbps
+    }
+
     pub fn set_power(&mut self, node: NodeId, power: Dbm) {
         self.dcf.set_power(node, power.into());
     }
@@ -164,6 +181,12 @@ impl Outbox<'_> {
 
     pub fn lose(&mut self, at: Time, node: NodeId, frame: Frame, cause: FrameLoss) {
         self.ready.push_back(Outcome::Lost { at, node, frame, cause });
+    }
+
+    pub fn acknowledge(&mut self, node: NodeId, frame: Frame, attempts: u8) {
+        if frame.unicast_receiver().is_some() {
+            self.ready.push_back(Outcome::Acknowledged { node, frame, attempts });
+        }
     }
 
     pub fn give_up(&mut self, at: Time, node: NodeId, frame: Frame, had_arrived: bool) {

@@ -17,6 +17,7 @@ mod pipe;
 mod propagation;
 mod receiver;
 mod script;
+mod shape;
 mod station;
 #[cfg(test)]
 mod tests;
@@ -31,6 +32,8 @@ pub use obstacle::Obstacle;
 pub use phy::Standard;
 pub use propagation::Propagation;
 pub use script::{LinkChange, Script};
+pub use shape::{Shape, ShapeChange, Shaper};
+pub use station::Delays;
 pub use topology::Topology;
 pub use world::{Environment, Link, Radio, World};
 

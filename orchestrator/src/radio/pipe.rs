@@ -16,12 +16,18 @@ pub struct Pipes<'a> {
     world: &'a World,
     /// For each link with a rate, when each queued frame will have left.
     departures: FxHashMap<(NodeId, NodeId), VecDeque<Time>>,
+    recent_delays: FxHashMap<(NodeId, NodeId), Delays>,
     random: Random,
 }
 
 impl<'a> Pipes<'a> {
     pub fn new(world: &'a World) -> Self {
-        Self { world, departures: FxHashMap::default(), random: Random::new(world.seed, "declared links", 0) }
+        let (departures, recent_delays) = Default::default();
+        Self { world, departures, recent_delays, random: Random::new(world.seed, "declared links", 0) }
+    }
+
+    pub fn recent_delay(&self, from: NodeId, link: &Link) -> Duration {
+        self.recent_delays.get(&(from, link.to)).map_or(link.delay, |delays| delays.queue + delays.access)
     }
 
     /// The state of the link when a frame is handed over decides its fate. The link's delay counts as access delay.
@@ -41,11 +47,17 @@ impl<'a> Pipes<'a> {
         };
         match self.turn(now, from, link, frame.payload().len()) {
             Err(cause) => outbox.lose(now, from, frame, cause),
-            Ok(_) if loss > 0.0 && self.random.chance(loss) => outbox.lose(now, from, frame, FrameLoss::LinkLoss),
+            Ok(_) if loss > 0.0 && self.random.chance(loss) => {
+                outbox.acknowledge(from, frame.clone(), 1);
+                outbox.lose(now, from, frame, FrameLoss::LinkLoss);
+            }
             Ok((start, departure)) => {
                 let delay = (link.delay + self.random.duration_up_to(2 * link.jitter)).saturating_sub(link.jitter);
-                outbox.deliver(now, departure + delay, (from, link.to), frame, signal);
-                return Some(Delays { queue: start - now, access: departure + delay - start });
+                outbox.deliver(now, departure + delay, (from, link.to), frame.clone(), signal);
+                outbox.acknowledge(from, frame, 1);
+                let delays = Delays { queue: start - now, access: departure + delay - start };
+                self.recent_delays.entry((from, link.to)).or_default().add(delays);
+                return Some(delays);
             }
         }
         None

@@ -125,6 +125,10 @@ impl Station {
         }
     }
 
+    pub fn rate_for(&self, frame: &Frame, radio: &Radio) -> &'static Rate {
+        if frame.unicast_receiver().is_some() { self.data_rate } else { radio.broadcast_rate }
+    }
+
     pub fn busy_time(&self, now: Time) -> Duration {
         self.busy_total + self.busy_since.map_or(Duration::ZERO, |since| now - since)
     }

@@ -100,7 +100,8 @@ fn exchange(medium: &mut Medium<'_>, at_s: f64, frames: &[(usize, Option<usize>,
         let (from, to) = (NodeId::new(from), to.map_or(Frame::EVERYONE, |to| NodeId::new(to).mac()));
         medium.send(now, from, Frame::with_ipv4(from.mac(), to, &vec![0; bytes]));
     }
-    std::iter::from_fn(|| medium.poll(now + Duration::from_millis(900))).collect()
+    let outcomes = std::iter::from_fn(|| medium.poll(now + Duration::from_millis(900)));
+    outcomes.filter(|outcome| !matches!(outcome, Outcome::Acknowledged { .. })).collect()
 }
 
 fn deliveries(outcomes: &[Outcome]) -> Vec<(usize, usize)> {

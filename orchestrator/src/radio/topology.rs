@@ -3,9 +3,8 @@
 use node_agent::Time;
 use rustc_hash::FxHashMap;
 
-use super::World;
 use super::channel::{Channel, declared_link_state};
-use super::phy::FRAME_OVERHEAD;
+use super::{Milliwatts, World};
 use crate::node::NodeId;
 
 pub struct Topology<'a> {
@@ -33,16 +32,7 @@ impl<'a> Topology<'a> {
         let Some(signal) = self.channel.signal(from, to, time).filter(|_| world.link(to, from).is_none()) else {
             return 0.0;
         };
-        let receiver = &world.radios[to.index()];
-        let snr = signal.0 / receiver.noise.0;
-        if signal < receiver.sensitivity || snr < receiver.preamble_sinr {
-            return 0.0;
-        }
-        let survival = world.environment.standard.frame_survival(
-            world.radios[from.index()].data_rate,
-            bytes + FRAME_OVERHEAD,
-            snr,
-        );
+        let survival = world.reception_chance(to, signal, world.radios[from.index()].data_rate, bytes);
         survival * (1.0 - world.script.link(from, to, time).loss.unwrap_or(0.0))
     }
 
@@ -51,6 +41,17 @@ impl<'a> Topology<'a> {
         candidates.clear();
         candidates.extend(self.channel.candidates(node, time));
         candidates.extend(self.world.links[node.index()].iter().map(|link| link.to));
+    }
+
+    /// The nodes that could get a frame from `from`, with its strength there.
+    pub fn audience(&mut self, from: NodeId, time: Time) -> Vec<(NodeId, Milliwatts)> {
+        let (world, mut audience) = (self.world, Vec::new());
+        self.channel.listeners(from, world.radios[from.index()].tx_power, time, &mut audience);
+        audience
+            .retain(|(to, signal)| *signal >= world.radios[to.index()].sensitivity && world.script.is_on(from, time));
+        let declared = world.links[from.index()].iter();
+        audience.extend(declared.filter_map(|link| Some((link.to, declared_link_state(world, from, link, time)?.0))));
+        audience
     }
 
     pub fn has_path(&mut self, from: NodeId, to: NodeId, time: Time, bytes: usize) -> bool {

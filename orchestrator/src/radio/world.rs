@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use node_agent::BitRate;
 
-use super::phy::Rate;
+use super::phy::{FRAME_OVERHEAD, Rate};
 use super::{Fading, Obstacle, Propagation, Script, Standard};
 use crate::mobility::Track;
 use crate::node::NodeId;
@@ -27,6 +27,21 @@ pub struct World {
 impl World {
     pub fn node_count(&self) -> usize {
         self.radios.len()
+    }
+
+    /// Whether links change by themselves, and not only when the script says.
+    pub fn drifts(&self) -> bool {
+        self.environment.fading.is_some() || self.tracks.iter().flatten().any(Track::moves)
+    }
+
+    /// The chance that `to` receives an IP packet of `bytes` that is alone on the channel.
+    pub fn reception_chance(&self, to: NodeId, signal: Milliwatts, rate: &Rate, bytes: usize) -> f64 {
+        let receiver = &self.radios[to.index()];
+        let snr = signal.0 / receiver.noise.0;
+        if signal < receiver.sensitivity || snr < receiver.preamble_sinr {
+            return 0.0;
+        }
+        self.environment.standard.frame_survival(rate, bytes + FRAME_OVERHEAD, snr)
     }
 
     pub fn link(&self, from: NodeId, to: NodeId) -> Option<&Link> {

@@ -13,7 +13,7 @@ use crate::results::{
     Delays, DropCause, ExecResult, FORMAT, Measures, PacketRow, Results, Run, Summary, Timeline, Verdict,
     WorkloadResult, mean, quantile,
 };
-use crate::scenario::{Routing, Scenario};
+use crate::scenario::{Node, Routing, Scenario};
 use crate::workload::{Exec, Flow};
 
 fn millis(span: Duration) -> f64 {
@@ -37,6 +37,8 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
         measures: measure(flows, ending.at),
     });
     let knows_all_messages = !scenario.nodes.iter().any(|node| matches!(node.routing, Routing::Command(_)));
+    let estimates =
+        scenario.nodes.iter().filter_map(Node::agent).flat_map(|agent| scenario.backend.estimates(agent.needs));
     let mut results = Results {
         format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -58,6 +60,7 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
         execs: ending.execs,
         control: recorder.control.iter().map(|(kind, count)| ((*kind).to_owned(), *count)).collect(),
         drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.ledger.count_lost_to(*cause))).collect(),
+        estimates: estimates.map(|(reading, how)| (reading.to_owned(), how.to_owned())).collect(),
         fidelity: ending.fidelity,
         timing: ending.timing,
         expectations: Vec::new(),

@@ -133,7 +133,7 @@ impl<'a> Recorder<'a> {
                     self.ledger.note(id, at, node, cause);
                 }
             }
-            Outcome::Unacknowledged { .. } => {}
+            Outcome::Acknowledged { .. } | Outcome::Unacknowledged { .. } => {}
         }
     }
 

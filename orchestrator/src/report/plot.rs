@@ -3,54 +3,33 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
-use plotters::style::{FontStyle, register_font};
 
+use super::canvas::{self, Drawn, FONT, Figure, GRID, plain};
 use super::series::{Bin, bin_width_s, bins};
 use super::table::caption;
+use crate::results::Run;
 use crate::results::folder::{PLOT_PNG, PLOT_SVG};
-use crate::results::{Run, store};
 
-const SIZE: (u32, u32) = (1200, 680);
-const FONT: &str = "sans-serif";
 /// Beyond these, single marks merge into a smear.
 const MOST_POINTS: usize = 3000;
 const MOST_ERROR_MARKS: usize = 300;
 
-// Okabe and Ito's palette, which the colour-blind can tell apart.
-const WORKLOAD_COLOURS: [RGBColor; 4] =
-    [RGBColor(0, 114, 178), RGBColor(0, 158, 115), RGBColor(204, 121, 167), RGBColor(86, 180, 233)];
-const LOST_WITH_PATH: RGBColor = RGBColor(213, 94, 0);
+const WORKLOAD_COLOURS: [RGBColor; 4] = [canvas::BLUE, canvas::GREEN, canvas::PURPLE, canvas::SKY];
+const LOST_WITH_PATH: RGBColor = canvas::VERMILION;
 const LOST_WITHOUT_PATH: RGBColor = RGBColor(70, 70, 70);
 const OUTAGE: RGBColor = RGBColor(250, 226, 170);
-const GRID: RGBColor = RGBColor(225, 225, 225);
 
 /// Seconds and milliseconds.
 type Points = Vec<(f64, f64)>;
-type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 type Chart<'a, B, Y> = ChartContext<'a, B, Cartesian2d<RangedCoordf64, Y>>;
 
 pub fn write_plots(run: &Run, folder: &Path) -> Result<()> {
-    register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("cannot load the font"))?;
-    let plot = Plot::new(run);
-    let mut svg = String::new();
-    plot.draw(&SVGBackend::with_string(&mut svg, SIZE).into_drawing_area())?;
-    store::write_file(&folder.join(PLOT_SVG), svg)?;
-
-    let mut pixels = vec![0; (SIZE.0 * SIZE.1 * 3) as usize];
-    plot.draw(&BitMapBackend::with_buffer(&mut pixels, SIZE).into_drawing_area())?;
-    let mut png = Vec::new();
-    let mut encoder = png::Encoder::new(&mut png, SIZE.0, SIZE.1);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header()?;
-    writer.write_image_data(&pixels)?;
-    writer.finish()?;
-    store::write_file(&folder.join(PLOT_PNG), png)
+    Plot::new(run).save(&folder.join(PLOT_SVG), &folder.join(PLOT_PNG))
 }
 
 enum Mark {
@@ -101,22 +80,6 @@ impl<'a> Plot<'a> {
         Self { run, duration_s, bin_width_s, bins, delays, shows_packets }
     }
 
-    fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
-        area.fill(&WHITE)?;
-        let (header, panels) = area.split_vertically(92);
-        let (upper, lower) = panels.split_vertically(340);
-        self.draw_header(&header)?;
-        let delays = || self.delays.iter().flat_map(|(.., points)| points).map(|(_, delay)| *delay);
-        let (least, most) = (delays().fold(f64::INFINITY, f64::min), delays().fold(0.0, f64::max));
-        if least > 0.0 && most / least > 20.0 {
-            self.draw_delay(&upper, (10f64.powf(least.log10().floor())..most * 1.5).log_scale(), "ms, log scale")?;
-        } else {
-            self.draw_delay(&upper, 0.0..if most > 0.0 { most * 1.15 } else { 1.0 }, "ms")?;
-        }
-        self.draw_loss(&lower)?;
-        area.present()
-    }
-
     fn route_errors(&self) -> &[f64] {
         Some(self.run.timeline.route_errors_s.as_slice())
             .filter(|times| times.len() <= MOST_ERROR_MARKS)
@@ -125,7 +88,7 @@ impl<'a> Plot<'a> {
 
     fn draw_header<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
         let (results, text) = (&self.run.results, |size: u32| (FONT, size).into_font().color(&BLACK));
-        let is_unsound = results.fidelity.as_ref().is_some_and(|fidelity| !fidelity.ok);
+        let is_unsound = !results.is_sound();
         let flags = [(results.partial, "  [PARTIAL]"), (is_unsound, "  [UNSOUND: the host did not keep up]")];
         let flags: String = flags.iter().filter(|(applies, _)| *applies).map(|(_, flag)| *flag).collect();
         area.draw_text(&format!("{}{flags}", results.scenario), &text(24), (92, 10))?;
@@ -189,7 +152,6 @@ impl<'a> Plot<'a> {
         chart.draw_series(
             outages.map(|outage| Rectangle::new([(outage.from_s, bottom), (outage.until_s, top)], OUTAGE.filled())),
         )?;
-        let plain = |value: &f64| ((value * 1e6).round() / 1e6).to_string();
         chart
             .configure_mesh()
             .disable_x_mesh()
@@ -249,5 +211,27 @@ impl<'a> Plot<'a> {
         }
         chart.draw_series(self.route_errors().iter().map(|at| TriangleMarker::new((*at, 109.0), 6, BLACK.filled())))?;
         Ok(())
+    }
+}
+
+impl Figure for Plot<'_> {
+    fn size(&self) -> (u32, u32) {
+        (1200, 680)
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        area.fill(&WHITE)?;
+        let (header, panels) = area.split_vertically(92);
+        let (upper, lower) = panels.split_vertically(340);
+        self.draw_header(&header)?;
+        let delays = || self.delays.iter().flat_map(|(.., points)| points).map(|(_, delay)| *delay);
+        let (least, most) = (delays().fold(f64::INFINITY, f64::min), delays().fold(0.0, f64::max));
+        if least > 0.0 && most / least > 20.0 {
+            self.draw_delay(&upper, (10f64.powf(least.log10().floor())..most * 1.5).log_scale(), "ms, log scale")?;
+        } else {
+            self.draw_delay(&upper, 0.0..if most > 0.0 { most * 1.15 } else { 1.0 }, "ms")?;
+        }
+        self.draw_loss(&lower)?;
+        area.present()
     }
 }

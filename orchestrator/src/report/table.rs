@@ -43,6 +43,11 @@ fn counts<'a>(counts: impl Iterator<Item = (&'a str, u64)>) -> String {
     if parts.is_empty() { "none".to_owned() } else { parts.join(", ") }
 }
 
+/// A table whose columns are numbers from `first_number` on, and a blank line.
+pub fn render(table: Builder, first_number: usize) -> String {
+    format!("{}\n\n", table.build().with(Style::psql()).modify(Columns::new(first_number..), Alignment::right()))
+}
+
 /// What was run, in one line.
 pub fn caption(results: &Results) -> String {
     let clock = if results.clock == Clock::Real {
@@ -77,7 +82,7 @@ pub fn summary(results: &Results) -> String {
         if results.workloads.len() > 1 {
             table.push_record(row("all", &results.summary.measures));
         }
-        let _ = writeln!(text, "{}\n", table.build().with(Style::psql()).modify(Columns::new(1..), Alignment::right()));
+        text += &render(table, 1);
     }
     let uncounted =
         if results.summary.control_packets.is_none() { " (not all of a command's messages are counted)" } else { "" };
@@ -89,6 +94,9 @@ pub fn summary(results: &Results) -> String {
     let _ = writeln!(text, "drops     {}", counts(results.drops.iter().map(|(cause, count)| (cause.name(), *count))));
     if let on_time @ Some(_) = results.summary.measures.on_time {
         let _ = writeln!(text, "on time   {} of the packets that have a max_delay", percent(on_time));
+    }
+    for (reading, how) in &results.estimates {
+        let _ = writeln!(text, "estimate  {reading}: {how}");
     }
     if let Some(fidelity) = &results.fidelity {
         let (verdict, late) = (if fidelity.ok { "ok" } else { "NOT OK" }, fidelity.lateness_us);

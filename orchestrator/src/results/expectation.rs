@@ -109,13 +109,19 @@ impl Vocabulary<'_> {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Expectation {
     text: String,
     pointer: String,
     unit: Unit,
     holds: Comparison,
     bound: f64,
+}
+
+impl std::fmt::Debug for Expectation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.text.fmt(f)
+    }
 }
 
 impl Expectation {

@@ -9,42 +9,72 @@ use anyhow::{Context, Result, bail};
 use nix::unistd::geteuid;
 
 use super::store::{PACKETS, RESULTS, TIMELINE};
+use super::study::{EARLIER, RUNS, RUNS_CSV, STUDY, SUMMARY};
+use crate::input::InputError;
 
 pub const LOGS: &str = "logs";
 pub const CAPTURES: &str = "pcap";
 pub const EXEC_OUTPUT: &str = "exec";
 pub const PLOT_SVG: &str = "plot.svg";
 pub const PLOT_PNG: &str = "plot.png";
-/// All that a run ever replaces. The results come last, so a folder that has them has the rest.
-const OURS: [&str; 8] = [LOGS, CAPTURES, EXEC_OUTPUT, PLOT_SVG, PLOT_PNG, PACKETS, TIMELINE, RESULTS];
-/// Says that those names are a run's, and is locked while one is using the folder.
-const MARKER: &str = ".testbed";
-const STAGING: &str = ".running";
+pub const PLOTS: &str = "plots";
+
+/// What one kind of output has in its folder.
+pub struct Layout {
+    /// Says that the names below are ours, and is locked while the folder is in use.
+    marker: &'static str,
+    staging: &'static str,
+    /// All that is ever replaced. The results come last, so a folder that has them has the rest.
+    replaced: &'static [&'static str],
+    /// What is added to, from one use to the next.
+    kept: &'static [&'static str],
+}
+
+pub const OF_A_RUN: Layout = Layout {
+    marker: ".testbed",
+    staging: ".running",
+    replaced: &[LOGS, CAPTURES, EXEC_OUTPUT, PLOT_SVG, PLOT_PNG, PACKETS, TIMELINE, RESULTS],
+    kept: &[],
+};
+
+pub const OF_A_STUDY: Layout = Layout {
+    marker: ".testbed-study",
+    staging: ".running-study",
+    replaced: &[PLOTS, RUNS_CSV, SUMMARY],
+    kept: &[STUDY, RUNS, EARLIER],
+};
 
 pub struct OutputFolder {
     path: PathBuf,
+    layout: &'static Layout,
     /// Who gets the files when root writes into someone else's folder.
     owner: Option<(u32, u32)>,
     _lock: File,
 }
 
 impl OutputFolder {
-    /// The folder that the user named.
-    pub fn claim(path: &Path) -> Result<Self> {
-        Self::try_claim(path)?
+    /// The folder that the user named, or else the default one for `name`.
+    pub fn claim(path: Option<&Path>, name: &str, layout: &'static Layout, warn: impl Fn(&str)) -> Result<Self> {
+        let folder =
+            path.map_or_else(|| Self::claim_default(name, layout, warn), |path| Self::claim_path(path, layout));
+        folder.map_err(|error| if error.is::<io::Error>() { error } else { InputError(error.to_string()).into() })
+    }
+
+    fn claim_path(path: &Path, layout: &'static Layout) -> Result<Self> {
+        Self::try_claim(path, layout)?
             .with_context(|| format!("another run is writing to {}: choose another --out", path.display()))
     }
 
     /// `results/NAME`, or a numbered one beside it while another run has that. Where the current folder
     /// cannot be written, a folder among the temporary files.
-    pub fn claim_default(scenario: &str, warn: impl Fn(&str)) -> Result<Self> {
+    fn claim_default(scenario: &str, layout: &'static Layout, warn: impl Fn(&str)) -> Result<Self> {
         let is_plain = |c: char| c.is_alphanumeric() || "-_".contains(c);
         let name: String = scenario.chars().take(60).map(|c| if is_plain(c) { c } else { '_' }).collect();
         let name = if name.is_empty() { "scenario" } else { &name };
         for number in 1.. {
             let path =
                 Path::new("results").join(if number == 1 { name.to_owned() } else { format!("{name}-{number}") });
-            match Self::try_claim(&path) {
+            match Self::try_claim(&path, layout) {
                 Ok(Some(folder)) => return Ok(folder),
                 Ok(None) => {}
                 Err(error) if error.downcast_ref::<io::Error>().is_none() => return Err(error),
@@ -54,17 +84,23 @@ impl OutputFolder {
                 }
             }
         }
-        Self::claim(
+        Self::claim_path(
             &nix::unistd::mkdtemp(&std::env::temp_dir().join(format!("testbed-{name}-XXXXXX")))
                 .context("cannot make a temporary folder")?,
+            layout,
         )
     }
 
     /// `None` if another run has it.
-    fn try_claim(path: &Path) -> Result<Option<Self>> {
+    fn try_claim(path: &Path, layout: &'static Layout) -> Result<Option<Self>> {
         let unwritable = || format!("cannot write to {}", path.display());
-        if !path.join(MARKER).exists()
-            && let Some(name) = OURS.iter().chain(&[STAGING]).find(|name| path.join(name).symlink_metadata().is_ok())
+        if !path.join(layout.marker).exists()
+            && let Some(name) = layout
+                .replaced
+                .iter()
+                .chain(layout.kept)
+                .chain([&layout.staging])
+                .find(|name| path.join(name).symlink_metadata().is_ok())
         {
             bail!(
                 "{} was not made by a run, and a run would replace it: choose another --out",
@@ -78,15 +114,15 @@ impl OutputFolder {
             .filter(|folder| geteuid().is_root() && folder.uid() != 0)
             .map(|folder| (folder.uid(), folder.gid()));
         fs::create_dir_all(path).with_context(unwritable)?;
-        let lock = File::options().create(true).append(true).open(path.join(MARKER)).with_context(unwritable)?;
+        let lock = File::options().create(true).append(true).open(path.join(layout.marker)).with_context(unwritable)?;
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Ok(None);
         }
-        let folder = Self { path: path.to_owned(), owner, _lock: lock };
+        let folder = Self { path: path.to_owned(), layout, owner, _lock: lock };
         remove(&folder.staging())
             .and_then(|()| fs::create_dir_all(folder.staging().join(LOGS)))
             .with_context(unwritable)?;
-        for made in missing.into_iter().chain([path.join(MARKER).as_path()]) {
+        for made in missing.into_iter().chain([path.join(layout.marker).as_path()]) {
             folder.hand_over(made, false);
         }
         folder.hand_over(&folder.staging(), true);
@@ -99,15 +135,16 @@ impl OutputFolder {
 
     /// Where the run writes until it is over.
     pub fn staging(&self) -> PathBuf {
-        self.path.join(STAGING)
+        self.path.join(self.layout.staging)
     }
 
     /// Puts what the run wrote in place of the earlier results.
     pub fn publish(&self) -> Result<()> {
         self.hand_over(&self.staging(), true);
+        self.layout.kept.iter().for_each(|name| self.hand_over(&self.path.join(name), true));
         let replace = || -> io::Result<()> {
-            OURS.iter().rev().try_for_each(|name| remove(&self.path.join(name)))?;
-            for name in OURS.iter().filter(|name| self.staging().join(name).exists()) {
+            self.layout.replaced.iter().rev().try_for_each(|name| remove(&self.path.join(name)))?;
+            for name in self.layout.replaced.iter().filter(|name| self.staging().join(name).exists()) {
                 fs::rename(self.staging().join(name), self.path.join(name))?;
             }
             remove(&self.staging())

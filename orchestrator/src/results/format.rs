@@ -39,11 +39,21 @@ pub struct Results {
     pub execs: Vec<ExecResult>,
     pub control: IndexMap<String, u64>,
     pub drops: IndexMap<DropCause, u64>,
+    /// The radio's readings that a protocol needs and the backend could only estimate, and how it did.
+    #[serde(default)]
+    pub estimates: IndexMap<String, String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fidelity: Option<Fidelity>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timing: Option<Timing>,
     pub expectations: Vec<Verdict>,
+}
+
+impl Results {
+    /// False if the host did not keep up.
+    pub fn is_sound(&self) -> bool {
+        self.fidelity.as_ref().is_none_or(|fidelity| fidelity.ok)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]

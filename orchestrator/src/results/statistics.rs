@@ -1,12 +1,37 @@
-//! Means and quantiles.
+//! Means, their intervals, and quantiles.
 
 use std::time::Duration;
+
+use serde::Serialize;
+use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::Lateness;
 
 pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (sum, count) = values.into_iter().fold((0.0, 0u64), |(sum, count), value| (sum + value, count + 1));
     (count > 0).then(|| sum / count as f64)
+}
+
+/// The mean of independent values.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Estimate {
+    pub mean: f64,
+    /// Half the width of its 95% confidence interval, by Student's t. One value gives none.
+    pub ci95: Option<f64>,
+    pub n: usize,
+}
+
+impl Estimate {
+    pub fn of(values: &[f64]) -> Option<Self> {
+        let (mean, n) = (mean(values.iter().copied())?, values.len() as f64);
+        let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (n - 1.0);
+        let t = StudentsT::new(0.0, 1.0, n - 1.0).ok().map(|distribution| distribution.inverse_cdf(0.975));
+        Some(Self { mean, ci95: t.map(|t| t * (variance / n).sqrt()), n: values.len() })
+    }
+
+    pub fn excludes_zero(self) -> bool {
+        self.ci95.is_some_and(|half| self.mean.abs() > half)
+    }
 }
 
 /// By nearest rank, so it is always one of the values.
@@ -70,6 +95,15 @@ mod tests {
             [1.0, 10.0, 19.0, 20.0, 20.0]
         );
         assert_eq!((quantile(&[], 0.5), mean([])), (None, None));
+    }
+
+    #[test]
+    fn intervals_follow_the_table_of_students_t() {
+        let half = |values: &[f64]| Estimate::of(values).unwrap().ci95;
+        assert!((half(&[1.0, 3.0]).unwrap() - 12.706).abs() < 1e-3);
+        assert!((half(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap() - 2.7764 * 0.5f64.sqrt()).abs() < 1e-3);
+        assert!((half(&[[-1.0, 1.0]; 30].concat()).unwrap() - 2.0010 / 59f64.sqrt()).abs() < 1e-4);
+        assert_eq!((half(&[7.0]), half(&[7.0, 7.0]), Estimate::of(&[])), (None, Some(0.0), None));
     }
 
     #[test]

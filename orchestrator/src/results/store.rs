@@ -1,6 +1,7 @@
 //! A run as files, and back.
 
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -20,6 +21,18 @@ pub fn results_text(results: &Results) -> Result<String> {
 
 pub fn write_file(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
     fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A reader finds the whole file or none, even after a crash.
+pub fn write_atomically(path: &Path, text: &str) -> Result<()> {
+    let partial = path.with_file_name(format!(".{}.part", path.file_name().unwrap_or_default().display()));
+    let write = || -> std::io::Result<()> {
+        let mut file = fs::File::create(&partial)?;
+        file.write_all(text.as_bytes())?;
+        file.sync_data()?;
+        fs::rename(&partial, path)
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
 }
 
 pub fn write(run: &Run, folder: &Path) -> Result<()> {
@@ -56,7 +69,7 @@ pub fn read(folder: &Path) -> Result<Run, InputError> {
     Ok(Run { results, packets, timeline: read_json(&folder.join(TIMELINE))? })
 }
 
-fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
+pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         format: u32,

@@ -6,7 +6,7 @@ use super::document::{At, Document};
 use super::file::ScenarioFile;
 use super::nodes::{Names, NodeKeys};
 use super::values::choose;
-use super::{Backend, Node, Routing, Scenario, links, placement, radio, routing, workloads};
+use super::{Backend, Node, Routing, Scenario, compare, links, placement, radio, routing, workloads};
 use crate::input::InputError;
 use crate::radio::World;
 use crate::results::{Expectation, Vocabulary};
@@ -26,7 +26,7 @@ impl<'a> Context<'a> {
     }
 }
 
-pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, InputError> {
+pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) -> Result<Scenario, InputError> {
     let (file, root): (ScenarioFile, _) = (document.read()?, document.root());
     let (names, nodes) = file.nodes.resolve(&root.key("nodes"))?;
     let context = Context {
@@ -38,9 +38,12 @@ pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, Input
     };
     let mut warnings = Vec::new();
 
-    let backend = file.backend.as_ref().map(|word| choose("backend", &word.0, &[("air", Backend::Air)]));
+    let backend = file.backend.as_ref().map(|word| choose("backend", &word.0, &Backend::ALL));
     let backend = backend.transpose().map_err(|cause| root.key("backend").error(cause))?.unwrap_or(Backend::Air);
-    let (routing_name, mut nodes) = routing::resolve(file.routing.as_ref().map(|keys| &keys.0), &context, registry)?;
+    let study = compare::resolve(&file.compare, &root.key("compare"))?;
+    let keys = file.routing.as_ref().map(|keys| &keys.0);
+    let (routing_name, mut nodes) =
+        routing::resolve(keys, (&study.protocols, protocol), &context, registry, &mut warnings)?;
     let (environment, radios) = radio::resolve(file.radio.as_ref().map(|keys| &keys.0), &context)?;
     let declared = links::declared(&file.links, &context)?;
     let tracks = placement::tracks(file.mobility.as_ref(), &declared, &context, &mut warnings)?;
@@ -77,7 +80,10 @@ pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, Input
     Ok(Scenario {
         name: file.name.map_or(stem, |name| name.0),
         duration: file.duration.0,
-        needs_kernel: needs_kernel(&nodes, load.first_exec, &context),
+        needs_kernel: needs_kernel(&nodes, load.first_exec, &context).or_else(|| {
+            let cause = "the virtual clock has only the `air` medium: use `--backend air`, or `--clock real`";
+            (backend != Backend::Air).then(|| root.key("backend").error(cause))
+        }),
         backend,
         routing_name,
         nodes,
@@ -87,6 +93,7 @@ pub fn build(document: &Document, registry: &Registry) -> Result<Scenario, Input
         flows: load.flows,
         execs: load.execs,
         expectations,
+        study,
         warnings,
     })
 }

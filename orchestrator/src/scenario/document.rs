@@ -19,24 +19,28 @@ pub struct Override {
     label: String,
     path: Vec<String>,
     value: Value,
+    /// The file itself gave the value, so a path in it is relative to the file.
+    is_from_file: bool,
 }
 
 impl Override {
     /// A flag that stands for one top-level key.
     pub fn flag(key: &str, text: &str) -> Self {
         let value = serde_yaml::from_str(text).unwrap_or_else(|_| text.into());
-        Self { label: format!("--{key} {text}"), path: vec![key.to_owned()], value }
+        Self { label: format!("--{key} {text}"), path: vec![key.to_owned()], value, is_from_file: false }
+    }
+
+    /// A flag that stands for one key of `compare:`.
+    pub fn of_study(key: &str, label: String, value: Value) -> Self {
+        Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, is_from_file: false }
     }
 
     /// Reads `key.path=value`, where the value is YAML and a list's items count from 0.
     pub fn parse(text: &str) -> Result<Self, String> {
         let (path, value) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
-        let path: Vec<String> = path.trim().replace('[', ".").replace(']', "").split('.').map(str::to_owned).collect();
-        if path.iter().any(String::is_empty) {
-            return Err("the key has an empty part".to_owned());
-        }
+        let path = split_key(path)?;
         let value = serde_yaml::from_str(value).map_err(|error| format!("the value is not YAML: {error}"))?;
-        Ok(Self { label: format!("--set {text}"), path, value })
+        Ok(Self { label: format!("--set {text}"), path, value, is_from_file: false })
     }
 
     fn apply(&self, root: &mut Value) -> Result<(), String> {
@@ -65,6 +69,11 @@ impl Override {
         *place = self.value.clone();
         Ok(())
     }
+}
+
+fn split_key(key: &str) -> Result<Vec<String>, String> {
+    let path: Vec<String> = key.trim().replace('[', ".").replace(']', "").split('.').map(str::to_owned).collect();
+    if path.iter().any(String::is_empty) { Err("the key has an empty part".to_owned()) } else { Ok(path) }
 }
 
 pub struct Document {
@@ -156,8 +165,18 @@ impl At<'_> {
     }
 
     pub fn error(&self, cause: impl fmt::Display) -> InputError {
+        InputError(format!("{}: {cause}", self.place()))
+    }
+
+    /// The value that is written here, as a change to `key`. A fault that it causes is blamed on this place.
+    pub fn as_override(&self, key: &str, value: Value) -> Result<Override, InputError> {
+        let path = split_key(key).map_err(|cause| self.error(cause))?;
+        Ok(Override { label: self.place(), path, value, is_from_file: self.overridden_by().is_none() })
+    }
+
+    fn place(&self) -> String {
         if let Some(change) = self.overridden_by() {
-            return InputError(format!("{}: {cause}", change.label));
+            return change.label.clone();
         }
         let mut name = String::new();
         for step in &self.path {
@@ -168,12 +187,13 @@ impl At<'_> {
             };
         }
         let separator = if name.is_empty() { "" } else { ": " };
-        InputError(format!("{}:{}: {name}{separator}{cause}", self.document.path.display(), self.line()))
+        format!("{}:{}{separator}{name}", self.document.path.display(), self.line())
     }
 
     /// The folder that paths written here are relative to.
     pub fn folder(&self) -> PathBuf {
-        let beside_file = self.document.path.parent().filter(|_| self.overridden_by().is_none());
+        let beside_file =
+            self.document.path.parent().filter(|_| self.overridden_by().is_none_or(|change| change.is_from_file));
         beside_file.unwrap_or(Path::new("")).to_owned()
     }
 

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use super::compare::CompareKeys;
 use super::links::{EventKeys, LinkKeys, ObstacleKeys};
 use super::nodes::NodesKeys;
 use super::placement::MobilityKeys;
@@ -32,4 +33,6 @@ pub struct ScenarioFile {
     pub workloads: Vec<WorkloadKeys>,
     #[serde(default)]
     pub expect: Vec<Text>,
+    #[serde(default)]
+    pub compare: CompareKeys,
 }

@@ -1,7 +1,9 @@
 //! YAML, units and profiles in; one validated [`Scenario`] out. Nothing starts until this has succeeded.
 
+mod backend;
 mod build;
 mod classes;
+mod compare;
 mod document;
 mod file;
 mod links;
@@ -18,6 +20,8 @@ mod workloads;
 use std::path::Path;
 use std::time::Duration;
 
+pub use backend::Backend;
+pub use compare::Design;
 pub use document::Override;
 use node_agent::hosting::{Router, SettingValues};
 use node_agent::{Definition, Needs, Registry, Settings, Time};
@@ -44,22 +48,10 @@ pub struct Scenario {
     pub flows: Vec<Flow>,
     pub execs: Vec<Exec>,
     pub expectations: Vec<Expectation>,
+    pub study: Design,
     pub warnings: Vec<String>,
     /// Why the virtual clock cannot run it, if it cannot.
     pub needs_kernel: Option<InputError>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backend {
-    Air,
-}
-
-impl Backend {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Air => "air",
-        }
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -101,12 +93,24 @@ impl Node {
 
 impl Scenario {
     pub fn load(path: &Path, overrides: &[Override], registry: &Registry) -> Result<Self, InputError> {
-        Self::parse(read_text(path, document::MOST_MEGABYTES)?, path, overrides, registry)
+        Self::load_with_protocol(path, overrides, None, registry)
+    }
+
+    /// With the study's protocol of this index, if one is given, in place of the file's routing.
+    pub fn load_with_protocol(
+        path: &Path,
+        overrides: &[Override],
+        protocol: Option<usize>,
+        registry: &Registry,
+    ) -> Result<Self, InputError> {
+        let text = read_text(path, document::MOST_MEGABYTES)?;
+        build::build(&document::Document::parse(text, path, overrides)?, protocol, registry)
     }
 
     /// `path` names the text in messages, and is what the paths in it are relative to.
+    #[cfg(test)]
     pub fn parse(text: String, path: &Path, overrides: &[Override], registry: &Registry) -> Result<Self, InputError> {
-        build::build(&document::Document::parse(text, path, overrides)?, registry)
+        build::build(&document::Document::parse(text, path, overrides)?, None, registry)
     }
 
     pub fn end(&self) -> Time {

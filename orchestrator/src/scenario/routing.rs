@@ -20,6 +20,20 @@ use crate::workload::Program;
 const DEFAULT_PROFILE: &str = "aodv";
 const CHOOSING_KEYS: [&str; 3] = ["protocol", "profile", "command"];
 
+/// What every protocol of a study takes from the scenario's routing: how broken links are noticed, and the queue.
+const EQUAL_TERMS: [&str; 10] = [
+    "hello",
+    "hello_interval",
+    "hello_jittering",
+    "allowed_hello_loss",
+    "optimized_hellos",
+    "link_layer_feedback",
+    "active_route_timeout",
+    "broadcast_jitter",
+    "hold_packets",
+    "hold_timeout",
+];
+
 /// One of the choosing keys, and the protocol's own settings.
 #[derive(Clone, Default, Deserialize)]
 #[serde(transparent)]
@@ -47,16 +61,26 @@ struct Draft<'a> {
     origins: BTreeMap<String, At<'a>>,
 }
 
-/// The name of the scenario's routing, and each node with its own.
+/// The name of the scenario's routing, and each node with its own. `chosen` is the rival that takes its place.
 pub fn resolve(
     keys: Option<&RoutingKeys>,
+    (rivals, chosen): (&[String], Option<usize>),
     context: &Context<'_>,
     registry: &Registry,
+    warnings: &mut Vec<String>,
 ) -> Result<(String, Vec<Node>), InputError> {
     let at = context.root.key("routing");
     let default = named(DEFAULT_PROFILE, &at, 0, registry)?;
-    let common = overlay(Some(default), &keys.cloned().unwrap_or_default(), &at, 0, registry)?;
-    let common_routing = common.finish(&at)?;
+    let own = overlay(Some(default.clone()), &keys.cloned().unwrap_or_default(), &at, 0, registry)?;
+    let (mut common_routing, mut common) = (own.finish(&at)?, own.clone());
+    for (index, name) in rivals.iter().enumerate() {
+        let at = context.root.key("compare").key("protocols").item(index);
+        let rival = named(name, &at, 0, registry)?;
+        if chosen == Some(index) {
+            common = rival.on_equal_terms_with(&own, &default, warnings);
+            common_routing = common.finish(&at)?;
+        }
+    }
     let nodes = context.nodes.iter().enumerate().map(|(index, node)| {
         let routing = match &node.routing {
             None => common_routing.clone(),
@@ -156,6 +180,38 @@ pub fn read_program(words: &Value, at: &At<'_>) -> Result<Program, InputError> {
 impl Draft<'_> {
     fn new(name: &str, base: Base) -> Self {
         Self { name: name.to_owned(), base, settings: SettingValues::new(), origins: BTreeMap::new() }
+    }
+
+    /// This routing for a study of a scenario whose own is `own`.
+    fn on_equal_terms_with(mut self, own: &Self, default: &Self, warnings: &mut Vec<String>) -> Self {
+        let names_it = |draft: &Self| matches!(&draft.base, Base::Protocol(known) if known.name().eq_ignore_ascii_case(&self.name));
+        if self.name.eq_ignore_ascii_case(&own.name) || names_it(own) {
+            return Self { name: self.name, ..own.clone() };
+        }
+        let (Some(known), Some(terms)) =
+            (self.effective_settings(), own.effective_settings().or(default.effective_settings()))
+        else {
+            return self;
+        };
+        let (shared, lacking): (Vec<_>, Vec<_>) = EQUAL_TERMS
+            .into_iter()
+            .filter_map(|key| terms.get_key_value(key))
+            .partition(|(key, _)| known.contains_key(*key));
+        self.settings.extend(shared.into_iter().map(|(key, value)| (key.clone(), value.clone())));
+        if !lacking.is_empty() {
+            let keys: Vec<&str> = lacking.iter().map(|(key, _)| key.as_str()).collect();
+            warnings.push(format!(
+                "`{}` notices broken links in its own way: it has no {}",
+                self.name,
+                keys.join(", ")
+            ));
+        }
+        self
+    }
+
+    fn effective_settings(&self) -> Option<SettingValues> {
+        let Base::Protocol(definition) = &self.base else { return None };
+        Some(Router::effective_settings(definition, &self.settings))
     }
 
     fn finish(&self, at: &At<'_>) -> Result<Routing, InputError> {

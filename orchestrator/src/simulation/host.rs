@@ -1,13 +1,14 @@
 //! What a node's kernel and driver would remember for its agent.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use node_agent::hosting::{RadioStatus, Readings, Router};
 use node_agent::{Dbm, Time};
 use rustc_hash::FxHashMap;
 
 use crate::node::NodeId;
-use crate::radio::Medium;
+use crate::radio::{Medium, World};
 use crate::units::Milliwatts;
 
 pub struct Host {
@@ -45,6 +46,7 @@ impl Counters {
 pub struct HostReadings<'a, 'w> {
     pub now: Time,
     pub node: NodeId,
+    pub world: &'w World,
     pub counters: &'a Counters,
     pub medium: &'a mut Medium<'w>,
 }
@@ -69,6 +71,11 @@ impl Readings for HostReadings<'_, '_> {
     /// A message is handled the instant that it arrives, so it is the last frame.
     fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm> {
         self.last_frame(neighbour).map(|(_, signal)| signal)
+    }
+
+    fn link_delay(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {
+        let link = self.world.link(self.node, NodeId::with_address(neighbour, self.world.node_count())?)?;
+        Some(self.medium.link_delay(self.node, link))
     }
 
     fn radio(&mut self) -> Option<RadioStatus> {

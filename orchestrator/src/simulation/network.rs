@@ -107,7 +107,13 @@ impl<'a> Network<'a> {
         router.handle(
             now,
             input,
-            &mut HostReadings { now, node, counters: &host.counters, medium: &mut self.medium },
+            &mut HostReadings {
+                now,
+                node,
+                world: &self.scenario.world,
+                counters: &host.counters,
+                medium: &mut self.medium,
+            },
             &mut actions,
         );
         let (port, due) = (router.port(), router.next_timer());
@@ -162,10 +168,11 @@ impl<'a> Network<'a> {
     }
 
     fn route(&mut self, now: Time, node: NodeId, destination: Ipv4Addr, packet: &[u8]) {
+        let is_own = || Inspected::of(packet).is_some_and(|packet| packet.source == node.address());
         let next_hop = match (&self.hosts[node.index()].router, &self.scenario.node(node).routing) {
             (Some(router), _) => match router.next_hop(destination) {
-                None => return self.tell_agent(now, node, Input::Routeless(packet)),
-                next_hop => next_hop,
+                Some(next_hop) if !(router.needs().own_packets && is_own()) => Some(next_hop),
+                _ => return self.tell_agent(now, node, Input::Routeless(packet)),
             },
             (None, Routing::Ideal) => NodeId::with_address(destination, self.hosts.len())
                 .and_then(|to| self.ideal.next_hop(node, to))
@@ -203,7 +210,7 @@ impl<'a> Network<'a> {
                     self.tell_agent(at, node, Input::LinkFailed { neighbour, packet: frame.payload() });
                 }
             }
-            Outcome::Lost { .. } => {}
+            Outcome::Acknowledged { .. } | Outcome::Lost { .. } => {}
         }
     }
 

@@ -17,8 +17,8 @@ fn the_fitted_ipaq_scenarios_still_fit() {
 
 #[test]
 fn routing_changes_neither_the_movement_nor_the_flows_and_every_loss_has_a_cause() {
-    let [ideal, aodv] = ["routing=ideal", "routing=aodv"]
-        .map(|routing| simulate(&shipped("qmrs-80", &[routing, "duration=60s"])));
+    let [ideal, aodv] =
+        ["routing=ideal", "routing=aodv"].map(|routing| simulate(&shipped("qmrs-80", &[routing, "duration=60s"])));
     let (best, real) = (&ideal.summary.measures, &aodv.summary.measures);
     assert_eq!((best.sent, best.reachable), (real.sent, real.reachable));
     assert!(

@@ -96,3 +96,20 @@ fn tshark_finds_every_kind_of_aodv_message_and_nothing_malformed() {
         assert_eq!(tshark("_ws.malformed || _ws.expert.severity == error || (udp.port == 654 && !aodv)"), 0, "{clock}");
     }
 }
+
+#[test]
+fn a_backend_either_works_or_exits_3_with_its_module_and_doctor_says_which() {
+    let lab = pair();
+    let report = lab.testbed(&["doctor"]).exited(0).stdout;
+    assert!(report.starts_with("--clock virtual   works\n--backend air     works\n"), "{report}");
+    for backend in ["netem", "hwsim"] {
+        let run = lab.up("real", &["--backend", backend]);
+        if report.contains(&format!("{backend}   works")) {
+            assert_eq!(run.exited(0).field("backend"), backend);
+        } else {
+            assert!(run.exited(3).said("needs the kernel module").said("--backend air").stdout.is_empty());
+            assert!(report.contains("remedy: run `sudo modprobe"), "{report}");
+            lab.testbed(&["doctor", "--backend", backend]).exited(3);
+        }
+    }
+}

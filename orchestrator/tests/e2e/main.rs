@@ -8,5 +8,7 @@ mod conformance;
 mod lifecycle;
 mod privileges;
 mod programs;
+mod qmrs;
+mod studies;
 
 const TESTBED: &str = env!("CARGO_BIN_EXE_testbed");

@@ -1,40 +1,21 @@
-//! AODV's options and constants. The defaults, and how they follow from each other, are those of RFC 3561, section 10.
+//! AODV's own options and constants (RFC 3561, section 10).
 
 use std::time::Duration;
 
-use crate::protocols::shared::RingSearch;
+use crate::protocols::shared::{BaseConfig, Defaults};
 use crate::{SettingError, Settings};
-
-pub const DEFAULT_HELLO_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct Config {
-    pub hello: bool,
-    /// HELLOs only while on an active route.
-    pub optimized_hellos: bool,
-    pub hello_jittering: bool,
+    pub base: BaseConfig,
     pub receive_n_hellos: u32,
-    pub link_layer_feedback: bool,
     pub local_repair: bool,
     pub rreq_gratuitous: bool,
-    pub destination_only: bool,
     /// Ask for a RREP-ACK for every RREP.
     pub unidir_hack: bool,
-    pub wait_on_reboot: bool,
-    pub broadcast_jitter: Duration,
-    pub ring: RingSearch,
-    pub active_route_timeout: Duration,
-    pub allowed_hello_loss: u32,
-    pub blacklist_timeout: Duration,
-    pub delete_period: Duration,
-    pub hello_interval: Duration,
     pub local_add_ttl: u8,
     pub max_repair_ttl: u8,
-    pub my_route_timeout: Duration,
     pub next_hop_wait: Duration,
-    pub path_discovery_time: Duration,
-    pub rerr_ratelimit: Option<usize>,
-    pub rreq_ratelimit: Option<usize>,
 }
 
 impl Config {
@@ -42,91 +23,23 @@ impl Config {
         if settings.switch("internet_gw_mode", false)? {
             return Err(SettingError::new("internet_gw_mode", "Internet gateway mode is not supported: set it to 0"));
         }
-        let ring = read_ring(settings)?;
-        let active_route_timeout = settings.duration("active_route_timeout", Duration::from_secs(3))?;
-        let hello_interval = settings.duration("hello_interval", DEFAULT_HELLO_INTERVAL)?;
-        let allowed_hello_loss = settings.number("allowed_hello_loss", 2, 1..=100)?;
-        let longest_life = active_route_timeout.max(hello_interval * allowed_hello_loss);
-        let k: u32 = settings.number("k", 5, 1..=100)?;
-        let ratelimit = settings.switch("ratelimit", true)?;
-        let config = Self {
-            hello: settings.switch("hello", true)?,
-            optimized_hellos: settings.switch("optimized_hellos", true)?,
-            hello_jittering: settings.switch("hello_jittering", true)?,
-            receive_n_hellos: settings.number("receive_n_hellos", 0, 0..=100)?,
-            link_layer_feedback: settings.switch("link_layer_feedback", false)?,
-            local_repair: settings.switch("local_repair", false)?,
-            rreq_gratuitous: settings.switch("rreq_gratuitous", true)?,
-            destination_only: settings.switch("destination_only", false)?,
-            unidir_hack: settings.switch("unidir_hack", false)?,
-            wait_on_reboot: settings.switch("wait_on_reboot", true)?,
-            broadcast_jitter: settings.duration_or_zero("broadcast_jitter", Duration::from_millis(10))?,
-            blacklist_timeout: settings
-                .duration("blacklist_timeout", ring.net_traversal_time * ring.rreq_retries.max(1).into())?,
-            delete_period: settings.duration("delete_period", longest_life * k)?,
-            local_add_ttl: settings.number("local_add_ttl", 2, 0..=255)?,
-            max_repair_ttl: settings.number(
-                "max_repair_ttl",
-                (u16::from(ring.net_diameter) * 3 / 10) as u8,
-                0..=255,
-            )?,
-            my_route_timeout: settings.duration("my_route_timeout", active_route_timeout * 2)?,
-            next_hop_wait: settings.duration("next_hop_wait", ring.node_traversal_time + Duration::from_millis(10))?,
-            path_discovery_time: settings.duration("path_discovery_time", ring.net_traversal_time * 2)?,
-            rerr_ratelimit: ratelimit.then_some(settings.number("rerr_ratelimit", 10, 1..=10_000)?),
-            rreq_ratelimit: ratelimit.then_some(settings.number("rreq_ratelimit", 10, 1..=10_000)?),
-            active_route_timeout,
-            allowed_hello_loss,
-            hello_interval,
-            ring,
-        };
-        config.check().map(|()| config)
-    }
-
-    fn check(&self) -> Result<(), SettingError> {
-        if self.hello && self.active_route_timeout <= self.allowed_silence() {
-            let cause = format!(
-                "active_route_timeout ({:?}) must be more than allowed_hello_loss times hello_interval ({:?}): \
-                 see RFC 3561, section 10",
-                self.active_route_timeout,
-                self.allowed_silence()
-            );
-            let changed_hellos = self.hello_interval != DEFAULT_HELLO_INTERVAL;
-            return Err(SettingError::new(
-                if changed_hellos { "hello_interval" } else { "active_route_timeout" },
-                cause,
-            ));
-        }
-        if !self.hello && !self.link_layer_feedback {
-            return Err(SettingError::new(
-                "hello",
-                "without HELLOs no broken link is noticed: turn on link_layer_feedback",
-            ));
-        }
-        if self.receive_n_hellos > 0 && (self.optimized_hellos || !self.hello) {
+        let base = BaseConfig::read(settings, &Defaults { optimized_hellos: true, expanding_ring_search: true })?;
+        let receive_n_hellos = settings.number("receive_n_hellos", 0, 0..=100)?;
+        if receive_n_hellos > 0 && (base.optimized_hellos || !base.hello) {
             let cause = "idle nodes would never become neighbours: turn hello on and optimized_hellos off";
             return Err(SettingError::new("receive_n_hellos", cause));
         }
-        Ok(())
+        let usual_repair_ttl = (u16::from(base.ring.net_diameter) * 3 / 10) as u8;
+        Ok(Self {
+            receive_n_hellos,
+            local_repair: settings.switch("local_repair", false)?,
+            rreq_gratuitous: settings.switch("rreq_gratuitous", true)?,
+            unidir_hack: settings.switch("unidir_hack", false)?,
+            local_add_ttl: settings.number("local_add_ttl", 2, 0..=255)?,
+            max_repair_ttl: settings.number("max_repair_ttl", usual_repair_ttl, 0..=255)?,
+            next_hop_wait: settings
+                .duration("next_hop_wait", base.ring.node_traversal_time + Duration::from_millis(10))?,
+            base,
+        })
     }
-
-    pub fn allowed_silence(&self) -> Duration {
-        self.hello_interval * self.allowed_hello_loss
-    }
-}
-
-fn read_ring(settings: &mut Settings) -> Result<RingSearch, SettingError> {
-    let net_diameter: u8 = settings.number("net_diameter", 35, 1..=255)?;
-    let node_traversal_time = settings.duration("node_traversal_time", Duration::from_millis(40))?;
-    Ok(RingSearch {
-        enabled: settings.switch("expanding_ring_search", true)?,
-        ttl_start: settings.number("ttl_start", 1, 1..=255)?,
-        ttl_increment: settings.number("ttl_increment", 2, 1..=255)?,
-        ttl_threshold: settings.number("ttl_threshold", 7, 1..=255)?,
-        timeout_buffer: settings.number("timeout_buffer", 2, 0..=255)?,
-        rreq_retries: settings.number("rreq_retries", 2, 0..=100)?,
-        net_traversal_time: settings.duration("net_traversal_time", node_traversal_time * 2 * net_diameter.into())?,
-        net_diameter,
-        node_traversal_time,
-    })
 }

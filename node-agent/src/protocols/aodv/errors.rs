@@ -3,9 +3,9 @@
 use std::net::Ipv4Addr;
 
 use super::Aodv;
-use super::packet::{AodvMessage, RouteError};
+use super::packet::AodvMessage;
 use super::route::State;
-use crate::protocols::shared::SequenceNumber;
+use crate::protocols::shared::{Breakage, RouteError, SequenceNumber};
 use crate::{Node, Packet, Time};
 
 impl Aodv {
@@ -28,7 +28,7 @@ impl Aodv {
 
     /// 6.11, case (i).
     pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
-        self.neighbours.forget(neighbour);
+        self.sensing.neighbours.forget(neighbour);
         let mut broken = self.table.through(neighbour);
         if broken.is_empty() {
             return;
@@ -39,10 +39,14 @@ impl Aodv {
                 && self
                     .table
                     .get(destination)
-                    .is_some_and(|route| route.hops <= self.config.max_repair_ttl && !route.precursors.is_empty());
+                    .is_some_and(|route| route.hops <= self.config.max_repair_ttl && !route.precursors.0.is_empty());
             if is_repairable {
                 self.table.invalidate(node, destination, None);
-                self.table.set_state(destination, State::Repairable, node.now() + self.config.active_route_timeout);
+                self.table.set_state(
+                    destination,
+                    State::Repairable,
+                    node.now() + self.config.base.active_route_timeout,
+                );
             }
             !is_repairable
         });
@@ -59,7 +63,7 @@ impl Aodv {
         self.table.invalidate(node, destination, None);
         let mut sequence = self.table.get(destination).and_then(|route| route.sequence);
         if self.is_quiet(node) {
-            self.quiet_until = node.now() + self.config.delete_period;
+            self.quiet_until = node.now() + self.config.base.delete_period;
             self.discoveries.postpone_until(self.quiet_until);
             // A number overheard since the reboot may be older than the sender's, who would then ignore it.
             sequence = None;
@@ -107,23 +111,15 @@ impl Aodv {
     }
 
     fn tell_precursors(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr], no_delete: bool) {
-        let (mut unreachable, mut precursors) = (Vec::new(), Vec::new());
+        let mut breakage = Breakage::default();
         for &destination in destinations {
             let Some(route) = self.table.get_mut(destination) else { continue };
-            // The neighbour on the far side of the break cannot be told, and the one that sent a RERR knows.
-            let mut users = route.precursors.iter().filter(|precursor| **precursor != route.next_hop).peekable();
-            if users.peek().is_some() {
-                precursors.extend(users);
-                unreachable.push((destination, route.sequence.unwrap_or_default()));
-            }
+            breakage.add((destination, route.sequence.unwrap_or_default()), route.next_hop, &route.precursors);
             if !no_delete {
-                route.precursors.clear();
+                route.precursors.0.clear();
             }
         }
-        let sole_precursor = precursors.first().copied().filter(|first| precursors.iter().all(|other| other == first));
-        for part in unreachable.chunks(RouteError::MOST_DESTINATIONS) {
-            self.send_error(node, sole_precursor, RouteError { no_delete, unreachable: part.to_vec() });
-        }
+        breakage.errors(no_delete).for_each(|(to, error)| self.send_error(node, to, error));
     }
 
     /// A RERR over the limit is dropped. The next packet for its destination causes another.
@@ -131,8 +127,7 @@ impl Aodv {
         if !self.error_limit.admit(node.now()) {
             return;
         }
-        let destinations: Vec<Ipv4Addr> = error.unreachable.iter().map(|(destination, _)| *destination).collect();
-        node.log(format_args!("RERR sent about {destinations:?}"));
+        node.log(format_args!("RERR sent about {:?}", error.destinations()));
         match to {
             Some(neighbour) => node.send(neighbour, 1, AodvMessage::Error(error).encode()),
             None => self.broadcast(node, 1, &AodvMessage::Error(error)),

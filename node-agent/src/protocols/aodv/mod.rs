@@ -17,7 +17,7 @@ use config::Config;
 use packet::AodvMessage;
 use route::{Offer, State, Table};
 
-use super::shared::{Discoveries, ExpiringSet, JitteredBroadcasts, Neighbours, RateLimit, SequenceNumber};
+use super::shared::{Discoveries, Expiring, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber};
 use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
 
 pub const DEFINITION: Definition =
@@ -29,16 +29,14 @@ struct Aodv {
     sequence: SequenceNumber,
     request_id: u32,
     table: Table,
-    neighbours: Neighbours,
+    sensing: LinkSensing,
     discoveries: Discoveries,
-    seen_requests: ExpiringSet<(Ipv4Addr, u32)>,
-    blacklist: ExpiringSet<Ipv4Addr>,
+    seen_requests: Expiring<(Ipv4Addr, u32)>,
+    blacklist: Expiring<Ipv4Addr>,
     /// Neighbours that owe a RREP-ACK, and by when.
     awaited_acks: BTreeMap<Ipv4Addr, Time>,
     error_limit: RateLimit,
     broadcasts: JitteredBroadcasts,
-    next_hello: Time,
-    last_hop_check: Time,
     /// The end of the wait after a reboot (6.13).
     quiet_until: Time,
 }
@@ -48,27 +46,25 @@ impl Aodv {
         Self {
             sequence: SequenceNumber(0),
             request_id: 0,
-            table: Table::new(config.active_route_timeout, config.delete_period),
-            neighbours: Neighbours::new(config.delete_period),
-            discoveries: Discoveries::new(config.ring.clone(), RateLimit::new(config.rreq_ratelimit)),
-            seen_requests: ExpiringSet::new(config.path_discovery_time),
-            blacklist: ExpiringSet::new(config.blacklist_timeout),
+            table: Table::new(config.base.active_route_timeout, config.base.delete_period),
+            sensing: LinkSensing::new(&config.base),
+            discoveries: Discoveries::new(config.base.ring.clone(), RateLimit::new(config.base.rreq_ratelimit)),
+            seen_requests: Expiring::new(config.base.path_discovery_time),
+            blacklist: Expiring::new(config.base.blacklist_timeout),
             awaited_acks: BTreeMap::new(),
-            error_limit: RateLimit::new(config.rerr_ratelimit),
-            broadcasts: JitteredBroadcasts::new(config.broadcast_jitter),
-            next_hello: Time::NEVER,
-            last_hop_check: Time::NEVER,
+            error_limit: RateLimit::new(config.base.rerr_ratelimit),
+            broadcasts: JitteredBroadcasts::new(config.base.broadcast_jitter),
             quiet_until: Time::ZERO,
             config,
         }
     }
 
     fn start(&mut self, node: &mut Node<'_>, rebooted: bool) {
-        if rebooted && self.config.wait_on_reboot {
-            self.quiet_until = node.now() + self.config.delete_period;
-            node.log(format_args!("waiting {:?} after the reboot", self.config.delete_period));
+        if rebooted && self.config.base.wait_on_reboot {
+            self.quiet_until = node.now() + self.config.base.delete_period;
+            node.log(format_args!("waiting {:?} after the reboot", self.config.base.delete_period));
         }
-        self.start_hellos(node);
+        self.sensing.start(node);
     }
 
     fn is_quiet(&self, node: &Node<'_>) -> bool {
@@ -80,12 +76,12 @@ impl Aodv {
         let Some(decoded) = AodvMessage::decode(message.bytes) else {
             return node.log_detail(format_args!("ignored {} unreadable bytes from {from}", message.bytes.len()));
         };
-        self.neighbours.heard(node.now(), from);
+        self.sensing.neighbours.heard(node.now(), from);
         match decoded {
             AodvMessage::Reply(reply) if message.broadcast || reply.originator == reply.destination => {
                 self.on_hello(node, from, &reply);
             }
-            _ if self.neighbours.hellos_from(from) < self.config.receive_n_hellos => {}
+            _ if self.sensing.neighbours.hellos_from(from) < self.config.receive_n_hellos => {}
             AodvMessage::Request(request) => self.on_request(node, message, request),
             AodvMessage::Reply(reply) => self.on_reply(node, message, reply),
             AodvMessage::Error(error) => self.on_error(node, from, &error),
@@ -95,9 +91,8 @@ impl Aodv {
 
     fn on_timer(&mut self, node: &mut Node<'_>) {
         self.broadcasts.send_due(node);
-        self.watch_next_hops(node);
         // Before expiry, or a route and its link could lapse together with no RERR.
-        for neighbour in self.neighbours.take_lost(node) {
+        for neighbour in self.sensing.take_lost(node, |node, since| self.table.next_hops_used(node, since)) {
             self.on_link_break(node, neighbour, "silent for too long");
         }
         let unrepaired = self.table.expire(node, |destination| self.discoveries.is_seeking(destination));
@@ -124,7 +119,8 @@ impl Aodv {
 
     /// 6.5 and 6.7: every request and reply gives a route to the neighbour that sent it.
     fn learn_previous_hop(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
-        if !self.is_quiet(node) && self.table.link(node, neighbour, None, node.now() + self.config.active_route_timeout)
+        if !self.is_quiet(node)
+            && self.table.link(node, neighbour, None, node.now() + self.config.base.active_route_timeout)
         {
             self.on_route_found(node, neighbour, 1, None);
         }
@@ -150,7 +146,7 @@ impl Aodv {
     fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &AodvMessage<'_>) {
         self.broadcasts.broadcast(node, ttl, message.encode());
         if self.config.receive_n_hellos == 0 {
-            self.postpone_hello(node);
+            self.sensing.postpone_hello(node);
         }
     }
 }
@@ -171,19 +167,13 @@ impl Protocol for Aodv {
     }
 
     fn next_timer(&self) -> Option<Time> {
-        let timers = [
-            self.broadcasts.next_due(),
-            self.neighbours.next_check(),
-            self.table.next_check(),
-            self.discoveries.next_due(),
-            self.next_hello,
-            self.last_hop_check + self.config.hello_interval,
-        ];
+        let timers =
+            [self.broadcasts.next_due(), self.sensing.next_due(), self.table.next_check(), self.discoveries.next_due()];
         timers.into_iter().chain(self.awaited_acks.values().copied()).min()
     }
 
     fn needs(&self) -> Needs {
-        Needs { link_failures: self.config.link_layer_feedback, ..Needs::default() }
+        Needs { link_failures: self.config.base.link_layer_feedback, ..Needs::default() }
     }
 
     fn routing_table(&self) -> Option<RoutingTable> {

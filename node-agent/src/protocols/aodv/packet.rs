@@ -3,18 +3,16 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use crate::protocols::shared::{Reader, SequenceNumber};
+use crate::protocols::shared::{Reader, RouteError, SequenceNumber};
 
 const RREQ: u8 = 1;
 const RREP: u8 = 2;
-const RERR: u8 = 3;
 const RREP_ACK: u8 = 4;
 
 const RREQ_GRATUITOUS: u8 = 0x20;
 const RREQ_DESTINATION_ONLY: u8 = 0x10;
 const RREQ_UNKNOWN_SEQUENCE: u8 = 0x08;
 const RREP_ACK_REQUIRED: u8 = 0x40;
-const RERR_NO_DELETE: u8 = 0x80;
 
 const HELLO_INTERVAL_EXTENSION: u8 = 1;
 const FIRST_UNSKIPPABLE_EXTENSION: u8 = 128;
@@ -52,18 +50,6 @@ pub struct Reply<'a> {
     pub originator: Ipv4Addr,
     pub lifetime: Duration,
     pub extensions: Extensions<'a>,
-}
-
-/// RERR (5.3).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct RouteError {
-    pub no_delete: bool,
-    pub unreachable: Vec<(Ipv4Addr, SequenceNumber)>,
-}
-
-impl RouteError {
-    /// As many as fit in an unfragmented packet on any usual link.
-    pub const MOST_DESTINATIONS: usize = 150;
 }
 
 /// The extensions after a message (9), all well formed and safe to skip.
@@ -144,11 +130,9 @@ impl<'a> AodvMessage<'a> {
                 lifetime: Duration::from_millis(reader.u32()?.into()),
                 extensions: Extensions::decode(reader.0)?,
             })),
-            RERR if count > 0 => {
-                let entries = (0..count).map(|_| Some((reader.address()?, SequenceNumber(reader.u32()?))));
-                let unreachable = entries.collect::<Option<_>>()?;
-                Extensions::decode(reader.0)?;
-                Some(Self::Error(RouteError { no_delete: flags & RERR_NO_DELETE != 0, unreachable }))
+            RouteError::TYPE => {
+                let error = RouteError::decode(flags, count, &mut reader)?;
+                Extensions::decode(reader.0).map(|_| Self::Error(error))
             }
             _ => None,
         }
@@ -180,14 +164,7 @@ impl<'a> AodvMessage<'a> {
                 ];
                 [words.as_flattened(), reply.extensions.0].concat()
             }
-            Self::Error(error) => {
-                let mut bytes = vec![RERR, flag(error.no_delete, RERR_NO_DELETE), 0, error.unreachable.len() as u8];
-                for (destination, sequence) in &error.unreachable {
-                    bytes.extend(destination.octets());
-                    bytes.extend(sequence.0.to_be_bytes());
-                }
-                bytes
-            }
+            Self::Error(error) => error.encode(),
             Self::ReplyAck => vec![RREP_ACK, 0],
         }
     }

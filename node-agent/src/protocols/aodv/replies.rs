@@ -66,12 +66,12 @@ impl Aodv {
         if toward_destination == Some(toward_originator) {
             return;
         }
-        reverse.live_until(now + self.config.active_route_timeout);
+        reverse.live_until(now + self.config.base.active_route_timeout);
         if let Some(toward_destination) = toward_destination {
-            reverse.add_precursor(toward_destination);
+            reverse.precursors.add(toward_destination);
             for used in [reply.destination, toward_destination] {
                 if let Some(route) = self.table.valid(used) {
-                    route.add_precursor(toward_originator);
+                    route.precursors.add(toward_originator);
                 }
             }
         }

@@ -48,7 +48,7 @@ impl Aodv {
         node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
         let request = Request {
             gratuitous: self.config.rreq_gratuitous,
-            destination_only: self.config.destination_only,
+            destination_only: self.config.base.destination_only,
             hops: 0,
             id: self.request_id,
             destination,
@@ -76,9 +76,7 @@ impl Aodv {
             return;
         }
 
-        let ring = &self.config.ring;
-        let lifetime = (ring.net_traversal_time * 2).saturating_sub(ring.node_traversal_time * 2 * hops.into());
-        let lifetime = now + lifetime.max(ring.node_traversal_time * 2);
+        let lifetime = now + self.config.base.ring.reverse_lifetime(hops);
         let sequence = request.originator_sequence;
         self.learn(node, &Offer { destination: request.originator, next_hop: from, hops, sequence, lifetime });
         if is_for_me {
@@ -115,10 +113,10 @@ impl Aodv {
             destination: node.address(),
             destination_sequence: self.sequence,
             originator: request.originator,
-            lifetime: self.config.my_route_timeout,
+            lifetime: self.config.base.my_route_timeout,
             extensions: Extensions::default(),
         };
-        self.send_reply(node, reply, self.config.ring.net_diameter);
+        self.send_reply(node, reply, self.config.base.ring.net_diameter);
     }
 
     /// 6.6.2 and 6.6.3. False if this node may not answer.
@@ -134,11 +132,11 @@ impl Aodv {
             return false;
         }
         let Some(reply) = self.describe_route(node, request.destination, request.originator) else { return false };
-        self.send_reply(node, reply, self.config.ring.net_diameter);
+        self.send_reply(node, reply, self.config.base.ring.net_diameter);
         if request.gratuitous
             && let Some(gratuitous) = self.describe_route(node, request.originator, request.destination)
         {
-            self.send_reply(node, gratuitous, self.config.ring.net_diameter);
+            self.send_reply(node, gratuitous, self.config.base.ring.net_diameter);
         }
         true
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use crate::protocols::shared::SequenceNumber;
+use crate::protocols::shared::{Precursors, SequenceNumber};
 use crate::{Node, RouteEntry, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,21 +32,12 @@ pub struct Route {
     /// False once only packets from the destination have kept the route alive. They may come by another
     /// path, so the next hop may have forgotten the destination, and offering it this route would make a loop.
     pub proven: bool,
-    pub precursors: Vec<Ipv4Addr>,
+    pub precursors: Precursors,
 }
 
 impl Route {
-    /// Beyond two, only the choice to broadcast depends on them.
-    const MOST_PRECURSORS: usize = 32;
-
     pub fn is_valid(&self) -> bool {
         self.state == State::Valid
-    }
-
-    pub fn add_precursor(&mut self, neighbour: Ipv4Addr) {
-        if self.precursors.len() < Self::MOST_PRECURSORS && !self.precursors.contains(&neighbour) {
-            self.precursors.push(neighbour);
-        }
     }
 
     pub fn live_until(&mut self, time: Time) {
@@ -180,7 +171,7 @@ impl Table {
             newest_held: None,
             lifetime: Time::ZERO,
             proven: true,
-            precursors: Vec::new(),
+            precursors: Precursors::default(),
         }))
     }
 
@@ -273,7 +264,7 @@ impl Table {
     fn expire_unless_used(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
         self.credit_use(node, destination);
         if let Some(route) = self.get_mut(destination).filter(|route| route.lifetime <= node.now()) {
-            route.precursors.clear();
+            route.precursors.0.clear();
             self.invalidate(node, destination, None);
         }
     }
@@ -285,7 +276,7 @@ impl Table {
             sequence: route.sequence.map(|sequence| sequence.0),
             expires: Some(route.lifetime),
             flags: if matches!(route.state, State::Repairable | State::Repairing) { "R" } else { "" },
-            precursors: route.precursors.clone(),
+            precursors: route.precursors.0.clone(),
             ..RouteEntry::new(*destination, route.next_hop)
         };
         self.routes.iter().map(entry).collect()

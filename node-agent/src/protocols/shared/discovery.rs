@@ -25,6 +25,12 @@ impl RingSearch {
     /// The wait stops doubling here, so that no number of retries parks a destination for hours.
     const MOST_DOUBLINGS: u8 = 4;
 
+    /// How long the route back to a request's originator lasts, `hops` from it (6.5).
+    pub fn reverse_lifetime(&self, hops: u8) -> Duration {
+        let lifetime = (self.net_traversal_time * 2).saturating_sub(self.node_traversal_time * 2 * hops.into());
+        lifetime.max(self.node_traversal_time * 2)
+    }
+
     fn first_ttl(&self, last_known_hops: Option<u8>) -> u8 {
         let ttl = last_known_hops.map_or(self.ttl_start, |hops| hops.saturating_add(self.ttl_increment));
         if self.enabled { ttl.min(self.net_diameter) } else { self.net_diameter }

@@ -1,40 +1,52 @@
-//! A set that forgets: requests already seen, and blacklisted neighbours.
+//! A map that forgets: requests already seen, and blacklisted neighbours.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::hash::Hash;
 use std::time::Duration;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::Time;
 
-/// Keeps each member for a fixed time from when it came. When full, it forgets the oldest early.
-pub struct ExpiringSet<K> {
-    members: FxHashSet<K>,
+/// Keeps each key for a fixed time from when it came. When full, it forgets the oldest early.
+pub struct Expiring<K, V = ()> {
+    members: FxHashMap<K, V>,
     by_age: VecDeque<(Time, K)>,
     lifetime: Duration,
 }
 
-impl<K: Copy + Eq + Hash> ExpiringSet<K> {
+impl<K: Copy + Eq + Hash, V: Default> Expiring<K, V> {
     const CAPACITY: usize = 16_384;
 
     pub fn new(lifetime: Duration) -> Self {
-        Self { members: FxHashSet::default(), by_age: VecDeque::new(), lifetime }
+        Self { members: FxHashMap::default(), by_age: VecDeque::new(), lifetime }
     }
 
     /// False if `key` was a member already.
     pub fn insert(&mut self, now: Time, key: K) -> bool {
+        self.entry(now, key).1
+    }
+
+    /// The key's value, and whether it is new.
+    pub fn entry(&mut self, now: Time, key: K) -> (&mut V, bool) {
         self.forget(now);
-        let is_new = self.members.insert(key);
-        if is_new {
-            self.by_age.push_back((now + self.lifetime, key));
+        match self.members.entry(key) {
+            Entry::Occupied(known) => (known.into_mut(), false),
+            Entry::Vacant(new) => {
+                self.by_age.push_back((now + self.lifetime, key));
+                (new.insert(V::default()), true)
+            }
         }
-        is_new
+    }
+
+    pub fn get(&mut self, now: Time, key: K) -> Option<&mut V> {
+        self.forget(now);
+        self.members.get_mut(&key)
     }
 
     pub fn contains(&mut self, now: Time, key: K) -> bool {
-        self.forget(now);
-        self.members.contains(&key)
+        self.get(now, key).is_some()
     }
 
     fn forget(&mut self, now: Time) {

@@ -9,8 +9,8 @@ mod wire;
 use std::net::Ipv4Addr;
 
 use super::DEFINITION;
-use super::packet::{AodvMessage, Extensions, Reply, Request, RouteError};
-use crate::protocols::shared::SequenceNumber;
+use super::packet::{AodvMessage, Extensions, Reply, Request};
+use crate::protocols::shared::{RouteError, SequenceNumber};
 use crate::router::{Action, Input, PacketFate};
 use crate::testing::{Bench, data, ip, ms, udp};
 use crate::{RouteEntry, Time};

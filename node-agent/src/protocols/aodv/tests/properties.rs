@@ -1,12 +1,8 @@
-//! Seeded random runs. `PROPERTY_SEEDS` sets how many.
+//! Seeded random runs.
 
 use super::*;
 use crate::Random;
-use crate::testing::Mesh;
-
-fn seeds(default: u64) -> std::ops::Range<u64> {
-    0..std::env::var("PROPERTY_SEEDS").map_or(default, |count| count.parse().unwrap())
-}
+use crate::testing::{Mesh, assert_loop_free, seeds};
 
 fn random_settings(random: &mut Random) -> Vec<(&'static str, &'static str)> {
     let keys = [
@@ -25,59 +21,7 @@ fn random_settings(random: &mut Random) -> Vec<(&'static str, &'static str)> {
 
 #[test]
 fn no_routing_loop_forms_even_for_an_instant() {
-    const NODES: usize = 10;
-    let (mut routes_checked, mut delivered) = (0, 0);
-    for seed in seeds(150) {
-        let mut random = Random::new(seed, "loops", 0);
-        let settings = random_settings(&mut random);
-        let boot = |index: usize, now, rebooted| {
-            Bench::started(&DEFINITION, ip(index as u16 + 1), &settings, (seed, now), rebooted)
-        };
-        let mut mesh = Mesh::new((0..NODES).map(|index| boot(index, Time::ZERO, false)).collect(), seed);
-        (mesh.loss, mesh.duplication, mesh.most_delay) =
-            (random.fraction() * 0.3, random.fraction() * 0.2, ms(1 + random.below(120)));
-        let (stride, reboot_chance) = (random.fraction() * 0.06, random.fraction() * 0.02);
-        let mut places: Vec<[f64; 2]> = (0..NODES).map(|_| [random.fraction(), random.fraction()]).collect();
-        // Unequal ranges make some links one-way.
-        let ranges: Vec<f64> = (0..NODES).map(|_| 0.38 + 0.06 * random.fraction()).collect();
-        let pick = |random: &mut Random| random.below(NODES as u64) as usize;
-        let mut flows = [(0, 1), (2, 1), (3, 4), (1, 0)];
-        for _ in 0..600 {
-            places
-                .as_flattened_mut()
-                .iter_mut()
-                .for_each(|axis| *axis = (*axis + stride * (2.0 * random.fraction() - 1.0)).clamp(0.0, 1.0));
-            for (from, to) in (0..NODES * NODES).map(|pair| (pair / NODES, pair % NODES)) {
-                mesh.links[from][to] =
-                    (places[from][0] - places[to][0]).hypot(places[from][1] - places[to][1]) < ranges[from];
-            }
-            if random.chance(reboot_chance) {
-                let victim = pick(&mut random);
-                mesh.nodes[victim] = boot(victim, mesh.now, true);
-            }
-            for flow in &mut flows {
-                if random.chance(0.01) {
-                    *flow = (pick(&mut random), pick(&mut random));
-                }
-                if flow.0 != flow.1 && random.chance(0.5) {
-                    mesh.send(flow.0, flow.1);
-                }
-            }
-            mesh.run(ms(200), |mesh, destination| {
-                routes_checked += 1;
-                assert_eq!(
-                    mesh.routing_loop(destination),
-                    None,
-                    "seed {seed}, to {destination} at {}, {settings:?}",
-                    mesh.now
-                );
-            });
-        }
-        delivered += mesh.delivered;
-    }
-    // Without routes there could be no loop.
-    let runs = seeds(150).end as usize;
-    assert!(routes_checked > 500 * runs && delivered > 200 * runs, "{routes_checked} routes, {delivered} packets");
+    assert_loop_free(&DEFINITION, random_settings);
 }
 
 #[test]

@@ -63,12 +63,12 @@ fn constants_follow_from_each_other_as_in_section_10() {
     ]))
     .unwrap();
     let times = [
-        config.ring.net_traversal_time,
-        config.path_discovery_time,
-        config.blacklist_timeout,
+        config.base.ring.net_traversal_time,
+        config.base.path_discovery_time,
+        config.base.blacklist_timeout,
         config.next_hop_wait,
-        config.my_route_timeout,
-        config.delete_period,
+        config.base.my_route_timeout,
+        config.base.delete_period,
     ];
     assert_eq!((times, config.max_repair_ttl), ([400, 800, 800, 20, 8000, 20_000].map(ms), 6));
 }

@@ -1,0 +1,56 @@
+//! Netlink messages as bytes, for nftables, nl80211, hwsim and netem. The crates for those need C libraries or an
+//! async runtime, or lack the messages that we send.
+
+use netlink_packet_core::{NLA_F_NESTED, NLM_F_REQUEST, NlasIterator};
+
+/// The length of netlink's own header.
+pub const HEADER: usize = 16;
+
+/// A request with its family's own header, and attributes.
+pub fn raw_message(kind: u16, flags: u16, family_header: &[u8], body: &[u8]) -> Vec<u8> {
+    let length = (HEADER + family_header.len() + body.len()) as u32;
+    [
+        &length.to_ne_bytes()[..],
+        &kind.to_ne_bytes(),
+        &(NLM_F_REQUEST | flags).to_ne_bytes(),
+        &[0; 8],
+        family_header,
+        body,
+    ]
+    .concat()
+}
+
+/// One attribute, padded.
+pub fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
+    let mut bytes = [&(4 + value.len() as u16).to_ne_bytes(), &kind.to_ne_bytes(), value].concat();
+    bytes.resize(bytes.len().next_multiple_of(4), 0);
+    bytes
+}
+
+/// An attribute that holds others.
+pub fn nested(kind: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
+    attribute(kind | NLA_F_NESTED, &attributes.concat())
+}
+
+/// A number in the host's byte order.
+pub fn native(kind: u16, value: u32) -> Vec<u8> {
+    attribute(kind, &value.to_ne_bytes())
+}
+
+/// A terminated string.
+pub fn text(kind: u16, value: &str) -> Vec<u8> {
+    attribute(kind, &[value.as_bytes(), &[0]].concat())
+}
+
+/// The values of the attributes of one kind in `bytes`.
+pub fn children(bytes: &[u8], kind: u16) -> impl Iterator<Item = &[u8]> {
+    NlasIterator::new(bytes).map_while(Result::ok).filter(move |attribute| attribute.kind() == kind).map(|attribute| {
+        let length = attribute.length().into();
+        &attribute.into_inner()[4..length]
+    })
+}
+
+/// The start of the first attribute of one kind in `bytes`.
+pub fn child<const N: usize>(bytes: &[u8], kind: u16) -> Option<[u8; N]> {
+    children(bytes, kind).next()?.first_chunk().copied()
+}

@@ -1,0 +1,50 @@
+//! The settings of QMRS and AMR.
+
+use std::time::Duration;
+
+use crate::protocols::shared::{BaseConfig, Defaults};
+use crate::units::parse_quantity;
+use crate::{SettingError, Settings};
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub base: BaseConfig,
+    pub max_paths: usize,
+    pub inspect_interval: Duration,
+    /// `None` for AMR.
+    pub delay: Option<DelayConfig>,
+}
+
+#[derive(Clone, Debug)]
+pub struct DelayConfig {
+    /// Paths within this many decibels of the strongest are as stable as it (3.3).
+    pub signal_band: f64,
+    /// In place of the radio's reading.
+    pub hop_delay: Option<Duration>,
+}
+
+impl Config {
+    pub fn read_amr(settings: &mut Settings) -> Result<Self, SettingError> {
+        // A ring stops growing at its first reply, and so would never find the longer paths.
+        let base = BaseConfig::read(settings, &Defaults { optimized_hellos: false, expanding_ring_search: false })?;
+        let inspect_interval = settings.duration("inspect_interval", base.active_route_timeout / 3)?;
+        if inspect_interval * 2 >= base.active_route_timeout {
+            let cause = "must be under half of active_route_timeout, or one lost inspection would end a path";
+            return Err(SettingError::new("inspect_interval", cause));
+        }
+        Ok(Self { base, max_paths: settings.number("max_paths", 3, 1..=8)?, inspect_interval, delay: None })
+    }
+
+    pub fn read_qmrs(settings: &mut Settings) -> Result<Self, SettingError> {
+        let band =
+            |text: &str| match parse_quantity(text, "a difference in strength", "3dB", &[("dB", 1.0), ("", 1.0)])? {
+                decibels if decibels >= 0.0 => Ok(decibels),
+                _ => Err("must not be negative".to_owned()),
+            };
+        let delay = DelayConfig {
+            signal_band: settings.parsed("signal_band", band)?.unwrap_or(3.0),
+            hop_delay: Some(settings.duration_or_zero("hop_delay", Duration::ZERO)?).filter(|delay| !delay.is_zero()),
+        };
+        Ok(Self { delay: Some(delay), ..Self::read_amr(settings)? })
+    }
+}

@@ -1,0 +1,168 @@
+//! Route errors, and the inspection of stored paths (3.4 and 4.4).
+
+use std::net::Ipv4Addr;
+
+use super::packet::{Inspect, InspectReply, QmrsMessage, Quality};
+use super::route::Path;
+use super::source::Demand;
+use super::{Hop, Qmrs};
+use crate::protocols::shared::{Breakage, RouteError};
+use crate::{Node, Packet};
+
+impl Qmrs {
+    pub(super) fn on_unicast_failed(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, message: Option<&[u8]>) {
+        // As in RFC 3561, 6.8: its requests arrive, and replies do not.
+        if let Some(QmrsMessage::Reply(_)) = message.and_then(QmrsMessage::decode) {
+            self.blacklist.insert(node.now(), neighbour);
+        }
+        self.on_link_break(node, neighbour, "a unicast failed");
+    }
+
+    pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
+        self.sensing.neighbours.forget(neighbour);
+        let broken = self.table.through(neighbour);
+        if !broken.is_empty() {
+            node.log(format_args!("link to {neighbour} lost: {cause}"));
+            self.remove_paths(node, &broken, neighbour);
+        }
+    }
+
+    pub(super) fn on_error(&mut self, node: &mut Node<'_>, from: Ipv4Addr, error: &RouteError) {
+        let mut affected = Vec::new();
+        for &(destination, reported) in &error.unreachable {
+            let Some(route) = self.table.get(destination) else { continue };
+            // A sender that knows no number writes 0.
+            let is_stale = reported.0 != 0 && route.sequence.is_some_and(|known| known.is_newer_than(reported));
+            if !is_stale && route.paths.iter().any(|path| path.next_hop == from) {
+                node.log(format_args!("RERR from {from}: its path to {destination} is gone"));
+                affected.push(destination);
+            }
+        }
+        self.remove_paths(node, &affected, from);
+    }
+
+    /// This node's next packet takes the best of the paths that are left.
+    fn remove_paths(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr], next_hop: Ipv4Addr) {
+        let mut breakage = Breakage::default();
+        destinations.iter().for_each(|destination| self.table.remove(node, (*destination, next_hop), &mut breakage));
+        breakage.errors(false).for_each(|(to, error)| self.send_error(node, to, error));
+        destinations.iter().for_each(|destination| self.seek_if_unserved(node, *destination));
+    }
+
+    pub(super) fn on_stranded_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
+        let destination = packet.destination();
+        node.discard(packet);
+        if node.now() < self.quiet_until {
+            self.quiet_until = node.now() + self.config.base.delete_period;
+            self.discoveries.postpone_until(self.quiet_until);
+        }
+        // The kernel does not say which neighbour the packet came from, so all of them are told.
+        self.refuse(node, None, destination);
+    }
+
+    /// Tells a neighbour, or all of them, not to send through this node to `destination`.
+    fn refuse(&mut self, node: &mut Node<'_>, neighbour: Option<Ipv4Addr>, destination: Ipv4Addr) {
+        self.table.remember(node, destination);
+        let sequence = self.table.get(destination).and_then(|route| route.sequence).unwrap_or_default();
+        self.send_error(node, neighbour, RouteError { no_delete: false, unreachable: vec![(destination, sequence)] });
+    }
+
+    fn send_error(&mut self, node: &mut Node<'_>, to: Option<Ipv4Addr>, error: RouteError) {
+        if self.error_limit.admit(node.now()) {
+            node.log(format_args!("RERR sent about {:?}", error.destinations()));
+            match to {
+                Some(neighbour) => node.send(neighbour, 1, error.encode()),
+                None => self.broadcast(node, 1, &QmrsMessage::Error(error)),
+            }
+        }
+    }
+
+    /// Inspects every path to each destination that this node still sends to.
+    pub(super) fn inspect_due_paths(&mut self, node: &mut Node<'_>) {
+        let (now, mut due) = (node.now(), Vec::new());
+        self.demands.retain(|&destination, demand| {
+            if demand.next_inspection > now {
+                return true;
+            }
+            // Flows that started together would otherwise inspect together.
+            let interval = self.config.inspect_interval;
+            demand.next_inspection = now + (interval - node.random().duration_up_to(interval / 10));
+            demand.forget_before(now - self.config.base.active_route_timeout);
+            due.extend(demand.loosest_bound().map(|bound| (destination, bound)));
+            demand.loosest_bound().is_some() || self.discoveries.is_seeking(destination)
+        });
+        for (destination, bound) in due {
+            for Path { next_hop, .. } in self.table.paths(destination).to_vec() {
+                let inspect = Inspect { destination, so_far: Quality::PERFECT, bound, trail: Vec::new() };
+                if !self.pass_on_inspection(node, next_hop, inspect) {
+                    self.drop_slow_path(node, destination, next_hop);
+                }
+            }
+        }
+    }
+
+    fn drop_slow_path(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, next_hop: Ipv4Addr) {
+        node.log(format_args!("the path to {destination} through {next_hop} is over its delay bound"));
+        self.remove_paths(node, &[destination], next_hop);
+    }
+
+    /// False if the next link would take it over its bound.
+    fn pass_on_inspection(&mut self, node: &mut Node<'_>, next_hop: Ipv4Addr, mut inspect: Inspect) -> bool {
+        inspect.so_far.delay += self.delay_to(node, next_hop);
+        inspect.trail.push(node.address());
+        let is_within = inspect.so_far.meets(inspect.bound);
+        if is_within {
+            node.send(next_hop, 1, QmrsMessage::Inspect(inspect).encode());
+        }
+        is_within
+    }
+
+    pub(super) fn on_inspect(&mut self, node: &mut Node<'_>, hop: Hop, inspect: Inspect) {
+        let (destination, so_far) = (inspect.destination, inspect.so_far.no_stronger_than(hop.link.signal));
+        if destination == node.address() {
+            let (first_hop, request_signal, trail) = (hop.from, so_far.signal, inspect.trail);
+            let reply = InspectReply { destination, first_hop, request_signal, onward: Quality::PERFECT, trail };
+            return node.send(hop.from, 1, QmrsMessage::InspectReply(reply).encode());
+        }
+        let has_room = inspect.trail.len() < self.config.base.ring.net_diameter.into();
+        let next_hop = self.table.get(destination).filter(|_| has_room).and_then(|route| {
+            route.precursors.add(hop.from);
+            Some(route.paths.first()?.next_hop)
+        });
+        if !next_hop.is_some_and(|next_hop| self.pass_on_inspection(node, next_hop, Inspect { so_far, ..inspect })) {
+            self.refuse(node, Some(hop.from), destination);
+        }
+    }
+
+    pub(super) fn on_inspect_reply(&mut self, node: &mut Node<'_>, hop: Hop, mut reply: InspectReply) {
+        let destination = reply.destination;
+        if reply.trail.pop() != Some(node.address()) {
+            return;
+        }
+        let onward = reply.onward.then(hop.link);
+        let measured = Path {
+            next_hop: hop.from,
+            last_hop: if hop.from == destination { node.address() } else { reply.first_hop },
+            hops: 0,
+            quality: if reply.trail.is_empty() { onward.no_stronger_than(reply.request_signal) } else { onward },
+            expires: node.now() + self.config.base.active_route_timeout,
+        };
+        if !self.table.renew(node, destination, measured) {
+            return;
+        }
+        match reply.trail.last() {
+            Some(&previous_hop) => {
+                node.send(previous_hop, 1, QmrsMessage::InspectReply(InspectReply { onward, ..reply }).encode());
+            }
+            None if self
+                .demands
+                .get(&destination)
+                .and_then(Demand::loosest_bound)
+                .is_some_and(|bound| !onward.meets(bound)) =>
+            {
+                self.drop_slow_path(node, destination, hop.from);
+            }
+            None => self.end_search_if_served(node, destination),
+        }
+    }
+}

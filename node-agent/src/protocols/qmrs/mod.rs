@@ -1,0 +1,201 @@
+//! QMRS, and its baseline AMR, which is the same with no regard for delay: Coelho, Costa, Macedo and Nicolau,
+//! "Improving Stability in QoS Routing for Ad-Hoc Networks". Numbers in comments are its sections; docs/qmrs.md
+//! gives the choices made where it is silent.
+
+mod config;
+mod discovery;
+mod maintenance;
+mod packet;
+mod route;
+mod source;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use config::Config;
+use discovery::Visit;
+use packet::{QmrsMessage, Quality};
+use route::{Path, Table};
+use source::Demand;
+
+use super::shared::{Discoveries, Expiring, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber};
+use crate::{Dbm, Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
+
+pub const QMRS: Definition =
+    Definition::new("qmrs", 6540, |settings| Ok(Box::new(Qmrs::new(Config::read_qmrs(settings)?))))
+        .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
+
+pub const AMR: Definition =
+    Definition::new("amr", 6542, |settings| Ok(Box::new(Qmrs::new(Config::read_amr(settings)?))))
+        .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
+
+struct Qmrs {
+    config: Config,
+    sequence: SequenceNumber,
+    request_id: u32,
+    table: Table,
+    sensing: LinkSensing,
+    discoveries: Discoveries,
+    /// By originator and id.
+    requests: Expiring<(Ipv4Addr, u32), Visit>,
+    /// The destinations that this node's own applications send to.
+    demands: BTreeMap<Ipv4Addr, Demand>,
+    blacklist: Expiring<Ipv4Addr>,
+    error_limit: RateLimit,
+    broadcasts: JitteredBroadcasts,
+    /// The end of the wait after a reboot (RFC 3561, 6.13).
+    quiet_until: Time,
+}
+
+/// The neighbour that a message came from, and the link to it.
+#[derive(Clone, Copy)]
+struct Hop {
+    from: Ipv4Addr,
+    link: Quality,
+    ttl: u8,
+}
+
+impl Qmrs {
+    fn new(config: Config) -> Self {
+        let base = &config.base;
+        Self {
+            sequence: SequenceNumber(0),
+            request_id: 0,
+            table: Table::new(config.max_paths, base.delete_period),
+            sensing: LinkSensing::new(base),
+            discoveries: Discoveries::new(base.ring.clone(), RateLimit::new(base.rreq_ratelimit)),
+            requests: Expiring::new(base.path_discovery_time),
+            demands: BTreeMap::new(),
+            blacklist: Expiring::new(base.blacklist_timeout),
+            error_limit: RateLimit::new(base.rerr_ratelimit),
+            broadcasts: JitteredBroadcasts::new(base.broadcast_jitter),
+            quiet_until: Time::ZERO,
+            config,
+        }
+    }
+
+    fn start(&mut self, node: &mut Node<'_>, rebooted: bool) {
+        if rebooted && self.config.base.wait_on_reboot {
+            self.quiet_until = node.now() + self.config.base.delete_period;
+            node.log(format_args!("waiting {:?} after the reboot", self.config.base.delete_period));
+        }
+        self.sensing.start(node);
+    }
+
+    /// delayNode (4.2).
+    fn delay_to(&self, node: &mut Node<'_>, neighbour: Ipv4Addr) -> Duration {
+        let delay = self.config.delay.as_ref().and_then(|config| config.hop_delay.or_else(|| node.delay_to(neighbour)));
+        delay.unwrap_or_default()
+    }
+
+    fn on_message(&mut self, node: &mut Node<'_>, message: &Message<'_>) {
+        /// For a frame whose strength the radio did not give.
+        const FAINT: Dbm = Dbm(-100.0);
+        let (now, from) = (node.now(), message.from);
+        let Some(decoded) = QmrsMessage::decode(message.bytes) else {
+            return node.log_detail(format_args!("ignored {} unreadable bytes from {from}", message.bytes.len()));
+        };
+        if now < self.quiet_until {
+            return;
+        }
+        self.sensing.neighbours.heard(now, from);
+        if matches!(decoded, QmrsMessage::Request(_)) && self.blacklist.contains(now, from) {
+            return;
+        }
+        let link = Quality { signal: message.signal.unwrap_or(FAINT), delay: self.delay_to(node, from) };
+        let hop = Hop { from, link, ttl: message.ttl };
+        let mut sequence = None;
+        match decoded {
+            QmrsMessage::Request(hello) if hello.originator == hello.destination => {
+                self.sensing.neighbours.hello(now, from, self.config.base.allowed_silence());
+                // A newer number would cost this node its other paths, for a link that may be weaker than they.
+                let has_others = self.table.paths(from).iter().any(|path| path.next_hop != from);
+                sequence = Some(hello.originator_sequence).filter(|_| hello.originator == from && !has_others);
+            }
+            QmrsMessage::Request(request) => self.on_request(node, hop, request),
+            QmrsMessage::Reply(reply) => self.on_reply(node, hop, reply),
+            QmrsMessage::Error(error) => self.on_error(node, from, &error),
+            QmrsMessage::Inspect(inspect) => self.on_inspect(node, hop, inspect),
+            QmrsMessage::InspectReply(reply) => self.on_inspect_reply(node, hop, reply),
+        }
+        // 3.1: the path to a neighbour keeps its signal and its delay.
+        let expires = now + self.config.base.active_route_timeout;
+        self.learn(
+            node,
+            from,
+            sequence,
+            Path { next_hop: from, last_hop: node.address(), hops: 1, quality: link, expires },
+        );
+    }
+
+    fn learn(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, sequence: Option<SequenceNumber>, path: Path) {
+        if self.table.consider(node, destination, sequence, path) {
+            self.end_search_if_served(node, destination);
+        }
+    }
+
+    fn on_timer(&mut self, node: &mut Node<'_>) {
+        self.broadcasts.send_due(node);
+        let next_hops_used = |node: &mut Node<'_>, since: Time| {
+            let is_used = |(destination, _): &(Ipv4Addr, Ipv4Addr)| node.last_sent_to(*destination) >= Some(since);
+            let own = |destination: Ipv4Addr| self.demands.get(&destination)?.active_hop;
+            self.table.relay_hops().filter(is_used).map(|(to, next_hop)| own(to).unwrap_or(next_hop)).collect()
+        };
+        for neighbour in self.sensing.take_lost(node, next_hops_used) {
+            self.on_link_break(node, neighbour, "silent for too long");
+        }
+        for destination in self.table.expire(node, |destination| self.discoveries.is_seeking(destination)) {
+            self.seek_if_unserved(node, destination);
+        }
+        self.inspect_due_paths(node);
+        self.advance_discoveries(node);
+        if self.sensing.take_hello(node) && node.now() >= self.quiet_until {
+            node.broadcast(1, QmrsMessage::Request(self.new_request(node, node.address())).encode());
+        }
+    }
+
+    fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &QmrsMessage) {
+        self.broadcasts.broadcast(node, ttl, message.encode());
+        self.sensing.postpone_hello(node);
+    }
+}
+
+impl Protocol for Qmrs {
+    fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>) {
+        match event {
+            Event::Start { rebooted } => self.start(node, rebooted),
+            Event::Timer => self.on_timer(node),
+            Event::Message(message) => self.on_message(node, &message),
+            Event::NoRoute(packet) if packet.source() == node.address() => self.on_own_packet(node, packet),
+            Event::NoRoute(packet) => self.on_stranded_packet(node, packet),
+            Event::LinkFailed { neighbour, message, .. } => self.on_unicast_failed(node, neighbour, message),
+            Event::Carried { packet, .. } => node.discard(packet),
+        }
+    }
+
+    fn next_timer(&self) -> Option<Time> {
+        let timers =
+            [self.broadcasts.next_due(), self.sensing.next_due(), self.table.next_check(), self.discoveries.next_due()];
+        timers.into_iter().chain(self.demands.values().map(|demand| demand.next_inspection)).min()
+    }
+
+    fn needs(&self) -> Needs {
+        Needs {
+            signal: true,
+            link_failures: self.config.base.link_layer_feedback,
+            delay: self.config.delay.as_ref().is_some_and(|config| config.hop_delay.is_none()),
+            own_packets: true,
+            ..Needs::default()
+        }
+    }
+
+    fn routing_table(&self) -> Option<RoutingTable> {
+        let is_active = |destination: Ipv4Addr, next_hop: Ipv4Addr| {
+            self.demands.get(&destination).is_some_and(|demand| demand.active_hop == Some(next_hop))
+        };
+        Some(RoutingTable { sequence: self.sequence.0, entries: self.table.entries(is_active) })
+    }
+}

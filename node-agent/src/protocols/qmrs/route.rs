@@ -1,0 +1,220 @@
+//! The routing table (4.1), and the two rules that hold in it.
+//!
+//! No loops: for each sequence number a node advertises one hop count, and from then on takes only paths whose next
+//! hops advertised less. Disjoint paths: a node relays by one path only, so paths that meet stay together to the end,
+//! and those with different last hops share no node.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use super::packet::Quality;
+use crate::protocols::shared::{Breakage, Precursors, SequenceNumber};
+use crate::{Node, RouteEntry, Time};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Path {
+    pub next_hop: Ipv4Addr,
+    /// The destination's neighbour, which is this node if the path is one link.
+    pub last_hop: Ipv4Addr,
+    /// One more than the next hop advertised.
+    pub hops: u8,
+    pub quality: Quality,
+    pub expires: Time,
+}
+
+#[derive(Debug, Default)]
+pub struct Route {
+    pub sequence: Option<SequenceNumber>,
+    /// It outlives the paths, since other nodes may still hold what it offered.
+    advertised_hops: Option<u8>,
+    /// Other nodes' packets take the first.
+    pub paths: Vec<Path>,
+    pub precursors: Precursors,
+    /// When it is deleted, if it then has no paths.
+    delete_at: Time,
+}
+
+impl Route {
+    /// The hop count to offer others, at least `hops`.
+    pub fn advertise(&mut self, hops: u8) -> u8 {
+        let longest = self.paths.iter().map(|path| path.hops).fold(hops, u8::max);
+        hops.max(*self.advertised_hops.get_or_insert(longest))
+    }
+
+    /// Adds a path, or renews the one through its next hop.
+    fn store(&mut self, path: Path, max_paths: usize) -> bool {
+        let known = self.paths.iter().position(|known| known.next_hop == path.next_hop);
+        let Some(index) = known else {
+            let is_new = self.paths.len() < max_paths && self.paths.iter().all(|known| known.last_hop != path.last_hop);
+            self.paths.extend(is_new.then_some(path));
+            return is_new;
+        };
+        // Other nodes may count on the lifetime that this one has offered them, so it never shrinks.
+        self.paths[index] = Path { expires: path.expires.max(self.paths[index].expires), ..path };
+        // Two paths that have merged downstream are one.
+        let mut twins = (0..self.paths.len()).filter(|index| self.paths[*index].last_hop == path.last_hop);
+        if let Some(later) = twins.nth(1) {
+            self.paths.remove(later);
+        }
+        true
+    }
+
+    fn next_expiry(&self) -> Time {
+        self.paths.iter().map(|path| path.expires).min().unwrap_or(self.delete_at)
+    }
+}
+
+pub struct Table {
+    routes: FxHashMap<Ipv4Addr, Route>,
+    max_paths: usize,
+    delete_period: Duration,
+    /// Nothing expires earlier.
+    next_check: Time,
+}
+
+impl Table {
+    const CAPACITY: usize = 16_384;
+
+    pub fn new(max_paths: usize, delete_period: Duration) -> Self {
+        Self { routes: FxHashMap::default(), max_paths, delete_period, next_check: Time::NEVER }
+    }
+
+    pub fn get(&mut self, destination: Ipv4Addr) -> Option<&mut Route> {
+        self.routes.get_mut(&destination)
+    }
+
+    pub fn paths(&self, destination: Ipv4Addr) -> &[Path] {
+        self.routes.get(&destination).map_or(&[], |route| &route.paths)
+    }
+
+    /// The next hop of each destination's first path.
+    pub fn relay_hops(&self) -> impl Iterator<Item = (Ipv4Addr, Ipv4Addr)> {
+        self.routes.iter().filter_map(|(destination, route)| Some((*destination, route.paths.first()?.next_hop)))
+    }
+
+    /// Changes a route, which is made if there is room, and keeps the kernel's and the timer in step.
+    fn change(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, change: impl FnOnce(&mut Route) -> bool) -> bool {
+        if self.routes.len() >= Self::CAPACITY && !self.routes.contains_key(&destination) {
+            return false;
+        }
+        let route = self.routes.entry(destination).or_default();
+        let relay_hop = |route: &Route| route.paths.first().map(|path| path.next_hop);
+        let before = relay_hop(route);
+        let outcome = change(route);
+        match relay_hop(route) {
+            same if same == before => {}
+            Some(next_hop) => node.set_route(destination, next_hop),
+            None => node.delete_route(destination),
+        }
+        route.delete_at = node.now() + self.delete_period;
+        self.next_check = self.next_check.min(route.next_expiry());
+        outcome
+    }
+
+    /// Takes a path that a neighbour advertises, if the rules allow (3.2). With no `sequence` it must be one link.
+    pub fn consider(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        sequence: Option<SequenceNumber>,
+        path: Path,
+    ) -> bool {
+        let max_paths = self.max_paths;
+        self.change(node, destination, |route| {
+            if sequence.is_some_and(|offered| route.sequence.is_none_or(|known| offered.is_newer_than(known))) {
+                (route.sequence, route.advertised_hops) = (sequence, None);
+                // One link cannot be part of a loop, so no number outdates it.
+                route.paths.retain(|known| known.next_hop == destination && max_paths > 1);
+                if path.next_hop != destination {
+                    route.paths.insert(0, path);
+                }
+            }
+            let is_safe = path.next_hop == destination
+                || (sequence == route.sequence && route.advertised_hops.is_none_or(|own| path.hops <= own));
+            is_safe && route.store(path, max_paths)
+        })
+    }
+
+    /// Gives the path through `measured.next_hop` what an inspection found. False if there is no such path.
+    pub fn renew(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, measured: Path) -> bool {
+        let known = self.paths(destination).iter().find(|path| path.next_hop == measured.next_hop);
+        let Some(&Path { hops, .. }) = known else { return false };
+        let max_paths = self.max_paths;
+        self.change(node, destination, |route| route.store(Path { hops, ..measured }, max_paths))
+    }
+
+    /// Keeps a destination's number for another delete period, since a neighbour still routes to it through here.
+    pub fn remember(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        if self.routes.contains_key(&destination) {
+            self.change(node, destination, |_| true);
+        }
+    }
+
+    /// The destinations that have a path through `neighbour`, in order.
+    pub fn through(&self, neighbour: Ipv4Addr) -> Vec<Ipv4Addr> {
+        let routes = self.routes.iter().filter(|(_, route)| route.paths.iter().any(|path| path.next_hop == neighbour));
+        let mut destinations: Vec<Ipv4Addr> = routes.map(|(destination, _)| *destination).collect();
+        destinations.sort();
+        destinations
+    }
+
+    /// Removes a path. If other nodes' packets took it, those nodes must be told.
+    pub fn remove(&mut self, node: &mut Node<'_>, (destination, next_hop): (Ipv4Addr, Ipv4Addr), lost: &mut Breakage) {
+        self.change(node, destination, |route| {
+            if route.paths.first().is_some_and(|path| path.next_hop == next_hop) {
+                let precursors = std::mem::take(&mut route.precursors);
+                lost.add((destination, route.sequence.unwrap_or_default()), next_hop, &precursors);
+            }
+            route.paths.retain(|path| path.next_hop != next_hop);
+            true
+        });
+    }
+
+    pub fn next_check(&self) -> Time {
+        self.next_check
+    }
+
+    /// Expires paths and deletes routes, and returns the destinations that lost a path.
+    pub fn expire(&mut self, node: &mut Node<'_>, is_sought: impl Fn(Ipv4Addr) -> bool) -> Vec<Ipv4Addr> {
+        let now = node.now();
+        if self.next_check > now {
+            return Vec::new();
+        }
+        let due = self.routes.iter().filter(|(_, route)| route.next_expiry() <= now);
+        let mut due: Vec<Ipv4Addr> = due.map(|(destination, _)| *destination).collect();
+        due.sort();
+        due.retain(|&destination| {
+            if self.paths(destination).is_empty() && !is_sought(destination) {
+                self.routes.remove(&destination);
+                return false;
+            }
+            self.change(node, destination, |route| {
+                if route.paths.first().is_some_and(|path| path.expires <= now) {
+                    route.precursors.0.clear();
+                }
+                route.paths.retain(|path| path.expires > now);
+                true
+            })
+        });
+        self.next_check = self.routes.values().map(Route::next_expiry).min().unwrap_or(Time::NEVER);
+        due
+    }
+
+    /// A line for each path. The flag is `A` for one that this node's own packets take.
+    pub fn entries(&self, is_active: impl Fn(Ipv4Addr, Ipv4Addr) -> bool) -> Vec<RouteEntry> {
+        let mut entries = Vec::new();
+        for (&destination, route) in &self.routes {
+            entries.extend(route.paths.iter().enumerate().map(|(index, path)| RouteEntry {
+                hops: Some(path.hops),
+                sequence: route.sequence.map(|sequence| sequence.0),
+                expires: Some(path.expires),
+                flags: if is_active(destination, path.next_hop) { "A" } else { "" },
+                precursors: if index == 0 { route.precursors.0.clone() } else { Vec::new() },
+                ..RouteEntry::new(destination, path.next_hop)
+            }));
+        }
+        entries
+    }
+}

@@ -1,0 +1,133 @@
+//! This node's own packets: what they ask for, and the path that each takes (3.3).
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::Qmrs;
+use super::packet::{NO_BOUND, QmrsMessage, Request};
+use super::route::Path;
+use crate::protocols::shared::{SequenceNumber, Step};
+use crate::{Node, Packet, Time};
+
+const MOST_DEMANDS: usize = 1024;
+
+/// Recent traffic to one destination.
+pub struct Demand {
+    /// Each delay bound that its packets have, and when the last of them came.
+    bounds: Vec<(Duration, Time)>,
+    /// The loosest bound among the packets that wait for the search.
+    sought_bound: Duration,
+    pub active_hop: Option<Ipv4Addr>,
+    pub next_inspection: Time,
+}
+
+impl Demand {
+    /// A path that misses this is of no use to any of its packets.
+    pub fn loosest_bound(&self) -> Option<Duration> {
+        self.bounds.iter().map(|(bound, _)| *bound).max()
+    }
+
+    pub fn forget_before(&mut self, time: Time) {
+        self.bounds.retain(|(_, last_packet)| *last_packet >= time);
+    }
+}
+
+impl Qmrs {
+    pub(super) fn on_own_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
+        let (now, destination) = (node.now(), packet.destination());
+        if self.demands.len() >= MOST_DEMANDS && !self.demands.contains_key(&destination) {
+            return node.discard(packet);
+        }
+        let bound = node
+            .max_delay(&packet)
+            .filter(|_| self.config.delay.is_some())
+            .map_or(NO_BOUND, |bound| bound.min(NO_BOUND));
+        let choice = self.choose(destination, bound);
+        // Paths that were only overheard are inspected at once. A search measures those that it finds.
+        let next_inspection = if choice.is_some() { now } else { now + self.config.inspect_interval };
+        let new = Demand { bounds: Vec::new(), sought_bound: bound, active_hop: None, next_inspection };
+        let demand = self.demands.entry(destination).or_insert(new);
+        demand.bounds.retain(|(known, _)| *known != bound);
+        demand.bounds.push((bound, now));
+        let Some(Path { next_hop, quality, .. }) = choice else {
+            node.hold(packet);
+            return self.seek(node, destination, bound);
+        };
+        if demand.active_hop.replace(next_hop) != Some(next_hop) {
+            let (signal, delay) = (quality.signal.0, quality.delay.as_secs_f64() * 1e3);
+            node.log(format_args!("sending to {destination} through {next_hop}: {signal:.1} dBm, {delay:.1} ms"));
+        }
+        node.forward(packet, next_hop);
+    }
+
+    /// The strongest path that meets `bound`. Between those of similar strength QMRS takes the fastest.
+    fn choose(&self, destination: Ipv4Addr, bound: Duration) -> Option<Path> {
+        let feasible = || self.table.paths(destination).iter().filter(|path| path.quality.meets(bound));
+        let strongest = feasible().map(|path| path.quality.signal.0).reduce(f64::max)?;
+        let band = self.config.delay.as_ref().map_or(0.0, |config| config.signal_band);
+        let similar = feasible().filter(|path| path.quality.signal.0 >= strongest - band);
+        similar.min_by_key(|path| (path.quality.delay, path.hops)).copied()
+    }
+
+    fn seek(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, bound: Duration) {
+        let Some(demand) = self.demands.get_mut(&destination) else { return };
+        if self.discoveries.is_seeking(destination) {
+            demand.sought_bound = demand.sought_bound.max(bound);
+            return;
+        }
+        demand.sought_bound = bound;
+        node.log(format_args!("seeking a route to {destination}"));
+        self.discoveries.start(node.now().max(self.quiet_until), destination, None);
+        self.advance_discoveries(node);
+    }
+
+    /// 3.4: with no alternative left, a new discovery starts.
+    pub(super) fn seek_if_unserved(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        let bound = self.demands.get(&destination).and_then(Demand::loosest_bound);
+        if let Some(bound) = bound.filter(|bound| self.choose(destination, *bound).is_none()) {
+            self.seek(node, destination, bound);
+        }
+    }
+
+    pub(super) fn end_search_if_served(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        if self.discoveries.is_seeking(destination)
+            && self
+                .demands
+                .get(&destination)
+                .is_some_and(|demand| self.choose(destination, demand.sought_bound).is_some())
+        {
+            self.discoveries.finish(destination);
+            node.log(format_args!("route found to {destination}"));
+            node.take_held(destination).into_iter().for_each(|packet| self.on_own_packet(node, packet));
+        }
+    }
+
+    pub(super) fn advance_discoveries(&mut self, node: &mut Node<'_>) {
+        while let Some(step) = self.discoveries.poll(node.now()) {
+            match step {
+                Step::Request { destination, ttl } => self.originate_request(node, destination, ttl),
+                Step::GiveUp { destination } => {
+                    node.log(format_args!("no route found to {destination}"));
+                    node.discard_held(destination);
+                }
+            }
+        }
+    }
+
+    fn originate_request(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, ttl: u8) {
+        self.sequence = self.sequence.next();
+        self.request_id = self.request_id.wrapping_add(1);
+        node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
+        let request = Request {
+            // Whatever this node had of the present number has broken, expired or become too slow.
+            destination_sequence: self
+                .table
+                .get(destination)
+                .and_then(|route| route.sequence)
+                .map(SequenceNumber::next),
+            bound: self.demands.get(&destination).map_or(NO_BOUND, |demand| demand.sought_bound),
+            ..self.new_request(node, destination)
+        };
+        self.broadcast(node, ttl, &QmrsMessage::Request(request));
+    }
+}

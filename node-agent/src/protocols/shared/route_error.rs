@@ -1,0 +1,79 @@
+//! The RERR (RFC 3561, 5.3), and who must get it (6.11).
+
+use std::net::Ipv4Addr;
+
+use super::{Reader, SequenceNumber};
+
+const NO_DELETE: u8 = 0x80;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RouteError {
+    pub no_delete: bool,
+    pub unreachable: Vec<(Ipv4Addr, SequenceNumber)>,
+}
+
+impl RouteError {
+    pub const TYPE: u8 = 3;
+    /// As many as fit in an unfragmented packet on any usual link.
+    const MOST_DESTINATIONS: usize = 150;
+
+    /// Reads what follows the first four bytes.
+    pub fn decode(flags: u8, count: u8, reader: &mut Reader<'_>) -> Option<Self> {
+        let entries = (0..count).map(|_| Some((reader.address()?, SequenceNumber(reader.u32()?))));
+        let unreachable = entries.collect::<Option<_>>().filter(|_| count > 0)?;
+        Some(Self { no_delete: flags & NO_DELETE != 0, unreachable })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let mut bytes = vec![Self::TYPE, if self.no_delete { NO_DELETE } else { 0 }, 0, self.unreachable.len() as u8];
+        for (destination, sequence) in &self.unreachable {
+            bytes.extend(destination.octets());
+            bytes.extend(sequence.0.to_be_bytes());
+        }
+        bytes
+    }
+
+    pub fn destinations(&self) -> Vec<Ipv4Addr> {
+        self.unreachable.iter().map(|(destination, _)| *destination).collect()
+    }
+}
+
+/// The neighbours that send through this node to one destination.
+#[derive(Clone, Debug, Default)]
+pub struct Precursors(pub Vec<Ipv4Addr>);
+
+impl Precursors {
+    /// Beyond two, only the choice to broadcast depends on them.
+    const CAPACITY: usize = 32;
+
+    pub fn add(&mut self, neighbour: Ipv4Addr) {
+        if self.0.len() < Self::CAPACITY && !self.0.contains(&neighbour) {
+            self.0.push(neighbour);
+        }
+    }
+}
+
+/// The routes that one event broke.
+#[derive(Default)]
+pub struct Breakage {
+    unreachable: Vec<(Ipv4Addr, SequenceNumber)>,
+    to_tell: Vec<Ipv4Addr>,
+}
+
+impl Breakage {
+    pub fn add(&mut self, route: (Ipv4Addr, SequenceNumber), next_hop: Ipv4Addr, precursors: &Precursors) {
+        // The neighbour on the far side of the break cannot be told, and the one that sent a RERR knows.
+        let mut users = precursors.0.iter().filter(|precursor| **precursor != next_hop).peekable();
+        if users.peek().is_some() {
+            self.to_tell.extend(users);
+            self.unreachable.push(route);
+        }
+    }
+
+    /// The RERRs to send, each with the one neighbour that needs it, or `None` if several do.
+    pub fn errors(&self, no_delete: bool) -> impl Iterator<Item = (Option<Ipv4Addr>, RouteError)> {
+        let sole = self.to_tell.first().copied().filter(|first| self.to_tell.iter().all(|other| other == first));
+        let parts = self.unreachable.chunks(RouteError::MOST_DESTINATIONS);
+        parts.map(move |part| (sole, RouteError { no_delete, unreachable: part.to_vec() }))
+    }
+}

@@ -1,0 +1,78 @@
+//! When to send a HELLO (RFC 3561, 6.9), and when to watch next hops (6.10). Protocols that share this notice
+//! a broken link equally soon, so a comparison between them is one of their routing.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::{BaseConfig, Neighbours};
+use crate::{Node, Time};
+
+pub struct LinkSensing {
+    pub neighbours: Neighbours,
+    config: BaseConfig,
+    next_hello: Time,
+    last_hop_check: Time,
+}
+
+impl LinkSensing {
+    pub fn new(config: &BaseConfig) -> Self {
+        let neighbours = Neighbours::new(config.delete_period);
+        Self { neighbours, config: config.clone(), next_hello: Time::NEVER, last_hop_check: Time::NEVER }
+    }
+
+    pub fn start(&mut self, node: &mut Node<'_>) {
+        if self.config.hello {
+            // Nodes that start together would otherwise send every HELLO together.
+            self.next_hello = node.now() + node.random().duration_up_to(self.config.hello_interval);
+            self.last_hop_check = node.now();
+        }
+    }
+
+    pub fn next_due(&self) -> Time {
+        self.next_hello.min(self.next_hop_check())
+    }
+
+    fn next_hop_check(&self) -> Time {
+        // Also just before a neighbour is judged, in case data for it has only now resumed.
+        (self.last_hop_check + self.config.hello_interval).min(self.neighbours.next_check())
+    }
+
+    /// For any broadcast, since it serves as a HELLO.
+    pub fn postpone_hello(&mut self, node: &mut Node<'_>) {
+        if self.config.hello {
+            // Jitter only shortens the interval (RFC 5148, 5.1), so that one lost HELLO never looks like two.
+            let most_jitter =
+                if self.config.hello_jittering { self.config.hello_interval / 10 } else { Duration::ZERO };
+            self.next_hello = node.now() + (self.config.hello_interval - node.random().duration_up_to(most_jitter));
+        }
+    }
+
+    /// Whether a HELLO should go now.
+    pub fn take_hello(&mut self, node: &mut Node<'_>) -> bool {
+        if self.next_hello > node.now() {
+            return false;
+        }
+        self.postpone_hello(node);
+        !self.config.optimized_hellos
+            || node.last_data().is_some_and(|used| node.now() - used < self.config.active_route_timeout)
+    }
+
+    /// The neighbours whose links are lost. `next_hops_used` gives those that were sent data since a time:
+    /// they must send HELLOs, so their silence counts even if none ever came.
+    pub fn take_lost(
+        &mut self,
+        node: &mut Node<'_>,
+        next_hops_used: impl FnOnce(&mut Node<'_>, Time) -> Vec<Ipv4Addr>,
+    ) -> Vec<Ipv4Addr> {
+        let now = node.now();
+        if self.config.hello && self.next_hop_check() <= now {
+            let since = std::mem::replace(&mut self.last_hop_check, now);
+            if node.last_data().is_some_and(|used| used >= since) {
+                for next_hop in next_hops_used(node, since) {
+                    self.neighbours.expect(now, next_hop, self.config.allowed_silence(), self.config.optimized_hellos);
+                }
+            }
+        }
+        self.neighbours.take_lost(node)
+    }
+}

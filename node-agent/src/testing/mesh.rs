@@ -1,0 +1,154 @@
+//! Routers on links that misbehave.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::{Bench, data, ms, udp};
+use crate::router::{Action, Input};
+use crate::{Dbm, Packet, Random, Time};
+
+enum Cargo {
+    Message { to: Ipv4Addr, ttl: u8, bytes: Vec<u8> },
+    Data(Packet),
+}
+
+/// Routers at `ip(1)` and up, whose frames are lost, duplicated and reordered.
+pub struct Mesh {
+    pub nodes: Vec<Bench>,
+    /// By sender and then receiver.
+    pub links: Vec<Vec<bool>>,
+    pub random: Random,
+    pub loss: f64,
+    pub duplication: f64,
+    pub most_delay: Duration,
+    pub now: Time,
+    pub delivered: usize,
+    in_flight: BTreeMap<(Time, u64), (usize, usize, Cargo)>,
+}
+
+impl Mesh {
+    pub fn new(nodes: Vec<Bench>, seed: u64) -> Self {
+        let (links, random) = (vec![vec![false; nodes.len()]; nodes.len()], Random::new(seed, "mesh", 0));
+        Self {
+            nodes,
+            links,
+            random,
+            loss: 0.0,
+            duplication: 0.0,
+            most_delay: ms(2),
+            now: Time::ZERO,
+            delivered: 0,
+            in_flight: BTreeMap::new(),
+        }
+    }
+
+    pub fn link(&mut self, a: usize, b: usize, is_up: bool) {
+        (self.links[a][b], self.links[b][a]) = (is_up, is_up);
+    }
+
+    pub fn send(&mut self, from: usize, to: usize) {
+        let packet = data(self.nodes[from].address(), self.nodes[to].address(), 0);
+        self.nodes[from].now = self.now;
+        self.nodes[from].packet(&packet);
+        self.collect(from);
+    }
+
+    /// Calls `check` after every event that set a route.
+    pub fn run(&mut self, span: Duration, mut check: impl FnMut(&Self, Ipv4Addr)) {
+        let end = self.now + span;
+        loop {
+            let (timer, timed) = self.nodes.iter().map(|node| node.router.next_timer()).zip(0..).min().unwrap();
+            let arrival = self.in_flight.first_key_value().map_or(Time::NEVER, |((at, _), _)| *at);
+            self.now = self.now.max(timer.min(arrival).min(end));
+            let node = if timer.min(arrival) > end {
+                return;
+            } else if timer <= arrival {
+                self.nodes[timed].run_until(self.now);
+                timed
+            } else {
+                self.arrive()
+            };
+            self.collect(node).into_iter().for_each(|destination| check(self, destination));
+        }
+    }
+
+    fn arrive(&mut self) -> usize {
+        let (_, (from, receiver, cargo)) = self.in_flight.pop_first().unwrap();
+        let (from, node) = (self.nodes[from].address(), &mut self.nodes[receiver]);
+        node.now = self.now;
+        node.gauges
+            .frames
+            .insert(from, (self.now, Dbm(-50.0 - ((from.to_bits() as usize + receiver) * 7 % 30) as f64)));
+        match cargo {
+            Cargo::Message { to, ttl, bytes } => node.input(Input::Message { from, to, ttl, bytes: &bytes }),
+            Cargo::Data(mut packet) => {
+                if packet.count_hop() {
+                    node.packet(packet.bytes());
+                }
+            }
+        }
+        receiver
+    }
+
+    /// Puts what a node sent on the air, and returns the destinations of the routes that it set.
+    fn collect(&mut self, from: usize) -> Vec<Ipv4Addr> {
+        let mut routes = Vec::new();
+        while !self.nodes[from].actions.is_empty() {
+            for (_, action) in std::mem::take(&mut self.nodes[from].actions) {
+                match action {
+                    Action::Message { to, ttl, bytes } => {
+                        let lost = udp(self.nodes[from].address(), to, self.nodes[from].router.port(), &bytes);
+                        self.transmit(from, to, &lost, || Cargo::Message { to, ttl, bytes: bytes.clone() });
+                    }
+                    Action::Forward { packet, next_hop } => {
+                        self.transmit(from, next_hop, packet.bytes(), || Cargo::Data(packet.clone()))
+                    }
+                    Action::Deliver(packet) => self.delivered += usize::from(packet.source() != packet.destination()),
+                    Action::SetRoute { destination, .. } => routes.push(destination),
+                    _ => {}
+                }
+            }
+        }
+        routes
+    }
+
+    fn transmit(&mut self, from: usize, to: Ipv4Addr, packet: &[u8], cargo: impl Fn() -> Cargo) {
+        let receiver = self.index_of(to);
+        for listener in
+            (0..self.nodes.len()).filter(|listener| *listener != from && receiver.is_none_or(|only| only == *listener))
+        {
+            if !self.links[from][listener] && receiver.is_some() {
+                self.nodes[from].input(Input::LinkFailed { neighbour: to, packet });
+            }
+            let copies = usize::from(self.links[from][listener] && !self.random.chance(self.loss))
+                << u8::from(self.random.chance(self.duplication));
+            for _ in 0..copies {
+                let at = self.now + self.random.duration_up_to(self.most_delay);
+                self.in_flight.insert((at, self.random.below(u64::MAX)), (from, listener, cargo()));
+            }
+        }
+    }
+
+    fn index_of(&self, address: Ipv4Addr) -> Option<usize> {
+        self.nodes.iter().position(|node| node.address() == address)
+    }
+
+    /// The next hops of all of a node's valid routes to `destination`, the one that it relays by first.
+    pub fn next_hops(&self, node: usize, destination: Ipv4Addr) -> Vec<usize> {
+        let router = &self.nodes[node].router;
+        let stored =
+            router.routing_table().entries.into_iter().filter(|entry| entry.valid && entry.destination == destination);
+        let relay = router.next_hop(destination);
+        let others = stored.map(|entry| entry.next_hop).filter(|next_hop| Some(*next_hop) != relay);
+        relay.into_iter().chain(others).filter_map(|next_hop| self.index_of(next_hop)).collect()
+    }
+
+    /// The nodes from which the routes to `destination` can lead round in a circle.
+    pub fn looping_nodes(&self, destination: Ipv4Addr) -> Vec<usize> {
+        let next_hops: Vec<Vec<usize>> = (0..self.nodes.len()).map(|node| self.next_hops(node, destination)).collect();
+        (0..self.nodes.len()).fold((0..self.nodes.len()).collect(), |left: Vec<usize>, _| {
+            left.iter().copied().filter(|node| next_hops[*node].iter().any(|next| left.contains(next))).collect()
+        })
+    }
+}

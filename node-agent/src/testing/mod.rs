@@ -1,0 +1,163 @@
+//! Routers on a hand-turned clock, for tests: one alone, or several on a link that misbehaves.
+
+mod mesh;
+mod roaming;
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use etherparse::PacketBuilder;
+pub use mesh::Mesh;
+pub use roaming::{assert_loop_free, seeds};
+use rustc_hash::FxHashMap;
+
+use crate::protocol::{RadioStatus, Readings};
+use crate::router::{Action, Identity, Input, PacketFate, Router};
+use crate::subnet::Subnet;
+use crate::{Dbm, Definition, Packet, Settings, Time};
+
+pub fn ip(host: u16) -> Ipv4Addr {
+    Ipv4Addr::from_bits(0x0A00_0000 + u32::from(host))
+}
+
+pub fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+pub fn data(source: Ipv4Addr, destination: Ipv4Addr, mark: u8) -> Vec<u8> {
+    udp(source, destination, 9, &[mark])
+}
+
+pub fn udp(source: Ipv4Addr, destination: Ipv4Addr, port: u16, payload: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    PacketBuilder::ipv4(source.octets(), destination.octets(), 64).udp(port, port).write(&mut bytes, payload).unwrap();
+    bytes
+}
+
+#[derive(Default)]
+pub struct Gauges {
+    sent_to: FxHashMap<Ipv4Addr, Time>,
+    received_from: FxHashMap<Ipv4Addr, Time>,
+    pub frames: FxHashMap<Ipv4Addr, (Time, Dbm)>,
+    pub radio: Option<RadioStatus>,
+}
+
+impl Readings for Gauges {
+    fn last_sent_to(&mut self, destination: Ipv4Addr) -> Option<Time> {
+        self.sent_to.get(&destination).copied()
+    }
+
+    fn last_received_from(&mut self, source: Ipv4Addr) -> Option<Time> {
+        self.received_from.get(&source).copied()
+    }
+
+    fn last_data(&mut self) -> Option<Time> {
+        self.sent_to.values().chain(self.received_from.values()).max().copied()
+    }
+
+    fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)> {
+        self.frames.get(&neighbour).copied()
+    }
+
+    fn message_signal(&mut self, neighbour: Ipv4Addr) -> Option<Dbm> {
+        self.last_frame(neighbour).map(|(_, signal)| signal)
+    }
+
+    fn radio(&mut self) -> Option<RadioStatus> {
+        self.radio
+    }
+}
+
+/// One router, a kernel's worth of forwarding, and everything that the two have done.
+pub struct Bench {
+    pub router: Router,
+    pub gauges: Gauges,
+    pub now: Time,
+    pub actions: Vec<(Time, Action)>,
+}
+
+impl Bench {
+    pub fn new(definition: &Definition, address: Ipv4Addr, settings: &[(&str, &str)]) -> Self {
+        Self::started(definition, address, settings, (0, Time::ZERO), false)
+    }
+
+    pub fn started(
+        definition: &Definition,
+        address: Ipv4Addr,
+        settings: &[(&str, &str)],
+        (seed, now): (u64, Time),
+        rebooted: bool,
+    ) -> Self {
+        let identity = Identity { address, subnet: Subnet::new(address, 16).unwrap(), interface: "wlan0".into(), seed };
+        let router = Router::new(definition, Settings::new(settings.iter().copied()), identity).unwrap();
+        let mut bench = Self { router, gauges: Gauges::default(), now, actions: Vec::new() };
+        bench.input(Input::Start { rebooted });
+        bench
+    }
+
+    pub fn address(&self) -> Ipv4Addr {
+        self.router.identity().address
+    }
+
+    pub fn input(&mut self, input: Input<'_>) {
+        let mut actions = Vec::new();
+        self.router.handle(self.now, input, &mut self.gauges, &mut actions);
+        for action in actions {
+            if let Action::Forward { packet, .. } = &action {
+                self.gauges.sent_to.insert(packet.destination(), self.now);
+            }
+            self.actions.push((self.now, action));
+        }
+    }
+
+    pub fn wait(&mut self, span: Duration) {
+        self.run_until(self.now + span);
+    }
+
+    pub fn run_until(&mut self, end: Time) {
+        while self.router.next_timer() <= end {
+            self.now = self.now.max(self.router.next_timer());
+            self.input(Input::Timer);
+            assert!(self.router.next_timer() > self.now, "a timer does not advance");
+        }
+        self.now = end;
+    }
+
+    /// A data packet that this node sends or is handed. The router forwards what has a route, as the kernel would.
+    pub fn packet(&mut self, bytes: &[u8]) {
+        let packet = Packet::parse(bytes).unwrap();
+        if packet.source() != self.address() {
+            self.gauges.received_from.insert(packet.source(), self.now);
+        }
+        if packet.destination() == self.address() {
+            self.actions.push((self.now, Action::Deliver(packet)));
+        } else {
+            self.input(Input::Routeless(bytes));
+        }
+    }
+
+    /// The last byte and the next hop of each data packet sent.
+    pub fn forwarded(&self) -> Vec<(u8, Ipv4Addr)> {
+        let forward = |(_, action): &(Time, Action)| match action {
+            Action::Forward { packet, next_hop } => Some((*packet.bytes().last()?, *next_hop)),
+            _ => None,
+        };
+        self.actions.iter().filter_map(forward).collect()
+    }
+
+    /// The last byte of each packet that met `wanted`.
+    pub fn reported(&self, wanted: PacketFate) -> Vec<u8> {
+        let report = |(_, action): &(Time, Action)| match action {
+            Action::Report { head, fate } if *fate == wanted => head.last().copied(),
+            _ => None,
+        };
+        self.actions.iter().filter_map(report).collect()
+    }
+
+    pub fn delivered(&self) -> Vec<&Packet> {
+        self.actions
+            .iter()
+            .filter_map(|(_, action)| if let Action::Deliver(packet) = action { Some(packet) } else { None })
+            .collect()
+    }
+}

@@ -1,0 +1,32 @@
+//! `air`: the radio model between veths.
+
+use std::io;
+
+use anyhow::Result;
+use futures::future::LocalBoxFuture;
+
+use super::modelled::Antennas;
+use super::ports::{Arrival, Ports};
+use crate::emulation::network::Network;
+use crate::node::NodeId;
+use crate::radio::{Medium, Outcome};
+
+impl Antennas for Ports {
+    fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        Box::pin(network.add_veth(node))
+    }
+
+    fn receive(&mut self) -> io::Result<Option<Arrival>> {
+        self.receive()
+    }
+
+    fn hand_over(&mut self, outcome: &Outcome, _: &Medium<'_>) {
+        if let Outcome::Delivered { to, frame, .. } = outcome {
+            self.deliver(*to, frame.bytes());
+        }
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        self.take_drops()
+    }
+}

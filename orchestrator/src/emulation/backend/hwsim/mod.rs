@@ -1,0 +1,170 @@
+//! `hwsim`: a mac80211 radio in each node, with the testbed registered as their medium.
+
+mod driver;
+mod frames;
+mod radios;
+mod stations;
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures::future::LocalBoxFuture;
+use node_agent::Time;
+use node_agent::hosting::Family;
+use node_agent::hosting::attributes::{HEADER, attribute, child, children, native};
+use radios::Radios;
+use rustc_hash::FxHashMap;
+use stations::Stations;
+
+use super::modelled::Antennas;
+use super::ports::Arrival;
+use super::prepare_to_receive;
+use crate::emulation::network::Network;
+use crate::node::NodeId;
+use crate::radio::{Frame, FrameLoss, Medium, Outcome, World};
+use crate::units::Milliwatts;
+
+/// By which the driver knows a frame that waits for its status.
+type Cookie = [u8; 8];
+
+pub struct Hwsim<'a> {
+    world: &'a World,
+    /// Closed before the medium's socket, without which every radio would hear every other.
+    radios: Radios,
+    medium: Family,
+    stations: Stations<'a>,
+    /// By the frame's identity, which the clone keeps from being used again.
+    unicasts: FxHashMap<usize, (Cookie, Frame)>,
+    drops: u64,
+}
+
+impl<'a> Hwsim<'a> {
+    pub fn open(world: &'a World) -> Result<Self> {
+        let (radios, mut medium) = (Radios::open()?, radios::open_driver(0)?);
+        prepare_to_receive(&medium.netlink)?;
+        medium.order(driver::CMD_REGISTER, &[]).context("cannot register as hwsim's medium")?;
+        Ok(Self { world, radios, medium, stations: Stations::new(world), unicasts: FxHashMap::default(), drops: 0 })
+    }
+
+    fn send(&mut self, command: u8, attributes: &[Vec<u8>]) {
+        self.drops += u64::from(self.medium.netlink.send(&self.medium.message(command, 0, attributes)).is_err());
+    }
+
+    fn deliver(&mut self, to: NodeId, frame: &[u8], signal: Milliwatts, rate: u8) {
+        let attributes = [
+            attribute(driver::ATTR_RECEIVER, &self.radios.addresses.of(to)),
+            attribute(driver::ATTR_FRAME, frame),
+            native(driver::ATTR_RX_RATE, rate.into()),
+            native(driver::ATTR_SIGNAL, (signal.dbm().0.round().clamp(-127.0, -1.0) as i32).cast_unsigned()),
+            native(driver::ATTR_FREQ, driver::FREQUENCY_MHZ),
+        ];
+        self.send(driver::CMD_FRAME, &attributes);
+    }
+
+    fn introduce(&mut self, from: NodeId, to: NodeId, signal: Milliwatts) {
+        self.deliver(to, &frames::null_data(from.mac(), to.mac()), signal, 0);
+    }
+
+    /// Tells a radio what became of its frame. The station statistics count by this.
+    fn report(&mut self, node: NodeId, cookie: Cookie, flags: u32, (rate, attempts): (u8, u8)) {
+        const NO_RATE: u8 = 0xFF;
+        // The driver keeps the count in five bits.
+        let attributes = [
+            attribute(driver::ATTR_TRANSMITTER, &self.radios.addresses.of(node)),
+            native(driver::ATTR_FLAGS, flags),
+            native(driver::ATTR_SIGNAL, 0),
+            attribute(driver::ATTR_TX_INFO, &[rate, attempts.clamp(1, 31), NO_RATE, 0, NO_RATE, 0, NO_RATE, 0]),
+            attribute(driver::ATTR_COOKIE, &cookie),
+        ];
+        self.send(driver::CMD_TX_INFO_FRAME, &attributes);
+    }
+}
+
+impl Antennas for Hwsim<'_> {
+    fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        Box::pin(self.radios.add(node, network))
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        const TIME_TO_ADD_STATIONS: Duration = Duration::from_millis(200);
+        self.tend(Time::ZERO);
+        std::thread::sleep(TIME_TO_ADD_STATIONS);
+        Ok(())
+    }
+
+    fn receive(&mut self) -> io::Result<Option<Arrival>> {
+        const NETLINK_ERROR: [u8; 2] = (libc::NLMSG_ERROR as u16).to_ne_bytes();
+        let message = match self.medium.netlink.receive() {
+            Ok(None) => return Ok(None),
+            Ok(Some(message)) => message,
+            Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
+                self.drops += 1;
+                return Ok(Some(Arrival::Nothing));
+            }
+            Err(error) => return Err(error),
+        };
+        if message.get(4..6) == Some(&NETLINK_ERROR) {
+            // An error quotes its request. The driver forgets frames beyond 200, and then refuses their status.
+            self.drops += u64::from(message.get(2 * HEADER + 4) == Some(&driver::CMD_FRAME));
+            return Ok(Some(Arrival::Nothing));
+        }
+        let (attributes, node_count) = (message.get(Family::HEADERS..).unwrap_or_default(), self.world.node_count());
+        let from =
+            child(attributes, driver::ATTR_TRANSMITTER).and_then(|radio| self.radios.addresses.node(radio, node_count));
+        let (Some(from), Some(cookie)) = (from, child(attributes, driver::ATTR_COOKIE)) else {
+            return Ok(Some(Arrival::Nothing));
+        };
+        let frame = children(attributes, driver::ATTR_FRAME).next().and_then(frames::to_ethernet);
+        let arrival = frame.map_or(Arrival::Nothing, |frame| Arrival::sent(from, frame, None, node_count));
+        match &arrival {
+            Arrival::Sent { frame, .. } if frame.unicast_receiver().is_some() => {
+                self.unicasts.insert(frame.identity(), (cookie, frame.clone()));
+            }
+            _ => self.report(from, cookie, driver::NO_ACK_WANTED, (0, 1)),
+        }
+        Ok(Some(arrival))
+    }
+
+    fn hand_over(&mut self, outcome: &Outcome, medium: &Medium<'_>) {
+        let (node, frame, flags, attempts) = match *outcome {
+            Outcome::Delivered { at, from, to, ref frame, signal } => {
+                if self.stations.is_stranger(at, from, to) {
+                    self.introduce(from, to, signal);
+                }
+                return self.deliver(
+                    to,
+                    &frames::from_ethernet(frame),
+                    signal,
+                    driver::rate_index(medium.rate_of(from, frame)),
+                );
+            }
+            Outcome::Acknowledged { node, ref frame, attempts } => (node, frame, driver::ACKNOWLEDGED, attempts),
+            Outcome::Unacknowledged { node, ref frame, .. } => {
+                (node, frame, driver::UNACKNOWLEDGED, self.world.radios[node.index()].attempts)
+            }
+            // One of the two above comes with these.
+            Outcome::Lost { cause: FrameLoss::RetryLimit | FrameLoss::LinkLoss, .. } => return,
+            Outcome::Lost { node, ref frame, .. } => (node, frame, driver::NO_ACK_WANTED, 1),
+        };
+        if let Some((cookie, _)) = self.unicasts.remove(&frame.identity()) {
+            self.report(node, cookie, flags, (driver::rate_index(medium.rate_of(node, frame)), attempts));
+        }
+    }
+
+    fn tend(&mut self, now: Time) -> Time {
+        self.stations.due(now).into_iter().for_each(|(from, to, signal)| self.introduce(from, to, signal));
+        now + stations::INTERVAL
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        Ok(std::mem::take(&mut self.drops))
+    }
+}
+
+impl AsFd for Hwsim<'_> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.medium.netlink.as_fd()
+    }
+}

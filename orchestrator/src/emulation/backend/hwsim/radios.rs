@@ -1,0 +1,99 @@
+//! Makes a mac80211_hwsim radio for each node, and joins it to the run's IBSS.
+
+use std::hash::{BuildHasher, RandomState};
+use std::os::fd::AsRawFd;
+
+use anyhow::{Context, Result};
+use node_agent::hosting::attributes::{attribute, child, native, text};
+use node_agent::hosting::{Family, nl80211};
+
+use super::driver::{self, FREQUENCY_MHZ};
+use super::frames::BSSID;
+use crate::emulation::backend::lacking;
+use crate::emulation::network::Network;
+use crate::node::{INTERFACE, Mac, NodeId};
+
+/// The driver finds a radio by its permanent address in one table for the whole machine, so these differ by run.
+#[derive(Clone, Copy)]
+pub struct RadioAddresses([u8; 4]);
+
+impl RadioAddresses {
+    pub fn of(self, node: NodeId) -> Mac {
+        let ([a, b, c, d], [e, f]) = (self.0, (node.index() as u16).to_be_bytes());
+        [a, b, c, d, e, f]
+    }
+
+    pub fn node(self, address: Mac, node_count: usize) -> Option<NodeId> {
+        let index = usize::from(u16::from_be_bytes(*address.strip_prefix(&self.0)?.first_chunk()?));
+        (index < node_count).then(|| NodeId::new(index))
+    }
+}
+
+pub struct Radios {
+    /// The driver destroys the radios when this closes, however the run ends.
+    owner: Family,
+    in_hub: Family,
+    pub addresses: RadioAddresses,
+}
+
+pub fn open_driver(port: u32) -> Result<Family> {
+    Family::open(driver::FAMILY, port)?.ok_or_else(|| lacking("mac80211_hwsim", "mac80211_hwsim radios=0"))
+}
+
+fn open_nl80211() -> Result<Family> {
+    Family::open(nl80211::FAMILY, 0)?.context("the kernel has no nl80211")
+}
+
+impl Radios {
+    pub fn open() -> Result<Self> {
+        const LOCAL_UNICAST: u8 = 0x02;
+        let [a, b, c, d, port @ ..] = RandomState::new().hash_one("radios").to_be_bytes();
+        // It does so when a socket with the same port id closes in any namespace. No other takes one in this range.
+        let owner = open_driver(u32::from_be_bytes(port) >> 2 | 1 << 30)?;
+        Ok(Self { owner, in_hub: open_nl80211()?, addresses: RadioAddresses([a << 2 | LOCAL_UNICAST, b, c, d]) })
+    }
+
+    /// Only radios made in one namespace hear each other, so each is made in the hub and then moved.
+    pub async fn add(&mut self, node: NodeId, network: &mut Network) -> Result<()> {
+        let address = self.addresses.of(node);
+        let name = format!("testbed-{}", address.map(|byte| format!("{byte:02x}")).concat());
+        let radio = [
+            attribute(driver::ATTR_DESTROY_RADIO_ON_CLOSE, &[]),
+            attribute(driver::ATTR_NO_VIF, &[]),
+            text(driver::ATTR_RADIO_NAME, &name),
+            attribute(driver::ATTR_PERM_ADDR, &address),
+        ];
+        self.owner.order(driver::CMD_NEW_RADIO, &radio).context("cannot create a hwsim radio")?;
+        let mut wiphy = None;
+        self.in_hub.list(nl80211::CMD_GET_WIPHY, &[attribute(nl80211::ATTR_SPLIT_WIPHY_DUMP, &[])], |part| {
+            wiphy = child::<4>(part, nl80211::ATTR_WIPHY);
+        })?;
+        let wiphy = attribute(nl80211::ATTR_WIPHY, &wiphy.context("the new radio is not in the hub")?);
+        let namespace = native(nl80211::ATTR_NETNS_FD, network.namespace(node).as_raw_fd().cast_unsigned());
+        self.in_hub
+            .order(nl80211::CMD_SET_WIPHY_NETNS, &[wiphy.clone(), namespace])
+            .context("cannot move a radio to its node")?;
+
+        let (mut in_node, mut index) = (network.inside(node, open_nl80211)?, None);
+        let interface =
+            [wiphy, text(nl80211::ATTR_IFNAME, INTERFACE), native(nl80211::ATTR_IFTYPE, nl80211::IFTYPE_ADHOC)];
+        in_node
+            .ask(nl80211::CMD_NEW_INTERFACE, &interface, |made| {
+                index = child(made, nl80211::ATTR_IFINDEX).map(u32::from_ne_bytes)
+            })
+            .context("cannot make a radio's interface")?;
+        let index = index.context("the radio's interface has no index")?;
+        network.adopt_interface(node, index).await?;
+        const RAREST_BEACONS: u32 = 10_000;
+        let ibss = [
+            native(nl80211::ATTR_IFINDEX, index),
+            attribute(nl80211::ATTR_SSID, b"testbed"),
+            native(nl80211::ATTR_WIPHY_FREQ, FREQUENCY_MHZ),
+            // With both fixed, the radio joins without a scan.
+            attribute(nl80211::ATTR_FREQ_FIXED, &[]),
+            attribute(nl80211::ATTR_MAC, &BSSID),
+            native(nl80211::ATTR_BEACON_INTERVAL, RAREST_BEACONS),
+        ];
+        in_node.order(nl80211::CMD_JOIN_IBSS, &ibss).context("cannot join the IBSS")
+    }
+}

@@ -1,0 +1,67 @@
+//! When a radio must be introduced to a neighbour.
+//!
+//! mac80211 drops data from a station that it does not know, and forgets one after a minute's silence. Beacons would
+//! leave a gap after each link appears, so the medium looks ahead, and hands over one empty frame in their place.
+
+use std::time::Duration;
+
+use node_agent::Time;
+use rustc_hash::FxHashMap;
+
+use crate::node::NodeId;
+use crate::radio::{Topology, World};
+use crate::units::Milliwatts;
+
+pub const INTERVAL: Duration = Duration::from_millis(100);
+const LOOK_AHEAD: Duration = Duration::from_millis(200);
+const RENEWAL: Duration = Duration::from_secs(30);
+
+pub struct Stations<'a> {
+    world: &'a World,
+    topology: Topology<'a>,
+    step: Duration,
+    looked_until: Time,
+    /// By sender and receiver.
+    last_frames: FxHashMap<(NodeId, NodeId), Time>,
+}
+
+impl<'a> Stations<'a> {
+    pub fn new(world: &'a World) -> Self {
+        let step = world.environment.fading.as_ref().map_or(INTERVAL, |fading| fading.coherence / 10);
+        let step = step.clamp(Duration::from_millis(5), INTERVAL);
+        Self {
+            world,
+            topology: Topology::new(world),
+            step,
+            looked_until: Time::ZERO,
+            last_frames: FxHashMap::default(),
+        }
+    }
+
+    /// Notes a frame for `to`, and says whether its radio may not know the sender.
+    pub fn is_stranger(&mut self, now: Time, from: NodeId, to: NodeId) -> bool {
+        self.last_frames.insert((from, to), now).is_none_or(|last| now - last > RENEWAL + RENEWAL / 2)
+    }
+
+    /// The senders, receivers and strengths of the introductions that are due.
+    pub fn due(&mut self, now: Time) -> Vec<(NodeId, NodeId, Milliwatts)> {
+        let mut due = Vec::new();
+        self.looked_until = self.looked_until.max(now);
+        while self.looked_until <= now + LOOK_AHEAD {
+            let time = self.looked_until;
+            for node in NodeId::all(self.world.node_count()) {
+                for (listener, signal) in self.topology.audience(node, time) {
+                    // Both ways, since a sender counts failures only for a station that it knows.
+                    for (from, to) in [(node, listener), (listener, node)] {
+                        if self.last_frames.get(&(from, to)).is_none_or(|last| now - *last > RENEWAL) {
+                            self.last_frames.insert((from, to), now);
+                            due.push((from, to, signal));
+                        }
+                    }
+                }
+            }
+            self.looked_until = (time + self.step).min(self.world.script.next_change(time));
+        }
+        due
+    }
+}

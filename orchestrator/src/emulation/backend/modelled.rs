@@ -1,0 +1,134 @@
+//! The backends in which the radio model decides each frame's fate.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::Result;
+use futures::future::LocalBoxFuture;
+use node_agent::hosting::RadioStatus;
+use node_agent::{BitRate, Dbm, Time};
+
+use super::ports::Arrival;
+use super::{BATCH, Links};
+use crate::emulation::network::Network;
+use crate::emulation::witness::Witness;
+use crate::node::NodeId;
+use crate::radio::{Link, Medium, Outcome, World};
+
+/// How frames get from the nodes to the model and back.
+pub trait Antennas: AsFd + Send {
+    fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
+    fn receive(&mut self) -> io::Result<Option<Arrival>>;
+    fn hand_over(&mut self, outcome: &Outcome, medium: &Medium<'_>);
+    fn take_drops(&mut self) -> Result<u64>;
+
+    fn settle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Does any work of its own that is due, and says when there is more.
+    fn tend(&mut self, _now: Time) -> Time {
+        Time::NEVER
+    }
+}
+
+pub struct Modelled<'a, A> {
+    antennas: A,
+    next_tending: Time,
+    medium: Medium<'a>,
+    /// How far the medium has run.
+    time: Time,
+}
+
+impl<'a, A: Antennas> Modelled<'a, A> {
+    pub fn new(world: &'a World, antennas: A) -> Self {
+        Self { antennas, next_tending: Time::ZERO, medium: Medium::new(world), time: Time::ZERO }
+    }
+
+    /// A frame enters the medium at the moment when its node sent it, however late it is read.
+    fn take_frames(&mut self, now: Time, witness: &mut Witness<'_>) -> Result<()> {
+        for _ in 0..BATCH {
+            match self.antennas.receive()? {
+                None => break,
+                Some(Arrival::Nothing | Arrival::Delivered { .. }) => {}
+                Some(Arrival::AddressWanted { by, of }) => witness.address_wanted(by, of),
+                Some(Arrival::Sent { from, frame, stamp }) => {
+                    let sent = witness.clock.time_of(stamp);
+                    if sent < self.time {
+                        witness.punctuality.medium.record(self.time - sent);
+                    }
+                    self.run_medium(sent, witness);
+                    witness.recorder.frame_sent(self.time, from, &frame);
+                    self.medium.send(self.time, from, frame);
+                    if sent > now {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn run_medium(&mut self, until: Time, witness: &mut Witness<'_>) {
+        self.time = self.time.max(until);
+        while let Some(outcome) = self.medium.poll(self.time) {
+            witness.outcome(&outcome);
+            if let Outcome::Delivered { at, .. } = outcome {
+                witness.punctuality.medium.record(witness.clock.now() - at);
+            }
+            self.antennas.hand_over(&outcome, &self.medium);
+        }
+    }
+}
+
+impl<A: Antennas> Links for Modelled<'_, A> {
+    fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        self.antennas.attach(node, network)
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        self.antennas.settle()
+    }
+
+    fn next_due(&self) -> Time {
+        self.medium.next_outcome_bound().min(self.next_tending)
+    }
+
+    fn advance(&mut self, now: Time, is_readable: bool, witness: &mut Witness<'_>) -> Result<()> {
+        if is_readable {
+            self.take_frames(now, witness)?;
+        }
+        self.run_medium(now, witness);
+        if self.next_tending <= now {
+            self.next_tending = self.antennas.tend(now);
+        }
+        Ok(())
+    }
+
+    fn status(&mut self, node: NodeId) -> RadioStatus {
+        self.medium.status(node, self.time)
+    }
+
+    fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
+        self.medium.link_delay(from, link)
+    }
+
+    fn set_power(&mut self, node: NodeId, power: Dbm) {
+        self.medium.set_power(node, power);
+    }
+
+    fn set_rate(&mut self, node: NodeId, rate: BitRate) {
+        self.medium.set_rate(node, rate);
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        self.antennas.take_drops()
+    }
+}
+
+impl<A: AsFd> AsFd for Modelled<'_, A> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.antennas.as_fd()
+    }
+}

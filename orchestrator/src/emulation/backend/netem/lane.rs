@@ -1,0 +1,119 @@
+//! The frames under way on one link. netem drops in silence, so a loss and its cause are inferred from what arrives.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use node_agent::Time;
+
+use crate::radio::{Delays, Frame, FrameLoss, Shape};
+
+struct Pending {
+    frame: Frame,
+    sent: Time,
+    shape: Shape,
+    arrivals_before: u64,
+}
+
+/// A frame that will not arrive, and why. With no cause, the host lost it.
+pub type Missing = (Frame, Option<FrameLoss>);
+
+#[derive(Default)]
+pub struct Lane {
+    /// `None` while the link is gone.
+    pub shape: Option<Shape>,
+    /// When it last came up.
+    pub since: Time,
+    pub delays: Delays,
+    pending: VecDeque<Pending>,
+    arrivals: u64,
+    /// When the last frame should have arrived.
+    last_due: Time,
+}
+
+impl Lane {
+    /// False if there was no link to take the frame.
+    pub fn send(&mut self, sent: Time, frame: &Frame) -> bool {
+        let shape = self.shape.filter(|_| sent >= self.since);
+        self.pending.extend(shape.map(|shape| Pending {
+            frame: frame.clone(),
+            sent,
+            shape,
+            arrivals_before: self.arrivals,
+        }));
+        shape.is_some()
+    }
+
+    /// The time by which netem owes a frame, if it kept it.
+    fn due(&self, pending: &Pending) -> Time {
+        let Pending { sent, shape, frame, .. } = pending;
+        let unqueued = *sent + shape.delay + shape.jitter;
+        if shape.rate.is_some() {
+            unqueued.max(self.last_due) + shape.sending_time(frame.payload().len())
+        } else {
+            unqueued
+        }
+    }
+
+    /// How late the frame is, and the delays that it met. The frames that it overtook go to `missing`.
+    pub fn arrive(&mut self, at: Time, frame: &Frame, missing: &mut Vec<Missing>) -> Option<(Duration, Delays)> {
+        let arrived =
+            self.pending.remove(self.pending.iter().position(|known| known.frame.bytes() == frame.bytes())?)?;
+        let latest_overtaken = arrived.sent + arrived.shape.delay - arrived.shape.jitter;
+        self.give_up_while(missing, |_, older| older.sent + older.shape.delay + older.shape.jitter < latest_overtaken);
+        self.arrivals += 1;
+        self.last_due = self.due(&arrived);
+        let access = arrived.shape.delay + arrived.shape.sending_time(frame.payload().len());
+        let delays =
+            Delays { queue: (self.last_due - arrived.sent).saturating_sub(access + arrived.shape.jitter), access };
+        self.delays.add(delays);
+        Some((at - self.last_due, delays))
+    }
+
+    pub fn give_up_on_overdue(&mut self, now: Time, missing: &mut Vec<Missing>) {
+        const PATIENCE: Duration = Duration::from_millis(500);
+        self.give_up_while(missing, |lane, oldest| lane.due(oldest) + PATIENCE < now);
+    }
+
+    fn give_up_while(&mut self, missing: &mut Vec<Missing>, is_lost: impl Fn(&Self, &Pending) -> bool) {
+        while self.pending.front().is_some_and(|oldest| is_lost(self, oldest))
+            && let Some(Pending { frame, shape, arrivals_before, .. }) = self.pending.pop_front()
+        {
+            // What has arrived since it was sent was ahead of it. One more may have been leaving just then.
+            let was_full = self.arrivals - arrivals_before + 1 >= shape.limit.into();
+            missing.push((
+                frame,
+                was_full.then_some(FrameLoss::QueueFull).or((shape.loss > 0.0).then_some(shape.loss_cause)),
+            ));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use node_agent::BitRate;
+
+    use super::*;
+
+    #[test]
+    fn a_loss_is_put_down_to_a_full_queue_to_the_links_loss_or_to_the_host() {
+        let at = |millis: u64| Time::ZERO + Duration::from_millis(millis);
+        let frames: Vec<Frame> = (0..7).map(|mark| Frame::with_ipv4([2; 6], [4; 6], &[mark; 125])).collect();
+        for (loss, unexplained) in [(0.1, Some(FrameLoss::LinkLoss)), (0.0, None)] {
+            let (delay, jitter, rate) = (Duration::from_millis(5), Duration::ZERO, Some(BitRate(100e3)));
+            let shape =
+                Shape { delay, jitter, loss, loss_cause: FrameLoss::LinkLoss, rate, overhead_bytes: 0, limit: 3 };
+            let (mut lane, mut missing) = (Lane { shape: Some(shape), since: at(1), ..Lane::default() }, Vec::new());
+            assert!(!lane.send(at(0), &frames[0]));
+            (1..=5).for_each(|index| assert!(lane.send(at(index), &frames[index as usize])));
+            // Each takes 10 ms to send, so they are due at 17, 27 and 37 ms.
+            let lateness = [(17, 2), (28, 3), (37, 4)]
+                .map(|(millis, index)| lane.arrive(at(millis), &frames[index], &mut missing).unwrap().0);
+            assert_eq!(lateness.map(|late| late.as_millis()), [0, 1, 0]);
+            lane.give_up_on_overdue(at(100), &mut missing);
+            assert_eq!(missing.len(), 1);
+            lane.give_up_on_overdue(at(1000), &mut missing);
+            let causes: Vec<_> = missing.iter().map(|(frame, cause)| (frame.payload()[0], *cause)).collect();
+            assert_eq!(causes, [(1, unexplained), (5, Some(FrameLoss::QueueFull))]);
+        }
+    }
+}

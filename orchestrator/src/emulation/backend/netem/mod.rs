@@ -1,0 +1,223 @@
+//! `netem`: the kernel carries the frames, through a netem for each directed link. The testbed keeps those
+//! in step with the model, and watches what goes in and comes out.
+
+mod lane;
+mod traffic_control;
+
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures::future::LocalBoxFuture;
+use lane::{Lane, Missing};
+use node_agent::hosting::{RadioStatus, see_outgoing_frames};
+use node_agent::{BitRate, Dbm, Time};
+use rustc_hash::FxHashMap;
+use traffic_control::TrafficControl;
+
+use super::ports::{Arrival, Ports};
+use super::{BATCH, Links};
+use crate::emulation::network::Network;
+use crate::emulation::witness::Witness;
+use crate::node::NodeId;
+use crate::radio::{Delays, Frame, FrameLoss, Link, Outcome, Shaper, World};
+use crate::units::Milliwatts;
+
+const SWEEP_INTERVAL: Duration = Duration::from_millis(200);
+
+pub struct Netem<'a> {
+    world: &'a World,
+    ports: Ports,
+    control: TrafficControl,
+    shaper: Shaper<'a>,
+    lanes: FxHashMap<(NodeId, NodeId), Lane>,
+    /// By node: the delays of its recent frames, and the air time of all that it has sent or been in range of.
+    readings: Vec<(Delays, Duration)>,
+    time: Time,
+    next_sweep: Time,
+    has_published_signals: bool,
+}
+
+impl<'a> Netem<'a> {
+    pub fn open(world: &'a World, packet_bytes: usize) -> Result<Self> {
+        let (control, ports) = (TrafficControl::open()?, Ports::open(world.node_count())?);
+        see_outgoing_frames(&ports)?;
+        Ok(Self {
+            world,
+            ports,
+            control,
+            shaper: Shaper::new(world, packet_bytes),
+            lanes: FxHashMap::default(),
+            readings: vec![Default::default(); world.node_count()],
+            time: Time::ZERO,
+            next_sweep: Time::ZERO,
+            has_published_signals: false,
+        })
+    }
+
+    /// `on_applied` gives the time at which each change has taken effect.
+    fn update_links(&mut self, mut on_applied: impl FnMut() -> Time) -> Result<()> {
+        for change in self.shaper.update(self.time) {
+            self.control.apply(change)?;
+            let (lane, now) = (self.lanes.entry((change.from, change.to)).or_default(), on_applied());
+            if std::mem::replace(&mut lane.shape, change.shape).is_none() {
+                lane.since = now;
+            }
+        }
+        self.has_published_signals = false;
+        Ok(())
+    }
+
+    /// A frame reaches its node before the testbed sees it, so the agents get the strengths beforehand.
+    fn publish_signals(&mut self, witness: &Witness<'_>) {
+        if !std::mem::replace(&mut self.has_published_signals, true) {
+            for from in NodeId::all(self.world.node_count()) {
+                self.shaper.links_from(from).iter().for_each(|link| witness.expect_signal(from, link.to, link.signal));
+            }
+        }
+    }
+
+    fn on_sent(&mut self, at: Time, from: NodeId, frame: Frame, witness: &mut Witness<'_>) {
+        witness.recorder.frame_sent(at, from, &frame);
+        let addressee = frame.unicast_receiver().map(|mac| NodeId::with_mac(mac, self.world.node_count()));
+        let (mut is_taken, mut air_time) = (false, Duration::ZERO);
+        for link in self.shaper.links_from(from) {
+            if addressee.is_none_or(|only| only == Some(link.to)) {
+                is_taken |= self.lanes.get_mut(&(from, link.to)).is_some_and(|lane| lane.send(at, &frame));
+            }
+            if self.world.link(from, link.to).is_none() {
+                air_time = link.shape.sending_time(frame.payload().len());
+                self.readings[link.to.index()].1 += air_time;
+            }
+        }
+        self.readings[from.index()].1 += air_time;
+        if !self.world.script.is_on(from, at) {
+            witness.outcome(&Outcome::Lost { at, node: from, frame, cause: FrameLoss::NodeDown });
+        } else if addressee.is_some() && !is_taken {
+            witness.outcome(&Outcome::Lost { at, node: from, frame: frame.clone(), cause: FrameLoss::RetryLimit });
+            witness.outcome(&Outcome::Unacknowledged { at, node: from, frame });
+        }
+    }
+
+    fn on_delivered(&mut self, at: Time, to: NodeId, frame: Frame, witness: &mut Witness<'_>) {
+        let Some(from) = NodeId::with_mac(frame.sender(), self.world.node_count()) else { return };
+        let (Some(lane), mut missing) = (self.lanes.get_mut(&(from, to)), Vec::new()) else { return };
+        if let Some((lateness, delays)) = lane.arrive(at, &frame, &mut missing) {
+            witness.punctuality.medium.record(lateness);
+            self.readings[from.index()].0.add(delays);
+        }
+        report(at, from, &mut missing, witness);
+        let link = self.shaper.links_from(from).iter().find(|link| link.to == to);
+        let signal: Milliwatts = link.map_or(self.world.radios[to.index()].sensitivity, |link| link.signal);
+        witness.outcome(&Outcome::Delivered { at, from, to, frame, signal });
+    }
+
+    /// True once nothing is left to read.
+    fn take_frames(&mut self, witness: &mut Witness<'_>) -> Result<bool> {
+        for _ in 0..BATCH {
+            match self.ports.receive()? {
+                None => return Ok(true),
+                Some(Arrival::Nothing) => {}
+                Some(Arrival::AddressWanted { by, of }) => witness.address_wanted(by, of),
+                Some(Arrival::Sent { from, frame, stamp }) => {
+                    self.on_sent(witness.clock.time_of(stamp), from, frame, witness)
+                }
+                Some(Arrival::Delivered { to, frame, stamp }) => {
+                    self.on_delivered(witness.clock.time_of(stamp), to, frame, witness)
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+fn report(at: Time, node: NodeId, missing: &mut Vec<Missing>, witness: &mut Witness<'_>) {
+    for (frame, cause) in missing.drain(..) {
+        match cause {
+            Some(cause) => witness.outcome(&Outcome::Lost { at, node, frame, cause }),
+            None => witness.host_lost(at, node, &frame),
+        }
+    }
+}
+
+impl Links for Netem<'_> {
+    fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        Box::pin(async move {
+            network.add_veth(node).await?;
+            self.control.prepare_port(node).context("cannot set up a port's queues")
+        })
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        // What other people's daemons sent so far met no links.
+        while self.ports.receive()?.is_some() {}
+        self.update_links(|| Time::ZERO)
+    }
+
+    fn next_due(&self) -> Time {
+        self.shaper.next_update().min(self.next_sweep)
+    }
+
+    fn advance(&mut self, now: Time, is_readable: bool, witness: &mut Witness<'_>) -> Result<()> {
+        const ROUNDS_TO_CATCH_UP: usize = 64;
+        self.time = now;
+        let (due, mut has_read_all) = (self.shaper.next_update(), !is_readable);
+        // Frames are judged by the links that they met, so they are read before those change.
+        for _ in 0..if due <= now { ROUNDS_TO_CATCH_UP } else { 1 } {
+            has_read_all = has_read_all || self.take_frames(witness)?;
+        }
+        if due <= now {
+            self.update_links(|| {
+                let applied = witness.clock.now();
+                witness.punctuality.medium.record(applied - due);
+                applied
+            })?;
+        }
+        self.publish_signals(witness);
+        if self.next_sweep <= now && has_read_all {
+            self.next_sweep = now + SWEEP_INTERVAL;
+            let mut missing = Vec::new();
+            for (&(from, _), lane) in &mut self.lanes {
+                lane.give_up_on_overdue(now, &mut missing);
+                report(now, from, &mut missing, witness);
+            }
+        }
+        Ok(())
+    }
+
+    fn status(&mut self, node: NodeId) -> RadioStatus {
+        let (Delays { queue, access }, air_time) = &mut self.readings[node.index()];
+        // Frames that would have collided overlap here.
+        *air_time = (self.time - Time::ZERO).min(*air_time);
+        RadioStatus {
+            busy_time: *air_time,
+            queue_delay: *queue,
+            access_delay: *access,
+            position: self.shaper.position(node, self.time),
+        }
+    }
+
+    fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
+        self.lanes
+            .get(&(from, link.to))
+            .map_or(link.delay, |lane| link.delay.max(lane.delays.queue + lane.delays.access))
+    }
+
+    fn set_power(&mut self, node: NodeId, power: Dbm) {
+        self.shaper.set_power(self.time, node, power);
+    }
+
+    fn set_rate(&mut self, node: NodeId, rate: BitRate) {
+        self.shaper.set_rate(self.time, node, rate);
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        self.ports.take_drops()
+    }
+}
+
+impl AsFd for Netem<'_> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.ports.as_fd()
+    }
+}

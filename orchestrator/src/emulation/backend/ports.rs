@@ -1,0 +1,122 @@
+//! The hub's ends of the nodes' veths, through one packet socket.
+
+use std::io::{self, IoSliceMut};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+
+use anyhow::{Context, Result};
+use etherparse::{ArpEthIpv4Packet, ArpOperation, PacketBuilder};
+use nix::errno::Errno;
+use nix::sys::socket::{ControlMessageOwned, LinkAddr, MsgFlags, recvmsg};
+use nix::sys::time::TimeSpec;
+use node_agent::hosting::{packet_socket, packet_socket_drops, send_frame};
+
+use super::prepare_to_receive;
+use crate::emulation::network::{node_at_port, port_of};
+use crate::node::NodeId;
+use crate::radio::Frame;
+
+pub struct Ports {
+    socket: OwnedFd,
+    node_count: usize,
+    buffer: Vec<u8>,
+    unsent: u64,
+}
+
+pub enum Arrival {
+    Sent {
+        from: NodeId,
+        frame: Frame,
+        stamp: Option<TimeSpec>,
+    },
+    /// The kernel itself handed a frame to a node.
+    Delivered {
+        to: NodeId,
+        frame: Frame,
+        stamp: Option<TimeSpec>,
+    },
+    /// ARP is static: a request never goes on the air, and is answered at once.
+    AddressWanted {
+        by: NodeId,
+        of: NodeId,
+    },
+    Nothing,
+}
+
+impl Ports {
+    pub fn open(node_count: usize) -> Result<Self> {
+        const ANY_PORT: u32 = 0;
+        let socket = packet_socket(ANY_PORT, libc::ETH_P_ALL as u16)
+            .context("cannot open a packet socket (Linux 4.20 or later)")?;
+        prepare_to_receive(&socket)?;
+        Ok(Self { socket, node_count, buffer: vec![0; 65_536], unsent: 0 })
+    }
+
+    /// `None` when no frame is waiting.
+    pub fn receive(&mut self) -> io::Result<Option<Arrival>> {
+        let (mut parts, mut control) = ([IoSliceMut::new(&mut self.buffer)], [0; 64]);
+        let received =
+            match recvmsg::<LinkAddr>(self.socket.as_raw_fd(), &mut parts, Some(&mut control), MsgFlags::empty()) {
+                Err(Errno::EAGAIN) => return Ok(None),
+                received => received?,
+            };
+        let stamp = received
+            .cmsgs()?
+            .find_map(|item| if let ControlMessageOwned::ScmTimestampns(stamp) = item { Some(stamp) } else { None });
+        let (port, length) = (received.address, received.bytes);
+        let node = port.and_then(|port| node_at_port(port.ifindex() as u32, self.node_count));
+        let (Some(node), Some(frame)) = (node, Frame::parse(&self.buffer[..length])) else {
+            return Ok(Some(Arrival::Nothing));
+        };
+        Ok(Some(if port.is_some_and(|port| port.pkttype() == libc::PACKET_OUTGOING) {
+            Arrival::Delivered { to: node, frame, stamp }
+        } else {
+            let arrival = Arrival::sent(node, frame, stamp, self.node_count);
+            if let Arrival::AddressWanted { by, of } = arrival {
+                self.answer_arp(by, of);
+            }
+            arrival
+        }))
+    }
+
+    fn answer_arp(&mut self, asker: NodeId, wanted: NodeId) {
+        let reply = ArpEthIpv4Packet {
+            operation: ArpOperation::REPLY,
+            sender_mac: wanted.mac(),
+            sender_ipv4: wanted.address().octets(),
+            target_mac: asker.mac(),
+            target_ipv4: asker.address().octets(),
+        };
+        let mut bytes = Vec::new();
+        if PacketBuilder::ethernet2(wanted.mac(), asker.mac()).arp(reply.to_arp_packet()).write(&mut bytes).is_ok() {
+            self.deliver(asker, &bytes);
+        }
+    }
+
+    /// The node's kernel has handled the frame, and perhaps relayed it, by the time that this returns.
+    pub fn deliver(&mut self, to: NodeId, frame: &[u8]) {
+        self.unsent += u64::from(send_frame(&self.socket, port_of(to), frame).is_err());
+    }
+
+    pub fn take_drops(&mut self) -> Result<u64> {
+        Ok(std::mem::take(&mut self.unsent) + u64::from(packet_socket_drops(&self.socket)?))
+    }
+}
+
+impl Arrival {
+    /// Sets ARP apart from what goes on the air.
+    pub fn sent(from: NodeId, frame: Frame, stamp: Option<TimeSpec>, node_count: usize) -> Self {
+        if frame.bytes()[12..14] != etherparse::EtherType::ARP.0.to_be_bytes() {
+            return Self::Sent { from, frame, stamp };
+        }
+        let arp = etherparse::ArpPacket::from_slice(frame.payload()).ok().and_then(|arp| arp.try_eth_ipv4().ok());
+        let request = arp.filter(|arp| arp.operation == ArpOperation::REQUEST);
+        let wanted = request.and_then(|request| NodeId::with_address(request.target_ipv4.into(), node_count));
+        wanted.filter(|wanted| *wanted != from).map_or(Self::Nothing, |of| Self::AddressWanted { by: from, of })
+    }
+}
+
+impl AsFd for Ports {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}

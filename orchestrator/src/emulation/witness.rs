@@ -1,0 +1,113 @@
+//! Who is told what a backend sees: the recorder, the agents and the main thread.
+
+use std::time::Duration;
+
+use node_agent::Time;
+use node_agent::hosting::ToAgent;
+use rustc_hash::FxHashMap;
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::clock::RunClock;
+use super::fidelity::Punctuality;
+use super::processes::AgentLink;
+use crate::node::NodeId;
+use crate::radio::{Frame, IdealRoutes, Outcome, RouteChange};
+use crate::recording::Recorder;
+use crate::results::DropCause;
+use crate::scenario::{Routing, Scenario};
+use crate::units::Milliwatts;
+use crate::workload::wire::Content;
+
+/// Work for the main thread, since netlink can block for milliseconds.
+pub enum Chore {
+    AddNeighbour { node: NodeId, neighbour: NodeId },
+    ChangeRoute(RouteChange),
+}
+
+pub struct Witness<'a> {
+    pub scenario: &'a Scenario,
+    pub clock: RunClock,
+    pub agents: &'a [Option<AgentLink>],
+    pub recorder: Recorder<'a>,
+    pub punctuality: Punctuality,
+    pub chores: UnboundedSender<Chore>,
+    pub ideal: IdealRoutes<'a>,
+    /// When each ideal route last appeared. The kernel has it a moment later.
+    pub ideal_routes_added: FxHashMap<(NodeId, NodeId), Time>,
+}
+
+impl Witness<'_> {
+    pub fn address_wanted(&self, node: NodeId, neighbour: NodeId) {
+        let _ = self.chores.send(Chore::AddNeighbour { node, neighbour });
+    }
+
+    pub fn update_ideal_routes(&mut self, now: Time) {
+        while self.ideal.next_update() <= now {
+            for change in self.ideal.update() {
+                self.ideal_routes_added.insert((change.node, change.destination), now);
+                let _ = self.chores.send(Chore::ChangeRoute(change));
+            }
+        }
+    }
+
+    pub fn outcome(&mut self, outcome: &Outcome) {
+        self.recorder.outcome(outcome);
+        match *outcome {
+            Outcome::Delivered { at, from, to, ref frame, signal } => {
+                if let Some(agent) = &self.agents[to.index()] {
+                    agent.radio.note_frame(from.address(), at, signal.dbm(), self.recorder.is_control(frame));
+                }
+                self.note_missing_ideal_route(at, to, frame);
+            }
+            Outcome::Unacknowledged { node, ref frame, .. } if !self.scenario.backend.has_driver() => {
+                if let Some(neighbour) = frame.receiver_address()
+                    && self.scenario.node(node).agent().is_some_and(|agent| agent.needs.link_failures)
+                {
+                    let packet = frame.ipv4().unwrap_or_default().to_vec();
+                    self.tell_agent(node, &ToAgent::LinkFailed { neighbour, packet });
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// A frame went into a link that had no reason to lose it, and did not come out.
+    pub fn host_lost(&mut self, at: Time, node: NodeId, frame: &Frame) {
+        self.punctuality.frames_dropped += 1;
+        if let Some((id, _)) = self.recorder.unicast_workload_packet(frame) {
+            self.recorder.ledger.note(id, at, node, DropCause::Host);
+        }
+    }
+
+    pub fn expect_signal(&self, from: NodeId, to: NodeId, signal: Milliwatts) {
+        if let Some(agent) = &self.agents[to.index()] {
+            agent.radio.expect_signal(from.address(), signal.dbm());
+        }
+    }
+
+    pub fn tell_agent(&mut self, node: NodeId, message: &ToAgent) {
+        let agent = self.agents[node.index()].as_ref();
+        self.punctuality.frames_dropped += u64::from(agent.is_some_and(|agent| agent.line.try_send(message).is_err()));
+    }
+
+    /// A node with ideal routing has no agent to report a packet for which its kernel had no route.
+    fn note_missing_ideal_route(&mut self, at: Time, node: NodeId, frame: &Frame) {
+        const TIME_TO_INSTALL: Duration = Duration::from_millis(20);
+        if !matches!(self.scenario.node(node).routing, Routing::Ideal) {
+            return;
+        }
+        let Some((id, packet)) = self.recorder.unicast_workload_packet(frame).filter(|(_, packet)| packet.ttl > 1)
+        else {
+            return;
+        };
+        let is_answered = packet.destination == node.address() && matches!(packet.content, Content::EchoRequest { .. });
+        let onward =
+            NodeId::with_address(if is_answered { packet.source } else { packet.destination }, self.agents.len());
+        if let Some(destination) = onward.filter(|destination| *destination != node)
+            && (self.ideal.next_hop(node, destination).is_none()
+                || self.ideal_routes_added.get(&(node, destination)).is_some_and(|added| at < *added + TIME_TO_INSTALL))
+        {
+            self.recorder.ledger.note(id, at, node, DropCause::NoRoute);
+        }
+    }
+}

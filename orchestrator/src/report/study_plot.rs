@@ -1,0 +1,253 @@
+//! A study's means and paired differences. Each protocol has its own mark and dashes as well as its colour.
+
+use indexmap::IndexSet;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::canvas::{self, Drawn, FONT, Figure, GRID, plain};
+use super::study::{Shown, caption, flags};
+use crate::results::{Comparison, Estimate};
+
+const PANEL: (u32, u32) = (600, 420);
+const LINE_HEIGHT: u32 = 24;
+const LEGEND_COLUMN: u32 = 190;
+const COLOURS: [RGBColor; 7] =
+    [BLACK, canvas::ORANGE, canvas::BLUE, canvas::GREEN, canvas::VERMILION, canvas::PURPLE, canvas::SKY];
+/// The lengths of a dash and of a gap.
+const DASHES: [(i32, i32); 4] = [(10_000, 0), (10, 6), (3, 4), (18, 5)];
+const REACHABLE: RGBColor = RGBColor(175, 175, 175);
+
+type Pixel = (i32, i32);
+/// For each set of values, an estimate if there is one.
+type Series = Vec<Option<Estimate>>;
+
+#[derive(Clone, Copy)]
+struct Panel {
+    shown: &'static Shown,
+    is_difference: bool,
+}
+
+pub struct Sheet<'a> {
+    comparison: &'a Comparison,
+    panels: Vec<Panel>,
+    /// Each set of values, and its place from 0 to 1.
+    points: Vec<(&'a [String], f64)>,
+}
+
+impl<'a> Sheet<'a> {
+    pub fn of_one(comparison: &'a Comparison, shown: &'static Shown) -> Self {
+        let kinds: &[bool] = if comparison.protocols.len() > 1 { &[false, true] } else { &[false] };
+        Self::new(comparison, kinds.iter().map(|&is_difference| Panel { shown, is_difference }).collect())
+    }
+
+    pub fn overview(comparison: &'a Comparison, measures: &[&'static Shown]) -> Self {
+        Self::new(comparison, measures.iter().map(|shown| Panel { shown, is_difference: false }).collect())
+    }
+
+    /// Plain numbers stand to scale, and anything else evenly.
+    fn new(comparison: &'a Comparison, panels: Vec<Panel>) -> Self {
+        let sets: IndexSet<&[String]> = comparison.cells.iter().map(|cell| cell.values.as_slice()).collect();
+        let number = |values: &&[String]| {
+            if let [only] = values { only.parse().ok().filter(|x: &f64| x.abs() < 1e18) } else { None }
+        };
+        let numbers: Option<Vec<f64>> = sets.iter().map(number).collect();
+        let places = numbers.unwrap_or_else(|| (0..sets.len()).map(|index| index as f64).collect());
+        let (least, most) =
+            places.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), x| (x.min(least), x.max(most)));
+        let share = |place: f64| if most > least { (place - least) / (most - least) } else { 0.5 };
+        let mut points: Vec<(&[String], f64)> = sets.into_iter().zip(places.into_iter().map(share)).collect();
+        points.sort_by(|a, b| a.1.total_cmp(&b.1));
+        Self { comparison, panels, points }
+    }
+
+    fn series(&self, protocol: &str, measure: &str, panel: Panel) -> Series {
+        let estimate = |(values, _): &(&[String], f64)| {
+            let cell = self.comparison.cells.iter().find(|cell| cell.protocol == protocol && cell.values == *values)?;
+            let estimate = if panel.is_difference { &cell.differences } else { &cell.means }.get(measure)?;
+            Some(panel.shown.in_unit(*estimate))
+                .filter(|estimate| (estimate.mean.abs() + estimate.ci95.unwrap_or(0.0)) < 1e18)
+        };
+        self.points.iter().map(estimate).collect()
+    }
+
+    fn shows_reachable(panel: &Panel) -> bool {
+        panel.shown.measure == "delivery" && !panel.is_difference
+    }
+
+    /// The lines of the title, the caption, the flags and the legend.
+    fn header_height(&self) -> u32 {
+        let legend_lines = (self.comparison.protocols.len() as u32 + 1).div_ceil(2 * PANEL.0 / LEGEND_COLUMN);
+        16 + LINE_HEIGHT * (2 + flags(self.comparison).len() as u32 + legend_lines.min(10))
+    }
+
+    fn draw_header<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        let (comparison, text) = (self.comparison, |size: u32| (FONT, size).into_font().color(&BLACK));
+        area.draw_text(&comparison.scenario, &text(24), (20, 8))?;
+        let mut top = 16;
+        for line in [caption(comparison)].into_iter().chain(flags(comparison)) {
+            top += LINE_HEIGHT as i32;
+            area.draw_text(&line, &text(16), (20, top))?;
+        }
+        let reachable = self.panels.iter().any(Self::shows_reachable).then_some("reachable");
+        for (index, name) in comparison.protocols.iter().map(String::as_str).chain(reachable).enumerate() {
+            let columns = (2 * PANEL.0 / LEGEND_COLUMN) as usize;
+            let x = 20 + (index % columns) as i32 * LEGEND_COLUMN as i32;
+            let y = top + 8 + (1 + index / columns) as i32 * LINE_HEIGHT as i32;
+            if index < comparison.protocols.len() {
+                draw_line(area, index, vec![(x, y), (x + 48, y)])?;
+                draw_mark(area, index, (x + 24, y))?;
+            } else {
+                area.draw(&PathElement::new([(x, y), (x + 48, y)], REACHABLE.stroke_width(5)))?;
+            }
+            area.draw_text(name, &text(17), (x + 56, y - 8))?;
+        }
+        Ok(())
+    }
+
+    fn draw_panel<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>, panel: Panel) -> Drawn<B> {
+        let (Comparison { protocols, baseline, keys, .. }, shown) = (self.comparison, panel.shown);
+        let series: Vec<Series> =
+            protocols.iter().map(|protocol| self.series(protocol, shown.measure, panel)).collect();
+        let reachable =
+            if Self::shows_reachable(&panel) { self.series(baseline, "reachable", panel) } else { Vec::new() };
+        let (bottom, top) = extent(series.iter().chain([&reachable]).flatten().flatten(), panel);
+        let label = match panel.is_difference {
+            true => format!("Difference from {baseline} ({})", if shown.is_share() { "points" } else { shown.unit }),
+            false => format!("{} ({})", shown.title, shown.unit),
+        };
+        let mut chart = ChartBuilder::on(area)
+            .margin(14)
+            .y_label_area_size(86)
+            .x_label_area_size(50)
+            .build_cartesian_2d(-0.08..1.08, bottom..top)?;
+        chart
+            .configure_mesh()
+            .disable_x_mesh()
+            .x_labels(0)
+            .y_labels(7)
+            .light_line_style(TRANSPARENT)
+            .bold_line_style(GRID)
+            .y_label_formatter(&plain)
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 17))
+            .y_desc(label)
+            .x_desc(keys.join(", "))
+            .draw()?;
+        let origin = area.get_base_pixel();
+        let pixel = |place: f64, value: f64, shift: i32| {
+            let (x, y) = chart.backend_coord(&(place, value.clamp(bottom, top)));
+            (x - origin.0 + shift, y - origin.1)
+        };
+        let (centred, mut free_from) =
+            ((FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Center, VPos::Top)), i32::MIN);
+        for (values, place) in &self.points {
+            let ((x, y), text) = (pixel(*place, bottom, 0), values.join(", "));
+            let half = area.estimate_text_size(&text, &centred)?.0 as i32 / 2;
+            area.draw(&PathElement::new([(x, y), (x, y + 5)], BLACK))?;
+            if x - half >= free_from {
+                area.draw_text(&text, &centred, (x, y + 9))?;
+                free_from = x + half + 8;
+            }
+        }
+        if panel.is_difference {
+            area.draw(&PathElement::new([pixel(-0.08, 0.0, 0), pixel(1.08, 0.0, 0)], BLACK))?;
+        }
+        let path = |series: &Series, shift: i32| -> Vec<Option<Pixel>> {
+            series
+                .iter()
+                .zip(&self.points)
+                .map(|(estimate, (_, place))| Some(pixel(*place, estimate.as_ref()?.mean, shift)))
+                .collect()
+        };
+        // A little longer than its points, so that one point alone shows too.
+        for stretch in path(&reachable, 0).split(Option::is_none).filter(|stretch| !stretch.is_empty()) {
+            let points: Vec<Pixel> = stretch.iter().flatten().copied().collect();
+            let (first, last) = (points[0], points[points.len() - 1]);
+            let line = [vec![(first.0 - 24, first.1)], points, vec![(last.0 + 24, last.1)]].concat();
+            area.draw(&PathElement::new(line, REACHABLE.stroke_width(5)))?;
+        }
+        for (index, series) in series.iter().enumerate() {
+            // Side by side, so that no interval hides another.
+            let gap = if self.points.len() == 1 { 20 } else { 4 };
+            let shift = gap * (2 * index as i32 + 1 - protocols.len() as i32);
+            for stretch in path(series, shift).split(Option::is_none) {
+                draw_line(area, index, stretch.iter().flatten().copied().collect())?;
+            }
+            for (Estimate { mean, ci95, .. }, place) in
+                series.iter().zip(&self.points).filter_map(|(estimate, point)| Some(((*estimate)?, point.1)))
+            {
+                if let Some(half) = ci95 {
+                    let [low, high] = [mean - half, mean + half].map(|value| pixel(place, value, shift));
+                    let caps = [low, high].map(|(x, y)| [(x - 4, y), (x + 4, y)]);
+                    caps.into_iter()
+                        .chain([[low, high]])
+                        .try_for_each(|line| area.draw(&PathElement::new(line, colour(index))))?;
+                }
+                draw_mark(area, index, pixel(place, mean, shift))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The range of values. It takes in zero, but for shares, which lie near 100 and cannot pass it.
+fn extent<'e>(estimates: impl Iterator<Item = &'e Estimate>, panel: Panel) -> (f64, f64) {
+    let ends =
+        estimates.flat_map(|estimate| [-1.0, 1.0].map(|side| estimate.mean + side * estimate.ci95.unwrap_or(0.0)));
+    let anchor = if panel.shown.is_share() && !panel.is_difference { 100.0 } else { 0.0 };
+    let (least, most) = ends.fold((anchor, anchor), |(least, most), end| (end.min(least), end.max(most)));
+    let margin = if most - least > 1e-9 { (most - least) * 0.06 } else { 1.0 };
+    match panel.is_difference {
+        true => (least - margin, most + margin),
+        false if panel.shown.is_share() => ((least - margin).max(0.0), 100.0 + margin.min(3.0) / 2.0),
+        false => (0.0, most + margin),
+    }
+}
+
+fn colour(protocol: usize) -> RGBColor {
+    COLOURS[protocol % COLOURS.len()]
+}
+
+fn draw_line<B: DrawingBackend>(area: &DrawingArea<B, Shift>, protocol: usize, points: Vec<Pixel>) -> Drawn<B> {
+    let (dash, gap) = DASHES[protocol % DASHES.len()];
+    if points.len() < 2 {
+        Ok(())
+    } else {
+        area.draw(&plotters::element::DashedPathElement::new(points, dash, gap, colour(protocol).stroke_width(2)))
+    }
+}
+
+/// A circle, a square, a triangle, a diamond and a wedge: filled, and then hollow.
+fn draw_mark<B: DrawingBackend>(area: &DrawingArea<B, Shift>, protocol: usize, (x, y): Pixel) -> Drawn<B> {
+    let shapes: [&[Pixel]; 5] = [
+        &[],
+        &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
+        &[(0, -6), (6, 5), (-6, 5)],
+        &[(0, -6), (6, 0), (0, 6), (-6, 0)],
+        &[(0, 6), (6, -5), (-6, -5)],
+    ];
+    match shapes[protocol % shapes.len()] {
+        [] => area.draw(&Circle::new((x, y), 5, colour(protocol).filled()))?,
+        corners => area.draw(&Polygon::new(
+            Vec::from_iter(corners.iter().map(|(dx, dy)| (x + dx, y + dy))),
+            colour(protocol).filled(),
+        ))?,
+    }
+    if protocol >= shapes.len() { area.draw(&Circle::new((x, y), 2, WHITE.filled())) } else { Ok(()) }
+}
+
+impl Figure for Sheet<'_> {
+    fn size(&self) -> (u32, u32) {
+        (2 * PANEL.0, self.header_height() + PANEL.1 * (self.panels.len() as u32).div_ceil(2))
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        area.fill(&WHITE)?;
+        let (header, rest) = area.split_vertically(self.header_height());
+        self.draw_header(&header)?;
+        let areas = rest.split_evenly((self.panels.len().div_ceil(2), self.panels.len().min(2)));
+        areas.iter().zip(&self.panels).try_for_each(|(area, panel)| self.draw_panel(area, *panel))?;
+        area.present()
+    }
+}

@@ -1,0 +1,100 @@
+//! A study as files: its plan, and the results of each run that has finished.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::store::{read_json, write_atomically};
+use super::{Clock, Results};
+use crate::input::{InputError, LineNote};
+
+pub const STUDY: &str = "study.json";
+pub const RUNS: &str = "runs";
+pub const EARLIER: &str = "earlier";
+pub const RUNS_CSV: &str = "runs.csv";
+pub const SUMMARY: &str = "summary.json";
+
+/// `study.json`. Like the results, it only ever gains fields.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Plan {
+    pub format: u32,
+    pub version: String,
+    pub scenario: String,
+    pub clock: Clock,
+    pub backend: String,
+    pub protocols: Vec<String>,
+    /// The keys that are varied.
+    pub keys: Vec<String>,
+    /// Runs in which the host did not keep up count like the others.
+    pub includes_unsound: bool,
+    pub runs: Vec<PlannedRun>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PlannedRun {
+    /// A digest of the program and of all that it is given.
+    pub id: String,
+    pub protocol: String,
+    /// One for each key.
+    pub values: Vec<String>,
+    pub seed: u64,
+}
+
+impl PlannedRun {
+    pub fn path(&self, folder: &Path) -> PathBuf {
+        folder.join(RUNS).join(format!("{}.json", self.id))
+    }
+
+    /// `None` if it has not been stored.
+    pub fn read(&self, folder: &Path) -> Result<Option<Results>, InputError> {
+        self.path(folder).exists().then(|| read_json(&self.path(folder))).transpose()
+    }
+}
+
+impl Plan {
+    pub fn read(folder: &Path) -> Result<Self, InputError> {
+        let path = folder.join(STUDY);
+        let plan: Self = read_json(&path)?;
+        let is_odd = |run: &&PlannedRun| {
+            !run.id.bytes().all(|byte| byte.is_ascii_hexdigit())
+                || run.values.len() != plan.keys.len()
+                || !plan.protocols.contains(&run.protocol)
+        };
+        match plan.runs.iter().find(is_odd) {
+            Some(run) => {
+                Err(LineNote::new(1, format!("the run `{}` does not fit the study's protocols and keys", run.id))
+                    .in_file(&path))
+            }
+            None => Ok(plan),
+        }
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        fs::create_dir_all(folder.join(RUNS)).with_context(|| format!("cannot write to {}", folder.display()))?;
+        write_atomically(&folder.join(STUDY), &(serde_json::to_string(self)? + "\n"))
+    }
+
+    /// The results of each run, in the plan's order.
+    pub fn read_runs(&self, folder: &Path) -> Result<Vec<Option<Results>>, InputError> {
+        self.runs.iter().map(|run| run.read(folder)).collect()
+    }
+
+    /// Copies the study in `folder` to a new folder under it, if it has results that `next` would not show.
+    pub fn set_aside_for(&self, next: &Self, folder: &Path) -> Result<Option<PathBuf>> {
+        let wanted: std::collections::HashSet<&str> = next.runs.iter().map(|run| run.id.as_str()).collect();
+        let stored: Vec<&PlannedRun> = self.runs.iter().filter(|run| run.path(folder).exists()).collect();
+        if stored.iter().all(|run| wanted.contains(run.id.as_str())) {
+            return Ok(None);
+        }
+        let free = (1u32..).map(|number| folder.join(EARLIER).join(number.to_string())).find(|path| !path.exists());
+        let aside = free.context("there are too many earlier studies")?;
+        self.write(&aside)?;
+        for run in stored {
+            fs::copy(run.path(folder), run.path(&aside))
+                .with_context(|| format!("cannot write to {}", aside.display()))?;
+        }
+        Ok(Some(aside))
+    }
+}

@@ -1,0 +1,41 @@
+//! `backend:`, and the readings that each one can only estimate.
+
+use node_agent::Needs;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Backend {
+    Air,
+    Netem,
+    Hwsim,
+}
+
+impl Backend {
+    pub const ALL: [(&str, Self); 3] = [("air", Self::Air), ("netem", Self::Netem), ("hwsim", Self::Hwsim)];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    /// Whether a node's interface is an 802.11 one, from which its agent reads signal strength and failures.
+    pub fn has_driver(self) -> bool {
+        self == Self::Hwsim
+    }
+
+    /// Each needed reading that is not what it would be on `air`, and what it is instead.
+    pub fn estimates(self, needs: Needs) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let estimates = match self {
+            Self::Air => vec![],
+            Self::Netem => vec![
+                (needs.signal, "signal", "the model's, as of the link's last update"),
+                (needs.link_failures, "link_failures", "at once, and only for a unicast sent where there is no link"),
+                (needs.delay, "delay", "that of each link's own queue, with no contention and no retries"),
+                (needs.busy_time, "busy_time", "the sum of the air times of the frames sent in range"),
+            ],
+            Self::Hwsim => vec![
+                (needs.signal, "signal", "the driver's, in whole dBm, of the neighbour's last frame"),
+                (needs.link_failures, "link_failures", "the driver's count, read every 50 ms, without the lost packet"),
+            ],
+        };
+        estimates.into_iter().filter(|(is_needed, ..)| *is_needed).map(|(_, reading, how)| (reading, how))
+    }
+}

@@ -1,0 +1,81 @@
+//! `compare:`, the study that `testbed compare` runs.
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use super::Override;
+use super::document::At;
+use super::values::{Count, Text, choose, scalar_text};
+use crate::input::InputError;
+use crate::results::Clock;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a study, such as {protocols: [aodv, qmrs], seeds: 10}")]
+pub struct CompareKeys {
+    protocols: Option<Vec<Text>>,
+    #[serde(default)]
+    vary: IndexMap<String, Vec<Value>>,
+    seeds: Option<Count>,
+    clock: Option<Text>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Design {
+    /// With none, the scenario's own routing is the only one.
+    pub protocols: Vec<String>,
+    pub axes: Vec<Axis>,
+    pub seeds: usize,
+    pub clock: Clock,
+}
+
+/// A key that the study varies.
+#[derive(Clone, Debug)]
+pub struct Axis {
+    pub key: String,
+    /// Each as it is shown, and as a change to the scenario.
+    pub values: Vec<(String, Override)>,
+}
+
+pub fn resolve(keys: &CompareKeys, at: &At<'_>) -> Result<Design, InputError> {
+    const DEFAULT_SEEDS: usize = 10;
+    const MOST_RUNS: f64 = 1e6;
+    let protocols: Vec<String> = keys.protocols.iter().flatten().map(|name| name.0.clone()).collect();
+    if keys.protocols.is_some() {
+        check_list(&protocols, &at.key("protocols"))?;
+    }
+    let axes = keys.vary.iter().map(|(key, values)| axis(key, values, &at.key("vary").key(key)));
+    let axes: Vec<Axis> = axes.collect::<Result<_, _>>()?;
+    let clock =
+        keys.clock.as_ref().map(|word| choose("clock", &word.0, &[("real", Clock::Real), ("virtual", Clock::Virtual)]));
+    let clock = clock.transpose().map_err(|cause| at.key("clock").error(cause))?.unwrap_or(Clock::Virtual);
+    let seeds = keys.seeds.map_or(DEFAULT_SEEDS, |count| count.0);
+    let points: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
+    if points * seeds as f64 * protocols.len().max(1) as f64 > MOST_RUNS {
+        return Err(at.key("seeds").error(format!("a study has at most {MOST_RUNS} runs")));
+    }
+    Ok(Design { protocols, axes, seeds, clock })
+}
+
+fn axis(key: &str, values: &[Value], at: &At<'_>) -> Result<Axis, InputError> {
+    if key == "seed" || key.split('.').next() == Some("compare") {
+        return Err(at.error("cannot be varied: `seeds` says how many seeds there are"));
+    }
+    let show = |value: &Value| {
+        scalar_text(value).unwrap_or_else(|_| serde_json::to_string(value).unwrap_or_default().replace('"', ""))
+    };
+    let labels: Vec<String> = values.iter().map(show).collect();
+    check_list(&labels, at)?;
+    let changes = values.iter().enumerate().map(|(index, value)| at.item(index).as_override(key, value.clone()));
+    let changes: Vec<Override> = changes.collect::<Result<_, _>>()?;
+    Ok(Axis { key: key.to_owned(), values: labels.into_iter().zip(changes).collect() })
+}
+
+fn check_list(items: &[String], at: &At<'_>) -> Result<(), InputError> {
+    let is_repeat = |index: &usize| items[..*index].iter().any(|earlier| earlier.eq_ignore_ascii_case(&items[*index]));
+    match (0..items.len()).find(is_repeat) {
+        Some(index) => Err(at.item(index).error(format!("`{}` comes twice", items[index]))),
+        None if items.is_empty() => Err(at.error("the list is empty")),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,87 @@
+//! What makes two runs the same run. A stored result is used again only under the same id.
+
+use std::fmt::{self, Write};
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
+
+use crate::results::Clock;
+use crate::scenario::{Routing, Scenario};
+use crate::workload::Program;
+
+struct Hasher(Sha256);
+
+impl Write for Hasher {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.update(text);
+        Ok(())
+    }
+}
+
+impl Hasher {
+    fn add_file(&mut self, path: &Path) -> std::io::Result<()> {
+        let (mut file, mut buffer) = (File::open(path)?, vec![0; 1 << 16]);
+        while let length @ 1.. = file.read(&mut buffer)? {
+            self.0.update(&buffer[..length]);
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> String {
+        self.0.finalize()[..12].iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
+/// Of this executable, which holds the protocols, the model and the profiles that ship.
+pub fn program_digest() -> Result<String> {
+    let mut hasher = Hasher(Sha256::new());
+    hasher.add_file(Path::new("/proc/self/exe")).context("cannot read this program")?;
+    Ok(hasher.finish())
+}
+
+/// Of the scenario as it was resolved, so a changed trace or profile counts and a changed comment does not.
+pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
+    // With no `..`, so that a new field cannot be forgotten here.
+    let Scenario {
+        name,
+        duration,
+        backend,
+        routing_name,
+        nodes,
+        world,
+        restarts,
+        workloads,
+        flows,
+        execs,
+        expectations,
+        study: _,
+        warnings: _,
+        needs_kernel: _,
+    } = scenario;
+    let mut hasher = Hasher(Sha256::new());
+    let _ = write!(hasher, "{program}{clock:?}{name:?}{duration:?}{backend:?}{routing_name:?}{nodes:?}{world:?}");
+    let _ = write!(hasher, "{restarts:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
+    let daemons = nodes
+        .iter()
+        .filter_map(|node| if let Routing::Command(program) = &node.routing { Some(program) } else { None });
+    let files: std::collections::BTreeSet<PathBuf> =
+        daemons.chain(execs.iter().map(|exec| &exec.program)).flat_map(files_of).collect();
+    for file in files {
+        let _ = hasher.add_file(&file);
+    }
+    hasher.finish()
+}
+
+/// The program's executable, and those of its arguments that are files beside the scenario.
+fn files_of(program: &Program) -> Vec<PathBuf> {
+    let name = &program.words[0];
+    let on_path = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+        .map(|folder| folder.join(name))
+        .find(|path| path.is_file());
+    let is_local = |(index, word): &(usize, &String)| *index == 0 || Path::new(word).is_relative();
+    let named = program.words.iter().enumerate().filter(is_local).map(|(_, word)| program.folder.join(word));
+    named.filter(|path| path.is_file()).chain(on_path.filter(|_| !name.contains('/'))).collect()
+}

@@ -1,0 +1,129 @@
+//! Carries out a study's runs, each in a process of its own, so that one that fails takes no other with it.
+
+use std::collections::VecDeque;
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use anyhow::{Context, Result};
+use nix::sys::signal::{SigSet, Signal};
+
+use crate::emulation::sandbox::STOP_SIGNALS;
+use crate::results::Results;
+use crate::results::folder::{LOGS, OutputFolder};
+use crate::results::store::{RESULTS, read_json};
+use crate::results::study::Plan;
+
+/// What became of the run with this number.
+pub enum Progress {
+    Stored(usize, Box<Results>),
+    Failed(usize, String),
+    /// It was unsound among others, and will run again with at most this many at once.
+    Crowded(usize, usize),
+}
+
+struct Worker {
+    number: usize,
+    child: Child,
+    /// The most runs that were under way at once in its time.
+    crowd: usize,
+}
+
+pub struct Pool<'a> {
+    pub plan: &'a Plan,
+    pub folder: &'a OutputFolder,
+    pub most_at_once: usize,
+    /// The command that carries out a run, and leaves its results in a folder.
+    pub command: &'a dyn Fn(usize, &Path) -> Command,
+}
+
+impl Pool<'_> {
+    /// Gives the signal that stopped it early, if one did.
+    pub fn run(
+        mut self,
+        mut waiting: VecDeque<usize>,
+        mut on_progress: impl FnMut(Progress),
+    ) -> Result<Option<Signal>> {
+        let signals: SigSet = STOP_SIGNALS.into_iter().chain([Signal::SIGCHLD]).collect();
+        signals.thread_block()?;
+        let mut workers = Workers(Vec::new());
+        while !(waiting.is_empty() && workers.0.is_empty()) {
+            while workers.0.len() < self.most_at_once
+                && let Some(number) = waiting.pop_front()
+            {
+                workers.0.push(Worker { number, child: self.start(number)?, crowd: 0 });
+            }
+            let crowd = workers.0.len();
+            workers.0.iter_mut().for_each(|worker| worker.crowd = worker.crowd.max(crowd));
+            match signals.wait()? {
+                Signal::SIGCHLD => {}
+                stop => return Ok(Some(stop)),
+            }
+            for index in (0..workers.0.len()).rev() {
+                if let Some(status) = workers.0[index].child.try_wait()? {
+                    let progress = self.collect(&workers.0.remove(index), status)?;
+                    if let Progress::Crowded(number, _) = progress {
+                        waiting.push_front(number);
+                    }
+                    on_progress(progress);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn scratch(&self, number: usize) -> PathBuf {
+        self.folder.staging().join(number.to_string())
+    }
+
+    fn start(&self, number: usize) -> Result<Child> {
+        let scratch = self.scratch(number);
+        let errors = fs::create_dir_all(scratch.join(LOGS)).and_then(|()| File::create(scratch.join("errors")));
+        let errors = errors.with_context(|| format!("cannot write to {}", scratch.display()))?;
+        let mut command = (self.command)(number, &scratch);
+        // In a group of its own, so that Ctrl-C reaches this process alone.
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(errors)
+            .process_group(0)
+            .spawn()
+            .context("cannot start a run")
+    }
+
+    fn collect(&mut self, worker: &Worker, status: ExitStatus) -> Result<Progress> {
+        let (number, scratch) = (worker.number, self.scratch(worker.number));
+        let progress = match read_json::<Results>(&scratch.join(RESULTS)).ok().filter(|_| status.success()) {
+            Some(results) if !results.is_sound() && worker.crowd > 1 => {
+                self.most_at_once = self.most_at_once.min(worker.crowd / 2);
+                Progress::Crowded(number, self.most_at_once)
+            }
+            Some(results) => {
+                let path = self.plan.runs[number].path(self.folder.path());
+                fs::rename(scratch.join(RESULTS), &path).with_context(|| format!("cannot write {}", path.display()))?;
+                Progress::Stored(number, Box::new(results))
+            }
+            None => {
+                let said = String::from_utf8_lossy(&fs::read(scratch.join("errors")).unwrap_or_default()).into_owned();
+                let cause = said.trim().trim_start_matches("error: ");
+                Progress::Failed(
+                    number,
+                    if cause.is_empty() { format!("it ended with {status}") } else { cause.to_owned() },
+                )
+            }
+        };
+        let _ = fs::remove_dir_all(scratch);
+        Ok(progress)
+    }
+}
+
+struct Workers(Vec<Worker>);
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        for Worker { child, .. } in &mut self.0 {
+            let _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! What must hold on both backends.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+
+use crate::harness::{Ended, Lab, chain, shipped};
+
+fn up_shipped(lab: &Lab, name: &str, backend: &str, flags: &[&str]) -> Ended {
+    lab.testbed(&[&["up", &shipped(name), "--backend", backend, "--json", "--out", "out"], flags].concat()).exited(0)
+}
+
+on_backends! {
+    [netem, hwsim]
+    fn ipaq_chain_passes_with_three_hops_of_aodv(backend) {
+        let lab = Lab::new("");
+        let run = up_shipped(&lab, "ipaq-chain", backend, &[]);
+        assert_eq!(run.field("backend"), backend);
+        assert_eq!([run.number("summary.received"), run.number("summary.hops")], [13.0, 3.0]);
+        assert!(lab.log("node1").contains("route to 10.0.0.4 through 10.0.0.2"));
+        // On `air` it is 21 ms.
+        assert!((19.0..45.0).contains(&run.number("summary.delay_ms.min")), "{}", run.stdout);
+    }
+
+    [netem, hwsim]
+    fn a_shortened_iron_door_shows_loss_and_recovery(backend) {
+        let lab = Lab::new("");
+        let run = up_shipped(&lab, "iron-door", backend, &["--duration", "50s"]);
+        let packets = lab.packets();
+        let first_loss = packets.iter().position(|packet| packet.delay_ms.is_none()).unwrap();
+        assert!(first_loss > 0 && packets[first_loss..].iter().filter(|packet| packet.delay_ms.is_some()).count() > 10);
+        assert!(run.number("control.rerr") > 0.0 && run.number("drops.retry_limit") > 0.0 && run.number("drops.host") == 0.0, "{}", run.stdout);
+    }
+
+    [netem, hwsim]
+    fn a_link_comes_and_goes_when_the_geometry_says(backend) {
+        let lab = Lab::new(
+            "duration: 9s
+            routing: none
+            nodes: 2
+            mobility: {trace: pass.ns_movements}
+            workloads: [{type: cbr, from: node1, to: node2, interval: 20ms}]
+            expect: [drops.host == 0]",
+        );
+        // From 400 m on one side, at 80 m/s: within 160 m from 3 s to 7 s.
+        let places = "$node_(0) set X_ 400\n$node_(0) set Y_ 0\n$node_(1) set X_ 0\n$node_(1) set Y_ 0\n";
+        lab.write("pass.ns_movements", &format!("{places}$ns_ at 0 \"$node_(1) setdest 900 0 80\"\n"));
+        lab.pass("real", &["--backend", backend]);
+        let delivered: Vec<f64> = lab.packets().iter().filter(|packet| packet.delay_ms.is_some()).map(|packet| packet.sent_s).collect();
+        let (first, last) = (delivered[0], delivered[delivered.len() - 1]);
+        println!("the link carried from {first:.3} s to {last:.3} s");
+        assert!((first - 3.0).abs() < 0.2 && (last - 7.0).abs() < 0.2 && delivered.len() > 180);
+    }
+
+    [netem, hwsim]
+    fn a_declared_link_has_its_own_delay_loss_and_rate_in_each_direction(backend) {
+        let lab = Lab::new(
+            "duration: 22s
+            routing: none
+            nodes: [a, b]
+            links: [{from: a, to: b, delay: 40ms, loss: 30%, rate: 800kbit/s}, {from: b, to: a, delay: 100ms, loss: 10%, rate: 400kbit/s}]
+            workloads:
+              - {name: there, type: cbr, from: a, to: b, size: 72, interval: 20ms, start: 1s, count: 500}
+              - {name: back, type: cbr, from: b, to: a, size: 72, interval: 20ms, start: 1s, count: 500}
+              - {name: fill-there, type: cbr, from: a, to: b, size: 972, rate: 1.6Mbit/s, start: 12s, stop: 22s}
+              - {name: fill-back, type: cbr, from: b, to: a, size: 972, rate: 800kbit/s, start: 12s, stop: 22s}
+            expect: [drops.host == 0, drops.link_loss > 150]",
+        );
+        let run = lab.pass("real", &["--backend", backend]);
+        // netem loses a packet before it takes up the link, and the model after.
+        let kept = if backend == "netem" { [1.0, 1.0] } else { [0.7, 0.9] };
+        for (index, delay, loss, kbps) in [(0, 41.0, 0.3, 800.0), (1, 102.0, 0.1, 400.0)] {
+            let [least, lost] = ["delay_ms.min", "loss"].map(|name| run.number(&format!("workloads.{index}.{name}")));
+            let rate = run.number(&format!("workloads.{}.goodput_kbps", index + 2)) / 0.972 / kept[index];
+            println!("{least:.2} ms, {lost:.3} lost, {rate:.0} kbit/s");
+            assert!((delay - 0.1..delay + 5.0).contains(&least) && (lost - loss).abs() < 0.08 && (rate / kbps - 1.0).abs() < 0.09);
+        }
+    }
+
+    [netem, hwsim]
+    fn an_agent_gets_the_modelled_signal_and_is_told_what_is_estimated(backend) {
+        let lab = Lab::new(
+            "duration: 4s
+            radio: 802.11b-160m
+            routing: qmrs
+            nodes: {a: {position: [0, 0]}, b: {position: [10, 0]}, c: {position: [100, 0]}}
+            workloads: [{type: ping, from: a, to: b, start: 2s}, {type: ping, from: a, to: c, start: 2s}]",
+        );
+        let estimates = lab.pass("real", &["--backend", backend]).field("estimates");
+        let log = lab.log("a");
+        assert!(log.contains("through 10.0.0.2: -54.0 dBm") && log.contains("through 10.0.0.3: -84.0 dBm"), "{log}");
+        let readings: Vec<&String> = estimates.as_object().unwrap().keys().collect();
+        assert_eq!(readings, if backend == "netem" { &["signal", "delay"][..] } else { &["signal"] });
+    }
+
+    [netem, hwsim]
+    fn an_agent_sees_a_failed_unicast(backend) {
+        let lab = Lab::new(&format!(
+            "{}duration: 5s
+            routing: {{hello: off, link_layer_feedback: on}}
+            events: [{{at: 3s, link: [node2, node3], state: down}}]
+            workloads: [{{type: ping, from: node1, to: node3, interval: 200ms}}]
+            expect: [received >= 8, control.rerr > 0]",
+            chain(3)
+        ));
+        lab.pass("real", &["--backend", backend]);
+        let log = lab.log("node2");
+        assert!(log.lines().any(|line| line.starts_with("00:00:03.") && line.ends_with("link to 10.0.0.3 lost: a unicast failed")), "{log}");
+    }
+
+    [netem, hwsim]
+    fn an_unprivileged_user_can_run_it_with_ideal_routes(backend) {
+        let lab = Lab::new(&format!("{}duration: 3s\nrouting: ideal\nworkloads: [{{type: ping, from: node1, to: node3}}]\nexpect: [lost == 0, hops == 2]", chain(3)));
+        fs::copy(crate::TESTBED, lab.path("testbed")).unwrap();
+        fs::set_permissions(lab.path(""), PermissionsExt::from_mode(0o777)).unwrap();
+        let mut command = lab.command_of(lab.path("testbed"), &["up", "topology.yaml", "--backend", backend]);
+        Ended::from(command.uid(65534).gid(65534).output().unwrap()).exited(0);
+    }
+
+    [air, netem]
+    fn eighty_moving_nodes_carry_aodv_traffic_under_the_default_arp_limit(backend) {
+        assert_eq!(fs::read_to_string("/proc/sys/net/ipv4/neigh/default/gc_thresh3").unwrap(), "1024\n");
+        let light = ["--duration", "40s", "--set", "mobility.max_speed=2", "--set", "workloads.0.flows=3", "--set", "workloads.0.start=2s"];
+        let run = up_shipped(&Lab::new(""), "qmrs-80", backend, &light);
+        println!("{} in {}", run.field("summary"), run.field("timing"));
+        assert!(run.number("summary.hops") > 2.0 && run.number("control.rrep") > 0.0);
+    }
+}
