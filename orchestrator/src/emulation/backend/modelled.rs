@@ -27,7 +27,7 @@ pub trait Antennas: AsFd + Send {
         Ok(())
     }
 
-    /// Does any work of its own that is due, and says when there is more.
+    /// Does any work of its own that is due, which may leave something to receive, and says when there is more.
     fn tend(&mut self, _now: Time) -> Time {
         Time::NEVER
     }
@@ -96,13 +96,14 @@ impl<A: Antennas> Links for Modelled<'_, A> {
     }
 
     fn advance(&mut self, now: Time, is_readable: bool, witness: &mut Witness<'_>) -> Result<()> {
-        if is_readable {
+        let is_tended = self.next_tending <= now;
+        if is_tended {
+            self.next_tending = self.antennas.tend(now);
+        }
+        if is_readable || is_tended {
             self.take_frames(now, witness)?;
         }
         self.run_medium(now, witness);
-        if self.next_tending <= now {
-            self.next_tending = self.antennas.tend(now);
-        }
         Ok(())
     }
 

@@ -5,6 +5,7 @@ mod frames;
 mod radios;
 mod stations;
 
+use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
@@ -37,6 +38,10 @@ pub struct Hwsim<'a> {
     stations: Stations<'a>,
     /// By the frame's identity, which the clone keeps from being used again.
     unicasts: FxHashMap<usize, (Cookie, Frame)>,
+    /// ARP requests that wait until the asker's radio has had time to add the station.
+    askers: VecDeque<(Time, NodeId, NodeId)>,
+    /// As of the last tending.
+    now: Time,
     drops: u64,
 }
 
@@ -45,7 +50,16 @@ impl<'a> Hwsim<'a> {
         let (radios, mut medium) = (Radios::open()?, radios::open_driver(0)?);
         prepare_to_receive(&medium.netlink)?;
         medium.order(driver::CMD_REGISTER, &[]).context("cannot register as hwsim's medium")?;
-        Ok(Self { world, radios, medium, stations: Stations::new(world), unicasts: FxHashMap::default(), drops: 0 })
+        Ok(Self {
+            world,
+            radios,
+            medium,
+            stations: Stations::new(world),
+            unicasts: FxHashMap::default(),
+            askers: VecDeque::new(),
+            now: Time::ZERO,
+            drops: 0,
+        })
     }
 
     fn send(&mut self, command: u8, attributes: &[Vec<u8>]) {
@@ -65,6 +79,15 @@ impl<'a> Hwsim<'a> {
 
     fn introduce(&mut self, from: NodeId, to: NodeId, signal: Milliwatts) {
         self.deliver(to, &frames::null_data(from.mac(), to.mac()), signal, 0);
+    }
+
+    /// True if the neighbour had to be introduced.
+    fn address(&mut self, node: NodeId, neighbour: NodeId) -> bool {
+        let is_stranger = self.stations.address(self.now, node, neighbour);
+        if is_stranger {
+            self.introduce(neighbour, node, stations::UNHEARD);
+        }
+        is_stranger
     }
 
     /// Tells a radio what became of its frame. The station statistics count by this.
@@ -96,6 +119,10 @@ impl Antennas for Hwsim<'_> {
 
     fn receive(&mut self) -> io::Result<Option<Arrival>> {
         const NETLINK_ERROR: [u8; 2] = (libc::NLMSG_ERROR as u16).to_ne_bytes();
+        if let Some(&(_, by, of)) = self.askers.front().filter(|(due, ..)| *due <= self.now) {
+            self.askers.pop_front();
+            return Ok(Some(Arrival::AddressWanted { by, of }));
+        }
         let message = match self.medium.netlink.receive() {
             Ok(None) => return Ok(None),
             Ok(Some(message)) => message,
@@ -121,8 +148,18 @@ impl Antennas for Hwsim<'_> {
         match &arrival {
             Arrival::Sent { frame, .. } if frame.unicast_receiver().is_some() => {
                 self.unicasts.insert(frame.identity(), (cookie, frame.clone()));
+                let neighbour = frame.unicast_receiver().and_then(|mac| NodeId::with_mac(mac, node_count));
+                if let Some(neighbour) = neighbour {
+                    self.address(from, neighbour);
+                }
             }
             _ => self.report(from, cookie, driver::NO_ACK_WANTED, (0, 1)),
+        }
+        if let Arrival::AddressWanted { by, of } = arrival
+            && self.address(by, of)
+        {
+            self.askers.push_back((self.now + 2 * stations::INTERVAL, by, of));
+            return Ok(Some(Arrival::Nothing));
         }
         Ok(Some(arrival))
     }
@@ -154,6 +191,7 @@ impl Antennas for Hwsim<'_> {
     }
 
     fn tend(&mut self, now: Time) -> Time {
+        self.now = now;
         self.stations.due(now).into_iter().for_each(|(from, to, signal)| self.introduce(from, to, signal));
         now + stations::INTERVAL
     }

@@ -1,6 +1,6 @@
 //! When a radio must be introduced to a neighbour.
 //!
-//! mac80211 drops data from a station that it does not know, and forgets one after a minute's silence. Beacons would
+//! mac80211 drops data to or from a station that it does not know, and forgets one after a minute's silence. Beacons would
 //! leave a gap after each link appears, so the medium looks ahead, and hands over one empty frame in their place.
 
 use std::time::Duration;
@@ -16,6 +16,11 @@ pub const INTERVAL: Duration = Duration::from_millis(100);
 const LOOK_AHEAD: Duration = Duration::from_millis(200);
 const RENEWAL: Duration = Duration::from_secs(30);
 
+/// A radio holds only 128 stations, so one that is out of range and gets no unicasts is let go after this.
+const INTEREST: Duration = Duration::from_secs(600);
+/// The strength of a station that is out of range.
+pub const UNHEARD: Milliwatts = Milliwatts(0.0);
+
 pub struct Stations<'a> {
     world: &'a World,
     topology: Topology<'a>,
@@ -23,6 +28,8 @@ pub struct Stations<'a> {
     looked_until: Time,
     /// By sender and receiver.
     last_frames: FxHashMap<(NodeId, NodeId), Time>,
+    /// When a node last had something for another, which it must know even if that is out of range.
+    last_addressed: FxHashMap<(NodeId, NodeId), Time>,
 }
 
 impl<'a> Stations<'a> {
@@ -35,12 +42,25 @@ impl<'a> Stations<'a> {
             step,
             looked_until: Time::ZERO,
             last_frames: FxHashMap::default(),
+            last_addressed: FxHashMap::default(),
         }
     }
 
     /// Notes a frame for `to`, and says whether its radio may not know the sender.
     pub fn is_stranger(&mut self, now: Time, from: NodeId, to: NodeId) -> bool {
         self.last_frames.insert((from, to), now).is_none_or(|last| now - last > RENEWAL + RENEWAL / 2)
+    }
+
+    /// Notes that `node` has something for `neighbour`, and says whether its radio may not know that one.
+    pub fn address(&mut self, now: Time, node: NodeId, neighbour: NodeId) -> bool {
+        self.last_addressed.insert((node, neighbour), now);
+        self.is_renewed(now, neighbour, node)
+    }
+
+    fn is_renewed(&mut self, now: Time, from: NodeId, to: NodeId) -> bool {
+        let is_due = self.last_frames.get(&(from, to)).is_none_or(|last| now - *last > RENEWAL);
+        self.last_frames.extend(is_due.then_some(((from, to), now)));
+        is_due
     }
 
     /// The senders, receivers and strengths of the introductions that are due.
@@ -53,14 +73,15 @@ impl<'a> Stations<'a> {
                 for (listener, signal) in self.topology.audience(node, time) {
                     // Both ways, since a sender counts failures only for a station that it knows.
                     for (from, to) in [(node, listener), (listener, node)] {
-                        if self.last_frames.get(&(from, to)).is_none_or(|last| now - *last > RENEWAL) {
-                            self.last_frames.insert((from, to), now);
-                            due.push((from, to, signal));
-                        }
+                        due.extend(self.is_renewed(now, from, to).then_some((from, to, signal)));
                     }
                 }
             }
             self.looked_until = (time + self.step).min(self.world.script.next_change(time));
+        }
+        self.last_addressed.retain(|_, last| now - *last < INTEREST);
+        for (node, neighbour) in Vec::from_iter(self.last_addressed.keys().copied()) {
+            due.extend(self.is_renewed(now, neighbour, node).then_some((neighbour, node, UNHEARD)));
         }
         due
     }
