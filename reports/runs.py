@@ -21,6 +21,15 @@ def up(scenario: str, out: Path, *flags: str) -> Results:
     return json.loads(done.stdout)
 
 
+def compare(scenario: str, out: Path, *flags: str, runner: Sequence[str] = ()) -> Results:
+    """Runs or resumes a study of a shipped scenario, and gives its summary."""
+    command = [*runner, TESTBED, 'compare', f'topologies/{scenario}.yaml', '--json', '--out', str(out), *flags]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, cwd=ROOT)
+    if done.returncode != 0:
+        raise SystemExit(f'{" ".join(command)} exited with {done.returncode}')
+    return json.loads(done.stdout)
+
+
 def student_t(degrees: int) -> float:
     """The 97.5th percentile, by the Cornish-Fisher series: within 0.01 from 4 degrees of freedom up."""
     z = statistics.NormalDist().inv_cdf(0.975)
@@ -34,10 +43,11 @@ def interval(values: Sequence[float], decimals: int) -> str:
     return f'{statistics.mean(values):.{decimals}f} ± {half:.{decimals}f}'
 
 
-def replace_table(page: Path, rows: Sequence[Sequence[str]]) -> None:
-    """Puts the rows in place of the page's first table."""
+def replace_table(page: Path, rows: Sequence[Sequence[str]], heading: str = '#') -> None:
+    """Puts the rows in place of the page's first table after the heading."""
     lines = page.read_text().split('\n')
-    first = next(index for index, line in enumerate(lines) if line.startswith('|'))
+    start = next(index for index, line in enumerate(lines) if line.startswith(heading))
+    first = next(index for index in range(start, len(lines)) if lines[index].startswith('|'))
     end = next(index for index in range(first, len(lines)) if not lines[index].startswith('|'))
     table = ['| ' + ' | '.join(row) + ' |' for row in [rows[0], ['---'] * len(rows[0]), *rows[1:]]]
     page.write_text('\n'.join(lines[:first] + table + lines[end:]))

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs qmrs-80 on both clocks with the same seeds, and rewrites the table in docs/clocks.md. Takes about 14 minutes."""
+"""Runs qmrs-80 on both clocks with the same seeds, and rewrites the table in docs/clocks.md. Takes at least 14 minutes."""
 import csv
 import sys
 import tempfile
@@ -12,6 +12,7 @@ from runs import ROOT, Results, interval, replace_table, up
 
 SEEDS = range(1, 21)
 REAL_RUNS_AT_ONCE = 5
+ATTEMPTS = 3
 MEASURES: list[tuple[str, int, Callable[[Results], float]]] = [
     ('Delivery (%)', 2, lambda run: 100 * run['summary']['delivery']),
     ('Median delay (ms)', 2, lambda run: run['summary']['delay_ms']['p50']),
@@ -22,8 +23,14 @@ MEASURES: list[tuple[str, int, Callable[[Results], float]]] = [
 
 
 def run(clock: str, seed: int) -> Results:
-    with tempfile.TemporaryDirectory() as folder:
-        return up('qmrs-80', Path(folder), '--clock', clock, '--seed', str(seed))
+    """An unsound run is done again, since the host's other work comes and goes."""
+    for _ in range(ATTEMPTS):
+        with tempfile.TemporaryDirectory() as folder:
+            results = up('qmrs-80', Path(folder), '--clock', clock, '--seed', str(seed))
+        if results.get('fidelity', {'ok': True})['ok']:
+            break
+        print(f'seed {seed} was unsound: {results["fidelity"]["problems"]}', file=sys.stderr)
+    return results
 
 
 def main() -> None:

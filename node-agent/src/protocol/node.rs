@@ -202,7 +202,8 @@ impl Node<'_> {
         Some(Heard { at, signal: self.services.needs.signal.then_some(signal) })
     }
 
-    /// How long recent frames waited in the interface's queue: a moving average over about eight.
+    /// How long recent frames waited in the interface's queue: a moving average over about eight, which
+    /// fades within a second or two once they stop.
     pub fn queue_delay(&mut self) -> Option<Duration> {
         Some(self.readings.radio().filter(|_| self.services.needs.delay)?.queue_delay)
     }

@@ -46,7 +46,8 @@ impl Configuration {
 
     /// Takes `key = value`, and returns where the key was set before, if it was.
     pub fn set(&mut self, setting: &str, origin: &str) -> Result<Option<String>> {
-        let parts = setting.split_once('=').map(|(key, value)| (key.trim().to_lowercase(), value.trim()));
+        let parts =
+            setting.split_once('=').map(|(key, value)| (key.trim().to_lowercase(), value.trim().trim_matches('"')));
         let Some((key, value)) = parts.filter(|(key, value)| !key.is_empty() && !value.is_empty()) else {
             bail!("{origin}: `{}` is not `key = value`", setting.trim());
         };
@@ -81,7 +82,7 @@ mod tests {
     #[test]
     fn comments_case_bare_milliseconds_and_a_wrapped_comment_are_read() {
         let text =
-            "#AODV\n\nNET_TRAVERSAL_TIME = 2800 # 2 * NODE_TRAVERSAL_TIME *\nNET_DIAMETER\n\tlocal_repair=1#on\n";
+            "#AODV\n\nNET_TRAVERSAL_TIME = 2800 # 2 * NODE_TRAVERSAL_TIME *\nNET_DIAMETER\n\tlocal_repair=\"1\"#on\n";
         let mut settings = parse(text).unwrap().settings();
         assert_eq!(settings.duration("net_traversal_time", Duration::MAX), Ok(Duration::from_millis(2800)));
         assert_eq!(settings.switch("local_repair", false), Ok(true));

@@ -12,8 +12,8 @@ use super::channel::Channel;
 use super::medium::{FrameLoss, Outbox};
 use super::phy::{ACK_BYTES, FRAME_OVERHEAD, Rate};
 use super::receiver::Arrival;
-use super::station::{Delays, Sending, Station, Timing};
-use super::{Frame, Milliwatts, World};
+use super::station::{Sending, Station, Timing};
+use super::{Delays, Frame, Milliwatts, World};
 use crate::node::NodeId;
 
 /// In the order in which events of one instant happen: the air clears before anything new goes on it.
@@ -50,7 +50,7 @@ impl<'a> Dcf<'a> {
 
     pub fn status(&mut self, node: NodeId, now: Time) -> RadioStatus {
         let station = &self.stations[node.index()];
-        let (queue_delay, access_delay) = (station.delays.queue, station.delays.access);
+        let Delays { queue: queue_delay, access: access_delay } = station.delays.read(now);
         RadioStatus {
             busy_time: station.busy_time(now),
             queue_delay,
@@ -60,8 +60,8 @@ impl<'a> Dcf<'a> {
     }
 
     /// A frame that left by a declared link counts in the node's readings like any other.
-    pub fn add_delays(&mut self, node: NodeId, frame: Delays) {
-        self.stations[node.index()].delays.add(frame);
+    pub fn add_delays(&mut self, now: Time, node: NodeId, frame: Delays) {
+        self.stations[node.index()].delays.add(now, frame);
     }
 
     pub fn set_power(&mut self, node: NodeId, power: Milliwatts) {

@@ -29,13 +29,18 @@ const COLUMNS: [(&str, Column); 7] = [
     ("one_way", Column::OneWay),
 ];
 
+/// A row that starts with one of these is no comment.
+const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
+
 /// Each column, with the unit that its heading gives to bare numbers.
 type Header = Vec<Option<(Column, String)>>;
 
 /// The changes, for both directions unless a row says otherwise. `find` looks up a node by its name.
 pub fn read(text: &str, find: impl Fn(&str) -> Result<NodeId, String>) -> Result<Vec<LinkChange>, LineNote> {
     let is_blank = |line: &str| {
-        line.trim_start_matches(['"', ' ', '\t']).starts_with('#') || !line.contains(char::is_alphanumeric)
+        let start = line.trim_start_matches(['"', ' ', '\t']);
+        let is_comment = start.starts_with('#') && !SPREADSHEET_ERRORS.iter().any(|error| start.starts_with(error));
+        is_comment || !line.contains(char::is_alphanumeric)
     };
     let mut lines = text.lines().zip(1..).filter(|(line, _)| !is_blank(line));
     let (header, separator) = find_header(&mut lines)?;
@@ -209,6 +214,7 @@ mod tests {
             ("time,from,to,state\n1,5,a,b,up", 2, "more cells"),
             ("time,from,to,loss\n1,a,b,25", 2, "from 0 to 1"),
             ("time,from,to,attenuation\n1,a,b,-70", 2, "how much weaker"),
+            ("time,from,to,state\n1,a,b,up\n#N/A,a,b,down", 3, "not a time"),
             ("time,from,to,state\n-1,a,b,up", 2, "negative"),
         ] {
             let error = changes(text).unwrap_err();

@@ -74,7 +74,7 @@ impl<'a> Medium<'a> {
         let Some(address) = frame.unicast_receiver() else {
             for link in &world.links[from.index()] {
                 if let Some(delays) = self.pipes.send(now, from, link, frame.clone(), outbox) {
-                    self.dcf.add_delays(from, delays);
+                    self.dcf.add_delays(now, from, delays);
                 }
             }
             if has_radio {
@@ -85,7 +85,7 @@ impl<'a> Medium<'a> {
         match NodeId::with_mac(address, world.node_count()).and_then(|to| world.link(from, to)) {
             Some(link) => {
                 if let Some(delays) = self.pipes.send(now, from, link, frame, outbox) {
-                    self.dcf.add_delays(from, delays);
+                    self.dcf.add_delays(now, from, delays);
                 }
             }
             None if has_radio => self.dcf.enqueue(now, from, frame, outbox),
@@ -120,8 +120,8 @@ impl<'a> Medium<'a> {
     }
 
     /// How long recent frames took on a declared link.
-    pub fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
-        self.pipes.recent_delay(from, link)
+    pub fn link_delay(&self, now: Time, from: NodeId, link: &Link) -> Duration {
+        self.pipes.recent_delay(now, from, link)
     }
 
     /// The rate at which `node` now sends such a frame, in kbit/s.

@@ -4,6 +4,7 @@
 
 mod channel;
 mod dcf;
+mod delays;
 mod fading;
 mod frame;
 mod ideal;
@@ -24,6 +25,7 @@ mod tests;
 mod topology;
 mod world;
 
+pub use delays::{Delays, RecentDelays};
 pub use fading::Fading;
 pub use frame::{ETHERNET_HEADER, Frame};
 pub use ideal::{IdealRoutes, RouteChange};
@@ -33,7 +35,6 @@ pub use phy::Standard;
 pub use propagation::Propagation;
 pub use script::{LinkChange, Script};
 pub use shape::{Shape, ShapeChange, Shaper};
-pub use station::Delays;
 pub use topology::Topology;
 pub use world::{Environment, Link, Radio, World};
 

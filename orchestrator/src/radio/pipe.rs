@@ -8,15 +8,14 @@ use rustc_hash::FxHashMap;
 
 use super::channel::declared_link_state;
 use super::medium::{FrameLoss, Outbox};
-use super::station::Delays;
-use super::{Frame, Link, World};
+use super::{Delays, Frame, Link, RecentDelays, World};
 use crate::node::NodeId;
 
 pub struct Pipes<'a> {
     world: &'a World,
     /// For each link with a rate, when each queued frame will have left.
     departures: FxHashMap<(NodeId, NodeId), VecDeque<Time>>,
-    recent_delays: FxHashMap<(NodeId, NodeId), Delays>,
+    recent_delays: FxHashMap<(NodeId, NodeId), RecentDelays>,
     random: Random,
 }
 
@@ -26,8 +25,8 @@ impl<'a> Pipes<'a> {
         Self { world, departures, recent_delays, random: Random::new(world.seed, "declared links", 0) }
     }
 
-    pub fn recent_delay(&self, from: NodeId, link: &Link) -> Duration {
-        self.recent_delays.get(&(from, link.to)).map_or(link.delay, |delays| delays.queue + delays.access)
+    pub fn recent_delay(&self, now: Time, from: NodeId, link: &Link) -> Duration {
+        self.recent_delays.get(&(from, link.to)).and_then(|delays| delays.total(now)).unwrap_or(link.delay)
     }
 
     /// The state of the link when a frame is handed over decides its fate. The link's delay counts as access delay.
@@ -56,7 +55,7 @@ impl<'a> Pipes<'a> {
                 outbox.deliver(now, departure + delay, (from, link.to), frame.clone(), signal);
                 outbox.acknowledge(from, frame, 1);
                 let delays = Delays { queue: start - now, access: departure + delay - start };
-                self.recent_delays.entry((from, link.to)).or_default().add(delays);
+                self.recent_delays.entry((from, link.to)).or_default().add(now, delays);
                 return Some(delays);
             }
         }

@@ -7,7 +7,7 @@ use node_agent::{Random, Time};
 
 use super::phy::{ACK_BYTES, DETECTION_TIME, Rate};
 use super::receiver::Receiver;
-use super::{Frame, Milliwatts, Radio, Standard};
+use super::{Delays, Frame, Milliwatts, Radio, RecentDelays, Standard};
 use crate::node::NodeId;
 
 /// The spaces between frames (IEEE 802.11, 10.3.2.3).
@@ -31,24 +31,6 @@ impl Timing {
             eifs: sifs + standard.air_time(&standard.rates()[0], ACK_BYTES) + difs,
             ack_timeout: sifs + slot + standard.header_span().1,
         }
-    }
-}
-
-/// How long a frame waited to reach the head of its queue, and from there until it had been sent.
-#[derive(Clone, Copy, Default)]
-pub struct Delays {
-    pub queue: Duration,
-    pub access: Duration,
-}
-
-impl Delays {
-    /// Makes this a moving average over about eight frames.
-    pub fn add(&mut self, frame: Self) {
-        let blend = |average: Duration, sample: Duration| (average * 7 + sample) / 8;
-        *self = match self.access.is_zero() {
-            true => frame,
-            false => Self { queue: blend(self.queue, frame.queue), access: blend(self.access, frame.access) },
-        };
     }
 }
 
@@ -94,8 +76,7 @@ pub struct Station {
     countdown_from: Time,
     busy_since: Option<Time>,
     busy_total: Duration,
-    /// Of recent frames.
-    pub delays: Delays,
+    pub delays: RecentDelays,
     random: Random,
 }
 
@@ -120,7 +101,7 @@ impl Station {
             countdown_from: Time::ZERO,
             busy_since: None,
             busy_total: Duration::ZERO,
-            delays: Delays::default(),
+            delays: RecentDelays::default(),
             random,
         }
     }
@@ -153,7 +134,7 @@ impl Station {
     /// Takes the head frame out of the queue, whatever became of it.
     pub fn pop(&mut self, now: Time, timing: &Timing) -> Option<Frame> {
         let head = self.queue.pop_front()?;
-        self.delays.add(Delays { queue: self.head_since - head.since, access: now - self.head_since });
+        self.delays.add(now, Delays { queue: self.head_since - head.since, access: now - self.head_since });
         (self.attempts, self.head_arrived, self.head_since) = (0, false, now);
         self.window = timing.standard.contention_window().0;
         Some(head.frame)

@@ -132,7 +132,8 @@ impl<'a> Sheet<'a> {
             .label_style((FONT, 16))
             .axis_desc_style((FONT, 17))
             .y_desc(label)
-            .x_desc(keys.join(", "))
+            // The font kerns a full stop out of sight after some letters.
+            .x_desc(keys.join(", ").replace('.', ": "))
             .draw()?;
         let origin = area.get_base_pixel();
         let pixel = |place: f64, value: f64, shift: i32| {

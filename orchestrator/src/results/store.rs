@@ -58,6 +58,9 @@ pub fn read(folder: &Path) -> Result<Run, InputError> {
             LineNote::new(error.position().map_or(1, |position| position.line() as usize), error.to_string())
                 .in_file(&path)
         })?;
+    if let Some(row) = packets.iter().position(|row| !(row.sent_s + row.delay_ms.unwrap_or(0.0)).is_finite()) {
+        return Err(LineNote::new(row + 2, "a time is not a number").in_file(&path));
+    }
     let sent = results.summary.measures.sent;
     if packets.len() as u64 != sent {
         return Err(LineNote::new(

@@ -75,7 +75,7 @@ impl Readings for HostReadings<'_, '_> {
 
     fn link_delay(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {
         let link = self.world.link(self.node, NodeId::with_address(neighbour, self.world.node_count())?)?;
-        Some(self.medium.link_delay(self.node, link))
+        Some(self.medium.link_delay(self.now, self.node, link))
     }
 
     fn radio(&mut self) -> Option<RadioStatus> {

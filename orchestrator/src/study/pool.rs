@@ -47,7 +47,7 @@ impl Pool<'_> {
     ) -> Result<Option<Signal>> {
         let signals: SigSet = STOP_SIGNALS.into_iter().chain([Signal::SIGCHLD]).collect();
         signals.thread_block()?;
-        let mut workers = Workers(Vec::new());
+        let (mut workers, ceiling, mut sound_in_a_row) = (Workers(Vec::new()), self.most_at_once, 0);
         while !(waiting.is_empty() && workers.0.is_empty()) {
             while workers.0.len() < self.most_at_once
                 && let Some(number) = waiting.pop_front()
@@ -65,6 +65,12 @@ impl Pool<'_> {
                     let progress = self.collect(&workers.0.remove(index), status)?;
                     if let Progress::Crowded(number, _) = progress {
                         waiting.push_front(number);
+                    }
+                    // The trouble may have been another program's, and have passed.
+                    let is_sound = matches!(&progress, Progress::Stored(_, results) if results.is_sound());
+                    sound_in_a_row = if is_sound { sound_in_a_row + 1 } else { 0 };
+                    if sound_in_a_row >= 2 * self.most_at_once {
+                        (self.most_at_once, sound_in_a_row) = ((self.most_at_once + 1).min(ceiling), 0);
                     }
                     on_progress(progress);
                 }

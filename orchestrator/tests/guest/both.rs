@@ -46,7 +46,8 @@ on_backends! {
         let places = "$node_(0) set X_ 400\n$node_(0) set Y_ 0\n$node_(1) set X_ 0\n$node_(1) set Y_ 0\n";
         lab.write("pass.ns_movements", &format!("{places}$ns_ at 0 \"$node_(1) setdest 900 0 80\"\n"));
         lab.pass("real", &["--backend", backend]);
-        let delivered: Vec<f64> = lab.packets().iter().filter(|packet| packet.delay_ms.is_some()).map(|packet| packet.sent_s).collect();
+        // By arrival, since a frame can wait in the queue until the link is there.
+        let delivered: Vec<f64> = lab.packets().iter().filter_map(|packet| Some(packet.sent_s + packet.delay_ms? / 1e3)).collect();
         let (first, last) = (delivered[0], delivered[delivered.len() - 1]);
         println!("the link carried from {first:.3} s to {last:.3} s");
         assert!((first - 3.0).abs() < 0.2 && (last - 7.0).abs() < 0.2 && delivered.len() > 180);

@@ -100,6 +100,8 @@ impl Qmrs {
         let (Some(known), Some(&path)) = (route.sequence, route.paths.first()) else { return false };
         if request.destination_sequence.is_some_and(|asked| asked.is_newer_than(known))
             || path.next_hop == request.originator
+            // Only an inspection lengthens a path's life, so it must last until the first.
+            || path.expires < node.now() + self.config.inspect_interval * 3 / 2
             || !request.so_far.then(path.quality).meets(request.bound)
         {
             return false;

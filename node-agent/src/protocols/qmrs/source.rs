@@ -71,8 +71,8 @@ impl Qmrs {
 
     fn seek(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, bound: Duration) {
         let Some(demand) = self.demands.get_mut(&destination) else { return };
-        if self.discoveries.is_seeking(destination) {
-            demand.sought_bound = demand.sought_bound.max(bound);
+        // A looser bound starts afresh, since the search for a tighter one may have sent its last request.
+        if self.discoveries.is_seeking(destination) && bound <= demand.sought_bound {
             return;
         }
         demand.sought_bound = bound;

@@ -112,7 +112,7 @@ impl<A: Antennas> Links for Modelled<'_, A> {
     }
 
     fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
-        self.medium.link_delay(from, link)
+        self.medium.link_delay(self.time, from, link)
     }
 
     fn set_power(&mut self, node: NodeId, power: Dbm) {

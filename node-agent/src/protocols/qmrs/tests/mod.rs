@@ -169,3 +169,20 @@ fn a_path_that_shares_a_last_hop_is_not_kept_and_one_that_is_not_confirmed_expir
     }
     assert!(sent(&mut me).iter().any(|(_, message)| matches!(message, QmrsMessage::Request(_))));
 }
+
+#[test]
+fn a_relay_does_not_offer_a_path_that_would_expire_before_it_is_inspected() {
+    let mut me = node(&QMRS);
+    hear(&mut me, 3, -50.0, QmrsMessage::Reply(Reply { lifetime: ms(900), ..reply(8, quality(-75.0, 30)) }));
+    hear(&mut me, 2, -50.0, QmrsMessage::Request(request(5, 2, FAR)));
+    assert!(matches!(sent(&mut me)[..], [(_, QmrsMessage::Request(_))]));
+}
+
+#[test]
+fn a_packet_with_no_bound_does_not_wait_behind_a_search_that_cannot_meet_its_own() {
+    let mut me = node(&QMRS);
+    next_hop_of_own_packet(&mut me, 192);
+    me.wait(ms(9000));
+    next_hop_of_own_packet(&mut me, 0);
+    assert!(matches!(sent(&mut me)[..], [(_, QmrsMessage::Request(Request { bound: NO_BOUND, .. }))]));
+}

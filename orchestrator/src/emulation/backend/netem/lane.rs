@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use node_agent::Time;
 
-use crate::radio::{Delays, Frame, FrameLoss, Shape};
+use crate::radio::{Delays, Frame, FrameLoss, RecentDelays, Shape};
 
 struct Pending {
     frame: Frame,
@@ -23,7 +23,7 @@ pub struct Lane {
     pub shape: Option<Shape>,
     /// When it last came up.
     pub since: Time,
-    pub delays: Delays,
+    pub delays: RecentDelays,
     pending: VecDeque<Pending>,
     arrivals: u64,
     /// When the last frame should have arrived.
@@ -65,7 +65,7 @@ impl Lane {
         let access = arrived.shape.delay + arrived.shape.sending_time(frame.payload().len());
         let delays =
             Delays { queue: (self.last_due - arrived.sent).saturating_sub(access + arrived.shape.jitter), access };
-        self.delays.add(delays);
+        self.delays.add(at, delays);
         Some((at - self.last_due, delays))
     }
 

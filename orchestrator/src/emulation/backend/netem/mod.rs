@@ -20,7 +20,7 @@ use super::{BATCH, Links};
 use crate::emulation::network::Network;
 use crate::emulation::witness::Witness;
 use crate::node::NodeId;
-use crate::radio::{Delays, Frame, FrameLoss, Link, Outcome, Shaper, World};
+use crate::radio::{Delays, Frame, FrameLoss, Link, Outcome, RecentDelays, Shaper, World};
 use crate::units::Milliwatts;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(200);
@@ -32,7 +32,7 @@ pub struct Netem<'a> {
     shaper: Shaper<'a>,
     lanes: FxHashMap<(NodeId, NodeId), Lane>,
     /// By node: the delays of its recent frames, and the air time of all that it has sent or been in range of.
-    readings: Vec<(Delays, Duration)>,
+    readings: Vec<(RecentDelays, Duration)>,
     time: Time,
     next_sweep: Time,
     has_published_signals: bool,
@@ -104,7 +104,7 @@ impl<'a> Netem<'a> {
         let (Some(lane), mut missing) = (self.lanes.get_mut(&(from, to)), Vec::new()) else { return };
         if let Some((lateness, delays)) = lane.arrive(at, &frame, &mut missing) {
             witness.punctuality.medium.record(lateness);
-            self.readings[from.index()].0.add(delays);
+            self.readings[from.index()].0.add(at, delays);
         }
         report(at, from, &mut missing, witness);
         let link = self.shaper.links_from(from).iter().find(|link| link.to == to);
@@ -186,21 +186,20 @@ impl Links for Netem<'_> {
     }
 
     fn status(&mut self, node: NodeId) -> RadioStatus {
-        let (Delays { queue, access }, air_time) = &mut self.readings[node.index()];
+        let (recent, air_time) = &mut self.readings[node.index()];
+        let Delays { queue, access } = recent.read(self.time);
         // Frames that would have collided overlap here.
         *air_time = (self.time - Time::ZERO).min(*air_time);
         RadioStatus {
             busy_time: *air_time,
-            queue_delay: *queue,
-            access_delay: *access,
+            queue_delay: queue,
+            access_delay: access,
             position: self.shaper.position(node, self.time),
         }
     }
 
     fn link_delay(&self, from: NodeId, link: &Link) -> Duration {
-        self.lanes
-            .get(&(from, link.to))
-            .map_or(link.delay, |lane| link.delay.max(lane.delays.queue + lane.delays.access))
+        self.lanes.get(&(from, link.to)).and_then(|lane| lane.delays.total(self.time)).unwrap_or(link.delay)
     }
 
     fn set_power(&mut self, node: NodeId, power: Dbm) {
