@@ -12,4 +12,4 @@ expect:
 compare:
   protocols: [aodv, qmrs]
   vary: {workloads.flows.rate: [2kbit/s, 8kbit/s]}
-  seeds: 5
+  seeds: 4
