@@ -85,5 +85,5 @@ pub mod hosting {
     pub use crate::subnet::Subnet;
     pub use crate::suggest::{nearest_word, unknown_word};
     pub use crate::text::decode_text;
-    pub use crate::units::{parse_duration, parse_quantity, parse_switch};
+    pub use crate::units::{parse_bit_rate, parse_duration, parse_quantity, parse_switch};
 }

@@ -106,6 +106,30 @@ pub fn parse_switch(text: &str) -> Result<bool, String> {
     }
 }
 
+/// Reads `2Mbit/s` and the like, in bits a second.
+pub fn parse_bit_rate(text: &str) -> Result<f64, String> {
+    const UNITS: &[(&str, f64)] = &[
+        ("bit/s", 1.0),
+        ("kbit/s", 1e3),
+        ("Mbit/s", 1e6),
+        ("Gbit/s", 1e9),
+        ("bps", 1.0),
+        ("kbps", 1e3),
+        ("Mbps", 1e6),
+        ("Gbps", 1e9),
+        ("kb/s", 1e3),
+        ("Mb/s", 1e6),
+        ("kbit", 1e3),
+        ("Mbit", 1e6),
+        ("Gbit", 1e9),
+    ];
+    // Letter case is forgiven, but here it would turn bytes into bits.
+    if text.ends_with("Bps") || text.ends_with("B/s") || text.ends_with("B/S") {
+        return Err(format!("`{text}` looks like bytes a second: write the rate in bits, like `2Mbit/s`"));
+    }
+    parse_quantity(text, "a rate", "2Mbit/s", UNITS)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,6 +1,7 @@
 //! Units that only the orchestrator needs, and how people write them.
 
 use node_agent::Dbm;
+pub use node_agent::hosting::parse_bit_rate;
 use node_agent::hosting::parse_quantity;
 
 /// A ratio of powers in decibels.
@@ -42,27 +43,4 @@ pub fn parse_attenuation(text: &str) -> Result<Db, String> {
         decibels if (0.0..=1000.0).contains(&decibels) => Ok(Db(decibels)),
         _ => Err(format!("`{text}` is not from 0dB to 1000dB: an attenuation is how much weaker the signal is")),
     }
-}
-
-pub fn parse_bit_rate(text: &str) -> Result<f64, String> {
-    const UNITS: &[(&str, f64)] = &[
-        ("bit/s", 1.0),
-        ("kbit/s", 1e3),
-        ("Mbit/s", 1e6),
-        ("Gbit/s", 1e9),
-        ("bps", 1.0),
-        ("kbps", 1e3),
-        ("Mbps", 1e6),
-        ("Gbps", 1e9),
-        ("kb/s", 1e3),
-        ("Mb/s", 1e6),
-        ("kbit", 1e3),
-        ("Mbit", 1e6),
-        ("Gbit", 1e9),
-    ];
-    // Letter case is forgiven, but here it would turn bytes into bits.
-    if text.ends_with("Bps") || text.ends_with("B/s") || text.ends_with("B/S") {
-        return Err(format!("`{text}` looks like bytes a second: write the rate in bits, like `2Mbit/s`"));
-    }
-    parse_quantity(text, "a rate", "2Mbit/s", UNITS)
 }

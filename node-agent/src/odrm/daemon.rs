@@ -3,7 +3,7 @@
 use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
 use nix::errno::Errno;
@@ -232,6 +232,11 @@ impl Readings for KernelReadings<'_> {
             Some(wireless) => wireless.signal(neighbour),
             None => self.radio?.message_signal(neighbour),
         }
+    }
+
+    fn shared_time(&mut self) -> Option<Time> {
+        // A testbed gives all its agents one time zero.
+        self.radio.is_none().then(|| Time::ZERO + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
     }
 
     fn link_delay(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {

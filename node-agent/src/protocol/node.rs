@@ -24,6 +24,11 @@ impl Node<'_> {
         self.now
     }
 
+    /// The time on a clock that all nodes share. On a device it is the wall clock, which the user must synchronise.
+    pub fn shared_time(&mut self) -> Time {
+        self.readings.shared_time().unwrap_or(self.now)
+    }
+
     /// This node's address.
     #[inline]
     pub fn address(&self) -> Ipv4Addr {
@@ -85,7 +90,7 @@ impl Node<'_> {
         // Held packets go before the route, or newer ones could overtake them in the kernel.
         let bypassing = self.services.needs.own_packets.then_some(self.address());
         let is_routed = |packet: &Packet| packet.destination() == destination && Some(packet.source()) != bypassing;
-        for packet in self.services.held.take(is_routed) {
+        for packet in self.services.held.take(|held| !held.is_held_back && is_routed(&held.packet)) {
             self.forward(packet, next_hop);
         }
         if self.services.routes.insert(destination, next_hop) != Some(next_hop) {
@@ -125,17 +130,37 @@ impl Node<'_> {
         self.services.classes.max_delay(packet.tos())
     }
 
+    /// The rate of IP bytes that a packet's sender asks for, by its type-of-service byte and `tos_min_bandwidth`.
+    pub fn min_bandwidth(&self, packet: &Packet) -> Option<BitRate> {
+        self.services.classes.min_bandwidth(packet.tos())
+    }
+
     /// Keeps a packet until its route is set. Past `hold_packets` or `hold_timeout`, the oldest is dropped.
     pub fn hold(&mut self, packet: Packet) {
+        self.keep(packet, None);
+    }
+
+    /// The same for at most `longest`, and until the protocol takes it back: setting a route does not send it.
+    pub fn hold_back(&mut self, packet: Packet, longest: Duration) {
+        self.keep(packet, Some(longest));
+    }
+
+    fn keep(&mut self, packet: Packet, held_back_for: Option<Duration>) {
         self.report(&packet, PacketFate::Held);
-        if let Some(oldest) = self.services.held.push(self.now, packet) {
+        if let Some(oldest) = self.services.held.push(self.now, packet, held_back_for) {
             self.report(&oldest, PacketFate::HoldOverflow);
         }
     }
 
     /// Takes back the packets held for `destination`, oldest first.
     pub fn take_held(&mut self, destination: Ipv4Addr) -> Vec<Packet> {
-        self.services.held.take(|packet| packet.destination() == destination)
+        self.take_held_if(|packet, _| packet.destination() == destination)
+    }
+
+    /// Takes back the held packets that `is_wanted` picks, oldest first. It also gets each one's [`max_delay`](Self::max_delay).
+    pub fn take_held_if(&mut self, is_wanted: impl Fn(&Packet, Option<Duration>) -> bool) -> Vec<Packet> {
+        let Services { held, classes, .. } = self.services;
+        held.take(|held| is_wanted(&held.packet, classes.max_delay(held.packet.tos())))
     }
 
     /// [Discards](Self::discard) the packets held for `destination`.

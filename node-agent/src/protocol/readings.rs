@@ -69,6 +69,10 @@ pub trait Readings {
     fn link_delay(&mut self, _neighbour: Ipv4Addr) -> Option<Duration> {
         None
     }
+    /// The wall clock, where the nodes do not count time from one start.
+    fn shared_time(&mut self) -> Option<Time> {
+        None
+    }
     /// The radio's counters.
     fn radio(&mut self) -> Option<RadioStatus>;
 }

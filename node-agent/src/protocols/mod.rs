@@ -1,10 +1,24 @@
 //! The routing protocols, a folder each, and the parts that they share.
 
 mod aodv;
+mod cell;
+mod da_aodv;
+mod qaodv;
 mod qmrs;
 mod shared;
+#[cfg(test)]
+mod tests;
 
 use crate::Definition;
 
 /// The registry: a new protocol is one more entry.
-pub const STANDARD: &[Definition] = &[aodv::DEFINITION, qmrs::AMR, qmrs::QMRS];
+pub const STANDARD: &[Definition] = &[
+    aodv::DEFINITION,
+    qmrs::AMR,
+    qmrs::QMRS,
+    da_aodv::DA_AODV,
+    da_aodv::DA_AODVM,
+    qaodv::QAODV,
+    qaodv::C_QAODV,
+    cell::CELL,
+];

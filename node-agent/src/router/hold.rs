@@ -5,9 +5,16 @@ use std::time::Duration;
 
 use crate::{Packet, Time};
 
+pub struct Held {
+    expiry: Time,
+    pub packet: Packet,
+    /// It waits for the protocol, and not for just any route.
+    pub is_held_back: bool,
+}
+
 /// First in, first out, and bounded in count and in time.
 pub struct HoldBuffer {
-    packets: VecDeque<(Time, Packet)>,
+    packets: VecDeque<Held>,
     capacity: usize,
     timeout: Duration,
 }
@@ -18,27 +25,26 @@ impl HoldBuffer {
     }
 
     /// Returns the packet that had to make room.
-    pub fn push(&mut self, now: Time, packet: Packet) -> Option<Packet> {
-        self.packets.push_back((now + self.timeout, packet));
-        if self.packets.len() > self.capacity { self.packets.pop_front().map(|(_, oldest)| oldest) } else { None }
+    pub fn push(&mut self, now: Time, packet: Packet, held_back_for: Option<Duration>) -> Option<Packet> {
+        let expiry = now + held_back_for.unwrap_or(Duration::MAX).min(self.timeout);
+        self.packets.push_back(Held { expiry, packet, is_held_back: held_back_for.is_some() });
+        if self.packets.len() > self.capacity { self.packets.pop_front().map(|oldest| oldest.packet) } else { None }
     }
 
-    pub fn take(&mut self, is_wanted: impl Fn(&Packet) -> bool) -> Vec<Packet> {
-        let is_wanted = |(_, packet): &(Time, Packet)| is_wanted(packet);
-        if !self.packets.iter().any(is_wanted) {
+    pub fn take(&mut self, is_wanted: impl Fn(&Held) -> bool) -> Vec<Packet> {
+        if !self.packets.iter().any(&is_wanted) {
             return Vec::new();
         }
         let (taken, kept): (VecDeque<_>, _) = self.packets.drain(..).partition(is_wanted);
         self.packets = kept;
-        taken.into_iter().map(|(_, packet)| packet).collect()
+        taken.into_iter().map(|held| held.packet).collect()
     }
 
     pub fn next_expiry(&self) -> Option<Time> {
-        self.packets.front().map(|(expiry, _)| *expiry)
+        self.packets.iter().map(|held| held.expiry).min()
     }
 
-    pub fn pop_expired(&mut self, now: Time) -> Option<Packet> {
-        self.next_expiry().filter(|expiry| *expiry <= now)?;
-        self.packets.pop_front().map(|(_, packet)| packet)
+    pub fn take_expired(&mut self, now: Time) -> Vec<Packet> {
+        self.take(|held| held.expiry <= now)
     }
 }

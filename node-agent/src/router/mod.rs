@@ -13,6 +13,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 pub use action::{Action, Input, PacketFate};
+pub(crate) use classes::DSCP_MASK;
 use classes::ServiceClasses;
 pub use envelope::{carried_packet, carry_port};
 use hold::HoldBuffer;
@@ -173,7 +174,7 @@ impl Router {
                 protocol.handle(Event::Start { rebooted }, node);
             }
             Input::Timer => {
-                while let Some(packet) = node.services.held.pop_expired(now) {
+                for packet in node.services.held.take_expired(now) {
                     node.give_up(&packet, PacketFate::HoldTimeout);
                 }
                 if protocol.next_timer().is_some_and(|due| due <= now) {

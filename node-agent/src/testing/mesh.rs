@@ -11,6 +11,7 @@ use crate::{Dbm, Packet, Random, Time};
 enum Cargo {
     Message { to: Ipv4Addr, ttl: u8, bytes: Vec<u8> },
     Data(Packet),
+    Carried(Vec<u8>),
 }
 
 /// Routers at `ip(1)` and up, whose frames are lost, duplicated and reordered.
@@ -24,6 +25,8 @@ pub struct Mesh {
     pub most_delay: Duration,
     pub now: Time,
     pub delivered: usize,
+    /// If it is set: each message, and with `true` each carried packet, that was sent.
+    pub overheard: Option<Vec<(bool, Vec<u8>)>>,
     in_flight: BTreeMap<(Time, u64), (usize, usize, Cargo)>,
 }
 
@@ -39,6 +42,7 @@ impl Mesh {
             most_delay: ms(2),
             now: Time::ZERO,
             delivered: 0,
+            overheard: None,
             in_flight: BTreeMap::new(),
         }
     }
@@ -82,6 +86,7 @@ impl Mesh {
             .insert(from, (self.now, Dbm(-50.0 - ((from.to_bits() as usize + receiver) * 7 % 30) as f64)));
         match cargo {
             Cargo::Message { to, ttl, bytes } => node.input(Input::Message { from, to, ttl, bytes: &bytes }),
+            Cargo::Carried(bytes) => node.input(Input::Carried { from, bytes: &bytes }),
             Cargo::Data(mut packet) => {
                 if packet.count_hop() {
                     node.packet(packet.bytes());
@@ -98,8 +103,13 @@ impl Mesh {
             for (_, action) in std::mem::take(&mut self.nodes[from].actions) {
                 match action {
                     Action::Message { to, ttl, bytes } => {
+                        self.overheard.iter_mut().for_each(|all| all.push((false, bytes.clone())));
                         let lost = udp(self.nodes[from].address(), to, self.nodes[from].router.port(), &bytes);
                         self.transmit(from, to, &lost, || Cargo::Message { to, ttl, bytes: bytes.clone() });
+                    }
+                    Action::Carry { next_hop, bytes } => {
+                        self.overheard.iter_mut().for_each(|all| all.push((true, bytes.clone())));
+                        self.transmit(from, next_hop, &[], || Cargo::Carried(bytes.clone()));
                     }
                     Action::Forward { packet, next_hop } => {
                         self.transmit(from, next_hop, packet.bytes(), || Cargo::Data(packet.clone()))

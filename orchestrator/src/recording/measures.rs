@@ -124,6 +124,9 @@ struct Tally {
     hops: u64,
     /// Of those received, in the order of sending.
     delays_ms: Vec<f64>,
+    arrivals_s: Vec<f64>,
+    /// When those were sent that had no path, in order.
+    pathless_s: Vec<f64>,
 }
 
 impl Tally {
@@ -132,6 +135,19 @@ impl Tally {
         self.reachable += u64::from(packet.reachable);
         self.hops += u64::from(packet.hops.unwrap_or(0));
         self.delays_ms.extend(packet.delay_ms);
+        self.arrivals_s.extend(packet.delay_ms.map(|delay| packet.sent_s + delay / 1e3));
+        self.pathless_s.extend((!packet.reachable).then_some(packet.sent_s));
+    }
+
+    /// By how much each gap between arrivals exceeds the interval, where a packet was missed and a path existed.
+    fn standstills_ms(&self, flow: &Flow) -> Vec<f64> {
+        let (mut arrivals, interval) = (self.arrivals_s.clone(), flow.interval_nanos / 1e9);
+        arrivals.sort_by(f64::total_cmp);
+        let had_path = |from: f64, until: f64| {
+            self.pathless_s.get(self.pathless_s.partition_point(|sent| *sent < from)).is_none_or(|sent| *sent > until)
+        };
+        let gaps = arrivals.windows(2).filter(|pair| pair[1] - pair[0] > 1.5 * interval && had_path(pair[0], pair[1]));
+        gaps.map(|pair| (pair[1] - pair[0] - interval) * 1e3).collect()
     }
 }
 
@@ -147,6 +163,7 @@ fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
     let bounded = || flows.iter().filter_map(|(flow, tally)| Some((millis(flow.max_delay?), tally)));
     let on_time =
         bounded().map(|(bound, tally)| tally.delays_ms.iter().filter(|delay| **delay <= bound).count() as u64);
+    let within = |bound: f64| ratio(delays.partition_point(|delay| *delay <= bound) as u64, sent);
     let [min, p50, p95, p99, max] = [0.0, 0.5, 0.95, 0.99, 1.0].map(|share| quantile(&delays, share));
     Measures {
         sent,
@@ -156,6 +173,9 @@ fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
         loss: ratio(sent - received, sent),
         reachable: ratio(total(|tally| tally.reachable), sent),
         on_time: ratio(on_time.sum(), bounded().map(|(_, tally)| tally.sent).sum()),
+        within_150ms: within(150.0),
+        within_400ms: within(400.0),
+        recovery_ms: mean(flows.iter().flat_map(|(flow, tally)| tally.standstills_ms(flow))),
         goodput_kbps: goodput_kbps.fold(0.0, |sum, flow| sum + flow),
         delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
         jitter_ms: mean(

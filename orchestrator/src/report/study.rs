@@ -35,7 +35,20 @@ pub static SHOWN: [Shown; 6] = [
     shown(["control_packets", "overhead", "control", "Control overhead", "packets"], 0),
 ];
 
+/// These get a plot each, and no place in the tables or the overview.
+static PLOTTED: [Shown; 5] = [
+    shown(["within_150ms", "within-150ms", "", "Delivered within 150 ms", "%"], 1),
+    shown(["within_400ms", "within-400ms", "", "Delivered within 400 ms", "%"], 1),
+    shown(["jitter_ms", "jitter", "", "Jitter", "ms"], 1),
+    shown(["recovery_ms", "recovery", "", "Time to recover", "ms"], 1),
+    shown(["hops", "hops", "", "Route length", "hops"], 2),
+];
+
 impl Shown {
+    fn is_in(&self, comparison: &Comparison) -> bool {
+        comparison.cells.iter().any(|cell| cell.means.contains_key(self.measure))
+    }
+
     pub fn is_share(&self) -> bool {
         self.unit == "%"
     }
@@ -48,7 +61,7 @@ impl Shown {
 
 /// The measures that some run has.
 pub fn measured(comparison: &Comparison) -> Vec<&'static Shown> {
-    SHOWN.iter().filter(|shown| comparison.cells.iter().any(|cell| cell.means.contains_key(shown.measure))).collect()
+    SHOWN.iter().filter(|shown| shown.is_in(comparison)).collect()
 }
 
 pub fn caption(comparison: &Comparison) -> String {
@@ -86,7 +99,8 @@ pub fn write_study(plan: &Plan, results: &[Option<Results>], comparison: &Compar
         sheet.save(&plots.join(format!("{name}.svg")), &plots.join(format!("{name}.png")))
     };
     let measures = measured(comparison);
-    measures.iter().try_for_each(|shown| save(Sheet::of_one(comparison, shown), shown.file))?;
+    let mut plotted = SHOWN.iter().chain(&PLOTTED).filter(|shown| shown.is_in(comparison));
+    plotted.try_for_each(|shown| save(Sheet::of_one(comparison, shown), shown.file))?;
     if measures.is_empty() { Ok(()) } else { save(Sheet::overview(comparison, &measures), "overview") }
 }
 

@@ -14,13 +14,17 @@ pub struct Measure {
     pub read: fn(&Results) -> Option<f64>,
 }
 
-pub const MEASURES: [Measure; 9] = [
+pub const MEASURES: [Measure; 13] = [
     Measure { name: "delivery", read: |run| run.summary.measures.delivery },
     Measure { name: "reachable", read: |run| run.summary.measures.reachable },
     Measure { name: "on_time", read: |run| run.summary.measures.on_time },
     Measure { name: "delay_mean_ms", read: |run| run.summary.measures.delay_ms.mean },
     Measure { name: "delay_p50_ms", read: |run| run.summary.measures.delay_ms.p50 },
     Measure { name: "delay_p95_ms", read: |run| run.summary.measures.delay_ms.p95 },
+    Measure { name: "within_150ms", read: |run| run.summary.measures.within_150ms },
+    Measure { name: "within_400ms", read: |run| run.summary.measures.within_400ms },
+    Measure { name: "jitter_ms", read: |run| run.summary.measures.jitter_ms },
+    Measure { name: "recovery_ms", read: |run| run.summary.measures.recovery_ms },
     Measure { name: "hops", read: |run| run.summary.measures.hops },
     Measure {
         name: "goodput_per_flow_kbps",

@@ -94,6 +94,11 @@ pub struct Measures {
     pub reachable: Option<f64>,
     /// Of the packets sent with a `max_delay`, the share that arrived within it.
     pub on_time: Option<f64>,
+    /// The shares of those sent that arrived within the two bounds of ITU-T G.114.
+    pub within_150ms: Option<f64>,
+    pub within_400ms: Option<f64>,
+    /// The mean time for which a flow stood still, of the times when it did although a path existed.
+    pub recovery_ms: Option<f64>,
     pub goodput_kbps: f64,
     pub delay_ms: Delays,
     pub jitter_ms: Option<f64>,

@@ -81,12 +81,18 @@ pub fn resolve(
             common_routing = common.finish(&at)?;
         }
     }
+    let is_rival = chosen.is_some() && common.settings != own.settings;
     let nodes = context.nodes.iter().enumerate().map(|(index, node)| {
         let routing = match &node.routing {
             None => common_routing.clone(),
             Some(own) => {
                 let at = context.node_at(index).key("routing");
-                overlay(Some(common.clone()), &own.0, &at, 0, registry)?.finish(&at)?
+                let mut draft = overlay(Some(common.clone()), &own.0, &at, 0, registry)?;
+                // A node's setting for the scenario's own protocol is no fault of a rival that lacks it.
+                if let Some(known) = common.effective_settings().filter(|_| is_rival && draft.name == common.name) {
+                    draft.settings.retain(|key, _| known.contains_key(key));
+                }
+                draft.finish(&at)?
             }
         };
         Ok(Node { name: context.names.get(index).to_owned(), routing })

@@ -9,7 +9,7 @@ use serde_yaml::Value;
 
 use super::Node;
 use super::build::Context;
-use super::classes::Classes;
+use super::classes::{Class, Classes};
 use super::document::At;
 use super::routing::read_program;
 use super::values::{Bytes, Count, Moment, PositiveSpan, Rate, Span, Text, Tos, check_name, choose};
@@ -19,10 +19,11 @@ use crate::results::Vocabulary;
 use crate::workload::wire::{TAG_BYTES, TRANSPORT_HEADER};
 use crate::workload::{Exec, Flow, Traffic, Workload};
 
+const DEFAULT_SIZE: usize = 64;
 const MOST_FLOWS: usize = 100_000;
 const MOST_PACKETS: f64 = 50e6;
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]
 pub struct WorkloadKeys {
     name: Option<Text>,
@@ -39,6 +40,7 @@ pub struct WorkloadKeys {
     stop: Option<Moment>,
     count: Option<Count>,
     max_delay: Option<PositiveSpan>,
+    min_bandwidth: Option<Rate>,
     tos: Option<Tos>,
     node: Option<Text>,
     command: Option<Value>,
@@ -47,6 +49,26 @@ pub struct WorkloadKeys {
 }
 
 impl WorkloadKeys {
+    /// With what `voice` and `video` stand for in place of the keys that are not given.
+    fn with_preset(&self) -> Self {
+        let (size, interval_micros, bound_millis, tos) = match self.kind.0.to_lowercase().as_str() {
+            // G.729 in RTP, two frames a packet.
+            "voice" => (32, 20_000, 150, 192),
+            // 128 kbit/s.
+            "video" => (1000, 62_500, 400, 160),
+            _ => return self.clone(),
+        };
+        Self {
+            size: self.size.or(Some(Bytes(size))),
+            interval: self
+                .interval
+                .or(self.rate.is_none().then_some(PositiveSpan(Duration::from_micros(interval_micros)))),
+            max_delay: self.max_delay.or(Some(PositiveSpan(Duration::from_millis(bound_millis)))),
+            tos: self.tos.or((self.max_delay.is_none() && self.min_bandwidth.is_none()).then_some(Tos(tos))),
+            ..self.clone()
+        }
+    }
+
     /// A key that is given but belongs to another type of workload.
     fn stray_key(&self, is_exec: bool) -> Option<&'static str> {
         let traffic_keys = [
@@ -60,6 +82,7 @@ impl WorkloadKeys {
             ("stop", self.stop.is_some()),
             ("count", self.count.is_some()),
             ("max_delay", self.max_delay.is_some()),
+            ("min_bandwidth", self.min_bandwidth.is_some()),
             ("tos", self.tos.is_some()),
         ];
         let exec_keys = [
@@ -84,12 +107,19 @@ pub struct Load {
 
 pub fn resolve(all_keys: &[WorkloadKeys], nodes: &mut [Node], context: &Context<'_>) -> Result<Load, InputError> {
     let (mut load, mut names, mut packets) = (Load::default(), HashSet::new(), 0.0);
+    let all_keys: Vec<WorkloadKeys> = all_keys.iter().map(WorkloadKeys::with_preset).collect();
     let mut classes = Classes::new(all_keys.iter().filter_map(|keys| Some(keys.tos?.0)).collect());
     for (index, keys) in all_keys.iter().enumerate() {
         let at = context.root.key("workloads").item(index);
-        let kinds = [("ping", Some(Traffic::Ping)), ("cbr", Some(Traffic::Cbr)), ("exec", None)];
+        let kinds = [
+            ("ping", Some(Traffic::Ping)),
+            ("cbr", Some(Traffic::Cbr)),
+            ("voice", Some(Traffic::Cbr)),
+            ("video", Some(Traffic::Cbr)),
+            ("exec", None),
+        ];
         let traffic = choose("type", &keys.kind.0, &kinds).map_err(|cause| at.key("type").error(cause))?;
-        let kind = traffic.map_or("exec", Traffic::name);
+        let kind = keys.kind.0.to_lowercase();
         if let Some(key) = keys.stray_key(traffic.is_none()) {
             return Err(at.key(key).error(format!("is not a key of `{kind}` workloads")));
         }
@@ -111,9 +141,12 @@ pub fn resolve(all_keys: &[WorkloadKeys], nodes: &mut [Node], context: &Context<
             load.first_exec.get_or_insert(index);
             continue;
         };
-        let tos = classes
-            .assign(keys.tos.map(|tos| tos.0), keys.max_delay.map(|bound| bound.0))
-            .map_err(|cause| at.key("max_delay").error(cause))?;
+        // The protocols see IP packets, and the user counts payload.
+        let size = keys.size.map_or(DEFAULT_SIZE, |size| size.0).max(1) as f64;
+        let min_bandwidth =
+            keys.min_bandwidth.map(|rate| (rate.0.0 * (size + traffic.header_bytes() as f64) / size).round() as u64);
+        let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
+        let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
         let model = Shape { keys, at: &at, traffic, start, tos, workload: load.workloads.len() };
         let flows = model.flows(Random::new(context.seed, "traffic", index as u64), nodes, context)?;
         packets += flows
@@ -223,7 +256,7 @@ impl Shape<'_> {
         let mtu = nodes.iter().filter_map(Node::agent).map(|agent| agent.mtu).min().unwrap_or(MTU);
         let least = TAG_BYTES + if self.traffic == Traffic::Ping { TRANSPORT_HEADER } else { 0 };
         let most = (mtu as usize).saturating_sub(self.traffic.header_bytes());
-        match self.keys.size.map_or(64, |size| size.0) {
+        match self.keys.size.map_or(DEFAULT_SIZE, |size| size.0) {
             size if (least..=most).contains(&size) => Ok(size),
             _ => Err(self
                 .at

@@ -3,11 +3,15 @@
 #[macro_use]
 mod harness;
 
+mod cell;
 mod commands;
 mod conformance;
+mod delay_aware;
+mod every_protocol;
 mod lifecycle;
 mod privileges;
 mod programs;
+mod qaodv;
 mod qmrs;
 mod studies;
 

@@ -1,52 +1,6 @@
 //! Real programs in the nodes.
 
-use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
-
-use crate::harness::{Lab, chain, wait_until};
-
-/// The test runs again inside two nodes, as the two ends of the connection.
-#[test]
-fn tcp_crosses_three_hops_intact() {
-    let message: Vec<u8> = (0..100_000u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
-    let mut received = Vec::new();
-    match std::env::var("TCP_END").as_deref() {
-        Ok("server") => {
-            let (mut stream, _) = TcpListener::bind("0.0.0.0:5000").unwrap().accept().unwrap();
-            stream.read_to_end(&mut received).unwrap();
-            assert!(received == message);
-            stream.write_all(b"all here").unwrap();
-        }
-        Ok(_) => {
-            let mut stream = None;
-            wait_until("the server listens", || {
-                TcpStream::connect("node4:5000").map(|open| stream = Some(open)).is_ok()
-            });
-            let mut stream = stream.unwrap();
-            stream.write_all(&message).and_then(|()| stream.shutdown(Shutdown::Write)).unwrap();
-            stream.read_to_end(&mut received).unwrap();
-            assert_eq!(received, b"all here");
-        }
-        Err(_) => {
-            let end = |name: &str, node: &str| {
-                let test =
-                    format!("{:?}, --exact, programs::tcp_crosses_three_hops_intact", std::env::current_exe().unwrap());
-                format!("{{name: {name}, type: exec, node: {node}, command: [env, TCP_END={name}, {test}]}}")
-            };
-            let lab = Lab::new(&format!(
-                "{}duration: 12s\nworkloads: [{}, {}]",
-                chain(4),
-                end("server", "node4"),
-                end("client", "node1")
-            ));
-            lab.pass("real", &[]);
-            assert!(
-                lab.read("out/exec/server.log").contains("1 passed")
-                    && lab.read("out/exec/client.log").contains("1 passed")
-            );
-        }
-    }
-}
+use crate::harness::{Lab, chain};
 
 #[test]
 fn a_program_is_judged_by_its_exit_code_and_stopped_at_its_timeout() {

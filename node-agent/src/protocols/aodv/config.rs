@@ -9,6 +9,7 @@ use crate::{SettingError, Settings};
 pub struct Config {
     pub base: BaseConfig,
     pub receive_n_hellos: u32,
+    pub destination_only: bool,
     pub local_repair: bool,
     pub rreq_gratuitous: bool,
     /// Ask for a RREP-ACK for every RREP.
@@ -23,7 +24,10 @@ impl Config {
         if settings.switch("internet_gw_mode", false)? {
             return Err(SettingError::new("internet_gw_mode", "Internet gateway mode is not supported: set it to 0"));
         }
-        let base = BaseConfig::read(settings, &Defaults { optimized_hellos: true, expanding_ring_search: true })?;
+        let base = BaseConfig::read(
+            settings,
+            &Defaults { optimized_hellos: Some(true), link_layer_feedback: false, expanding_ring_search: true },
+        )?;
         let receive_n_hellos = settings.number("receive_n_hellos", 0, 0..=100)?;
         if receive_n_hellos > 0 && (base.optimized_hellos || !base.hello) {
             let cause = "idle nodes would never become neighbours: turn hello on and optimized_hellos off";
@@ -32,6 +36,7 @@ impl Config {
         let usual_repair_ttl = (u16::from(base.ring.net_diameter) * 3 / 10) as u8;
         Ok(Self {
             receive_n_hellos,
+            destination_only: settings.switch("destination_only", false)?,
             local_repair: settings.switch("local_repair", false)?,
             rreq_gratuitous: settings.switch("rreq_gratuitous", true)?,
             unidir_hack: settings.switch("unidir_hack", false)?,

@@ -3,7 +3,7 @@
 mod config;
 mod errors;
 mod hello;
-mod packet;
+pub(super) mod packet;
 mod replies;
 mod requests;
 mod route;
@@ -144,7 +144,7 @@ impl Aodv {
 
     /// Any broadcast also serves as a HELLO (6.9), unless neighbours count real ones.
     fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &AodvMessage<'_>) {
-        self.broadcasts.broadcast(node, ttl, message.encode());
+        self.broadcasts.broadcast(node, ttl, |_| message.encode());
         if self.config.receive_n_hellos == 0 {
             self.sensing.postpone_hello(node);
         }

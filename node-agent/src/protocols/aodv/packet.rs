@@ -72,19 +72,22 @@ impl<'a> Extensions<'a> {
         (bytes.len() <= Self::LONGEST).then_some(Self(bytes))
     }
 
-    /// The Hello Interval extension (9.1).
-    pub fn hello_interval(self) -> Option<Duration> {
+    /// The data of the first extension of a type.
+    pub fn find(self, wanted: u8) -> Option<&'a [u8]> {
         let mut reader = Reader(self.0);
         loop {
             let [kind, length] = reader.array()?;
             let data = reader.take(length.into())?;
-            if kind == HELLO_INTERVAL_EXTENSION {
-                return Reader(data)
-                    .u32()
-                    .filter(|millis| *millis > 0)
-                    .map(|millis| Duration::from_millis(millis.into()));
+            if kind == wanted {
+                return Some(data);
             }
         }
+    }
+
+    /// The Hello Interval extension (9.1).
+    pub fn hello_interval(self) -> Option<Duration> {
+        let millis = Reader(self.find(HELLO_INTERVAL_EXTENSION)?).u32().filter(|millis| *millis > 0)?;
+        Some(Duration::from_millis(millis.into()))
     }
 
     pub fn encode_hello_interval(interval: Duration) -> Vec<u8> {

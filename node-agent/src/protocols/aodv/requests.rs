@@ -48,7 +48,7 @@ impl Aodv {
         node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
         let request = Request {
             gratuitous: self.config.rreq_gratuitous,
-            destination_only: self.config.base.destination_only,
+            destination_only: self.config.destination_only,
             hops: 0,
             id: self.request_id,
             destination,

@@ -9,6 +9,7 @@ use crate::{SettingError, Settings};
 #[derive(Clone, Debug)]
 pub struct Config {
     pub base: BaseConfig,
+    pub destination_only: bool,
     pub max_paths: usize,
     pub inspect_interval: Duration,
     /// `None` for AMR.
@@ -26,13 +27,23 @@ pub struct DelayConfig {
 impl Config {
     pub fn read_amr(settings: &mut Settings) -> Result<Self, SettingError> {
         // A ring stops growing at its first reply, and so would never find the longer paths.
-        let base = BaseConfig::read(settings, &Defaults { optimized_hellos: false, expanding_ring_search: false })?;
+        let base = BaseConfig::read(
+            settings,
+            &Defaults { optimized_hellos: Some(false), link_layer_feedback: false, expanding_ring_search: false },
+        )?;
         let inspect_interval = settings.duration("inspect_interval", base.active_route_timeout / 3)?;
         if inspect_interval * 2 >= base.active_route_timeout {
             let cause = "must be under half of active_route_timeout, or one lost inspection would end a path";
             return Err(SettingError::new("inspect_interval", cause));
         }
-        Ok(Self { base, max_paths: settings.number("max_paths", 3, 1..=8)?, inspect_interval, delay: None })
+        let destination_only = settings.switch("destination_only", false)?;
+        Ok(Self {
+            base,
+            destination_only,
+            max_paths: settings.number("max_paths", 3, 1..=8)?,
+            inspect_interval,
+            delay: None,
+        })
     }
 
     pub fn read_qmrs(settings: &mut Settings) -> Result<Self, SettingError> {

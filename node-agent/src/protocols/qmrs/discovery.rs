@@ -3,11 +3,10 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use super::packet::{NO_BOUND, QmrsMessage, Quality, Reply, Request};
-use super::route::Path;
-use super::{Hop, Qmrs};
+use super::packet::{QmrsMessage, Quality, Reply, Request};
+use super::{Hop, Path, Qmrs};
 use crate::Node;
-use crate::protocols::shared::SequenceNumber;
+use crate::protocols::shared::{NO_BOUND, SequenceNumber};
 
 /// What a node remembers of a request.
 #[derive(Default)]
@@ -21,7 +20,7 @@ pub struct Visit {
 impl Qmrs {
     pub(super) fn new_request(&self, node: &Node<'_>, destination: Ipv4Addr) -> Request {
         Request {
-            destination_only: self.config.base.destination_only,
+            destination_only: self.config.destination_only,
             hops: 0,
             id: self.request_id,
             destination,
@@ -71,7 +70,7 @@ impl Qmrs {
         let is_current = back.sequence == Some(request.originator_sequence);
         let hops = if is_current { back.advertise(request.hops) } else { request.hops };
         // This node could not answer from the number that it has, so only a newer one is sure to get past it.
-        let useful = self.table.get(request.destination).and_then(|route| route.sequence).map(SequenceNumber::next);
+        let useful = self.table.next_sequence(request.destination);
         let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(useful)).or(useful);
         self.broadcast(node, ttl, &QmrsMessage::Request(Request { hops, destination_sequence, ..request }));
     }

@@ -3,9 +3,8 @@
 use std::net::Ipv4Addr;
 
 use super::packet::{Inspect, InspectReply, QmrsMessage, Quality};
-use super::route::Path;
 use super::source::Demand;
-use super::{Hop, Qmrs};
+use super::{Hop, Path, Qmrs};
 use crate::protocols::shared::{Breakage, RouteError};
 use crate::{Node, Packet};
 
@@ -13,13 +12,13 @@ impl Qmrs {
     pub(super) fn on_unicast_failed(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, message: Option<&[u8]>) {
         // As in RFC 3561, 6.8: its requests arrive, and replies do not.
         if let Some(QmrsMessage::Reply(_)) = message.and_then(QmrsMessage::decode) {
-            self.blacklist.insert(node.now(), neighbour);
+            self.signalling.blacklist.insert(node.now(), neighbour);
         }
         self.on_link_break(node, neighbour, "a unicast failed");
     }
 
     pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
-        self.sensing.neighbours.forget(neighbour);
+        self.signalling.sensing.neighbours.forget(neighbour);
         let broken = self.table.through(neighbour);
         if !broken.is_empty() {
             node.log(format_args!("link to {neighbour} lost: {cause}"));
@@ -28,16 +27,7 @@ impl Qmrs {
     }
 
     pub(super) fn on_error(&mut self, node: &mut Node<'_>, from: Ipv4Addr, error: &RouteError) {
-        let mut affected = Vec::new();
-        for &(destination, reported) in &error.unreachable {
-            let Some(route) = self.table.get(destination) else { continue };
-            // A sender that knows no number writes 0.
-            let is_stale = reported.0 != 0 && route.sequence.is_some_and(|known| known.is_newer_than(reported));
-            if !is_stale && route.paths.iter().any(|path| path.next_hop == from) {
-                node.log(format_args!("RERR from {from}: its path to {destination} is gone"));
-                affected.push(destination);
-            }
-        }
+        let affected = self.table.affected_by(node, from, error);
         self.remove_paths(node, &affected, from);
     }
 
@@ -45,36 +35,22 @@ impl Qmrs {
     fn remove_paths(&mut self, node: &mut Node<'_>, destinations: &[Ipv4Addr], next_hop: Ipv4Addr) {
         let mut breakage = Breakage::default();
         destinations.iter().for_each(|destination| self.table.remove(node, (*destination, next_hop), &mut breakage));
-        breakage.errors(false).for_each(|(to, error)| self.send_error(node, to, error));
+        breakage.errors(false).for_each(|(to, error)| self.signalling.send_error(node, to, &error));
         destinations.iter().for_each(|destination| self.seek_if_unserved(node, *destination));
     }
 
     pub(super) fn on_stranded_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
         let destination = packet.destination();
         node.discard(packet);
-        if node.now() < self.quiet_until {
-            self.quiet_until = node.now() + self.config.base.delete_period;
-            self.discoveries.postpone_until(self.quiet_until);
-        }
+        self.discoveries.postpone_until(self.signalling.prolong_quiet(node.now()));
         // The kernel does not say which neighbour the packet came from, so all of them are told.
         self.refuse(node, None, destination);
     }
 
     /// Tells a neighbour, or all of them, not to send through this node to `destination`.
     fn refuse(&mut self, node: &mut Node<'_>, neighbour: Option<Ipv4Addr>, destination: Ipv4Addr) {
-        self.table.remember(node, destination);
-        let sequence = self.table.get(destination).and_then(|route| route.sequence).unwrap_or_default();
-        self.send_error(node, neighbour, RouteError { no_delete: false, unreachable: vec![(destination, sequence)] });
-    }
-
-    fn send_error(&mut self, node: &mut Node<'_>, to: Option<Ipv4Addr>, error: RouteError) {
-        if self.error_limit.admit(node.now()) {
-            node.log(format_args!("RERR sent about {:?}", error.destinations()));
-            match to {
-                Some(neighbour) => node.send(neighbour, 1, error.encode()),
-                None => self.broadcast(node, 1, &QmrsMessage::Error(error)),
-            }
-        }
+        let error = self.table.refusal(node, destination);
+        self.signalling.send_error(node, neighbour, &error);
     }
 
     /// Inspects every path to each destination that this node still sends to.

@@ -6,7 +6,6 @@ mod config;
 mod discovery;
 mod maintenance;
 mod packet;
-mod route;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -18,10 +17,9 @@ use std::time::Duration;
 use config::Config;
 use discovery::Visit;
 use packet::{QmrsMessage, Quality};
-use route::{Path, Table};
 use source::Demand;
 
-use super::shared::{Discoveries, Expiring, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber};
+use super::shared::{Discoveries, Expiring, PathTable, RateLimit, SequenceNumber, Signalling};
 use crate::{Dbm, Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
 
 pub const QMRS: Definition =
@@ -32,22 +30,19 @@ pub const AMR: Definition =
     Definition::new("amr", 6542, |settings| Ok(Box::new(Qmrs::new(Config::read_amr(settings)?))))
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
+type Path = super::shared::Path<Quality>;
+
 struct Qmrs {
     config: Config,
     sequence: SequenceNumber,
     request_id: u32,
-    table: Table,
-    sensing: LinkSensing,
+    table: PathTable<Quality>,
+    signalling: Signalling,
     discoveries: Discoveries,
     /// By originator and id.
     requests: Expiring<(Ipv4Addr, u32), Visit>,
     /// The destinations that this node's own applications send to.
     demands: BTreeMap<Ipv4Addr, Demand>,
-    blacklist: Expiring<Ipv4Addr>,
-    error_limit: RateLimit,
-    broadcasts: JitteredBroadcasts,
-    /// The end of the wait after a reboot (RFC 3561, 6.13).
-    quiet_until: Time,
 }
 
 /// The neighbour that a message came from, and the link to it.
@@ -64,25 +59,13 @@ impl Qmrs {
         Self {
             sequence: SequenceNumber(0),
             request_id: 0,
-            table: Table::new(config.max_paths, base.delete_period),
-            sensing: LinkSensing::new(base),
+            table: PathTable::new(config.max_paths, base.delete_period),
+            signalling: Signalling::new(base, true),
             discoveries: Discoveries::new(base.ring.clone(), RateLimit::new(base.rreq_ratelimit)),
             requests: Expiring::new(base.path_discovery_time),
             demands: BTreeMap::new(),
-            blacklist: Expiring::new(base.blacklist_timeout),
-            error_limit: RateLimit::new(base.rerr_ratelimit),
-            broadcasts: JitteredBroadcasts::new(base.broadcast_jitter),
-            quiet_until: Time::ZERO,
             config,
         }
-    }
-
-    fn start(&mut self, node: &mut Node<'_>, rebooted: bool) {
-        if rebooted && self.config.base.wait_on_reboot {
-            self.quiet_until = node.now() + self.config.base.delete_period;
-            node.log(format_args!("waiting {:?} after the reboot", self.config.base.delete_period));
-        }
-        self.sensing.start(node);
     }
 
     /// delayNode (4.2).
@@ -98,11 +81,11 @@ impl Qmrs {
         let Some(decoded) = QmrsMessage::decode(message.bytes) else {
             return node.log_detail(format_args!("ignored {} unreadable bytes from {from}", message.bytes.len()));
         };
-        if now < self.quiet_until {
+        if self.signalling.is_quiet(now) {
             return;
         }
-        self.sensing.neighbours.heard(now, from);
-        if matches!(decoded, QmrsMessage::Request(_)) && self.blacklist.contains(now, from) {
+        self.signalling.sensing.neighbours.heard(now, from);
+        if matches!(decoded, QmrsMessage::Request(_)) && self.signalling.blacklist.contains(now, from) {
             return;
         }
         let link = Quality { signal: message.signal.unwrap_or(FAINT), delay: self.delay_to(node, from) };
@@ -110,7 +93,7 @@ impl Qmrs {
         let mut sequence = None;
         match decoded {
             QmrsMessage::Request(hello) if hello.originator == hello.destination => {
-                self.sensing.neighbours.hello(now, from, self.config.base.allowed_silence());
+                self.signalling.sensing.neighbours.hello(now, from, self.config.base.allowed_silence());
                 // A newer number would cost this node its other paths, for a link that may be weaker than they.
                 let has_others = self.table.paths(from).iter().any(|path| path.next_hop != from);
                 sequence = Some(hello.originator_sequence).filter(|_| hello.originator == from && !has_others);
@@ -138,13 +121,13 @@ impl Qmrs {
     }
 
     fn on_timer(&mut self, node: &mut Node<'_>) {
-        self.broadcasts.send_due(node);
+        self.signalling.send_due(node);
         let next_hops_used = |node: &mut Node<'_>, since: Time| {
             let is_used = |(destination, _): &(Ipv4Addr, Ipv4Addr)| node.last_sent_to(*destination) >= Some(since);
             let own = |destination: Ipv4Addr| self.demands.get(&destination)?.active_hop;
             self.table.relay_hops().filter(is_used).map(|(to, next_hop)| own(to).unwrap_or(next_hop)).collect()
         };
-        for neighbour in self.sensing.take_lost(node, next_hops_used) {
+        for neighbour in self.signalling.sensing.take_lost(node, next_hops_used) {
             self.on_link_break(node, neighbour, "silent for too long");
         }
         for destination in self.table.expire(node, |destination| self.discoveries.is_seeking(destination)) {
@@ -152,21 +135,20 @@ impl Qmrs {
         }
         self.inspect_due_paths(node);
         self.advance_discoveries(node);
-        if self.sensing.take_hello(node) && node.now() >= self.quiet_until {
+        if self.signalling.take_hello(node) {
             node.broadcast(1, QmrsMessage::Request(self.new_request(node, node.address())).encode());
         }
     }
 
     fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &QmrsMessage) {
-        self.broadcasts.broadcast(node, ttl, message.encode());
-        self.sensing.postpone_hello(node);
+        self.signalling.broadcast(node, ttl, |_| message.encode());
     }
 }
 
 impl Protocol for Qmrs {
     fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>) {
         match event {
-            Event::Start { rebooted } => self.start(node, rebooted),
+            Event::Start { rebooted } => self.signalling.start(node, rebooted),
             Event::Timer => self.on_timer(node),
             Event::Message(message) => self.on_message(node, &message),
             Event::NoRoute(packet) if packet.source() == node.address() => self.on_own_packet(node, packet),
@@ -177,8 +159,7 @@ impl Protocol for Qmrs {
     }
 
     fn next_timer(&self) -> Option<Time> {
-        let timers =
-            [self.broadcasts.next_due(), self.sensing.next_due(), self.table.next_check(), self.discoveries.next_due()];
+        let timers = [self.signalling.next_due(), self.table.next_check(), self.discoveries.next_due()];
         timers.into_iter().chain(self.demands.values().map(|demand| demand.next_inspection)).min()
     }
 

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::Dbm;
-use crate::protocols::shared::{Reader, RouteError, SequenceNumber};
+use crate::protocols::shared::{NO_BOUND, Reader, RouteError, SequenceNumber, addresses, micros};
 
 const RREQ: u8 = 1;
 const RREP: u8 = 2;
@@ -14,9 +14,6 @@ const REPLY_INSPECT_PATH: u8 = 6;
 const GRATUITOUS: u8 = 0x20;
 const DESTINATION_ONLY: u8 = 0x10;
 const UNKNOWN_SEQUENCE: u8 = 0x08;
-
-/// The delay bound of traffic that has none. It is the longest delay that a message can hold.
-pub const NO_BOUND: Duration = Duration::from_micros(u32::MAX as u64);
 
 /// The two measures of a path (3.2).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -112,10 +109,6 @@ pub struct InspectReply {
 }
 
 impl Reader<'_> {
-    fn micros(&mut self) -> Option<Duration> {
-        Some(Duration::from_micros(self.u32()?.into()))
-    }
-
     fn signal(&mut self) -> Option<Dbm> {
         Some(Dbm(f64::from(i16::from_be_bytes(self.array()?)) / 100.0))
     }
@@ -125,12 +118,8 @@ impl Reader<'_> {
     }
 
     fn trail(&mut self, count: u8) -> Option<Vec<Ipv4Addr>> {
-        (0..count).map(|_| self.address()).collect::<Option<_>>().filter(|_| count > 0)
+        self.addresses(count).filter(|_| count > 0)
     }
-}
-
-fn micros(span: Duration) -> [u8; 4] {
-    u32::try_from(span.as_micros()).unwrap_or(u32::MAX).to_be_bytes()
 }
 
 fn signal(level: Dbm) -> [u8; 2] {
@@ -140,10 +129,6 @@ fn signal(level: Dbm) -> [u8; 2] {
 fn quality(quality: Quality) -> [u8; 6] {
     let ([a, b], [c, d, e, f]) = (signal(quality.signal), micros(quality.delay));
     [a, b, c, d, e, f]
-}
-
-fn trail(nodes: &[Ipv4Addr]) -> Vec<u8> {
-    nodes.iter().flat_map(Ipv4Addr::octets).collect()
 }
 
 impl QmrsMessage {
@@ -232,7 +217,7 @@ impl QmrsMessage {
                 &inspect.destination.octets(),
                 &quality(inspect.so_far),
                 &micros(inspect.bound),
-                &trail(&inspect.trail),
+                &addresses(&inspect.trail),
             ],
             Self::InspectReply(reply) => &[
                 &[REPLY_INSPECT_PATH, 0, 0, reply.trail.len() as u8],
@@ -240,7 +225,7 @@ impl QmrsMessage {
                 &reply.first_hop.octets(),
                 &signal(reply.request_signal),
                 &quality(reply.onward),
-                &trail(&reply.trail),
+                &addresses(&reply.trail),
             ],
         };
         parts.concat()

@@ -3,10 +3,9 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use super::Qmrs;
-use super::packet::{NO_BOUND, QmrsMessage, Request};
-use super::route::Path;
-use crate::protocols::shared::{SequenceNumber, Step};
+use super::packet::{QmrsMessage, Request};
+use super::{Path, Qmrs};
+use crate::protocols::shared::{NO_BOUND, Step};
 use crate::{Node, Packet, Time};
 
 const MOST_DEMANDS: usize = 1024;
@@ -77,7 +76,7 @@ impl Qmrs {
         }
         demand.sought_bound = bound;
         node.log(format_args!("seeking a route to {destination}"));
-        self.discoveries.start(node.now().max(self.quiet_until), destination, None);
+        self.discoveries.start(node.now().max(self.signalling.quiet_until), destination, None);
         self.advance_discoveries(node);
     }
 
@@ -120,11 +119,7 @@ impl Qmrs {
         node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
         let request = Request {
             // Whatever this node had of the present number has broken, expired or become too slow.
-            destination_sequence: self
-                .table
-                .get(destination)
-                .and_then(|route| route.sequence)
-                .map(SequenceNumber::next),
+            destination_sequence: self.table.next_sequence(destination),
             bound: self.demands.get(&destination).map_or(NO_BOUND, |demand| demand.sought_bound),
             ..self.new_request(node, destination)
         };

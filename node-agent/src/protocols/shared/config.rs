@@ -10,8 +10,10 @@ pub const DEFAULT_HELLO_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The defaults in which protocols differ.
 pub struct Defaults {
-    pub optimized_hellos: bool,
+    /// `None` where HELLOs carry more than a sign of life, so that none can be left out.
+    pub optimized_hellos: Option<bool>,
     pub expanding_ring_search: bool,
+    pub link_layer_feedback: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -21,7 +23,6 @@ pub struct BaseConfig {
     pub optimized_hellos: bool,
     pub hello_jittering: bool,
     pub link_layer_feedback: bool,
-    pub destination_only: bool,
     pub wait_on_reboot: bool,
     pub broadcast_jitter: Duration,
     pub ring: RingSearch,
@@ -46,11 +47,12 @@ impl BaseConfig {
         let k: u32 = settings.number("k", 5, 1..=100)?;
         let ratelimit = settings.switch("ratelimit", true)?;
         let config = Self {
-            hello: settings.switch("hello", true)?,
-            optimized_hellos: settings.switch("optimized_hellos", defaults.optimized_hellos)?,
+            hello: defaults.optimized_hellos.is_none() || settings.switch("hello", true)?,
+            optimized_hellos: defaults
+                .optimized_hellos
+                .map_or(Ok(false), |default| settings.switch("optimized_hellos", default))?,
             hello_jittering: settings.switch("hello_jittering", true)?,
-            link_layer_feedback: settings.switch("link_layer_feedback", false)?,
-            destination_only: settings.switch("destination_only", false)?,
+            link_layer_feedback: settings.switch("link_layer_feedback", defaults.link_layer_feedback)?,
             wait_on_reboot: settings.switch("wait_on_reboot", true)?,
             broadcast_jitter: settings.duration_or_zero("broadcast_jitter", Duration::from_millis(10))?,
             blacklist_timeout: settings

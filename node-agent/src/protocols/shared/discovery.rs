@@ -65,26 +65,26 @@ impl Search {
 
 /// What a search needs now.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Step {
-    Request { destination: Ipv4Addr, ttl: u8 },
-    GiveUp { destination: Ipv4Addr },
+pub enum Step<K = Ipv4Addr> {
+    Request { destination: K, ttl: u8 },
+    GiveUp { destination: K },
 }
 
-/// The searches under way: one a destination, however many packets wait for it.
-pub struct Discoveries {
+/// The searches under way: one a destination or flow, however many packets wait for it.
+pub struct Discoveries<K = Ipv4Addr> {
     ring: RingSearch,
     limit: RateLimit,
-    searches: BTreeMap<Ipv4Addr, Search>,
+    searches: BTreeMap<K, Search>,
 }
 
-impl Discoveries {
+impl<K: Copy + Ord> Discoveries<K> {
     const CAPACITY: usize = 1024;
 
     pub fn new(ring: RingSearch, limit: RateLimit) -> Self {
         Self { ring, limit, searches: BTreeMap::new() }
     }
 
-    pub fn is_seeking(&self, destination: Ipv4Addr) -> bool {
+    pub fn is_seeking(&self, destination: K) -> bool {
         self.searches.contains_key(&destination)
     }
 
@@ -93,19 +93,19 @@ impl Discoveries {
     }
 
     /// Starts a whole search, whose first request is due at `due`.
-    pub fn start(&mut self, due: Time, destination: Ipv4Addr, last_known_hops: Option<u8>) {
+    pub fn start(&mut self, due: Time, destination: K, last_known_hops: Option<u8>) {
         let next_ttl = Some(self.ring.first_ttl(last_known_hops));
         self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: false });
     }
 
     /// Starts a search of one request, as for a local repair.
-    pub fn start_single(&mut self, due: Time, destination: Ipv4Addr, ttl: u8) {
+    pub fn start_single(&mut self, due: Time, destination: K, ttl: u8) {
         let next_ttl = Some(ttl.min(self.ring.net_diameter));
         self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: true });
     }
 
     /// Ends the search for `destination`. False if there was none.
-    pub fn finish(&mut self, destination: Ipv4Addr) -> bool {
+    pub fn finish(&mut self, destination: K) -> bool {
         self.searches.remove(&destination).is_some()
     }
 
@@ -119,7 +119,7 @@ impl Discoveries {
     }
 
     /// The next step that is due. The longest overdue goes first, so the rate limit starves no search.
-    pub fn poll(&mut self, now: Time) -> Option<Step> {
+    pub fn poll(&mut self, now: Time) -> Option<Step<K>> {
         let free_at = self.limit.free_at();
         let ready = self.searches.iter_mut().filter(|(_, search)| search.ready_at(free_at) <= now);
         let (&destination, search) = ready.min_by_key(|(_, search)| search.due)?;

@@ -25,11 +25,13 @@ impl JitteredBroadcasts {
         Self { by_due: VecDeque::new(), longest_wait }
     }
 
-    pub fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, bytes: Vec<u8>) {
+    /// `encode` is told how long the message will wait.
+    pub fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, encode: impl FnOnce(Duration) -> Vec<u8>) {
         if self.longest_wait.is_zero() || self.by_due.len() >= Self::CAPACITY {
-            return node.broadcast(ttl, bytes);
+            return node.broadcast(ttl, encode(Duration::ZERO));
         }
-        let due = node.now() + node.random().duration_up_to(self.longest_wait);
+        let wait = node.random().duration_up_to(self.longest_wait);
+        let (due, bytes) = (node.now() + wait, encode(wait));
         let place = self.by_due.partition_point(|waiting| waiting.due <= due);
         self.by_due.insert(place, Waiting { due, ttl, bytes });
     }

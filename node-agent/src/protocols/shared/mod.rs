@@ -1,23 +1,29 @@
 //! Parts that more than one on-demand protocol is built from. Each is bounded, whatever the network sends.
 
+mod admission;
 mod config;
 mod discovery;
 mod expiring;
 mod jitter;
 mod neighbours;
+mod paths;
 mod rate_limit;
 mod route_error;
 mod sensing;
 mod sequence;
+mod signalling;
 mod wire;
 
+pub use admission::{ChannelLoad, Flow, Need};
 pub use config::{BaseConfig, DEFAULT_HELLO_INTERVAL, Defaults};
 pub use discovery::{Discoveries, RingSearch, Step};
 pub use expiring::Expiring;
 pub use jitter::JitteredBroadcasts;
 pub use neighbours::Neighbours;
+pub use paths::{Path, PathTable};
 pub use rate_limit::RateLimit;
 pub use route_error::{Breakage, Precursors, RouteError};
 pub use sensing::LinkSensing;
 pub use sequence::SequenceNumber;
-pub use wire::Reader;
+pub use signalling::Signalling;
+pub use wire::{NO_BOUND, Reader, Stamp, addresses, micros};

@@ -15,7 +15,7 @@ pub struct RouteError {
 impl RouteError {
     pub const TYPE: u8 = 3;
     /// As many as fit in an unfragmented packet on any usual link.
-    const MOST_DESTINATIONS: usize = 150;
+    pub const MOST_DESTINATIONS: usize = 150;
 
     /// Reads what follows the first four bytes.
     pub fn decode(flags: u8, count: u8, reader: &mut Reader<'_>) -> Option<Self> {

@@ -1,6 +1,12 @@
-//! Reads network byte order from bytes that may end early.
+//! Fields in network byte order, read from bytes that may end early.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::Time;
+
+/// The delay bound of traffic that has none. It is the longest delay that a message can hold.
+pub const NO_BOUND: Duration = Duration::from_micros(u32::MAX as u64);
 
 /// The bytes not yet read.
 pub struct Reader<'a>(pub &'a [u8]);
@@ -22,7 +28,46 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
+    pub fn micros(&mut self) -> Option<Duration> {
+        Some(Duration::from_micros(self.u32()?.into()))
+    }
+
+    pub fn stamp(&mut self) -> Option<Stamp> {
+        self.u32().map(Stamp)
+    }
+
+    pub fn addresses(&mut self, count: u8) -> Option<Vec<Ipv4Addr>> {
+        (0..count).map(|_| self.address()).collect()
+    }
+
     pub fn address(&mut self) -> Option<Ipv4Addr> {
         self.array::<4>().map(Ipv4Addr::from)
+    }
+}
+
+pub fn micros(span: Duration) -> [u8; 4] {
+    u32::try_from(span.as_micros()).unwrap_or(u32::MAX).to_be_bytes()
+}
+
+pub fn addresses(nodes: &[Ipv4Addr]) -> Vec<u8> {
+    nodes.iter().flat_map(Ipv4Addr::octets).collect()
+}
+
+/// A time in microseconds, which rolls over every 71 minutes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Stamp(pub u32);
+
+impl Stamp {
+    pub fn of(time: Time) -> Self {
+        Self((time.as_nanos() / 1000) as u32)
+    }
+
+    /// Zero if `earlier` is in fact later.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.wrapping_sub(earlier.0).cast_signed().max(0) as u64)
+    }
+
+    pub fn after(self, span: Duration) -> Self {
+        Self(self.0.wrapping_add(span.as_micros() as u32))
     }
 }

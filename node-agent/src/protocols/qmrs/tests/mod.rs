@@ -4,9 +4,9 @@ mod properties;
 
 use std::net::Ipv4Addr;
 
-use super::packet::{NO_BOUND, QmrsMessage, Quality, Reply, Request};
+use super::packet::{QmrsMessage, Quality, Reply, Request};
 use super::{AMR, QMRS};
-use crate::protocols::shared::SequenceNumber;
+use crate::protocols::shared::{NO_BOUND, SequenceNumber};
 use crate::router::{Action, Input};
 use crate::testing::{Bench, data, ip, ms};
 use crate::{Dbm, Definition};

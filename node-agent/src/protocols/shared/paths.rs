@@ -1,4 +1,4 @@
-//! The routing table (4.1), and the two rules that hold in it.
+//! A routing table with several paths to a destination, each with a `Q` that says how good it is.
 //!
 //! No loops: for each sequence number a node advertises one hop count, and from then on takes only paths whose next
 //! hops advertised less. Disjoint paths: a node relays by one path only, so paths that meet stay together to the end,
@@ -9,34 +9,35 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::packet::Quality;
-use crate::protocols::shared::{Breakage, Precursors, SequenceNumber};
+use super::{Breakage, Precursors, RouteError, SequenceNumber};
 use crate::{Node, RouteEntry, Time};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Path {
+pub struct Path<Q> {
     pub next_hop: Ipv4Addr,
     /// The destination's neighbour, which is this node if the path is one link.
     pub last_hop: Ipv4Addr,
     /// One more than the next hop advertised.
     pub hops: u8,
-    pub quality: Quality,
+    pub quality: Q,
     pub expires: Time,
 }
 
-#[derive(Debug, Default)]
-pub struct Route {
+#[derive(Debug)]
+pub struct Route<Q> {
     pub sequence: Option<SequenceNumber>,
     /// It outlives the paths, since other nodes may still hold what it offered.
     advertised_hops: Option<u8>,
     /// Other nodes' packets take the first.
-    pub paths: Vec<Path>,
+    pub paths: Vec<Path<Q>>,
     pub precursors: Precursors,
+    /// Of the first path, also once that is gone.
+    pub last_hops: Option<u8>,
     /// When it is deleted, if it then has no paths.
     delete_at: Time,
 }
 
-impl Route {
+impl<Q: Copy> Route<Q> {
     /// The hop count to offer others, at least `hops`.
     pub fn advertise(&mut self, hops: u8) -> u8 {
         let longest = self.paths.iter().map(|path| path.hops).fold(hops, u8::max);
@@ -44,7 +45,7 @@ impl Route {
     }
 
     /// Adds a path, or renews the one through its next hop.
-    fn store(&mut self, path: Path, max_paths: usize) -> bool {
+    fn store(&mut self, path: Path<Q>, max_paths: usize) -> bool {
         let known = self.paths.iter().position(|known| known.next_hop == path.next_hop);
         let Some(index) = known else {
             let is_new = self.paths.len() < max_paths && self.paths.iter().all(|known| known.last_hop != path.last_hop);
@@ -66,26 +67,26 @@ impl Route {
     }
 }
 
-pub struct Table {
-    routes: FxHashMap<Ipv4Addr, Route>,
+pub struct PathTable<Q> {
+    routes: FxHashMap<Ipv4Addr, Route<Q>>,
     max_paths: usize,
     delete_period: Duration,
     /// Nothing expires earlier.
     next_check: Time,
 }
 
-impl Table {
+impl<Q: Copy> PathTable<Q> {
     const CAPACITY: usize = 16_384;
 
     pub fn new(max_paths: usize, delete_period: Duration) -> Self {
         Self { routes: FxHashMap::default(), max_paths, delete_period, next_check: Time::NEVER }
     }
 
-    pub fn get(&mut self, destination: Ipv4Addr) -> Option<&mut Route> {
+    pub fn get(&mut self, destination: Ipv4Addr) -> Option<&mut Route<Q>> {
         self.routes.get_mut(&destination)
     }
 
-    pub fn paths(&self, destination: Ipv4Addr) -> &[Path] {
+    pub fn paths(&self, destination: Ipv4Addr) -> &[Path<Q>] {
         self.routes.get(&destination).map_or(&[], |route| &route.paths)
     }
 
@@ -95,12 +96,24 @@ impl Table {
     }
 
     /// Changes a route, which is made if there is room, and keeps the kernel's and the timer in step.
-    fn change(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, change: impl FnOnce(&mut Route) -> bool) -> bool {
+    fn change(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        change: impl FnOnce(&mut Route<Q>) -> bool,
+    ) -> bool {
         if self.routes.len() >= Self::CAPACITY && !self.routes.contains_key(&destination) {
             return false;
         }
-        let route = self.routes.entry(destination).or_default();
-        let relay_hop = |route: &Route| route.paths.first().map(|path| path.next_hop);
+        let route = self.routes.entry(destination).or_insert_with(|| Route {
+            sequence: None,
+            advertised_hops: None,
+            paths: Vec::new(),
+            precursors: Precursors::default(),
+            last_hops: None,
+            delete_at: Time::ZERO,
+        });
+        let relay_hop = |route: &Route<Q>| route.paths.first().map(|path| path.next_hop);
         let before = relay_hop(route);
         let outcome = change(route);
         match relay_hop(route) {
@@ -108,18 +121,41 @@ impl Table {
             Some(next_hop) => node.set_route(destination, next_hop),
             None => node.delete_route(destination),
         }
+        route.last_hops = route.paths.first().map(|path| path.hops).or(route.last_hops);
         route.delete_at = node.now() + self.delete_period;
         self.next_check = self.next_check.min(route.next_expiry());
         outcome
     }
 
-    /// Takes a path that a neighbour advertises, if the rules allow (3.2). With no `sequence` it must be one link.
+    /// Takes a path that a neighbour advertises, if the rules allow. With no `sequence` it must be one link.
     pub fn consider(
         &mut self,
         node: &mut Node<'_>,
         destination: Ipv4Addr,
         sequence: Option<SequenceNumber>,
-        path: Path,
+        path: Path<Q>,
+    ) -> bool {
+        self.take(node, destination, sequence, path, false)
+    }
+
+    /// The same, in place of all the other paths.
+    pub fn replace(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        sequence: Option<SequenceNumber>,
+        path: Path<Q>,
+    ) -> bool {
+        self.take(node, destination, sequence, path, true)
+    }
+
+    fn take(
+        &mut self,
+        node: &mut Node<'_>,
+        destination: Ipv4Addr,
+        sequence: Option<SequenceNumber>,
+        path: Path<Q>,
+        is_alone: bool,
     ) -> bool {
         let max_paths = self.max_paths;
         self.change(node, destination, |route| {
@@ -133,20 +169,69 @@ impl Table {
             }
             let is_safe = path.next_hop == destination
                 || (sequence == route.sequence && route.advertised_hops.is_none_or(|own| path.hops <= own));
+            if is_safe && is_alone {
+                route.paths.retain(|known| known.next_hop == path.next_hop);
+            }
             is_safe && route.store(path, max_paths)
         })
     }
 
     /// Gives the path through `measured.next_hop` what an inspection found. False if there is no such path.
-    pub fn renew(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, measured: Path) -> bool {
+    pub fn renew(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, measured: Path<Q>) -> bool {
         let known = self.paths(destination).iter().find(|path| path.next_hop == measured.next_hop);
         let Some(&Path { hops, .. }) = known else { return false };
         let max_paths = self.max_paths;
         self.change(node, destination, |route| route.store(Path { hops, ..measured }, max_paths))
     }
 
+    /// Makes the path through `next_hop` the first.
+    pub fn promote(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, next_hop: Ipv4Addr) {
+        self.change(node, destination, |route| {
+            route.paths.sort_by_key(|path| path.next_hop != next_hop);
+            true
+        });
+    }
+
+    /// Lengthens the life of each first path that is due to expire, to `timeout` after its last packet.
+    pub fn credit_use(&mut self, node: &mut Node<'_>, timeout: Duration) {
+        let now = node.now();
+        for (destination, route) in self.routes.iter_mut().filter(|_| self.next_check <= now) {
+            if let Some(path) = route.paths.first_mut().filter(|path| path.expires <= now) {
+                path.expires =
+                    node.last_sent_to(*destination).map_or(path.expires, |sent| path.expires.max(sent + timeout));
+            }
+        }
+    }
+
+    /// The number to ask for, so that a reply is sure to be taken whatever this node has held.
+    pub fn next_sequence(&self, destination: Ipv4Addr) -> Option<SequenceNumber> {
+        self.routes.get(&destination)?.sequence.map(SequenceNumber::next)
+    }
+
+    /// The RERR that tells a neighbour not to send through this node to `destination`.
+    pub fn refusal(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) -> RouteError {
+        self.remember(node, destination);
+        let sequence = self.get(destination).and_then(|route| route.sequence).unwrap_or_default();
+        RouteError { no_delete: false, unreachable: vec![(destination, sequence)] }
+    }
+
+    /// The destinations whose path through `from` its RERR ends.
+    pub fn affected_by(&self, node: &mut Node<'_>, from: Ipv4Addr, error: &RouteError) -> Vec<Ipv4Addr> {
+        let mut affected = Vec::new();
+        for &(destination, reported) in &error.unreachable {
+            let Some(route) = self.routes.get(&destination) else { continue };
+            // A sender that knows no number writes 0.
+            let is_stale = reported.0 != 0 && route.sequence.is_some_and(|known| known.is_newer_than(reported));
+            if !is_stale && route.paths.iter().any(|path| path.next_hop == from) {
+                node.log(format_args!("RERR from {from}: its path to {destination} is gone"));
+                affected.push(destination);
+            }
+        }
+        affected
+    }
+
     /// Keeps a destination's number for another delete period, since a neighbour still routes to it through here.
-    pub fn remember(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+    fn remember(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
         if self.routes.contains_key(&destination) {
             self.change(node, destination, |_| true);
         }

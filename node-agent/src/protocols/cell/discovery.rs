@@ -1,0 +1,122 @@
+//! Route discovery along the backbone (2E), and route establishment (2F).
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::Cell;
+use super::packet::{CellMessage, MOST_NODES};
+use crate::protocols::shared::{Flow, Need, Step};
+use crate::{Message, Node};
+
+impl Cell {
+    /// Whether the flow fits where `senders` of its nodes are in range.
+    fn can_provide(&mut self, node: &mut Node<'_>, need: Need, senders: u8) -> bool {
+        let busy = self.load.busy_share(node);
+        self.load.fits(self.load.share_of(need, senders), busy)
+    }
+
+    pub(super) fn advance_discoveries(&mut self, node: &mut Node<'_>) {
+        while let Some(step) = self.discoveries.poll(node.now()) {
+            match step {
+                Step::Request { destination: flow, ttl } => self.originate_request(node, flow, ttl),
+                Step::GiveUp { destination: flow } => {
+                    node.log(format_args!("no route found to {}", flow.destination));
+                    self.sought.remove(&flow);
+                    flow.take_held(node).into_iter().for_each(|packet| node.discard(packet));
+                }
+            }
+        }
+    }
+
+    fn originate_request(&mut self, node: &mut Node<'_>, flow: Flow, ttl: u8) {
+        let Some(&need) = self.sought.get(&flow) else { return };
+        if self.is_backbone && self.is_in_my_cell(node, flow.destination) {
+            return self.establish(node, flow, Duration::ZERO, &[flow.destination]);
+        }
+        self.request_id = self.request_id.wrapping_add(1);
+        let request = CellMessage::Request { id: self.request_id, flow, need };
+        let backbones: Vec<Ipv4Addr> = self.neighbourhood.backbones().map(|(address, _)| address).collect();
+        match backbones[..] {
+            [only] if !self.is_backbone => node.send(only, ttl, request.encode()),
+            _ => self.broadcast(node, ttl, &request),
+        }
+    }
+
+    fn is_in_my_cell(&self, node: &Node<'_>, destination: Ipv4Addr) -> bool {
+        self.neighbourhood.mutual(destination).is_some_and(|hello| hello.own_backbone == Some(node.address()))
+    }
+
+    /// A bridge is needed only for a B-node of its own that cannot hear the one that sent the request.
+    fn bridges_from(&self, sender: Ipv4Addr) -> bool {
+        let neighbourhood = &self.neighbourhood;
+        neighbourhood.mutual(sender).is_some_and(|hello| hello.is_backbone)
+            && neighbourhood.backbones().any(|(other, _)| other != sender && !neighbourhood.are_linked(sender, other))
+    }
+
+    pub(super) fn on_request(&mut self, node: &mut Node<'_>, message: &Message<'_>, id: u32, flow: Flow, need: Need) {
+        let (now, from, key) = (node.now(), message.from, (flow.source, id));
+        if !node.is_peer(flow.source) || self.requests.contains(now, key) || self.neighbourhood.mutual(from).is_none() {
+            return;
+        }
+        let is_for_me = flow.destination == node.address();
+        if !(self.is_backbone || (!is_for_me && self.bridges_from(from) && self.can_provide(node, need, 2))) {
+            return;
+        }
+        *self.requests.entry(now, key).0 = Some((from, need));
+        if is_for_me && !self.can_provide(node, need, 1) {
+            return;
+        }
+        if is_for_me {
+            node.send(
+                from,
+                1,
+                CellMessage::Reply { id, flow, delay: Duration::ZERO, route: vec![flow.destination] }.encode(),
+            );
+        } else if self.is_backbone && self.is_in_my_cell(node, flow.destination) {
+            self.on_reply(node, id, flow, Duration::ZERO, &[flow.destination]);
+        } else if message.ttl > 1 {
+            self.broadcast(node, message.ttl - 1, &CellMessage::Request { id, flow, need });
+        }
+    }
+
+    /// The delay with this node's own, if the flow can bear that and fits here.
+    fn check(
+        &mut self,
+        node: &mut Node<'_>,
+        need: Need,
+        delay: Duration,
+        route: &[Ipv4Addr],
+        is_source: bool,
+    ) -> Option<Duration> {
+        let delay = delay + node.delay_to(*route.first()?).unwrap_or_default();
+        let senders = 1 + u8::from(!is_source) + u8::from(route.len() > 1);
+        let is_sound = route.len() < MOST_NODES && !route.contains(&node.address());
+        (is_sound && need.bears(delay) && self.can_provide(node, need, senders)).then_some(delay)
+    }
+
+    pub(super) fn on_reply(&mut self, node: &mut Node<'_>, id: u32, flow: Flow, delay: Duration, route: &[Ipv4Addr]) {
+        if flow.source == node.address() {
+            return self.establish(node, flow, delay, route);
+        }
+        if let Some((previous_hop, need)) = self.requests.get(node.now(), (flow.source, id)).and_then(Option::take)
+            && let Some(delay) = self.check(node, need, delay, route, false)
+        {
+            node.send(
+                previous_hop,
+                1,
+                CellMessage::Reply { id, flow, delay, route: [&[node.address()], route].concat() }.encode(),
+            );
+        }
+    }
+
+    fn establish(&mut self, node: &mut Node<'_>, flow: Flow, delay: Duration, route: &[Ipv4Addr]) {
+        let Some(&need) = self.sought.get(&flow) else { return };
+        if route.last() == Some(&flow.destination) && self.check(node, need, delay, route, true).is_some() {
+            self.sought.remove(&flow);
+            self.discoveries.finish(flow);
+            node.log(format_args!("route found to {}: {route:?}", flow.destination));
+            self.open(node.now(), flow, [&[flow.source], route].concat());
+            self.send_held(node, flow);
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! What the HELLOs tell: who is a B-node, which links work both ways, and so who could stand in for whom.
+//!
+//! A B-node is heard from farther than it hears a G-node, so hearing one is not enough.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use super::packet::{CellId, Hello, MOST_NODES};
+
+/// As many as a HELLO can list.
+const MOST_NEIGHBOURS: usize = 255;
+
+pub struct Neighbourhood {
+    me: Ipv4Addr,
+    /// Each one's last HELLO, and whether that listed this node.
+    hellos: BTreeMap<Ipv4Addr, (Hello, bool)>,
+}
+
+impl Neighbourhood {
+    pub fn new(me: Ipv4Addr) -> Self {
+        Self { me, hellos: BTreeMap::new() }
+    }
+
+    pub fn hear(&mut self, from: Ipv4Addr, hello: Hello) {
+        if self.hellos.len() < MOST_NEIGHBOURS || self.hellos.contains_key(&from) {
+            let is_mutual = hello.neighbours.iter().any(|(heard, _)| *heard == self.me);
+            self.hellos.insert(from, (hello, is_mutual));
+        }
+    }
+
+    pub fn hear_claim(&mut self, from: Ipv4Addr, cell: CellId) {
+        let known = self.hellos.get(&from).map(|(hello, _)| hello.clone()).unwrap_or_default();
+        self.hear(from, Hello { is_backbone: true, cell: Some(cell), own_backbone: None, ..known });
+    }
+
+    /// Takes a cell to have no B-node, until one says that it is.
+    pub fn vacate(&mut self, cell: CellId) {
+        self.hellos
+            .values_mut()
+            .filter(|(hello, _)| hello.cell == Some(cell))
+            .for_each(|(hello, _)| hello.is_backbone = false);
+    }
+
+    pub fn retain(&mut self, is_neighbour: impl Fn(Ipv4Addr) -> bool) {
+        self.hellos.retain(|address, _| is_neighbour(*address));
+    }
+
+    pub fn list(&self) -> Vec<(Ipv4Addr, bool)> {
+        self.hellos.iter().map(|(address, (_, is_mutual))| (*address, *is_mutual)).collect()
+    }
+
+    /// The last HELLO of a neighbour whose link works both ways.
+    pub fn mutual(&self, address: Ipv4Addr) -> Option<&Hello> {
+        self.hellos.get(&address).filter(|(_, is_mutual)| *is_mutual).map(|(hello, _)| hello)
+    }
+
+    /// The lowest B-node that is heard in a cell.
+    pub fn backbone_of(&self, cell: CellId) -> Option<Ipv4Addr> {
+        self.hellos
+            .iter()
+            .find(|(_, (hello, _))| hello.is_backbone && hello.cell == Some(cell))
+            .map(|(address, _)| *address)
+    }
+
+    /// The B-nodes that this node can exchange packets with.
+    pub fn backbones(&self) -> impl Iterator<Item = (Ipv4Addr, &Hello)> {
+        let backbones = self.hellos.iter().filter(|(_, (hello, is_mutual))| *is_mutual && hello.is_backbone);
+        backbones.map(|(address, (hello, _))| (*address, hello))
+    }
+
+    /// That of its own cell, or else any.
+    pub fn own_backbone(&self, cell: Option<CellId>) -> Option<Ipv4Addr> {
+        self.backbones().min_by_key(|(_, hello)| hello.cell != cell).map(|(address, _)| address)
+    }
+
+    pub fn are_linked(&self, a: Ipv4Addr, b: Ipv4Addr) -> bool {
+        let says_so = |one: Ipv4Addr, other: Ipv4Addr| {
+            self.hellos.get(&one).is_some_and(|(hello, _)| hello.neighbours.contains(&(other, true)))
+        };
+        match (a == self.me, b == self.me) {
+            (true, _) => self.mutual(b).is_some(),
+            (_, true) => self.mutual(a).is_some(),
+            _ => says_so(a, b) || says_so(b, a),
+        }
+    }
+
+    /// `route` with a way round the link after `last_good`: past the failed node, through another in its place, or
+    /// else through another to it. B-nodes are tried first.
+    pub fn mend(&self, route: &[Ipv4Addr], last_good: Ipv4Addr) -> Option<Vec<Ipv4Addr>> {
+        let (before, after) = route.split_at(route.iter().position(|node| *node == last_good)? + 1);
+        let mut others: Vec<Ipv4Addr> =
+            self.hellos.keys().copied().filter(|node| self.mutual(*node).is_some()).collect();
+        others.sort_by_key(|node| !self.hellos[node].0.is_backbone);
+        let through = |rest: &[Ipv4Addr]| {
+            let (next, candidates) = (*rest.first()?, [self.me].into_iter().chain(others.iter().copied()));
+            let substitute = candidates
+                .filter(|node| !route.contains(node))
+                .find(|node| self.are_linked(last_good, *node) && self.are_linked(*node, next))?;
+            Some([before, &[substitute], rest].concat())
+        };
+        let beyond = after.get(1..)?;
+        let direct =
+            beyond.first().filter(|next| self.are_linked(last_good, **next)).map(|_| [before, beyond].concat());
+        direct.or_else(|| through(beyond)).or_else(|| through(after)).filter(|mended| mended.len() <= MOST_NODES)
+    }
+}

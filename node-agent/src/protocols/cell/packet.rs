@@ -1,0 +1,138 @@
+//! The wire formats. The paper names the messages and gives no layout: docs/cell.md draws ours.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::protocols::shared::{Flow, Need, Reader, addresses, micros};
+
+/// In a route, with both its ends. A data packet's header is its route.
+pub const MOST_NODES: usize = 24;
+pub const MESSAGE_TYPES: &[&str] = &["rreq", "rrep", "rerr", "hello", "election", "claim", "failure", "failure_reply"];
+
+const BACKBONE: u8 = 0x80;
+const HAS_CELL: u8 = 0x40;
+
+/// A column and a row.
+pub type CellId = [i32; 2];
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum CellMessage {
+    Request {
+        id: u32,
+        flow: Flow,
+        need: Need,
+    },
+    /// `route` is the Addr List, from the sender to the destination.
+    Reply {
+        id: u32,
+        flow: Flow,
+        delay: Duration,
+        route: Vec<Ipv4Addr>,
+    },
+    /// It travels back along `route`.
+    Error {
+        flow: Flow,
+        route: Vec<Ipv4Addr>,
+    },
+    Hello(Hello),
+    Election(CellId),
+    Claim(CellId),
+    /// The hop after the sender's in `route` has failed.
+    Failure {
+        flow: Flow,
+        route: Vec<Ipv4Addr>,
+    },
+    /// The mended route, which is empty if there is no substitute.
+    FailureReply {
+        flow: Flow,
+        route: Vec<Ipv4Addr>,
+    },
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Hello {
+    pub is_backbone: bool,
+    /// `None` for a node that does not know where it is.
+    pub cell: Option<CellId>,
+    pub own_backbone: Option<Ipv4Addr>,
+    /// Whom it hears, and whether each is known to hear it too.
+    pub neighbours: Vec<(Ipv4Addr, bool)>,
+}
+
+fn read_cell(reader: &mut Reader<'_>) -> Option<CellId> {
+    Some([reader.u32()?.cast_signed(), reader.u32()?.cast_signed()])
+}
+
+/// No node may come twice, so no route loops.
+pub fn read_route(reader: &mut Reader<'_>, count: u8) -> Option<Vec<Ipv4Addr>> {
+    let route = reader.addresses(count).filter(|route| route.len() <= MOST_NODES)?;
+    (1..route.len()).all(|index| !route[..index].contains(&route[index])).then_some(route)
+}
+
+impl CellMessage {
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        let reader = &mut Reader(bytes);
+        let [kind, flags, _, count] = reader.array()?;
+        Some(match kind {
+            1 => Self::Request { id: reader.u32()?, flow: Flow::decode(reader)?, need: Need::decode(reader)? },
+            2 => Self::Reply {
+                id: reader.u32()?,
+                flow: Flow::decode(reader)?,
+                delay: reader.micros()?,
+                route: read_route(reader, count)?,
+            },
+            3 => Self::Error { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
+            4 => Self::Hello(Hello {
+                is_backbone: flags & BACKBONE != 0,
+                cell: (flags & HAS_CELL != 0).then_some(read_cell(reader)?),
+                own_backbone: Some(reader.address()?).filter(|address| !address.is_unspecified()),
+                neighbours: (0..count)
+                    .map(|_| Some((reader.address()?, reader.array::<1>()? != [0])))
+                    .collect::<Option<_>>()?,
+            }),
+            5 => Self::Election(read_cell(reader)?),
+            6 => Self::Claim(read_cell(reader)?),
+            7 => Self::Failure { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
+            8 => Self::FailureReply { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
+            _ => return None,
+        })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let cell_bytes = |cell: &CellId| cell.map(i32::to_be_bytes).concat();
+        let routed = |kind: u8, fields: Vec<u8>, route: &[Ipv4Addr]| {
+            [vec![kind, 0, 0, route.len() as u8], fields, addresses(route)].concat()
+        };
+        match self {
+            Self::Request { id, flow, need } => {
+                routed(1, [&id.to_be_bytes()[..], &flow.encode(), &need.encode()].concat(), &[])
+            }
+            Self::Reply { id, flow, delay, route } => {
+                routed(2, [&id.to_be_bytes()[..], &flow.encode(), &micros(*delay)].concat(), route)
+            }
+            Self::Error { flow, route } => routed(3, flow.encode(), route),
+            Self::Hello(Hello { is_backbone, cell, own_backbone, neighbours }) => {
+                let flags = if *is_backbone { BACKBONE } else { 0 } | cell.map_or(0, |_| HAS_CELL);
+                let list = neighbours
+                    .iter()
+                    .flat_map(|(address, is_mutual)| address.octets().into_iter().chain([(*is_mutual).into()]));
+                let own_backbone = addresses(&[own_backbone.unwrap_or(Ipv4Addr::UNSPECIFIED)]);
+                [
+                    vec![4, flags, 0, neighbours.len() as u8],
+                    cell_bytes(&cell.unwrap_or_default()),
+                    own_backbone,
+                    list.collect(),
+                ]
+                .concat()
+            }
+            Self::Election(cell) => routed(5, cell_bytes(cell), &[]),
+            Self::Claim(cell) => routed(6, cell_bytes(cell), &[]),
+            Self::Failure { flow, route } => routed(7, flow.encode(), route),
+            Self::FailureReply { flow, route } => routed(8, flow.encode(), route),
+        }
+    }
+}
+
+pub fn message_type(bytes: &[u8]) -> &'static str {
+    CellMessage::decode(bytes).map_or("malformed", |_| MESSAGE_TYPES[usize::from(bytes[0]) - 1])
+}

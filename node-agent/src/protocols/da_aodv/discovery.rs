@@ -1,0 +1,124 @@
+//! Requests and replies (Figures 3.4, 3.5, 3.9 and 3.10).
+
+use std::net::Ipv4Addr;
+
+use super::packet::Appendix;
+use super::{DaAodv, Hop, Path, encode_reply};
+use crate::Node;
+use crate::protocols::aodv::packet::{AodvMessage, Extensions, Reply, Request};
+use crate::protocols::shared::Stamp;
+
+const MOST_NEIGHBOURS: usize = 16;
+
+/// One request in the RREQ table.
+#[derive(Default)]
+pub struct RequestEntry {
+    /// Each neighbour that sent a copy, and its hops to the source.
+    neighbours: Vec<(Ipv4Addr, u8)>,
+    /// A reply has gone back, and this node takes part in no other path.
+    is_used: bool,
+}
+
+impl DaAodv {
+    pub(super) fn broadcast_request(&mut self, node: &mut Node<'_>, ttl: u8, request: Request<'_>, appendix: Appendix) {
+        let now = Stamp::of(node.shared_time());
+        // The jitter is no part of the route's delay.
+        self.signalling.broadcast(node, ttl, |wait| {
+            let appendix = Appendix { previous_transmit_time: now.after(wait), ..appendix }.encode();
+            AodvMessage::Request(Request { extensions: Extensions(&appendix), ..request }).encode()
+        });
+    }
+
+    pub(super) fn on_request(&mut self, node: &mut Node<'_>, hop: Hop, request: Request<'_>) {
+        let (now, key, is_for_me) =
+            (node.now(), (request.originator, request.id), request.destination == node.address());
+        let is_plausible = node.is_peer(request.originator) && (is_for_me || node.is_peer(request.destination));
+        let Some(hops) = request.hops.checked_add(1).filter(|_| is_plausible) else { return };
+        let is_first = !self.requests.contains(now, key);
+        if !is_first && !self.config.is_multipath {
+            return;
+        }
+        let expires = now + self.config.base.ring.reverse_lifetime(hops);
+        let last_hop = if hop.from == request.originator { node.address() } else { hop.from };
+        let back = Path { next_hop: hop.from, last_hop, hops, quality: hop.appendix.accumulated_delay, expires };
+        let is_taken = is_first
+            && !hop.appendix.no_way_back
+            && self.offer(node, (request.originator, request.originator_sequence), back, false);
+        // 1.3: a copy that would not become the way back is dropped. One by the present way back may still come.
+        let has_other_way = self.table.paths(request.originator).first().is_none_or(|known| known.next_hop != hop.from);
+        if !is_taken && has_other_way && !self.config.is_multipath {
+            return;
+        }
+        let neighbours = &mut self.requests.entry(now, key).0.neighbours;
+        if neighbours.len() >= MOST_NEIGHBOURS || neighbours.iter().any(|(known, _)| *known == hop.from) {
+            return;
+        }
+        neighbours.push((hop.from, request.hops));
+        if is_for_me {
+            let least = if is_first && self.config.is_multipath { self.sequence.next() } else { self.sequence };
+            self.sequence = least.or_newer(request.destination_sequence);
+            let reply = self.own_reply(node, request.originator, self.config.base.my_route_timeout);
+            let route = self.config.is_multipath.then_some((request.id, hop.from));
+            let bytes = encode_reply(node, reply, Appendix { route, ..Appendix::default() });
+            node.send(hop.from, self.config.base.ring.net_diameter, bytes);
+        } else if hop.ttl > 1 && (is_first || self.config.forward_duplicates) {
+            let way_back = self.table.get(request.originator).filter(|_| is_taken);
+            let appendix = Appendix { no_way_back: way_back.is_none() && self.config.is_multipath, ..hop.appendix };
+            let hops = way_back.map_or(hops, |route| route.advertise(hops));
+            // A route that has broken here gives way only to a newer one.
+            let useful = self
+                .table
+                .next_sequence(request.destination)
+                .filter(|_| self.table.paths(request.destination).is_empty());
+            let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(useful)).or(useful);
+            self.broadcast_request(node, hop.ttl - 1, Request { hops, destination_sequence, ..request }, appendix);
+        }
+    }
+
+    pub(super) fn on_reply(&mut self, node: &mut Node<'_>, hop: Hop, reply: Reply<'_>) {
+        let (destination, delay) = (reply.destination, hop.appendix.accumulated_delay);
+        let Some(hops) = reply.hops.checked_add(1).filter(|_| node.is_peer(destination)) else { return };
+        let route_id = hop.appendix.route.map_or(hop.from, |(_, route_id)| route_id);
+        let last_hop = if hop.from == destination { node.address() } else { route_id };
+        let path = Path { next_hop: hop.from, last_hop, hops, quality: delay, expires: node.now() + reply.lifetime };
+        let offered = (destination, reply.destination_sequence);
+        if reply.originator == node.address() {
+            // 1.1.5: a repair is judged by its delay.
+            if self.repairs.contains_key(&destination) && delay > self.config.max_route_delay {
+                return self.abandon_repair(node, destination);
+            }
+            self.offer(node, offered, path, false);
+            return;
+        }
+        let Some(toward_source) = self.way_back(node, hop, reply.originator).filter(|_| hop.ttl > 1) else { return };
+        self.offer(node, offered, path, true);
+        if let Some(back) = self.table.get(reply.originator) {
+            back.precursors.add(hop.from);
+        }
+        // Whichever route this node now has is the one that the source would get.
+        let Some(route) = self.table.get(destination) else { return };
+        let (Some(destination_sequence), Some(&own)) = (route.sequence, route.paths.first()) else { return };
+        if own.next_hop != toward_source {
+            route.precursors.add(toward_source);
+            let onward = Reply {
+                hops: route.advertise(own.hops),
+                destination_sequence,
+                lifetime: own.expires - node.now(),
+                ..reply
+            };
+            let bytes = encode_reply(node, onward, Appendix { accumulated_delay: own.quality, ..hop.appendix });
+            node.send(toward_source, hop.ttl - 1, bytes);
+        }
+    }
+
+    /// 2.1: in the multipath form, the neighbour in the RREQ table that is nearest the source, and only once.
+    fn way_back(&mut self, node: &Node<'_>, hop: Hop, source: Ipv4Addr) -> Option<Ipv4Addr> {
+        if !self.config.is_multipath {
+            return self.table.paths(source).first().map(|path| path.next_hop);
+        }
+        let entry = self.requests.get(node.now(), (source, hop.appendix.route?.0))?;
+        let (nearest, _) =
+            entry.neighbours.iter().filter(|(neighbour, _)| *neighbour != hop.from).min_by_key(|(_, hops)| *hops)?;
+        (!std::mem::replace(&mut entry.is_used, true)).then_some(*nearest)
+    }
+}

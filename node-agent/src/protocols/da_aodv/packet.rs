@@ -1,0 +1,40 @@
+//! What DA-AODV appends to AODV's RREQ and RREP (1.2.1, 2.2.1), as extensions of RFC 3561, section 9.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::protocols::aodv::packet::Extensions;
+use crate::protocols::shared::{Reader, Stamp, micros};
+
+const DELAY: u8 = 64;
+const ROUTE: u8 = 65;
+const NO_WAY_BACK: u8 = 66;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Appendix {
+    pub previous_transmit_time: Stamp,
+    pub accumulated_delay: Duration,
+    /// In a multipath reply: the request that it answers, and its route id.
+    pub route: Option<(u32, Ipv4Addr)>,
+    /// In a request: some relay has kept an older route to the originator, so this one must not be taken as a route.
+    pub no_way_back: bool,
+}
+
+impl Appendix {
+    pub fn decode(extensions: Extensions<'_>) -> Option<Self> {
+        let mut delay = Reader(extensions.find(DELAY)?);
+        let route = extensions.find(ROUTE).map(Reader).and_then(|mut route| Some((route.u32()?, route.address()?)));
+        let no_way_back = extensions.find(NO_WAY_BACK).is_some();
+        Some(Self { previous_transmit_time: delay.stamp()?, accumulated_delay: delay.micros()?, route, no_way_back })
+    }
+
+    pub fn encode(self) -> Vec<u8> {
+        let mut bytes =
+            [&[DELAY, 8][..], &self.previous_transmit_time.0.to_be_bytes(), &micros(self.accumulated_delay)].concat();
+        if let Some((request_id, route_id)) = self.route {
+            bytes.extend([&[ROUTE, 8][..], &request_id.to_be_bytes(), &route_id.octets()].concat());
+        }
+        bytes.extend(if self.no_way_back { &[NO_WAY_BACK, 0][..] } else { &[] });
+        bytes
+    }
+}

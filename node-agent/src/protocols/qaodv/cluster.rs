@@ -1,0 +1,220 @@
+//! C-QAODV's clusters. Every node is a head or next to one, and each head names one way to each head within three
+//! hops. So in a connected network the heads and the gateways are connected, and every other node is next to them.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+
+use crate::protocols::shared::{Reader, addresses};
+
+const MOST_NEIGHBOURS: usize = 1024;
+/// Of each list in a HELLO, so that it fits in a frame.
+const MOST_ENTRIES: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Unassigned,
+    Head,
+    Gateway,
+    /// One of the two that join heads three hops apart.
+    CooperatingGateway,
+    Member,
+}
+
+/// What a HELLO says of its sender's cluster.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Beacon {
+    pub state: State,
+    /// CHList: the heads in range.
+    heads: Vec<Ipv4Addr>,
+    /// Heads beyond its range, and the neighbour that leads to each. From a head, this is its NbCHList.
+    ways: Vec<Way>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Way {
+    head: Ipv4Addr,
+    /// The head itself if it is in range.
+    through: Ipv4Addr,
+    /// It takes a second gateway after `through`.
+    is_cooperative: bool,
+}
+
+impl Beacon {
+    const STATES: [State; 5] =
+        [State::Unassigned, State::Head, State::Gateway, State::CooperatingGateway, State::Member];
+
+    pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
+        let [state, heads, ways] =
+            reader.array().filter(|[_, heads, ways]| usize::from(*heads.max(ways)) <= MOST_ENTRIES)?;
+        let (state, heads) = (*Self::STATES.get(usize::from(state))?, reader.addresses(heads)?);
+        let way = |_| {
+            Some(Way {
+                head: reader.address()?,
+                through: reader.address()?,
+                is_cooperative: reader.array::<1>()? != [0],
+            })
+        };
+        Some(Self { state, heads, ways: (0..ways).map(way).collect::<Option<_>>()? })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let ways = self
+            .ways
+            .iter()
+            .flat_map(|way| [addresses(&[way.head, way.through]), vec![way.is_cooperative.into()]].concat());
+        [vec![self.state as u8, self.heads.len() as u8, self.ways.len() as u8], addresses(&self.heads), ways.collect()]
+            .concat()
+    }
+}
+
+#[derive(Default)]
+pub struct Clusters {
+    is_head: bool,
+    /// It has been without a head for a whole HELLO interval.
+    has_waited: bool,
+    /// NbList.
+    neighbours: BTreeMap<Ipv4Addr, Beacon>,
+}
+
+impl Clusters {
+    pub fn hear(&mut self, from: Ipv4Addr, beacon: Beacon) {
+        if self.neighbours.len() < MOST_NEIGHBOURS || self.neighbours.contains_key(&from) {
+            self.neighbours.insert(from, beacon);
+        }
+    }
+
+    pub fn retain(&mut self, is_neighbour: impl Fn(Ipv4Addr) -> bool) {
+        self.neighbours.retain(|address, _| is_neighbour(*address));
+    }
+
+    fn heads(&self) -> impl Iterator<Item = (Ipv4Addr, &Beacon)> {
+        self.neighbours
+            .iter()
+            .filter(|(_, beacon)| beacon.state == State::Head)
+            .map(|(address, beacon)| (*address, beacon))
+    }
+
+    /// ClusterNodeList.
+    fn members(&self, me: Ipv4Addr) -> impl Iterator<Item = (Ipv4Addr, &Beacon)> {
+        let members =
+            self.neighbours.iter().filter(move |(_, beacon)| beacon.state != State::Head && beacon.heads.contains(&me));
+        members.map(|(address, beacon)| (*address, beacon))
+    }
+
+    /// By its GWList: the ways of its heads that lead through it.
+    pub fn state(&self, me: Ipv4Addr) -> State {
+        let duties = self.heads().flat_map(|(_, head)| &head.ways).filter(|way| way.through == me);
+        match duties.map(|way| way.is_cooperative).min() {
+            _ if self.is_head => State::Head,
+            Some(false) => State::Gateway,
+            Some(true) => State::CooperatingGateway,
+            None if self.heads().next().is_some() => State::Member,
+            None => State::Unassigned,
+        }
+    }
+
+    pub fn relays(&self, me: Ipv4Addr) -> bool {
+        !matches!(self.state(me), State::Member | State::Unassigned)
+    }
+
+    /// Settles whether this node is a head, for the HELLO that it is about to send. The first to say so wins.
+    pub fn next_beacon(&mut self, me: Ipv4Addr) -> Beacon {
+        let lowest_head = self.heads().next().map(|(address, _)| address);
+        // A head gives way only if no member would be left without one.
+        let is_spare =
+            lowest_head.is_some_and(|other| other < me) && self.members(me).all(|(_, member)| member.heads.len() > 1);
+        let has_waited = std::mem::replace(&mut self.has_waited, lowest_head.is_none());
+        self.is_head = if self.is_head { !is_spare } else { lowest_head.is_none() && has_waited };
+        let heads: Vec<Ipv4Addr> = self.heads().map(|(address, _)| address).take(MOST_ENTRIES).collect();
+        let ways = if self.is_head { self.ways_of_a_head(me) } else { self.ways_of_a_member(&heads) };
+        Beacon { state: self.state(me), heads, ways: ways.into_iter().take(MOST_ENTRIES).collect() }
+    }
+
+    fn ways_of_a_member(&self, own_heads: &[Ipv4Addr]) -> Vec<Way> {
+        let mut ways = BTreeMap::new();
+        for (&through, beacon) in self.neighbours.iter().filter(|(_, beacon)| beacon.state != State::Head) {
+            for &head in beacon.heads.iter().filter(|head| !own_heads.contains(head)) {
+                ways.entry(head).or_insert(Way { head, through, is_cooperative: false });
+            }
+        }
+        ways.into_values().collect()
+    }
+
+    /// The shortest way to each head, and of those the one with the lowest addresses. Of two gateways the one at the
+    /// lower head counts first, so that both heads pick the same pair without a word.
+    fn ways_of_a_head(&self, me: Ipv4Addr) -> Vec<Way> {
+        let mut best: BTreeMap<Ipv4Addr, (u8, [Ipv4Addr; 2], Ipv4Addr)> = BTreeMap::new();
+        let mut offer = |head: Ipv4Addr, way| {
+            best.entry(head).and_modify(|known| *known = (*known).min(way)).or_insert(way);
+        };
+        self.heads().for_each(|(head, _)| offer(head, (0, [head; 2], head)));
+        for (member, beacon) in self.members(me) {
+            beacon.heads.iter().for_each(|head| offer(*head, (1, [member; 2], member)));
+            for Way { head, through, .. } in &beacon.ways {
+                offer(*head, (2, if me < *head { [member, *through] } else { [*through, member] }, member));
+            }
+        }
+        best.remove(&me);
+        best.into_iter()
+            .map(|(head, (gateways, _, through))| Way { head, through, is_cooperative: gateways == 2 })
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+    use crate::Random;
+    use crate::testing::{ip, seeds};
+
+    const NODES: usize = 60;
+
+    /// The nodes that a flood from node 0 reaches, if it and those that `relays` picks pass it on.
+    fn reached(links: &[Vec<usize>], relays: impl Fn(usize) -> bool) -> usize {
+        let (mut reached, mut senders) = (HashSet::from([0]), vec![0]);
+        while let Some(sender) = senders.pop() {
+            senders.extend(links[sender].iter().filter(|node| reached.insert(**node) && relays(**node)));
+        }
+        reached.len()
+    }
+
+    #[test]
+    fn heads_and_gateways_reach_all_that_any_flood_reaches_also_after_the_nodes_have_moved() {
+        let (address, mut counts) = (|node: usize| ip(node as u16 + 1), [0; 5]);
+        for seed in seeds(100) {
+            let mut random = Random::new(seed, "clusters", 0);
+            let mut nodes: Vec<Clusters> = (0..NODES).map(|_| Clusters::default()).collect();
+            let mut order: Vec<usize> = (0..NODES).collect();
+            order.sort_by_cached_key(|_| random.below(1 << 30));
+            for _ in 0..3 {
+                let (places, range) =
+                    ([(); NODES].map(|()| [random.fraction(), random.fraction()]), 0.18 + 0.2 * random.fraction());
+                let is_near = |a: usize, b: usize| {
+                    a != b && (places[a][0] - places[b][0]).hypot(places[a][1] - places[b][1]) < range
+                };
+                let links: Vec<Vec<usize>> =
+                    (0..NODES).map(|a| (0..NODES).filter(|b| is_near(a, *b)).collect()).collect();
+                nodes
+                    .iter_mut()
+                    .zip(&links)
+                    .for_each(|(node, near)| node.retain(|known| near.iter().any(|other| address(*other) == known)));
+                for &sender in order.iter().cycle().take(12 * NODES) {
+                    let bytes = nodes[sender].next_beacon(address(sender)).encode();
+                    links[sender].iter().for_each(|node| {
+                        nodes[*node].hear(address(sender), Beacon::decode(&mut Reader(&bytes)).unwrap())
+                    });
+                }
+                assert_eq!(
+                    reached(&links, |node| nodes[node].relays(address(node))),
+                    reached(&links, |_| true),
+                    "seed {seed}"
+                );
+                (0..NODES).for_each(|node| counts[nodes[node].state(address(node)) as usize] += 1);
+            }
+        }
+        let [unassigned, heads, gateways, cooperating, members] = counts;
+        assert!(unassigned == 0 && gateways > 0 && cooperating > 0 && members > heads, "{counts:?}");
+    }
+}

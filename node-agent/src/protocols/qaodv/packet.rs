@@ -1,0 +1,124 @@
+//! The wire formats. The paper gives some fields and no layout: docs/qaodv.md draws ours.
+
+use std::time::Duration;
+
+use super::cluster::Beacon;
+use crate::protocols::shared::{Flow, Need, Reader, RouteError, Stamp, micros};
+
+const RREQ: u8 = 1;
+const RREP: u8 = 2;
+const HELLO: u8 = 4;
+const UPDATE_FLAG: u8 = 0x80;
+
+/// A data packet's header: its route's id, and when it was sent on the destination's clock.
+pub const DATA_HEADER: u16 = 8;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum QaodvMessage {
+    Request(Request),
+    Reply(Reply),
+    /// A reply's format, flooded by a destination whose packets come too late.
+    Update(Reply),
+    /// Each entry is a source and the id of its route.
+    Error(RouteError),
+    Hello(Option<Beacon>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Request {
+    /// It also names the route that the request finds.
+    pub id: u32,
+    pub flow: Flow,
+    pub need: Need,
+    pub delay: Duration,
+    pub sent: Stamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reply {
+    pub id: u32,
+    pub flow: Flow,
+    /// From the sender to the destination.
+    pub hops: u8,
+    /// What the request had gathered.
+    pub delay: Duration,
+    /// The request's, on the source's clock.
+    pub request_sent: Stamp,
+    /// On the destination's clock.
+    pub sent: Stamp,
+}
+
+impl QaodvMessage {
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut reader = Reader(bytes);
+        let [kind, flags, _, count] = reader.array()?;
+        Some(match kind {
+            RREQ => Self::Request(Request {
+                id: reader.u32()?,
+                flow: Flow::decode(&mut reader)?,
+                need: Need::decode(&mut reader)?,
+                delay: reader.micros()?,
+                sent: reader.stamp()?,
+            }),
+            RREP => {
+                let reply = Reply {
+                    id: reader.u32()?,
+                    flow: Flow::decode(&mut reader)?,
+                    hops: count,
+                    delay: reader.micros()?,
+                    request_sent: reader.stamp()?,
+                    sent: reader.stamp()?,
+                };
+                if flags & UPDATE_FLAG == 0 { Self::Reply(reply) } else { Self::Update(reply) }
+            }
+            RouteError::TYPE => Self::Error(RouteError::decode(flags, count, &mut reader)?),
+            HELLO if reader.0.is_empty() => Self::Hello(None),
+            HELLO => Self::Hello(Some(Beacon::decode(&mut reader)?)),
+            _ => return None,
+        })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let reply = |flags: u8, Reply { id, flow, hops, delay, request_sent, sent }: Reply| {
+            [
+                &[RREP, flags, 0, hops][..],
+                &id.to_be_bytes(),
+                &flow.encode(),
+                &micros(delay),
+                &request_sent.0.to_be_bytes(),
+                &sent.0.to_be_bytes(),
+            ]
+            .concat()
+        };
+        match self {
+            &Self::Request(Request { id, flow, need, delay, sent }) => [
+                &[RREQ, 0, 0, 0][..],
+                &id.to_be_bytes(),
+                &flow.encode(),
+                &need.encode(),
+                &micros(delay),
+                &sent.0.to_be_bytes(),
+            ]
+            .concat(),
+            Self::Reply(fields) => reply(0, *fields),
+            Self::Update(fields) => reply(UPDATE_FLAG, *fields),
+            Self::Error(error) => error.encode(),
+            Self::Hello(beacon) => {
+                [vec![HELLO, 0, 0, 0], beacon.as_ref().map(Beacon::encode).unwrap_or_default()].concat()
+            }
+        }
+    }
+}
+
+pub const MESSAGE_TYPES: &[&str] = &["rreq", "rrep", "rerr", "hello", "update"];
+
+pub fn message_type(bytes: &[u8]) -> &'static str {
+    match QaodvMessage::decode(bytes) {
+        Some(QaodvMessage::Request(_)) => "rreq",
+        Some(QaodvMessage::Reply(_)) => "rrep",
+        Some(QaodvMessage::Update(_)) => "update",
+        Some(QaodvMessage::Error(_)) => "rerr",
+        Some(QaodvMessage::Hello(_)) => "hello",
+        None => "malformed",
+    }
+}

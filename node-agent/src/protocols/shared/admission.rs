@@ -1,0 +1,127 @@
+//! Whether a flow fits: what it asks for, as a share of the channel's time, against how busy the channel is.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::{NO_BOUND, Reader, micros};
+use crate::router::DSCP_MASK;
+use crate::units::parse_bit_rate;
+use crate::{Node, Packet, SettingError, Settings, Time};
+
+/// A source, a destination and a type of service.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Flow {
+    pub source: Ipv4Addr,
+    pub destination: Ipv4Addr,
+    pub tos: u8,
+}
+
+impl Flow {
+    pub fn of(packet: &Packet) -> Self {
+        Self { source: packet.source(), destination: packet.destination(), tos: packet.tos() & DSCP_MASK }
+    }
+
+    pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
+        Some(Self { source: reader.address()?, destination: reader.address()?, tos: reader.array::<1>()?[0] })
+    }
+
+    pub fn encode(self) -> Vec<u8> {
+        [&self.source.octets()[..], &self.destination.octets(), &[self.tos]].concat()
+    }
+
+    pub fn take_held(self, node: &mut Node<'_>) -> Vec<Packet> {
+        node.take_held_if(|packet, _| Self::of(packet) == self)
+    }
+}
+
+/// What a flow asks of its route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Need {
+    /// Of IP bytes.
+    pub bits_per_second: u32,
+    /// Small packets take far more of the channel for the same rate.
+    pub packet_bytes: u16,
+    pub bound: Duration,
+}
+
+impl Need {
+    pub fn of(packet: &Packet, node: &Node<'_>) -> Self {
+        const TCP: u8 = 6;
+        // A connection opens with small packets and goes on with full ones.
+        let is_tcp = packet.bytes().get(9) == Some(&TCP);
+        Self {
+            bits_per_second: node.min_bandwidth(packet).map_or(0, |rate| rate.0 as u32),
+            packet_bytes: if is_tcp { 1500 } else { packet.bytes().len() as u16 },
+            bound: node.max_delay(packet).map_or(NO_BOUND, |bound| bound.min(NO_BOUND)),
+        }
+    }
+
+    pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            bits_per_second: reader.u32()?,
+            packet_bytes: u16::from_be_bytes(reader.array()?),
+            bound: reader.micros()?,
+        })
+    }
+
+    pub fn encode(self) -> Vec<u8> {
+        [&self.bits_per_second.to_be_bytes()[..], &self.packet_bytes.to_be_bytes(), &micros(self.bound)].concat()
+    }
+
+    pub fn bears(self, delay: Duration) -> bool {
+        delay < self.bound || self.bound == NO_BOUND
+    }
+
+    /// Keeps a packet for a route. A backlog that was sent at once would break its own bound, and other flows'.
+    pub fn hold(self, node: &mut Node<'_>, packet: Packet) {
+        const WITH_A_RATE: Duration = Duration::from_millis(400);
+        node.hold_back(packet, if self.bits_per_second > 0 { self.bound.min(WITH_A_RATE) } else { self.bound });
+    }
+}
+
+pub struct ChannelLoad {
+    bits_per_second: f64,
+    frame_overhead: Duration,
+    max_busy: f64,
+    /// The busy time at two moments, the earlier first.
+    samples: [(Time, Duration); 2],
+}
+
+impl ChannelLoad {
+    pub fn read(settings: &mut Settings) -> Result<Self, SettingError> {
+        let rate = |text: &str| {
+            parse_bit_rate(text)
+                .and_then(|rate| if rate >= 1.0 { Ok(rate) } else { Err("must be more than zero".to_owned()) })
+        };
+        Ok(Self {
+            bits_per_second: settings.parsed("channel_rate", rate)?.unwrap_or(2e6),
+            // DIFS, the mean back-off, the preamble, the MAC's 36 bytes, SIFS and the ACK of 802.11b at 2 Mbit/s.
+            frame_overhead: settings.duration_or_zero("frame_overhead", Duration::from_micros(954))?,
+            max_busy: f64::from(settings.number::<u8>("max_busy_percent", 80, 1..=100)?) / 100.0,
+            samples: [(Time::ZERO, Duration::ZERO); 2],
+        })
+    }
+
+    /// The share of the last second or two in which the channel was busy. Ask at least that often.
+    pub fn busy_share(&mut self, node: &mut Node<'_>) -> f64 {
+        const WINDOW: Duration = Duration::from_millis(500);
+        let (now, busy) = (node.now(), node.channel_busy_time().unwrap_or_default());
+        if now - self.samples[1].0 >= WINDOW {
+            self.samples = [self.samples[1], (now, busy)];
+        }
+        let (since, busy_before) = self.samples[0];
+        busy.saturating_sub(busy_before).as_secs_f64() / (now - since).max(WINDOW).as_secs_f64()
+    }
+
+    /// The share of the channel that a flow takes where `senders` of its nodes are in range.
+    pub fn share_of(&self, need: Need, senders: u8) -> f64 {
+        let bits = f64::from(need.packet_bytes.max(20)) * 8.0;
+        let each = self.frame_overhead.as_secs_f64() + bits / self.bits_per_second;
+        f64::from(need.bits_per_second) / bits * each * f64::from(senders)
+    }
+
+    /// A flow that asks for no rate always fits.
+    pub fn fits(&self, wanted: f64, used: f64) -> bool {
+        wanted == 0.0 || used + wanted <= self.max_busy
+    }
+}
