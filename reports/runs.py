@@ -43,7 +43,7 @@ def interval(values: Sequence[float], decimals: int) -> str:
     return f'{statistics.mean(values):.{decimals}f} ± {half:.{decimals}f}'
 
 
-def replace_table(page: Path, rows: Sequence[Sequence[str]], heading: str = '#') -> None:
+def replace_table(page: Path, rows: Sequence[Sequence[str]], heading: str) -> None:
     """Puts the rows in place of the page's first table after the heading."""
     lines = page.read_text().split('\n')
     start = next(index for index, line in enumerate(lines) if line.startswith(heading))

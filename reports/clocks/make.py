@@ -50,7 +50,7 @@ def main() -> None:
     for name, decimals, read in MEASURES:
         columns = [[read(a) for a, _ in sound], [read(b) for _, b in sound], [read(a) - read(b) for a, b in sound]]
         rows.append([name, *(interval(column, decimals) for column in columns)])
-    replace_table(ROOT / 'docs/clocks.md', rows)
+    replace_table(ROOT / 'docs/clocks.md', rows, '## How well they agree')
 
 
 if __name__ == '__main__':

@@ -51,7 +51,7 @@ def main() -> None:
         if thesis:
             cells = ['' if value is None else f'{value:.{decimals}f}' for value, decimals in zip(real[name], COLUMNS.values())]
             rows.append(['', 'real, seed 1', *cells])
-    replace_table(HERE / 'README.md', rows)
+    replace_table(HERE / 'README.md', rows, '#')
 
 
 if __name__ == '__main__':

@@ -1,102 +1,57 @@
 #!/usr/bin/env python3
-"""Remakes this folder's tables and plots: `make.py [speeds|load|real|netem]...`, or all four.
-
-The studies are kept under results/, so an interrupted one resumes.
-"""
-import shutil
+"""Remakes this folder's tables and plots: `make.py [speeds|load|ablations|real|netem]...`, or all."""
 import sys
 from pathlib import Path
-from typing import Callable, Sequence
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
-from runs import ROOT, Results, compare, replace_table
+from runs import ROOT, compare, replace_table
+from studies import MEASURES, Report
 
-PAGE = HERE / 'README.md'
-# Each measure's heading, the factor to its unit, and its decimals.
-MEASURES: dict[str, tuple[str, int, int]] = {
-    'delivery': ('Delivery (%)', 100, 1),
-    'on_time': ('Within 150 ms (%)', 100, 1),
-    'delay_mean_ms': ('Mean delay (ms)', 1, 1),
-    'delay_p50_ms': ('Median delay (ms)', 1, 2),
-    'goodput_per_flow_kbps': ('Goodput per flow (kbit/s)', 1, 2),
-    'control_packets': ('Control packets', 1, 0),
-}
-
-
-def study(name: str, scenario: str, plots: Sequence[str], *flags: str, runner: Sequence[str] = ()) -> Results:
-    out = ROOT / 'results' / f'report-{name}'
-    summary = compare(scenario, out, *flags, runner=runner)
-    shutil.copy(out / 'runs.csv', HERE / f'{name}.csv')
-    for plot in plots:
-        shutil.copy(out / 'plots' / f'{plot}.png', HERE / f'{name}-{plot}.png')
-    return summary
-
-
-def show(cell: Results, measure: str, kind: str = 'means') -> str:
-    _, scale, decimals = MEASURES[measure]
-    if measure not in cell[kind]:
-        return ''
-    decimals += kind == 'differences'
-    mean, half = (scale * cell[kind][measure][field] for field in ('mean', 'ci95'))
-    text = f'{mean:{"" if kind == "means" else "+"}.{decimals}f} ± {half:.{decimals}f}'
-    return f'**{text}**' if kind == 'differences' and abs(mean) > half else text
-
-
-def write_means(summary: Results, key: str, heading: str) -> None:
-    rows = [[key, 'Protocol', 'Delivery (%)', 'Against AODV', *(MEASURES[name][0] for name in list(MEASURES)[1:])]]
-    for cell in summary['cells']:
-        first = [', '.join(cell['values']) if cell['protocol'] == summary['protocols'][0] else '', cell['protocol']]
-        delivery = [show(cell, 'delivery'), show(cell, 'delivery', 'differences')]
-        rows.append([*first, *delivery, *(show(cell, name) for name in list(MEASURES)[1:])])
-    replace_table(PAGE, rows, heading)
-
-
-def write_drops(summary: Results, values: Callable[[list[str]], bool], heading: str) -> None:
-    cells = [cell for cell in summary['cells'] if values(cell['values'])]
-    sent = sum(cell['sent'] for cell in cells)
-    causes = [cause for cause in cells[0]['drops'] if sum(cell['drops'][cause] for cell in cells) > sent / 10_000]
-    rows = [['% of packets sent', *(f'`{cause}`' for cause in causes)]]
-    for protocol in summary['protocols']:
-        own = [cell for cell in cells if cell['protocol'] == protocol]
-        shares = (sum(cell['drops'][cause] for cell in own) / sum(cell['sent'] for cell in own) for cause in causes)
-        rows.append([protocol, *(f'{100 * share:.2f}' for share in shares)])
-    replace_table(PAGE, rows, heading)
+REPORT = Report(HERE)
+SHOWN = ['within_150ms', 'delay_mean_ms', 'delay_p50_ms', 'goodput_per_flow_kbps', 'control_packets']
 
 
 def speeds() -> None:
-    summary = study('speeds', 'qmrs-80', ['overview', 'delivery', 'delay', 'goodput'])
-    write_means(summary, 'Top speed (m/s)', "## The paper's study")
-    write_drops(summary, lambda _: True, '### Why')
+    summary = REPORT.study('speeds', 'qmrs-80', ['overview', 'delivery', 'delay', 'goodput'])
+    REPORT.write_means(summary, 'Top speed (m/s)', SHOWN, "## The paper's study")
+    REPORT.write_drops(summary, '### Why')
 
 
 def load() -> None:
     rates = ','.join(f'{rate}kbit/s' for rate in (2, 4, 8, 12, 16))
-    summary = study('load', 'qmrs-80', ['overview', 'on-time'], '--vary', f'workloads.flows.rate={rates}', '--seeds', '30')
-    write_means(summary, 'Each flow', '## A heavier load')
-    write_drops(summary, lambda values: values == ['16kbit/s'], '### At 16')
+    summary = REPORT.study('load', 'qmrs-80', ['overview'], '--vary', f'workloads.flows.rate={rates}', '--seeds', '30')
+    REPORT.write_means(summary, 'Each flow', SHOWN, '## A heavier load')
+    REPORT.write_drops(summary, '### At 16', '16kbit/s')
+
+
+def ablations() -> None:
+    variants = [f'reports/qmrs/ablations/{file.name}' for file in sorted((HERE / 'ablations').iterdir())]
+    flags = ['--protocols', ','.join(['aodv', 'amr', 'qmrs', *variants]), '--vary', 'workloads.flows.rate=12kbit/s']
+    REPORT.write_means(REPORT.study('ablations', 'qmrs-80', [], *flags, '--seeds', '10'), 'Each flow', SHOWN, '### Which part')
 
 
 def real() -> None:
     flags = ['--vary', 'mobility.max_speed=10', '--seeds', '4']
     virtual = compare('qmrs-80', ROOT / 'results/report-twin', *flags)
-    sample = study('real', 'qmrs-80', [], *flags, '--clock', 'real')
-    rows = [['Protocol', 'Clock', *(heading for heading, _, _ in MEASURES.values())]]
+    sample = REPORT.study('real', 'qmrs-80', [], *flags, '--clock', 'real')
+    measures = {name: MEASURES[name] for name in ['delivery', *SHOWN]}
+    rows = [['Protocol', 'Clock', *(heading for heading, _, _ in measures.values())]]
     for cells in zip(sample['cells'], virtual['cells']):
         for cell, clock in zip(cells, ['real', 'virtual']):
-            means = (f'{scale * cell["means"][name]["mean"]:.{decimals}f}' for name, (_, scale, decimals) in MEASURES.items())
+            means = (f'{scale * cell["means"][name]["mean"]:.{decimals}f}' for name, (_, scale, decimals) in measures.items())
             rows.append([cell['protocol'] if clock == 'real' else '', clock, *means])
-    replace_table(PAGE, rows, '## On the real clock')
+    replace_table(HERE / 'README.md', rows, '## On the real clock')
 
 
 def netem() -> None:
     flags = ['--clock', 'real', '--backend', 'netem', '--include-unsound', '--jobs', '1']
-    summary = study('netem', 'qmrs-16', ['overview'], *flags, runner=[str(ROOT / '.ci/guest')])
-    write_means(summary, 'Each flow', '## On netem')
+    summary = REPORT.study('netem', 'qmrs-16', ['overview'], *flags, runner=[str(ROOT / '.ci/guest')])
+    REPORT.write_means(summary, 'Each flow', SHOWN, '## On netem')
     print(f'{summary["unsound"]} of {summary["planned"]} runs were unsound')
 
 
 if __name__ == '__main__':
-    PARTS = {part.__name__: part for part in (speeds, load, real, netem)}
+    PARTS = {part.__name__: part for part in (speeds, load, ablations, real, netem)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

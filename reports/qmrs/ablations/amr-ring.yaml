@@ -1,0 +1,2 @@
+protocol: amr
+expanding_ring_search: true

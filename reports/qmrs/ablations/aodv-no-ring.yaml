@@ -1,0 +1,2 @@
+profile: aodv-ns3
+expanding_ring_search: false

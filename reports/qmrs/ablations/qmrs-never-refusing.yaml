@@ -1,0 +1,3 @@
+# No path can add up to the bound.
+protocol: qmrs
+hop_delay: 1ms

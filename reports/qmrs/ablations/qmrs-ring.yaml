@@ -1,0 +1,2 @@
+protocol: qmrs
+expanding_ring_search: true
