@@ -74,10 +74,9 @@ impl Reservations {
                 .for_each(|(known, route)| route.is_activated = *known == label);
             self.log_count(node, "activated", flow);
         }
-        self.routes.get_mut(&label).map(|route| {
-            route.last_used = node.now();
-            route
-        })
+        let route = self.routes.get_mut(&label)?;
+        route.last_used = node.now();
+        Some(route)
     }
 
     /// The shares that other flows have reserved, and that this one still has in the busy time of the last second.
