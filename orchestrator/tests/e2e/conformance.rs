@@ -170,3 +170,42 @@ both_clocks! {
         assert!(lab.read("results/topology/results.json").contains(r#""passed": false"#));
     }
 }
+
+#[test]
+fn voice_and_video_have_their_rates_and_bounds() {
+    Lab::new(
+        "duration: 4s
+        routing: none
+        nodes: [a, b]
+        links: [{between: [a, b], delay: 200ms}]
+        workloads:
+          - {name: call, type: voice, from: a, to: b, start: 1s, stop: 3s}
+          - {name: film, type: video, from: a, to: b, start: 1s, stop: 3s}
+        expect:
+          - call.sent == 100
+          - call.on_time == 0%
+          - film.goodput == 128kbit/s
+          - film.on_time == 100%
+          - within_150ms == 0%
+          - within_400ms == 100%",
+    )
+    .pass("virtual", &[]);
+}
+
+#[test]
+fn recovery_is_the_standstill_while_a_path_exists() {
+    let lab = Lab::new(
+        "duration: 9s
+        nodes: [a, b, c]
+        links: [{between: [a, c]}, {between: [a, b]}, {between: [b, c]}]
+        events: [{at: 3.05s, link: [a, c], state: down}]
+        workloads: [{type: cbr, from: a, to: c, interval: 100ms}]",
+    );
+    let recovery = lab.pass("virtual", &[]).number("summary.recovery_ms");
+    let first = lab.packets().into_iter().find(|packet| packet.hops == Some(2)).unwrap();
+    let due = 3100.0;
+    assert!((recovery - (first.sent_s * 1e3 + first.delay_ms.unwrap() - due)).abs() < 0.01 && recovery > 500.0);
+
+    let partition = "events=[{at: 3.05s, node: c, state: down}, {at: 3.55s, node: c, state: up}]";
+    assert!(lab.pass("virtual", &["--set", partition]).field("summary.recovery_ms").is_null());
+}
