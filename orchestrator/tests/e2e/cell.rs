@@ -71,3 +71,40 @@ both_clocks! {
         assert!(searches() > 1);
     }
 }
+
+/// A flow through `relay`, with two spare B-nodes that come up once it has its route.
+fn with_spares(breaks: &str) -> Lab {
+    Lab::new(&format!(
+        "duration: 11s
+        routing: cell
+        nodes:
+          source: {{position: [0, 0]}}
+          relay: {{position: [120, 0]}}
+          north: {{position: [120, 70]}}
+          south: {{position: [120, -70]}}
+          destination: {{position: [240, 0]}}
+        events: [{{at: 0s, node: north, state: down}}, {{at: 4s, node: north, state: up}},
+                 {{at: 0s, node: south, state: down}}, {{at: 4s, node: south, state: up}}, {breaks}]
+        workloads: [{{type: cbr, from: source, to: destination, interval: 100ms, start: 3s, stop: 10.5s}}]"
+    ))
+}
+
+#[test]
+fn a_failure_that_does_not_get_through_goes_to_another_b_node() {
+    let lab =
+        with_spares("{at: 8.05s, link: [source, relay], state: down}, {at: 8.05s, link: [source, north], state: down}");
+    let run = lab.pass("virtual", &["--set", "nodes.source.routing={backbone: false}"]);
+    assert_eq!((lab.log("source").matches("seeking a route").count(), run.number("control.failure")), (1, 2.0));
+}
+
+#[test]
+fn a_hop_that_failed_one_way_is_not_taken_again_for_its_hellos() {
+    for seed in ["1", "2", "3", "4"] {
+        let lab = with_spares(
+            "{at: 8.05s, link: [source, relay], state: down, one_way: true}, {at: 9.05s, link: [source, north], state: down}",
+        );
+        lab.pass("virtual", &["--seed", seed]);
+        let log = lab.log("source");
+        assert!(log.contains("mended: [10.0.0.1, 10.0.0.3") && !log.contains("mended: [10.0.0.1, 10.0.0.2"), "{log}");
+    }
+}

@@ -93,3 +93,18 @@ fn a_channel_that_others_keep_busy_has_no_room() {
         assert_eq!(request(&mut me, 20, ms(0)), is_admitted);
     }
 }
+
+#[test]
+fn a_tcp_flow_is_costed_by_full_packets_and_not_by_its_first() {
+    for (protocol, is_full) in [(6, true), (17, false)] {
+        let (mut me, mut packet) = (relay(), data(ip(1), ip(9), 0));
+        packet[9] = protocol;
+        me.packet(&packet);
+        let size = me.actions.iter().find_map(|(_, action)| {
+            let Action::Message { bytes, .. } = action else { return None };
+            let QaodvMessage::Request(request) = QaodvMessage::decode(bytes)? else { return None };
+            Some(usize::from(request.need.packet_bytes))
+        });
+        assert_eq!(size, Some(if is_full { 1500 } else { packet.len() }));
+    }
+}
