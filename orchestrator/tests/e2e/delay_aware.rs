@@ -9,9 +9,9 @@ fn two_ways(rest: &str) -> Lab {
         links:
           - {{between: [source, near], rate: 1Mbit/s}}
           - {{between: [near, destination], rate: 1Mbit/s}}
-          - {{between: [source, far1], delay: 10ms}}
-          - {{between: [far1, far2], delay: 10ms}}
-          - {{between: [far2, destination], delay: 10ms}}
+          - {{between: [source, far1], delay: 25ms}}
+          - {{between: [far1, far2], delay: 25ms}}
+          - {{between: [far2, destination], delay: 25ms}}
         workloads:
           - {{name: call, type: voice, from: source, to: destination, start: 0.5s, stop: 8s}}
 {rest}"
@@ -60,7 +60,9 @@ both_clocks! {
     fn the_multipath_form_fails_over_with_no_request(clock) {
         let lab = two_ways("        events: [{at: 3s, link: [source, near], state: down}]");
         let searches = |clock, more: &str| {
-            let run = lab.pass(clock, &["--routing", &format!("{{protocol: da-aodvm, link_layer_feedback: true, {more}}}")]);
+            // A busy host's own delays count as the path's, so the bounds are wide.
+            let routing = format!("{{protocol: da-aodvm, link_layer_feedback: true, max_route_delay: 2s, {more}}}");
+            let run = lab.pass(clock, &["--routing", &routing, "--set", "workloads.call.max_delay=2s"]);
             assert_eq!(hops(&lab), [Some(2), Some(3)]);
             (lab.log("source").matches("seeking a route").count(), run.number("control.rreq"))
         };

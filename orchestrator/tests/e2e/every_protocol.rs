@@ -73,7 +73,8 @@ fn a_search_after_a_break_starts_from_the_last_known_distance() {
 
 #[test]
 fn no_packet_goes_round_a_loop_while_nodes_move() {
-    for_each_protocol(|protocol| {
+    // In turn: all at once, these would starve the real-clock tests beside them.
+    for protocol in node_agent::Registry::standard().names() {
         let lab = Lab::new(&format!(
             "duration: 60s
             nodes: 30
@@ -85,9 +86,9 @@ fn no_packet_goes_round_a_loop_while_nodes_move() {
         ));
         for seed in ["1", "2", "3", "4"] {
             lab.pass("virtual", &["--seed", seed]);
-            assert!(lab.packets().iter().all(|packet| packet.hops < Some(30)), "seed {seed}");
+            assert!(lab.packets().iter().all(|packet| packet.hops < Some(30)), "{protocol}, seed {seed}");
         }
-    });
+    }
 }
 
 /// The test runs again inside two nodes, as the two ends of the connection.
