@@ -20,9 +20,8 @@ impl Cell {
             match step {
                 Step::Request { destination: flow, ttl } => self.originate_request(node, flow, ttl),
                 Step::GiveUp { destination: flow } => {
-                    node.log(format_args!("no route found to {}", flow.destination));
                     self.sought.remove(&flow);
-                    flow.take_held(node).into_iter().for_each(|packet| node.discard(packet));
+                    flow.give_up(node);
                 }
             }
         }
@@ -63,15 +62,11 @@ impl Cell {
             return;
         }
         *self.requests.entry(now, key).0 = Some((from, need));
-        if is_for_me && !self.can_provide(node, need, 1) {
-            return;
-        }
         if is_for_me {
-            node.send(
-                from,
-                1,
-                CellMessage::Reply { id, flow, delay: Duration::ZERO, route: vec![flow.destination] }.encode(),
-            );
+            if self.can_provide(node, need, 1) {
+                let reply = CellMessage::Reply { id, flow, delay: Duration::ZERO, route: vec![flow.destination] };
+                node.send(from, 1, reply.encode());
+            }
         } else if self.is_backbone && self.is_in_my_cell(node, flow.destination) {
             self.on_reply(node, id, flow, Duration::ZERO, &[flow.destination]);
         } else if message.ttl > 1 {

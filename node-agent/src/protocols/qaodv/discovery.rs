@@ -51,9 +51,8 @@ impl Qaodv {
             match step {
                 Step::Request { destination: flow, ttl } => self.originate_request(node, flow, ttl),
                 Step::GiveUp { destination: flow } => {
-                    node.log(format_args!("no route found to {}", flow.destination));
                     self.flows.remove(&flow);
-                    flow.take_held(node).into_iter().for_each(|packet| node.discard(packet));
+                    flow.give_up(node);
                 }
             }
         }

@@ -32,6 +32,12 @@ impl Flow {
     pub fn take_held(self, node: &mut Node<'_>) -> Vec<Packet> {
         node.take_held_if(|packet, _| Self::of(packet) == self)
     }
+
+    /// Ends a search that found no route, and with it the packets that waited.
+    pub fn give_up(self, node: &mut Node<'_>) {
+        node.log(format_args!("no route found to {}", self.destination));
+        self.take_held(node).into_iter().for_each(|packet| node.discard(packet));
+    }
 }
 
 /// What a flow asks of its route.
