@@ -32,6 +32,12 @@ impl LineNote {
         Self { line, text: text.into() }
     }
 
+    /// One remark for all the `lines` that it applies to, if there are any.
+    pub fn about_all(lines: &[usize], text: &str) -> Option<Self> {
+        let more = if lines.len() > 1 { format!(" (and {} more like it)", lines.len() - 1) } else { String::new() };
+        Some(Self::new(*lines.iter().min()?, format!("{text}{more}")))
+    }
+
     pub fn in_file(self, path: &Path) -> InputError {
         InputError(format!("{}:{}: {}", path.display(), self.line, self.text))
     }

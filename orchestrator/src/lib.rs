@@ -8,6 +8,7 @@ mod emulation;
 mod input;
 mod mobility;
 mod node;
+mod program;
 mod radio;
 mod recording;
 mod report;

@@ -1,6 +1,6 @@
 //! A node's identity, and the addresses that follow from it.
 
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use node_agent::hosting::{Identity, Subnet};
 
@@ -47,6 +47,17 @@ impl NodeId {
 
     pub fn with_mac(mac: Mac, count: usize) -> Option<Self> {
         Self::with_address(address_of(mac)?, count)
+    }
+
+    /// What the kernel makes of the MAC address (RFC 4291, appendix A).
+    pub fn link_local(self) -> Ipv6Addr {
+        let [a, b, c, d, e, f] = self.mac();
+        Ipv6Addr::from([0xFE, 0x80, 0, 0, 0, 0, 0, 0, a ^ 2, b, c, 0xFF, 0xFE, d, e, f])
+    }
+
+    pub fn with_link_local(address: Ipv6Addr, count: usize) -> Option<Self> {
+        let [.., c, _, _, d, e, f] = address.octets();
+        Self::with_address(Ipv4Addr::new(c, d, e, f), count).filter(|node| node.link_local() == address)
     }
 
     pub fn identity(self, seed: u64) -> Identity {

@@ -1,8 +1,8 @@
 //! Units that only the orchestrator needs, and how people write them.
 
-use node_agent::Dbm;
 pub use node_agent::hosting::parse_bit_rate;
 use node_agent::hosting::parse_quantity;
+use node_agent::{BitRate, Dbm};
 
 /// A ratio of powers in decibels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
@@ -35,6 +35,14 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
     match parse_quantity(text, "a share", "10%", &[("%", 1.0), ("", 100.0)])? / 100.0 {
         share if (0.0..=1.0).contains(&share) => Ok(share),
         _ => Err(format!("`{text}` is not from 0% to 100%: without `%`, a share is from 0 to 1")),
+    }
+}
+
+/// Reads a rate that a link or a flow can have.
+pub fn parse_rate(text: &str) -> Result<BitRate, String> {
+    match parse_bit_rate(text)? {
+        rate if (1.0..=1e12).contains(&rate) => Ok(BitRate(rate)),
+        _ => Err(format!("`{text}` is not from 1bit/s to 1000Gbit/s")),
     }
 }
 

@@ -15,6 +15,7 @@ use serde_yaml::{Mapping, Value};
 use super::meter::Meter;
 use super::scenario_arguments::ScenarioArguments;
 use super::{COULD_NOT_RUN, PASSED, exit_code_of, print, tell, warn};
+use crate::emulation::Caller;
 use crate::emulation::sandbox::{self, Side};
 use crate::input::InputError;
 use crate::recording::{RunOptions, Stop};
@@ -41,7 +42,7 @@ pub struct Compare {
     /// How many seeds, from the scenario's on [default: 10]
     #[arg(long, value_name = "N")]
     seeds: Option<String>,
-    /// What drives the runs [default: virtual]
+    /// What drives the runs [default: virtual, unless a run needs a kernel]
     #[arg(long, value_name = "real|virtual")]
     clock: Option<String>,
     /// The most runs at once [default: one for each core, or two on the real clock]
@@ -127,6 +128,11 @@ impl Compare {
             let mut command = Command::new("/proc/self/exe");
             command.args(["compare", "--worker", &number.to_string(), &plan.runs[number].id, program]).arg(scratch);
             command.args(std::env::args_os().skip(2));
+            // Or each would work out again which clock the study needs.
+            command.args([
+                "--set",
+                if plan.clock == Clock::Real { "compare.clock=real" } else { "compare.clock=virtual" },
+            ]);
             command
         };
         let mut meter = Meter::new(plan, waiting.len());
@@ -181,9 +187,14 @@ fn carry_out(
     let options = RunOptions { folder: folder.to_owned(), capture: false };
     let run = match grid.clock() {
         Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
-        Clock::Real => match sandbox::enter()? {
+        Clock::Real => match sandbox::enter(|| {})? {
             Side::Outside(code) => return Ok(code),
-            Side::Inside(sandbox) => match emulation::run(&scenario, &options, &sandbox, started, |_| {})? {
+            Side::Inside(sandbox) => match emulation::run(
+                &scenario,
+                &options,
+                &sandbox,
+                Caller { started, live: None, on_progress: &mut |_| {} },
+            )? {
                 (_, Some(stop)) => bail!(stop),
                 (run, None) => run,
             },

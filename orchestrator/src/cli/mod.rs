@@ -1,10 +1,16 @@
 //! The command line: one file a command.
 
 mod compare;
+mod detach;
 mod doctor;
+mod down;
+mod exec;
+mod link;
 mod meter;
+mod r#move;
 mod report;
 mod scenario_arguments;
+mod status;
 mod trace;
 mod up;
 mod validate;
@@ -44,6 +50,11 @@ enum Command {
     Doctor(doctor::Doctor),
     Report(report::Report),
     Trace(trace::Trace),
+    Status(status::Status),
+    Exec(exec::Exec),
+    Link(link::Link),
+    Move(r#move::Move),
+    Down(down::Down),
     /// One node's agent. The name is only there to be seen in `ps`
     #[command(hide = true)]
     Agent {
@@ -59,23 +70,32 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Validate(validate) => validate.run(registry),
         Command::Doctor(doctor) => doctor.run(),
         Command::Report(report) => report.run(),
-        Command::Trace(trace) => trace.run(),
+        Command::Trace(trace) => trace.run(registry),
+        Command::Status(status) => status.run(),
+        Command::Exec(exec) => exec.run(),
+        Command::Link(link) => link.run(),
+        Command::Move(movement) => movement.run(),
+        Command::Down(down) => down.run(),
         Command::Agent { .. } => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         tell(&format!("error: {error:#}"));
-        match error.downcast_ref::<Stop>() {
-            Some(stop) => exit_code_of(stop),
-            None if error.is::<InputError>() => BAD_INPUT,
-            None => COULD_NOT_RUN,
-        }
+        exit_code_for(&error)
     }))
+}
+
+fn exit_code_for(error: &anyhow::Error) -> u8 {
+    match error.downcast_ref::<Stop>() {
+        Some(stop) => exit_code_of(stop),
+        None if error.is::<InputError>() => BAD_INPUT,
+        None => COULD_NOT_RUN,
+    }
 }
 
 fn exit_code_of(stop: &Stop) -> u8 {
     match stop {
         Stop::Signal(signal) => 128 + *signal as u8,
-        Stop::Fault(_) => COULD_NOT_RUN,
+        Stop::Fault(_) | Stop::Down => COULD_NOT_RUN,
     }
 }
 

@@ -6,7 +6,7 @@ use clap::Args;
 use node_agent::Registry;
 
 use crate::input::InputError;
-use crate::scenario::{Override, Scenario};
+use crate::scenario::{Override, Purpose, Scenario};
 
 #[derive(Args)]
 pub struct ScenarioArguments {
@@ -42,8 +42,8 @@ impl ScenarioArguments {
     }
 
     /// Reads the scenario and shows its warnings.
-    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
-        let scenario = Scenario::load(&self.file, &self.overrides(), registry)?;
+    pub fn load(&self, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
+        let scenario = Scenario::load_for(purpose, &self.file, &self.overrides(), registry)?;
         scenario.warnings.iter().for_each(|warning| super::warn(warning));
         Ok(scenario)
     }

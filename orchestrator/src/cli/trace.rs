@@ -1,46 +1,161 @@
 //! `testbed trace`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use node_agent::hosting::parse_duration;
-use node_agent::{Position, Time};
-use serde_json::json;
+use node_agent::{Position, Registry, Time};
+use serde_json::{Value, json};
 
+use super::scenario_arguments::ScenarioArguments;
+use super::{PASSED, print, tell, warn};
+use crate::input::{InputError, read_text};
 use crate::mobility::Track;
-use crate::scenario::read_trace;
+use crate::mobility::formats::{Format, TracedNode, to_ns2};
+use crate::report::{self, Path2d};
+use crate::results::store;
+use crate::scenario::{MOST_TRACE_MEGABYTES, Purpose, Scenario, Source};
 
-/// Describe a mobility trace, or say where its nodes are at one time
+/// Describe, plot or export the movement of a trace or a scenario. It also describes graphs and link traces
 #[derive(Args)]
+#[command(
+    mut_arg("file", |file| file.help("A trace, a graph, or a scenario whose name ends in .yaml")),
+    after_help = "Examples:\n  testbed trace cars.fcd.xml --at 12.5s\n  testbed trace walk.movements.gz --plot walk.png\n  \
+                  testbed trace topologies/qmrs-80.yaml --seed 7 --export seed7.ns_movements"
+)]
 pub struct Trace {
-    /// An ns-2 movement file
-    file: PathBuf,
-    /// Print each node's position at this time, such as 12.5s
+    #[command(flatten)]
+    input: ScenarioArguments,
+    /// The trace's format, where its content cannot tell
+    #[arg(long, value_parser = PossibleValuesParser::new(Format::ALL.map(|(name, _)| name)).try_map(format_named))]
+    format: Option<Format>,
+    /// Print the position of each node that is present at this time, such as 12.5s
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     at: Option<Duration>,
+    /// Draw the nodes' paths in a .svg or .png file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    /// Write the movement as an ns-2 file, which ns-3 reads too
+    #[arg(long, value_name = "FILE")]
+    export: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
 }
 
+fn format_named(name: String) -> Result<Format, String> {
+    Format::ALL.iter().find(|(known, _)| *known == name).map(|(_, format)| *format).ok_or(name)
+}
+
 impl Trace {
-    pub fn run(self) -> Result<u8> {
-        let mut warnings = Vec::new();
-        let nodes = read_trace(&self.file, &mut warnings)?;
-        warnings.iter().for_each(|warning| super::warn(warning));
-        let text = match self.at {
-            Some(at) => positions(&nodes, Time::ZERO + at, self.json),
-            None => description(&nodes, self.json),
+    pub fn run(self, registry: &Registry) -> Result<u8> {
+        let file = &self.input.file;
+        let fault = |cause: &str| InputError(format!("{}: {cause}", file.display()));
+        let (format, nodes) = if file.extension().is_some_and(|kind| kind == "yaml" || kind == "yml") {
+            ("scenario", movement_of(&self.input.load(Purpose::Run, registry)?))
+        } else if !self.input.overrides().is_empty() {
+            bail!(fault("is no scenario, so it has no values to change"));
+        } else {
+            let source = Source::read(&read_text(file, MOST_TRACE_MEGABYTES).map_err(InputError::from)?, self.format);
+            let source = source.map_err(|note| note.in_file(file))?;
+            source.warnings(file).for_each(|warning| warn(&warning));
+            match source {
+                Source::Movement(trace) => (trace.format.name(), trace.nodes),
+                _ if self.at.is_some() || self.plot.is_some() || self.export.is_some() => ("links", Vec::new()),
+                Source::Graph(graph) => {
+                    return self.show(
+                        &json!({"format": "graph", "node_count": graph.ids.len(), "links": graph.links.len() / 2}),
+                    );
+                }
+                Source::Links(trace) => {
+                    let last = trace.rows.iter().map(|row| row.at.as_secs_f64()).fold(0.0, f64::max);
+                    let (nodes, changes) = (trace.ids.len(), trace.rows.len());
+                    return self.show(&json!({"format": "link trace", "node_count": nodes, "changes": changes, "last_change_s": last}));
+                }
+            }
         };
-        super::print(&text)?;
-        Ok(super::PASSED)
+        if nodes.is_empty() {
+            bail!(fault("has links, and no positions"));
+        }
+        if let Some(target) = &self.plot {
+            report::write_tracks(
+                &file.file_name().unwrap_or_default().to_string_lossy(),
+                &paths(&nodes),
+                self.check(target)?,
+            )?;
+            tell(&format!("the plot is in {}", target.display()));
+        }
+        if let Some(target) = &self.export {
+            let (text, losses) = to_ns2(&nodes);
+            losses.into_iter().for_each(warn);
+            store::write_file(self.check(target)?, text)?;
+            tell(&format!("the movement is in {}", target.display()));
+        }
+        match self.at {
+            Some(at) => print(&positions(&nodes, Time::ZERO + at, self.json)).map(|()| PASSED),
+            None => self.show(&description(format, &nodes)),
+        }
+    }
+
+    fn check<'a>(&self, target: &'a Path) -> Result<&'a Path, InputError> {
+        match target.canonicalize().is_ok_and(|target| self.input.file.canonicalize().is_ok_and(|file| file == target))
+        {
+            true => Err(InputError(format!("{} is the file being read: write to another", target.display()))),
+            false => Ok(target),
+        }
+    }
+
+    fn show(&self, facts: &Value) -> Result<u8> {
+        let line = |(key, value): (&String, &Value)| {
+            let (label, unit) = match key.as_str() {
+                "node_count" => ("nodes", ""),
+                "top_speed" => ("top speed", " m/s"),
+                "x" | "y" | "z" => (key.as_str(), " m"),
+                _ => key.strip_suffix("_s").map_or((key.as_str(), ""), |label| (label, " s")),
+            };
+            let number = |value: &Value| ((value.as_f64().unwrap_or(0.0) * 100.0).round() / 100.0).to_string();
+            let text = match value {
+                Value::String(text) => text.clone(),
+                Value::Array(ends) => Vec::from_iter(ends.iter().map(number)).join(" to "),
+                _ => number(value),
+            };
+            format!("{:<14}{text}{unit}\n", label.replace('_', " "))
+        };
+        let text =
+            if self.json { format!("{facts}\n") } else { facts.as_object().into_iter().flatten().map(line).collect() };
+        print(&text).map(|()| PASSED)
     }
 }
 
-fn positions(nodes: &[(String, Track)], time: Time, as_json: bool) -> String {
-    let places = nodes.iter().map(|(id, track)| (id, track.position(time)));
+/// The nodes that have positions, for as long as the run lasts.
+fn movement_of(scenario: &Scenario) -> Vec<TracedNode> {
+    let traced = |node| {
+        let mut track = scenario.world.follow(node, |track| track.since(0.0))?;
+        if track.end().seconds > scenario.duration.as_secs_f64() {
+            track.cut_at(scenario.duration.as_secs_f64());
+        }
+        Some(TracedNode { id: scenario.node(node).name.clone(), track, stays: scenario.world.script.stays(node) })
+    };
+    scenario.node_ids().filter_map(traced).collect()
+}
+
+fn paths(nodes: &[TracedNode]) -> Vec<Path2d> {
+    let path = |node: &TracedNode| {
+        // Two waypoints at one time are a jump, which leaves no line.
+        let stretches = node.track.waypoints().chunk_by(|a, b| a.seconds < b.seconds || a.position == b.position);
+        let stretches =
+            stretches.map(|stretch| stretch.iter().map(|point| (point.position.x, point.position.y)).collect());
+        (node.id.clone(), stretches.collect())
+    };
+    nodes.iter().map(path).collect()
+}
+
+fn positions(nodes: &[TracedNode], time: Time, as_json: bool) -> String {
+    let present = nodes.iter().filter(|node| node.is_present(time.as_secs_f64()));
+    let places = present.map(|node| (&node.id, node.track.position(time)));
     if as_json {
         let nodes: Vec<_> = places.map(|(id, Position { x, y, z })| json!({"id": id, "position": [x, y, z]})).collect();
         return format!("{}\n", json!({ "nodes": nodes }));
@@ -48,27 +163,20 @@ fn positions(nodes: &[(String, Track)], time: Time, as_json: bool) -> String {
     places.map(|(id, Position { x, y, z })| format!("{id:>6} {x:>10.2} {y:>10.2} {z:>8.2}\n")).collect()
 }
 
-fn description(nodes: &[(String, Track)], as_json: bool) -> String {
-    let tracks = || nodes.iter().map(|(_, track)| track);
+fn description(format: &str, nodes: &[TracedNode]) -> Value {
+    let tracks = || nodes.iter().map(|node| &node.track);
     let extent = |axis: fn(Position) -> f64| {
         let values = || tracks().flat_map(Track::waypoints).map(|waypoint| axis(waypoint.position));
         [values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max)]
     };
-    let (x, y) = (extent(|place| place.x), extent(|place| place.y));
-    let last_arrival = tracks().map(|track| track.end().seconds).fold(0.0, f64::max);
-    let top_speed = tracks().map(Track::top_speed).fold(0.0, f64::max);
-    if as_json {
-        return format!(
-            "{}\n",
-            json!({"node_count": nodes.len(), "last_arrival_s": last_arrival, "x": x, "y": y, "top_speed": top_speed})
-        );
-    }
-    format!(
-        "nodes         {}\nlast arrival  {last_arrival:.1} s\nx             {:.1} to {:.1} m\ny             {:.1} to {:.1} m\ntop speed     {top_speed:.2} m/s\n",
-        nodes.len(),
-        x[0],
-        x[1],
-        y[0],
-        y[1],
-    )
+    json!({
+        "format": format,
+        "node_count": nodes.len(),
+        "first_time_s": tracks().map(|track| track.waypoints()[0].seconds).fold(f64::INFINITY, f64::min),
+        "last_arrival_s": tracks().map(|track| track.end().seconds).fold(0.0, f64::max),
+        "x": extent(|place| place.x),
+        "y": extent(|place| place.y),
+        "z": extent(|place| place.z),
+        "top_speed": tracks().map(Track::top_speed).fold(0.0, f64::max),
+    })
 }

@@ -5,6 +5,7 @@ use clap::Args;
 use node_agent::Registry;
 
 use super::scenario_arguments::ScenarioArguments;
+use crate::scenario::Purpose;
 
 /// Check a scenario and the files that it names, and start nothing
 #[derive(Args)]
@@ -15,7 +16,7 @@ pub struct Validate {
 
 impl Validate {
     pub fn run(self, registry: &Registry) -> Result<u8> {
-        let scenario = self.scenario.load(registry)?;
+        let scenario = self.scenario.load(Purpose::Run, registry)?;
         let counts = [
             (scenario.nodes.len(), "node"),
             (scenario.flows.len(), "flow"),

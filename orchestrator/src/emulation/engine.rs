@@ -1,5 +1,6 @@
 //! The thread that keeps time: it drives the links, sends the workloads, and hears the agents.
 
+use std::collections::VecDeque;
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -8,6 +9,7 @@ use anyhow::Result;
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
+use nix::sys::eventfd::{EfdFlags, EventFd};
 use node_agent::hosting::{FromAgent, ToAgent};
 use node_agent::{BitRate, Dbm, Time};
 
@@ -31,37 +33,66 @@ pub struct Finished<'a> {
     pub punctuality: Punctuality,
 }
 
-struct Engine<'a, 'l> {
-    links: &'l mut dyn Links,
+/// How the main thread wakes the engine.
+pub struct Bell {
+    wakes: EventFd,
+    is_stopping: AtomicBool,
+}
+
+impl Bell {
+    pub fn new() -> Result<Self> {
+        Ok(Self {
+            wakes: EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?,
+            is_stopping: AtomicBool::new(false),
+        })
+    }
+
+    /// The user has changed the world.
+    pub fn ring(&self) {
+        let _ = self.wakes.write(1);
+    }
+
+    pub fn stop(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.ring();
+    }
+}
+
+struct Engine<'a, 'l, 'w> {
+    links: &'l mut dyn Links<'w>,
     traffic: &'l TrafficSockets,
     witness: Witness<'a>,
     schedule: Schedule<'a>,
-    restarts: &'a [(Time, NodeId)],
+    restarts: VecDeque<(Time, NodeId)>,
     /// The agents' lines by node, and after them the workloads' sockets.
     inboxes: Epoll,
     status_readers: Vec<NodeId>,
     next_status: Time,
 }
 
-/// Runs until the end of the scenario, or until told to stop.
+/// Runs until `end`, or until told to stop.
 pub fn run<'a>(
-    links: &mut dyn Links,
+    links: &mut dyn Links<'_>,
     traffic: &TrafficSockets,
-    witness: Witness<'a>,
-    stop: &AtomicBool,
+    (witness, end): (Witness<'a>, Time),
+    bell: &Bell,
 ) -> Result<Finished<'a>> {
     // The default slack would make every frame 50 µs late.
     nix::sys::prctl::set_timerslack(1)?;
     // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
     node_agent::hosting::wake_promptly();
-    let (clock, end) = (witness.clock, witness.scenario.end());
+    let clock = witness.clock;
     let mut engine = Engine::new(links, traffic, witness)?;
     std::thread::sleep(clock.until(Time::ZERO));
     loop {
-        let [has_frames, has_mail] = engine.wait(end)?;
+        let [has_frames, has_mail, has_rung] = engine.wait(end, bell)?;
         let now = clock.now();
-        if now >= end || stop.load(Ordering::Relaxed) {
+        if now >= end || bell.is_stopping.load(Ordering::Relaxed) {
             return engine.finish(now.min(end));
+        }
+        if has_rung && bell.wakes.read().is_ok() {
+            engine.links.renew(now);
+            engine.witness.ideal.renew(now);
         }
         engine.follow_scenario(now);
         engine.links.advance(now, has_frames, &mut engine.witness)?;
@@ -72,8 +103,8 @@ pub fn run<'a>(
     }
 }
 
-impl<'a, 'l> Engine<'a, 'l> {
-    fn new(links: &'l mut dyn Links, traffic: &'l TrafficSockets, mut witness: Witness<'a>) -> Result<Self> {
+impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
+    fn new(links: &'l mut dyn Links<'w>, traffic: &'l TrafficSockets, mut witness: Witness<'a>) -> Result<Self> {
         let (scenario, inboxes) = (witness.scenario, Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?);
         let lines = witness.agents.iter().map(|agent| agent.as_ref().map(|agent| agent.line.as_fd()));
         for (fd, key) in lines.chain(traffic.descriptors().map(Some)).zip(0..) {
@@ -93,7 +124,7 @@ impl<'a, 'l> Engine<'a, 'l> {
             traffic,
             witness,
             schedule: Schedule::new(&scenario.flows),
-            restarts: &scenario.restarts,
+            restarts: scenario.agent_restarts(),
             inboxes,
             next_status: if status_readers.is_empty() { Time::NEVER } else { Time::ZERO },
             status_readers,
@@ -102,10 +133,11 @@ impl<'a, 'l> Engine<'a, 'l> {
         Ok(engine)
     }
 
-    /// Whether frames have come, and whether anything else has.
-    fn wait(&self, end: Time) -> Result<[bool; 2]> {
-        const TO_NOTICE_A_STOP: Duration = Duration::from_millis(50);
-        let restart = self.restarts.first().map_or(Time::NEVER, |(at, _)| *at);
+    /// Whether frames have come, whether anything else has, and whether the bell has rung.
+    fn wait(&self, end: Time, bell: &Bell) -> Result<[bool; 3]> {
+        // The kernel lets a long sleep overrun by a thousandth.
+        const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+        let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
         let deadlines = [
             self.links.next_due(),
             self.schedule.next_due(),
@@ -113,19 +145,20 @@ impl<'a, 'l> Engine<'a, 'l> {
             restart,
             self.next_status,
         ];
-        let timeout = self.witness.clock.until(deadlines.into_iter().fold(end, Time::min)).min(TO_NOTICE_A_STOP);
-        let mut sources = [self.links.as_fd(), self.inboxes.0.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+        let timeout = self.witness.clock.until(deadlines.into_iter().fold(end, Time::min)).min(LONGEST_SLEEP);
+        let mut sources = [self.links.as_fd(), self.inboxes.0.as_fd(), bell.wakes.as_fd()]
+            .map(|fd| PollFd::new(fd, PollFlags::POLLIN));
         match ppoll(&mut sources, Some(timeout.into()), None) {
             Ok(_) => Ok(sources.map(|source| source.any().unwrap_or(false))),
-            Err(Errno::EINTR) => Ok([true; 2]),
+            Err(Errno::EINTR) => Ok([true; 3]),
             Err(error) => Err(error.into()),
         }
     }
 
     fn follow_scenario(&mut self, now: Time) {
         self.witness.update_ideal_routes(now);
-        while let Some((&(_, node), later)) = self.restarts.split_first().filter(|((at, _), _)| *at <= now) {
-            self.restarts = later;
+        while let Some(&(_, node)) = self.restarts.front().filter(|(at, _)| *at <= now) {
+            self.restarts.pop_front();
             self.witness.tell_agent(node, &ToAgent::Restart);
         }
         if self.next_status <= now {
@@ -149,7 +182,7 @@ impl<'a, 'l> Engine<'a, 'l> {
             let Some(due) = (self.schedule.next_due() <= now).then(|| self.schedule.pop()).flatten() else { break };
             let (flow, sent) = (&self.witness.scenario.flows[due.flow], self.witness.clock.now());
             self.witness.punctuality.workloads.record(sent - due.at);
-            let id = self.witness.recorder.packet_offered(due, sent);
+            let Some(id) = self.witness.recorder.packet_offered(due, sent) else { continue };
             let refusal = match self.traffic.send(due.flow, flow, &wire::message(flow, due, id)) {
                 // A blackhole route refuses with EINVAL.
                 Err(Errno::ENETUNREACH | Errno::EHOSTUNREACH | Errno::EINVAL) => DropCause::NoRoute,

@@ -5,14 +5,20 @@
 
 mod backend;
 mod clock;
+pub mod control;
+mod daemons;
 mod engine;
+mod execs;
 mod fidelity;
 mod network;
 mod processes;
 mod refusal;
+mod room;
+mod routes;
+mod run;
 pub mod sandbox;
 mod supervisor;
 mod traffic;
 mod witness;
 
-pub use supervisor::run;
+pub use run::{Caller, run};

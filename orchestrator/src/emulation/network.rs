@@ -13,14 +13,13 @@ use futures::TryStreamExt;
 use nix::sched::{CloneFlags, setns, unshare};
 use node_agent::hosting::disable_offloads;
 use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
-use rtnetlink::packet_route::route::{RouteScope, RouteType};
+use rtnetlink::packet_route::route::RouteType;
 use rtnetlink::{Handle, LinkUnspec, LinkVeth, RouteMessageBuilder};
 use tokio::task::JoinHandle;
 
 use super::refusal;
 use crate::node::{INTERFACE, NodeId, SUBNET};
-use crate::radio::RouteChange;
-use crate::scenario::Routing;
+use crate::scenario::{Node, Routing};
 
 pub const LOOPBACK_INDEX: u32 = 1;
 /// Above the indexes that a kernel gives the tunnel devices which some modules put in every namespace.
@@ -37,6 +36,14 @@ pub fn node_at_port(port: u32, node_count: usize) -> Option<NodeId> {
     port.checked_sub(FIRST_PORT_INDEX).map(|index| index as usize).filter(|index| *index < node_count).map(NodeId::new)
 }
 
+/// One node wants another's MAC address.
+#[derive(Clone, Copy)]
+pub struct AddressQuery {
+    pub by: NodeId,
+    pub of: NodeId,
+    pub is_ipv6: bool,
+}
+
 /// A namespace has no name. It lasts while this descriptor or a process is in it.
 struct Namespace {
     file: File,
@@ -44,6 +51,8 @@ struct Namespace {
     connection: JoinHandle<()>,
     /// The index of `wlan0`.
     interface: u32,
+    /// Whether `wlan0` has the node's address.
+    is_addressed: bool,
 }
 
 impl Namespace {
@@ -55,11 +64,17 @@ impl Namespace {
             netlink,
             connection: tokio::spawn(connection),
             interface: 0,
+            is_addressed: true,
         })
     }
 
     async fn set_link(&self, link: LinkMessage) -> Result<()> {
         self.netlink.link().set(link).execute().await.context("cannot bring an interface up")
+    }
+
+    async fn add_address(&self, node: NodeId, interface: u32) -> Result<()> {
+        let request = self.netlink.address().add(interface, node.address().into(), SUBNET.prefix());
+        request.replace().execute().await.context("cannot add an address")
     }
 
     fn enter(&self) -> Result<()> {
@@ -90,13 +105,14 @@ impl Network {
     }
 
     /// Makes the next node, with no interface yet.
-    pub async fn add_namespace(&mut self, routing: &Routing) -> Result<()> {
+    pub async fn add_namespace(&mut self, node: &Node) -> Result<()> {
         unshare(CloneFlags::CLONE_NEWNET).context("cannot create a network namespace").map_err(refusal::explain)?;
-        let namespace = configure_kernel(routing).and_then(|()| Namespace::current());
+        let namespace = configure_kernel(node).and_then(|()| Namespace::current());
         self.hub.enter()?;
-        let namespace = namespace?;
+        let is_addressed = node.daemon().is_none_or(|daemon| daemon.data_interface.is_none());
+        let namespace = Namespace { is_addressed, ..namespace? };
         namespace.set_link(LinkUnspec::new_with_index(LOOPBACK_INDEX).up().build()).await?;
-        if matches!(routing, Routing::Ideal) {
+        if matches!(node.routing, Routing::Ideal) || node.daemon().is_some_and(|daemon| !daemon.subnet_route) {
             // Without a route a packet must go nowhere, and not on to the air as if for a neighbour.
             for half in SUBNET.halves() {
                 let route = RouteMessageBuilder::<Ipv4Addr>::new()
@@ -126,8 +142,7 @@ impl Network {
         let namespace = &mut self.nodes[node.index()];
         namespace.interface = index;
         namespace.set_link(LinkUnspec::new_with_index(index).address(node.mac().to_vec()).up().build()).await?;
-        let request = namespace.netlink.address().add(index, node.address().into(), SUBNET.prefix());
-        request.execute().await.context("cannot add an address")
+        if namespace.is_addressed { namespace.add_address(node, index).await } else { Ok(()) }
     }
 
     /// A radio joins its network in the background.
@@ -152,29 +167,33 @@ impl Network {
         }
     }
 
-    /// A permanent ARP entry. The host's limit of 1,024 entries, which all its namespaces share, spares these.
-    pub async fn add_neighbour(&self, node: NodeId, neighbour: NodeId) -> Result<()> {
-        let namespace = &self.nodes[node.index()];
-        let request = namespace.netlink.neighbours().add(namespace.interface, neighbour.address().into());
-        request.link_layer_address(&neighbour.mac()).replace().execute().await.context("cannot add an ARP entry")
+    /// A permanent entry. The host's limit of 1,024 entries, which all its namespaces share, spares these.
+    pub async fn add_neighbour(&self, AddressQuery { by, of, is_ipv6 }: AddressQuery) -> Result<()> {
+        let (netlink, interface) = self.netlink(by);
+        let request =
+            netlink.neighbours().add(interface, if is_ipv6 { of.link_local().into() } else { of.address().into() });
+        request.link_layer_address(&of.mac()).replace().execute().await.context("cannot add a neighbour's address")
     }
 
-    pub async fn change_route(&self, change: RouteChange) -> Result<()> {
-        let namespace = &self.nodes[change.node.index()];
-        let routes = namespace.netlink.route();
-        let route = RouteMessageBuilder::<Ipv4Addr>::new()
-            .destination_prefix(change.destination.address(), 32)
-            .output_interface(namespace.interface);
-        match change.next_hop {
-            Some(next_hop) => routes.add(route.gateway(next_hop.address()).onlink().build()).replace().execute().await,
-            None => routes.del(route.scope(RouteScope::NoWhere).build()).execute().await,
-        }
-        .context("cannot change an ideal route")
+    /// A node's netlink socket, and the index of its `wlan0`.
+    pub fn netlink(&self, node: NodeId) -> (&Handle, u32) {
+        (&self.nodes[node.index()].netlink, self.nodes[node.index()].interface)
+    }
+
+    /// Gives the node's address to an interface that its daemon makes. False while there is none.
+    pub async fn adopt_data_interface(&self, node: NodeId, name: &str) -> Result<bool> {
+        let namespace = &self.nodes[node.index()];
+        let Ok(Some(link)) = namespace.netlink.link().get().match_name(name.to_owned()).execute().try_next().await
+        else {
+            return Ok(false);
+        };
+        namespace.set_link(LinkUnspec::new_with_index(link.header.index).up().build()).await?;
+        namespace.add_address(node, link.header.index).await.map(|()| true)
     }
 }
 
 /// Settings of the namespace that this thread is in, made before its interface so that it inherits them.
-fn configure_kernel(routing: &Routing) -> Result<()> {
+fn configure_kernel(node: &Node) -> Result<()> {
     set_sysctl("ipv4/ip_forward", "1")?;
     for scope in ["all", "default"] {
         for setting in ["send_redirects", "accept_redirects", "rp_filter"] {
@@ -182,7 +201,18 @@ fn configure_kernel(routing: &Routing) -> Result<()> {
         }
     }
     // IPv6 would put frames on the air that the virtual clock does not. Other people's daemons may need it.
-    if matches!(routing, Routing::Command(_)) { Ok(()) } else { disable_ipv6() }
+    if !(node.daemon().is_some_and(|daemon| daemon.ipv6) && fs::exists("/proc/sys/net/ipv6")?) {
+        return disable_ipv6();
+    }
+    // The link-local address is made from the MAC address, and can be used at once.
+    let settings = [
+        ("all/forwarding", "1"),
+        ("all/accept_dad", "0"),
+        ("default/accept_dad", "0"),
+        ("default/addr_gen_mode", "0"),
+        ("default/disable_ipv6", "0"),
+    ];
+    settings.into_iter().try_for_each(|(name, value)| set_sysctl(&format!("ipv6/conf/{name}"), value))
 }
 
 fn disable_ipv6() -> Result<()> {

@@ -1,6 +1,7 @@
 //! The processes in the nodes: agents, routing commands and `exec` workloads.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -14,10 +15,11 @@ use nix::unistd::{Pid, getpid};
 use node_agent::hosting::{AgentSetup, Line, RadioPage, ToAgent};
 
 use super::network::Network;
+use super::room::{Room, on_own_thread};
 use crate::node::{INTERFACE, NodeId};
-use crate::results::folder::{EXEC_OUTPUT, LOGS};
-use crate::scenario::{Agent, Routing, Scenario};
-use crate::workload::{Exec, Program};
+use crate::program::{Environment, Program};
+use crate::results::folder::LOGS;
+use crate::scenario::{Agent, Scenario};
 
 /// The hidden command with which this program becomes an agent.
 const AGENT_COMMAND: &str = "agent";
@@ -30,42 +32,32 @@ pub struct AgentLink {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Routing(NodeId),
+    /// A daemon's `setup` command, or its check of readiness.
+    Helper(NodeId),
     /// By its place in the scenario's list.
     Exec(usize),
+    /// It has been told to end, and its end is no news.
+    Leaving(NodeId),
 }
 
 pub struct Processes<'a> {
     scenario: &'a Scenario,
-    folder: &'a Path,
+    pub folder: &'a Path,
     running: HashMap<Pid, Role>,
-}
-
-pub fn exec_output(exec: &Exec) -> String {
-    format!("{EXEC_OUTPUT}/{}.log", exec.name)
+    /// `None` where nothing can be mounted.
+    rooms: Option<HashMap<NodeId, Room>>,
 }
 
 impl<'a> Processes<'a> {
-    pub fn new(scenario: &'a Scenario, folder: &'a Path) -> Self {
-        Self { scenario, folder, running: HashMap::new() }
+    pub fn new(scenario: &'a Scenario, folder: &'a Path, can_mount: bool) -> Self {
+        Self { scenario, folder, running: HashMap::new(), rooms: can_mount.then(HashMap::new) }
     }
 
-    fn log_path(&self, node: NodeId) -> PathBuf {
+    pub fn log_path(&self, node: NodeId) -> PathBuf {
         self.folder.join(LOGS).join(format!("{}.log", self.scenario.node(node).name))
     }
 
-    /// Starts a node's routing, if that is a process.
-    pub fn start_routing(&mut self, node: NodeId, network: &Network) -> Result<Option<AgentLink>> {
-        match &self.scenario.node(node).routing {
-            Routing::Agent(agent) => self.start_agent(node, agent, network).map(Some),
-            Routing::Command(program) => {
-                let command = command_for(program, &self.log_path(node))?;
-                self.spawn(command, Role::Routing(node), node, network).map(|()| None)
-            }
-            Routing::Ideal | Routing::None => Ok(None),
-        }
-    }
-
-    fn start_agent(&mut self, node: NodeId, agent: &Agent, network: &Network) -> Result<AgentLink> {
+    pub fn start_agent(&mut self, node: NodeId, agent: &Agent, network: &Network) -> Result<AgentLink> {
         let ((line, their_line), (radio, their_radio)) = (Line::pair()?, RadioPage::create(self.scenario.nodes.len())?);
         let protocol = agent.definition.name().to_owned();
         line.try_send(&ToAgent::Setup(AgentSetup {
@@ -77,34 +69,56 @@ impl<'a> Processes<'a> {
         }))?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("node-agent").args([AGENT_COMMAND, &self.scenario.node(node).name]);
-        command.stdin(their_line).stdout(their_radio).stderr(create(&self.log_path(node))?);
-        self.spawn(command, Role::Routing(node), node, network)?;
+        command.stdin(their_line).stdout(their_radio).stderr(append_to(&self.log_path(node))?);
+        let child = network.inside(node, || command.process_group(0).spawn().context("cannot start an agent"))?;
+        self.running.insert(Pid::from_raw(child.id().cast_signed()), Role::Routing(node));
         Ok(AgentLink { line, radio })
     }
 
-    pub fn start_exec(&mut self, index: usize, network: &Network) -> Result<()> {
-        let exec = &self.scenario.execs[index];
-        fs::create_dir_all(self.folder.join(EXEC_OUTPUT))?;
-        self.spawn(
-            command_for(&exec.program, &self.folder.join(exec_output(exec)))?,
-            Role::Exec(index),
-            exec.node,
-            network,
-        )
+    /// It is made when it is first needed.
+    pub fn room(&mut self, node: NodeId, network: &Network) -> Result<Option<&Room>> {
+        let Some(rooms) = &mut self.rooms else { return Ok(None) };
+        let (name, daemon) = (&self.scenario.node(node).name, self.scenario.node(node).daemon());
+        let create = || Room::create(name, daemon.map_or(&[], |daemon| &daemon.private));
+        Ok(Some(match rooms.entry(node) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => place.insert(on_own_thread(network.namespace(node), create)?),
+        }))
     }
 
-    /// Each gets a process group of its own, so that Ctrl-C reaches the testbed alone.
-    fn spawn(&mut self, mut command: Command, role: Role, node: NodeId, network: &Network) -> Result<()> {
-        let name = format!("`{}` in {}", command.get_program().display(), self.scenario.node(node).name);
-        let child = network
-            .inside(node, || command.process_group(0).spawn().with_context(|| format!("cannot start {name}")))?;
+    /// Its output is added to `output`. It gets a process group of its own, so that Ctrl-C reaches the testbed alone.
+    pub fn start(
+        &mut self,
+        (program, env): (&Program, &Environment),
+        output: &Path,
+        (role, node): (Role, NodeId),
+        network: &Network,
+    ) -> Result<()> {
+        let name = format!("`{}` in {}", program.words[0], self.scenario.node(node).name);
+        let executable = program.executable().with_context(|| format!("cannot start {name}: it is not installed"))?;
+        let (mut command, output) = (Command::new(std::path::absolute(executable)?), append_to(output)?);
+        command.arg0(&program.words[0]).args(&program.words[1..]).envs(env).process_group(0);
+        command.current_dir(std::path::absolute(Path::new(".").join(&program.folder))?);
+        command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+        let room = self.room(node, network)?;
+        let child = on_own_thread(network.namespace(node), || {
+            room.map(Room::enter).transpose()?;
+            command.spawn().with_context(|| format!("cannot start {name}"))
+        })?;
         self.running.insert(Pid::from_raw(child.id().cast_signed()), role);
         Ok(())
     }
 
-    /// Kills a process and its children. Its end is not reported.
-    pub fn abandon(&mut self, role: Role) {
-        self.running.retain(|pid, known| *known != role || killpg(*pid, Signal::SIGKILL).is_err());
+    /// Signals a process of `node` and its children. Its end is not reported.
+    pub fn dismiss(&mut self, role: Role, node: NodeId, signal: Signal) {
+        for (pid, known) in self.running.iter_mut().filter(|(_, known)| **known == role) {
+            let _ = killpg(*pid, signal);
+            *known = Role::Leaving(node);
+        }
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.running.values().any(|known| *known == role)
     }
 
     /// The processes that have ended, with their exit codes. As process 1 this also collects every orphan.
@@ -120,20 +134,19 @@ impl<'a> Processes<'a> {
         }
     }
 
-    /// What to tell the user about a node whose routing has ended.
-    pub fn obituary(&self, node: NodeId, code: i32) -> String {
-        const LINES: usize = 10;
-        let name = match &self.scenario.node(node).routing {
-            Routing::Command(program) => format!("`{}`", program.words[0]),
-            _ => "the agent".to_owned(),
-        };
+    /// What to tell the user about a node's process that has ended.
+    pub fn obituary(&self, name: &str, node: NodeId, code: i32) -> String {
         let how = Signal::try_from(code - 128)
             .map_or_else(|_| format!("exited with code {code}"), |signal| format!("was killed by {signal}"));
+        format!("{name} in {} {how}{}", self.scenario.node(node).name, self.end_of_log(node))
+    }
+
+    pub fn end_of_log(&self, node: NodeId) -> String {
+        const LINES: usize = 10;
         let log = String::from_utf8_lossy(&fs::read(self.log_path(node)).unwrap_or_default()).into_owned();
         let lines: Vec<&str> = log.lines().collect();
         let tail: String = lines[lines.len().saturating_sub(LINES)..].iter().flat_map(|line| ["\n  ", line]).collect();
-        let intro = if tail.is_empty() { "" } else { "; its log ends:" };
-        format!("{name} in {} {how}{intro}{tail}", self.scenario.node(node).name)
+        if tail.is_empty() { tail } else { format!("; its log ends:{tail}") }
     }
 
     /// Asks every process to end, gives them a moment to finish their logs, and kills what is left.
@@ -155,22 +168,11 @@ impl<'a> Processes<'a> {
         if getpid() == Pid::from_raw(1) && kill(Pid::from_raw(-1), Signal::SIGKILL).is_ok() {
             while waitpid(None, None).is_ok() {}
         }
+        self.running.clear();
+        self.rooms = None;
     }
 }
 
-fn create(path: &Path) -> Result<File> {
-    File::create(path).with_context(|| format!("cannot write {}", path.display()))
-}
-
-fn command_for(program: &Program, output: &Path) -> Result<Command> {
-    let (folder, output) = (std::path::absolute(Path::new(".").join(&program.folder))?, create(output)?);
-    let name = &program.words[0];
-    let mut command = Command::new(if name.contains('/') { folder.join(name) } else { name.into() });
-    command
-        .args(&program.words[1..])
-        .current_dir(folder)
-        .stdin(Stdio::null())
-        .stdout(output.try_clone()?)
-        .stderr(output);
-    Ok(command)
+fn append_to(path: &Path) -> Result<File> {
+    File::options().create(true).append(true).open(path).with_context(|| format!("cannot write {}", path.display()))
 }

@@ -32,9 +32,10 @@ pub struct Sandbox {
     pub can_mount: bool,
 }
 
-/// Returns on both sides. No thread may have been started yet.
-pub fn enter() -> Result<Side> {
-    unshare_all().map_err(refusal::explain)?;
+/// Returns on both sides, outside after `before_waiting` and the run. No thread may have been started yet.
+pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
+    let has_own_users = !has_capabilities();
+    unshare_all(has_own_users).map_err(refusal::explain)?;
     let signals: SigSet = STOP_SIGNALS.into_iter().chain([Signal::SIGCHLD]).collect();
     signals.thread_block()?;
     let (parent_watch, parent_alive) = pipe2(OFlag::O_CLOEXEC)?;
@@ -42,6 +43,7 @@ pub fn enter() -> Result<Side> {
     // SAFETY: the process has one thread, so the child has no lock that another thread held.
     let forked = unsafe { fork() }.context("cannot start the run's process")?;
     if let ForkResult::Parent { child } = forked {
+        before_waiting();
         return wait_for(child, &signals).map(Side::Outside);
     }
     set_pdeathsig(Signal::SIGKILL)?;
@@ -65,9 +67,9 @@ pub fn enter() -> Result<Side> {
     Ok(Side::Inside(Sandbox { can_mount }))
 }
 
-fn unshare_all() -> Result<()> {
+fn unshare_all(has_own_users: bool) -> Result<()> {
     // Root in a user namespace could not write into another user's checkout, so real root makes none.
-    if !has_capabilities() {
+    if has_own_users {
         let (user, group) = (geteuid(), getegid());
         unshare(CloneFlags::CLONE_NEWUSER).context("cannot create a user namespace")?;
         for (file, text) in

@@ -5,10 +5,11 @@ use std::time::Duration;
 use node_agent::Time;
 use node_agent::hosting::ToAgent;
 use rustc_hash::FxHashMap;
-use tokio::sync::mpsc::UnboundedSender;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::clock::RunClock;
 use super::fidelity::Punctuality;
+use super::network::AddressQuery;
 use super::processes::AgentLink;
 use crate::node::NodeId;
 use crate::radio::{Frame, IdealRoutes, Outcome, RouteChange};
@@ -20,7 +21,7 @@ use crate::workload::wire::Content;
 
 /// Work for the main thread, since netlink can block for milliseconds.
 pub enum Chore {
-    AddNeighbour { node: NodeId, neighbour: NodeId },
+    AddNeighbour(AddressQuery),
     ChangeRoute(RouteChange),
 }
 
@@ -30,15 +31,26 @@ pub struct Witness<'a> {
     pub agents: &'a [Option<AgentLink>],
     pub recorder: Recorder<'a>,
     pub punctuality: Punctuality,
-    pub chores: UnboundedSender<Chore>,
+    chores: UnboundedSender<Chore>,
     pub ideal: IdealRoutes<'a>,
     /// When each ideal route last appeared. The kernel has it a moment later.
-    pub ideal_routes_added: FxHashMap<(NodeId, NodeId), Time>,
+    ideal_routes_added: FxHashMap<(NodeId, NodeId), Time>,
 }
 
-impl Witness<'_> {
-    pub fn address_wanted(&self, node: NodeId, neighbour: NodeId) {
-        let _ = self.chores.send(Chore::AddNeighbour { node, neighbour });
+impl<'a> Witness<'a> {
+    pub fn new(
+        scenario: &'a Scenario,
+        clock: RunClock,
+        agents: &'a [Option<AgentLink>],
+        recorder: Recorder<'a>,
+        ideal: IdealRoutes<'a>,
+    ) -> (Self, UnboundedReceiver<Chore>) {
+        let ((chores, to_do), (punctuality, ideal_routes_added)) = (unbounded_channel(), Default::default());
+        (Self { scenario, clock, agents, recorder, punctuality, chores, ideal, ideal_routes_added }, to_do)
+    }
+
+    pub fn address_wanted(&self, query: AddressQuery) {
+        let _ = self.chores.send(Chore::AddNeighbour(query));
     }
 
     pub fn update_ideal_routes(&mut self, now: Time) {

@@ -1,7 +1,8 @@
 //! Position as a function of time.
 
-pub mod ns2;
-pub mod waypoint;
+pub mod formats;
+pub mod layout;
+pub mod models;
 
 use node_agent::{Position, Time};
 
@@ -64,6 +65,14 @@ impl Track {
         self.0.truncate(self.0.partition_point(|waypoint| waypoint.seconds <= seconds));
         self.0.push(Waypoint { seconds, position });
         position
+    }
+
+    /// The movement from `seconds` on, with that moment as its time zero.
+    pub fn since(&self, seconds: f64) -> Self {
+        let later = self.0.iter().filter(|waypoint| waypoint.seconds > seconds);
+        let mut track = Self::fixed(self.leg(seconds).position(seconds));
+        track.0.extend(later.map(|waypoint| Waypoint { seconds: waypoint.seconds - seconds, ..*waypoint }));
+        track
     }
 
     pub fn waypoints(&self) -> &[Waypoint] {

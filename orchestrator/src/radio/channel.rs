@@ -3,13 +3,15 @@
 use node_agent::{Position, Time};
 
 use super::nearby::Nearby;
-use super::{Db, Link, Milliwatts, World};
+use super::{Db, Milliwatts, World};
 use crate::mobility::Leg;
 use crate::node::NodeId;
 
 pub struct Channel<'a> {
     signals: Signals<'a>,
     nearby: Nearby,
+    /// Of the script, when the legs and the lists were worked out.
+    revision: u64,
 }
 
 struct Signals<'a> {
@@ -32,15 +34,26 @@ impl<'a> Channel<'a> {
             .iter()
             .map(|radio| environment.propagation.distance_at(floor / (radio.tx_power.0 * best_fade)).min(radio.range));
         let nearby = Nearby::new(world, reaches.fold(1.0, f64::max));
-        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby }
+        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby, revision: 0 }
+    }
+
+    #[inline]
+    fn catch_up(&mut self) {
+        let revision = self.signals.world.script.revision();
+        if std::mem::replace(&mut self.revision, revision) != revision {
+            self.signals.legs.fill(Leg::default());
+            self.nearby.forget();
+        }
     }
 
     pub fn position(&mut self, node: NodeId, time: Time) -> Option<Position> {
+        self.catch_up();
         self.signals.position(node, time.as_secs_f64())
     }
 
     /// Nodes that `node` might reach by radio around `time`.
     pub fn candidates(&mut self, node: NodeId, time: Time) -> &[NodeId] {
+        self.catch_up();
         self.nearby.of(self.signals.world, node, time)
     }
 
@@ -52,6 +65,7 @@ impl<'a> Channel<'a> {
         time: Time,
         listeners: &mut Vec<(NodeId, Milliwatts)>,
     ) {
+        self.catch_up();
         let seconds = time.as_secs_f64();
         let Some(origin) = self.signals.position(from, seconds) else { return };
         for &to in self.nearby.of(self.signals.world, from, time) {
@@ -63,20 +77,11 @@ impl<'a> Channel<'a> {
 
     /// The strength at `to` of a radio frame from `from`, at full power.
     pub fn signal(&mut self, from: NodeId, to: NodeId, time: Time) -> Option<Milliwatts> {
+        self.catch_up();
         let (world, seconds) = (self.signals.world, time.as_secs_f64());
         let origin = self.signals.position(from, seconds).filter(|_| world.script.is_on(from, time))?;
         self.signals.by_radio((from, origin), to, world.radios[from.index()].tx_power, (time, seconds))
     }
-}
-
-/// The strength of a declared link and its share of lost packets, if it is up.
-pub fn declared_link_state(world: &World, from: NodeId, link: &Link, time: Time) -> Option<(Milliwatts, f64)> {
-    let state = world.script.link(from, link.to, time);
-    let signal = Milliwatts(link.signal.0 * state.gain());
-    let is_up = signal >= world.radios[link.to.index()].sensitivity
-        && world.script.is_on(from, time)
-        && world.script.is_on(link.to, time);
-    is_up.then_some((signal, state.loss.unwrap_or(link.loss)))
 }
 
 impl Signals<'_> {
@@ -84,7 +89,7 @@ impl Signals<'_> {
     fn position(&mut self, node: NodeId, seconds: f64) -> Option<Position> {
         let leg = &mut self.legs[node.index()];
         if !leg.covers(seconds) {
-            *leg = self.world.tracks[node.index()].as_ref()?.leg(seconds);
+            *leg = self.world.follow(node, |track| track.leg(seconds))?;
         }
         Some(leg.position(seconds))
     }

@@ -53,6 +53,12 @@ impl<'a> IdealRoutes<'a> {
         self.next_update
     }
 
+    pub fn renew(&mut self, now: Time) {
+        if !self.next_hops.is_empty() {
+            self.next_update = self.next_update.min(now);
+        }
+    }
+
     /// Makes the routes for the period that starts at [`next_update`](Self::next_update).
     pub fn update(&mut self) -> Vec<RouteChange> {
         let start = self.next_update;

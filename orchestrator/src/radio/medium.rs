@@ -154,10 +154,11 @@ impl Outbox<'_> {
 
     /// A scripted loss applies after the retries, so that `loss: 10%` loses one packet in ten on any kind of link.
     pub fn deliver_by_radio(&mut self, now: Time, from: NodeId, to: NodeId, frame: &Frame, signal: Milliwatts) {
-        if self.world.script.link(from, to, now).loss.is_some_and(|loss| self.random.chance(loss)) {
+        let scripted = self.world.script.link(from, to, now);
+        if scripted.loss.is_some_and(|loss| self.random.chance(loss)) {
             self.lose(now, from, frame.clone(), FrameLoss::LinkLoss);
         } else {
-            self.deliver(now, now, (from, to), frame.clone(), signal);
+            self.deliver(now, now + scripted.delay.unwrap_or_default(), (from, to), frame.clone(), signal);
         }
     }
 

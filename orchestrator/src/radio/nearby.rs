@@ -55,6 +55,10 @@ impl Nearby {
         &self.lists[node.index()]
     }
 
+    pub fn forget(&mut self) {
+        self.valid = (Time::NEVER, Time::ZERO);
+    }
+
     fn cell(&self, position: Position) -> Cell {
         ((position.x / self.cell_size).floor() as i64, (position.y / self.cell_size).floor() as i64)
     }
@@ -62,7 +66,8 @@ impl Nearby {
     fn start_period(&mut self, world: &World, from: Time) {
         let until = from + self.period;
         self.valid = (from, until);
-        self.bounds = world.tracks.iter().map(|track| track.as_ref().map(|track| track.bounds(from, until))).collect();
+        self.bounds =
+            NodeId::all(world.node_count()).map(|node| world.follow(node, |track| track.bounds(from, until))).collect();
         let widest = self.bounds.iter().flatten().map(|(_, radius)| *radius).fold(0.0, f64::max);
         self.cell_size = self.reach + 2.0 * widest + 1.0;
         self.is_listed.fill(false);

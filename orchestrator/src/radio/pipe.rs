@@ -6,7 +6,6 @@ use std::time::Duration;
 use node_agent::{Random, Time};
 use rustc_hash::FxHashMap;
 
-use super::channel::declared_link_state;
 use super::medium::{FrameLoss, Outbox};
 use super::{Delays, Frame, Link, RecentDelays, World};
 use crate::node::NodeId;
@@ -38,7 +37,7 @@ impl<'a> Pipes<'a> {
         frame: Frame,
         outbox: &mut Outbox<'_>,
     ) -> Option<Delays> {
-        let Some((signal, loss)) = declared_link_state(self.world, from, link, now) else {
+        let Some(ref link @ Link { signal, loss, .. }) = self.world.link_at(from, link, now) else {
             if frame.unicast_receiver().is_some() {
                 outbox.give_up(now, from, frame, false);
             }

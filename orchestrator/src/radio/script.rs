@@ -1,20 +1,53 @@
-//! What events and link traces do to links and radios, as a function of time.
+//! What events, traces and the user of a live network do to links and nodes, as a function of time.
 
-use node_agent::Time;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::time::Duration;
+
+use node_agent::{BitRate, Position, Time};
 use rustc_hash::FxHashMap;
 
 use super::Db;
+use crate::mobility::Track;
 use crate::node::NodeId;
 
-/// A change to one direction of a link. What it leaves out stays as it was.
+/// What is set of one direction of a link. What is left out stays as it was.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LinkSettings {
+    pub up: Option<bool>,
+    pub loss: Option<f64>,
+    pub attenuation: Option<Db>,
+    /// In place of a declared link's own, and on top of the radio's.
+    pub delay: Option<Duration>,
+    pub jitter: Option<Duration>,
+    pub rate: Option<BitRate>,
+}
+
+impl LinkSettings {
+    fn over(self, before: Self) -> Self {
+        Self {
+            up: self.up.or(before.up),
+            loss: self.loss.or(before.loss),
+            attenuation: self.attenuation.or(before.attenuation),
+            delay: self.delay.or(before.delay),
+            jitter: self.jitter.or(before.jitter),
+            rate: self.rate.or(before.rate),
+        }
+    }
+
+    /// What the signal is multiplied by.
+    #[inline]
+    pub fn gain(&self) -> f64 {
+        if self.up == Some(false) { 0.0 } else { self.attenuation.map_or(1.0, |loss| 1.0 / loss.ratio()) }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LinkChange {
     pub at: Time,
     pub from: NodeId,
     pub to: NodeId,
-    pub up: Option<bool>,
-    pub loss: Option<f64>,
-    pub attenuation: Option<Db>,
+    pub settings: LinkSettings,
 }
 
 impl LinkChange {
@@ -23,86 +56,235 @@ impl LinkChange {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct LinkState {
-    up: bool,
-    gain: f64,
-    /// In place of the link's own loss.
-    pub loss: Option<f64>,
+/// A node is on the air only while all of these are on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Switch {
+    Radio,
+    /// Off while it is stopped or crashed.
+    Power,
+    /// Off while its trace has it outside the network.
+    Presence,
 }
 
-impl LinkState {
-    const UNTOUCHED: Self = Self { up: true, gain: 1.0, loss: None };
-
-    /// What the signal is multiplied by.
-    pub fn gain(&self) -> f64 {
-        if self.up { self.gain } else { 0.0 }
-    }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct NodeChange {
+    pub at: Time,
+    pub node: NodeId,
+    pub switch: Switch,
+    pub is_on: bool,
 }
+
+/// For each node, the side that it is on. Empty once the network is healed.
+pub type Partition = Vec<usize>;
 
 type History<T> = Vec<(Time, T)>;
 
-fn value_at<T: Copy>(history: &History<T>, time: Time) -> Option<T> {
-    history[..history.partition_point(|(at, _)| *at <= time)].last().map(|(_, value)| *value)
+fn count_until<T>(history: &History<T>, time: Time) -> usize {
+    history.partition_point(|(at, _)| *at <= time)
+}
+
+fn value_at<T>(history: &History<T>, time: Time) -> Option<&T> {
+    history[..count_until(history, time)].last().map(|(_, value)| value)
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Script {
-    links: FxHashMap<(NodeId, NodeId), History<LinkState>>,
-    radios: FxHashMap<NodeId, History<bool>>,
+struct Histories {
+    /// Each change, and all that are in force with it.
+    links: FxHashMap<(NodeId, NodeId), History<(LinkSettings, LinkSettings)>>,
+    switches: FxHashMap<NodeId, History<[bool; 3]>>,
+    partitions: History<Partition>,
+    /// The tracks of the nodes that were moved by hand.
+    moved: FxHashMap<NodeId, Track>,
     /// When anything changes, in order.
     moments: Vec<Time>,
 }
 
+impl Histories {
+    fn add(&mut self, change: LinkChange) {
+        let history = self.links.entry((change.from, change.to)).or_default();
+        let place = count_until(history, change.at);
+        let mut in_force = history[..place].last().map(|(_, (_, all))| *all).unwrap_or_default();
+        history.insert(place, (change.at, (change.settings, in_force)));
+        for (_, (own, all)) in &mut history[place..] {
+            in_force = own.over(in_force);
+            *all = in_force;
+        }
+    }
+
+    fn add_moment(&mut self, at: Time) {
+        self.moments.insert(self.moments.partition_point(|known| *known < at), at);
+    }
+}
+
+#[derive(Debug)]
+struct Edited {
+    histories: RwLock<Histories>,
+    revision: AtomicU64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Script {
+    planned: Histories,
+    /// A copy that takes the place of the plan at the first change by hand, so that other runs take no lock.
+    edited: OnceLock<Arc<Edited>>,
+}
+
 impl Script {
     /// Of two changes at one time, the later in its list wins.
-    pub fn new(mut link_changes: Vec<LinkChange>, mut radio_switches: Vec<(Time, NodeId, bool)>) -> Self {
-        let mut script = Self::default();
-        link_changes.sort_by_key(|change| change.at);
-        radio_switches.sort_by_key(|(at, ..)| *at);
-        for change in link_changes {
-            let history = script.links.entry((change.from, change.to)).or_default();
-            let before = history.last().map_or(LinkState::UNTOUCHED, |(_, state)| *state);
-            let gain = change.attenuation.map_or(before.gain, |attenuation| 1.0 / attenuation.ratio());
-            history.push((
-                change.at,
-                LinkState { up: change.up.unwrap_or(before.up), gain, loss: change.loss.or(before.loss) },
-            ));
-            script.moments.push(change.at);
+    pub fn new(mut links: Vec<LinkChange>, mut nodes: Vec<NodeChange>, mut partitions: History<Partition>) -> Self {
+        links.sort_by_key(|change| change.at);
+        nodes.sort_by_key(|change| change.at);
+        partitions.sort_by_key(|(at, _)| *at);
+        let times = links.iter().map(|change| change.at).chain(nodes.iter().map(|change| change.at));
+        let mut moments: Vec<Time> = times.chain(partitions.iter().map(|(at, _)| *at)).collect();
+        moments.sort();
+        moments.dedup();
+        let mut planned = Histories { partitions, moments, ..Histories::default() };
+        links.into_iter().for_each(|change| planned.add(change));
+        for NodeChange { at, node, switch, is_on } in nodes {
+            let history = planned.switches.entry(node).or_default();
+            let mut switches = history.last().map_or([true; 3], |(_, switches)| *switches);
+            switches[switch as usize] = is_on;
+            history.push((at, switches));
         }
-        for (at, node, is_on) in radio_switches {
-            script.radios.entry(node).or_default().push((at, is_on));
-            script.moments.push(at);
-        }
-        script.moments.sort();
-        script.moments.dedup();
-        script
+        Self { planned, edited: OnceLock::new() }
+    }
+
+    /// As things stand at time zero, for ever.
+    pub fn at_start(&self) -> Self {
+        let mut planned = Histories { moments: Vec::new(), ..self.planned.clone() };
+        planned.links.values_mut().for_each(|history| history.retain(|(at, _)| *at == Time::ZERO));
+        planned.switches.values_mut().for_each(|history| history.retain(|(at, _)| *at == Time::ZERO));
+        planned.partitions.retain(|(at, _)| *at == Time::ZERO);
+        Self { planned, edited: OnceLock::new() }
     }
 
     #[inline]
-    pub fn link(&self, from: NodeId, to: NodeId, time: Time) -> LinkState {
-        if self.links.is_empty() {
-            return LinkState::UNTOUCHED;
+    fn read<T>(&self, look: impl FnOnce(&Histories) -> T) -> T {
+        match self.edited.get() {
+            None => look(&self.planned),
+            Some(edited) => look(&edited.histories.read().unwrap_or_else(PoisonError::into_inner)),
         }
-        self.links.get(&(from, to)).and_then(|history| value_at(history, time)).unwrap_or(LinkState::UNTOUCHED)
     }
 
+    fn edit(&self, at: Time, change: impl FnOnce(&mut Histories)) {
+        let copy = || Arc::new(Edited { histories: RwLock::new(self.planned.clone()), revision: AtomicU64::new(0) });
+        let edited = self.edited.get_or_init(copy);
+        let mut histories = edited.histories.write().unwrap_or_else(PoisonError::into_inner);
+        change(&mut histories);
+        histories.add_moment(at);
+        edited.revision.fetch_add(1, Ordering::Release);
+    }
+
+    /// Goes up with each change by hand, after which whatever was worked out ahead is void.
+    #[inline]
+    pub fn revision(&self) -> u64 {
+        self.edited.get().map_or(0, |edited| edited.revision.load(Ordering::Acquire))
+    }
+
+    pub fn change_link(&self, change: LinkChange) {
+        self.edit(change.at, |histories| histories.add(change));
+    }
+
+    /// The node leaves its `planned` track, and stays at `position`.
+    pub fn move_node(&self, at: Time, node: NodeId, planned: &Track, position: Position) {
+        self.edit(at, |histories| {
+            let track = histories.moved.entry(node).or_insert_with(|| planned.since(0.0));
+            track.cut_at(at.as_secs_f64());
+            track.push(at.as_secs_f64(), position);
+        });
+    }
+
+    #[inline]
+    pub(super) fn follow<T>(&self, node: NodeId, planned: &Track, look: impl FnOnce(&Track) -> T) -> T {
+        self.read(|histories| look(histories.moved.get(&node).unwrap_or(planned)))
+    }
+
+    /// Whether every link and node is left alone, so that there is nothing to look up.
+    #[inline]
+    pub fn is_blank(&self) -> bool {
+        self.planned.links.is_empty()
+            && self.planned.switches.is_empty()
+            && self.planned.partitions.is_empty()
+            && self.edited.get().is_none()
+    }
+
+    #[inline]
+    pub fn link(&self, from: NodeId, to: NodeId, time: Time) -> LinkSettings {
+        if self.is_blank() {
+            return LinkSettings::default();
+        }
+        self.read(|histories| {
+            let changes = histories.links.get(&(from, to)).and_then(|history| value_at(history, time));
+            let settings = changes.map(|(_, all)| *all).unwrap_or_default();
+            let sides = value_at(&histories.partitions, time);
+            let is_split = sides.is_some_and(|sides| sides.get(from.index()) != sides.get(to.index()));
+            LinkSettings { up: if is_split { Some(false) } else { settings.up }, ..settings }
+        })
+    }
+
+    fn switches(&self, node: NodeId, time: Time) -> [bool; 3] {
+        self.read(|histories| value_at(histories.switches.get(&node)?, time).copied()).unwrap_or([true; 3])
+    }
+
+    /// Whether the node is on the air.
     #[inline]
     pub fn is_on(&self, node: NodeId, time: Time) -> bool {
-        self.radios.is_empty() || self.radios.get(&node).and_then(|history| value_at(history, time)).unwrap_or(true)
+        self.is_blank() || self.switches(node, time) == [true; 3]
+    }
+
+    #[inline]
+    pub fn has(&self, switch: Switch, node: NodeId, time: Time) -> bool {
+        self.is_blank() || self.switches(node, time)[switch as usize]
+    }
+
+    /// The first and last second of each time for which a node is on the air.
+    pub fn stays(&self, node: NodeId) -> Vec<(f64, f64)> {
+        let mut stays = vec![(f64::NEG_INFINITY, f64::INFINITY)];
+        for (at, switches) in self.read(|histories| histories.switches.get(&node).cloned()).unwrap_or_default() {
+            match (stays.last_mut().filter(|(_, last)| last.is_infinite()), switches == [true; 3]) {
+                (Some((_, last)), false) => *last = (at.as_nanos() as f64 - 1.0) / 1e9,
+                (None, true) => stays.push((at.as_secs_f64(), f64::INFINITY)),
+                _ => {}
+            }
+        }
+        stays
     }
 
     /// The first change after `time`.
     pub fn next_change(&self, time: Time) -> Time {
-        self.moments.get(self.moments.partition_point(|at| *at <= time)).copied().unwrap_or(Time::NEVER)
+        self.read(|Histories { moments, .. }| moments.get(moments.partition_point(|at| *at <= time)).copied())
+            .unwrap_or(Time::NEVER)
     }
 
-    /// The pairs whose link ever changes, each once and in order.
+    /// The pairs whose link ever changes by itself, each once and in order.
     pub fn pairs(&self) -> Vec<(NodeId, NodeId)> {
         let mut pairs: Vec<(NodeId, NodeId)> =
-            self.links.keys().map(|&(from, to)| (from.min(to), from.max(to))).collect();
+            self.read(|histories| histories.links.keys().map(|&(from, to)| (from.min(to), from.max(to))).collect());
         pairs.sort();
         pairs.dedup();
         pairs
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_by_hand_lasts_until_the_next_planned_one_of_its_kind() {
+        let (from, to, at) = (NodeId::new(0), NodeId::new(1), Time::from_secs_f64);
+        let change = |seconds, up, loss| LinkChange {
+            at: at(seconds),
+            from,
+            to,
+            settings: LinkSettings { up, loss, ..LinkSettings::default() },
+        };
+        let script = Script::new(vec![change(5.0, None, Some(0.1)), change(9.0, Some(true), None)], vec![], vec![]);
+        script.change_link(change(2.0, Some(false), Some(0.5)));
+        let states = [1.0, 2.0, 5.0, 9.0].map(|seconds| script.link(from, to, at(seconds)));
+        assert_eq!(states.map(|state| state.gain()), [1.0, 0.0, 0.0, 1.0]);
+        assert_eq!(states.map(|state| state.loss), [None, Some(0.5), Some(0.1), Some(0.1)]);
+        assert_eq!((script.next_change(Time::ZERO), script.revision()), (at(2.0), 1));
     }
 }

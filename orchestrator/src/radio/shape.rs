@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use node_agent::{BitRate, Dbm, Position, Time};
 
-use super::channel::{Channel, declared_link_state};
+use super::channel::Channel;
 use super::phy::{FRAME_OVERHEAD, Rate};
 use super::station::Timing;
 use super::{FrameLoss, Link, Milliwatts, World};
@@ -76,6 +76,15 @@ impl<'a> Shaper<'a> {
         self.next_update
     }
 
+    pub fn renew(&mut self, now: Time) {
+        self.next_update = self.next_update.min(now);
+    }
+
+    /// Starts again from time zero in another world, with the links that there are.
+    pub fn enter(&mut self, world: &'a World) {
+        *self = Self { links: std::mem::take(&mut self.links), ..Self::new(world, self.packet_bytes) };
+    }
+
     pub fn links_from(&self, node: NodeId) -> &[ShapedLink] {
         &self.links[node.index()]
     }
@@ -87,12 +96,12 @@ impl<'a> Shaper<'a> {
     pub fn set_power(&mut self, now: Time, node: NodeId, power: Dbm) {
         self.transmitters[node.index()].0 =
             Milliwatts(power.milliwatts().min(self.world.radios[node.index()].tx_power.0));
-        self.next_update = self.next_update.min(now);
+        self.renew(now);
     }
 
     pub fn set_rate(&mut self, now: Time, node: NodeId, rate: BitRate) {
         self.transmitters[node.index()].1 = self.world.environment.standard.rate_up_to(rate);
-        self.next_update = self.next_update.min(now);
+        self.renew(now);
     }
 
     /// The links whose shape differs from that of the last update.
@@ -124,12 +133,13 @@ impl<'a> Shaper<'a> {
         let failure = 1.0 - world.reception_chance(to, signal, rate, self.packet_bytes);
         // In whole percent, so that a slight drift changes nothing.
         let radio_loss = (failure.powi(world.radios[from.index()].attempts.into()) * 100.0).round() / 100.0;
-        let scripted_loss = world.script.link(from, to, now).loss.unwrap_or(0.0);
+        let scripted = world.script.link(from, to, now);
+        let scripted_loss = scripted.loss.unwrap_or(0.0);
         let standard = world.environment.standard;
         let before_the_bits = Timing::new(standard).difs + standard.air_time(rate, 0);
         let bits_per_second = f64::from(rate.kbps) * 1000.0;
         let shape = Shape {
-            delay: Duration::ZERO,
+            delay: scripted.delay.unwrap_or_default(),
             jitter: Duration::ZERO,
             loss: 1.0 - (1.0 - radio_loss) * (1.0 - scripted_loss),
             loss_cause: if scripted_loss > radio_loss { FrameLoss::LinkLoss } else { FrameLoss::RetryLimit },
@@ -142,8 +152,7 @@ impl<'a> Shaper<'a> {
     }
 
     fn declared(&self, from: NodeId, link: &Link, now: Time) -> Option<ShapedLink> {
-        let (signal, loss) = declared_link_state(self.world, from, link, now)?;
-        let Link { to, delay, jitter, rate, .. } = *link;
+        let Link { to, delay, jitter, loss, rate, signal } = self.world.link_at(from, link, now)?;
         let shape = Shape { delay, jitter, loss, loss_cause: FrameLoss::LinkLoss, rate, overhead_bytes: 0, limit: 0 };
         Some(self.complete(from, ShapedLink { to, shape, signal }))
     }

@@ -3,7 +3,7 @@
 use node_agent::Time;
 use rustc_hash::FxHashMap;
 
-use super::channel::{Channel, declared_link_state};
+use super::channel::Channel;
 use super::{Milliwatts, World};
 use crate::node::NodeId;
 
@@ -24,10 +24,10 @@ impl<'a> Topology<'a> {
         self.crossing_chance(a, b, time, bytes) >= 0.5 && self.crossing_chance(b, a, time, bytes) >= 0.5
     }
 
-    fn crossing_chance(&mut self, from: NodeId, to: NodeId, time: Time, bytes: usize) -> f64 {
+    pub fn crossing_chance(&mut self, from: NodeId, to: NodeId, time: Time, bytes: usize) -> f64 {
         let world = self.world;
         if let Some(link) = world.link(from, to) {
-            return declared_link_state(world, from, link, time).map_or(0.0, |(_, loss)| 1.0 - loss);
+            return world.link_at(from, link, time).map_or(0.0, |link| 1.0 - link.loss);
         }
         let Some(signal) = self.channel.signal(from, to, time).filter(|_| world.link(to, from).is_none()) else {
             return 0.0;
@@ -50,7 +50,7 @@ impl<'a> Topology<'a> {
         audience
             .retain(|(to, signal)| *signal >= world.radios[to.index()].sensitivity && world.script.is_on(from, time));
         let declared = world.links[from.index()].iter();
-        audience.extend(declared.filter_map(|link| Some((link.to, declared_link_state(world, from, link, time)?.0))));
+        audience.extend(declared.filter_map(|link| Some((link.to, world.link_at(from, link, time)?.signal))));
         audience
     }
 

@@ -1,11 +1,11 @@
-//! Everything physical about a scenario. It is fixed before the run, as a function of time.
+//! Everything physical about a scenario. It is a function of time, whose past never changes.
 
 use std::time::Duration;
 
-use node_agent::BitRate;
+use node_agent::{BitRate, Position, Time};
 
 use super::phy::{FRAME_OVERHEAD, Rate};
-use super::{Fading, Obstacle, Propagation, Script, Standard};
+use super::{Fading, LinkSettings, Obstacle, Propagation, Script, Standard};
 use crate::mobility::Track;
 use crate::node::NodeId;
 use crate::units::Milliwatts;
@@ -27,6 +27,54 @@ pub struct World {
 impl World {
     pub fn node_count(&self) -> usize {
         self.radios.len()
+    }
+
+    /// The world of time zero, standing still and with no fading.
+    pub fn at_start(&self) -> Self {
+        let fixed = |node: NodeId| self.position(node, Time::ZERO).map(Track::fixed);
+        Self {
+            seed: self.seed,
+            environment: Environment { fading: None, ..self.environment.clone() },
+            obstacles: self.obstacles.clone(),
+            radios: self.radios.clone(),
+            tracks: NodeId::all(self.node_count()).map(fixed).collect(),
+            links: self.links.clone(),
+            script: self.script.at_start(),
+        }
+    }
+
+    /// Looks at a node's track, with any moves by hand.
+    #[inline]
+    pub fn follow<T>(&self, node: NodeId, look: impl FnOnce(&Track) -> T) -> Option<T> {
+        Some(self.script.follow(node, self.tracks[node.index()].as_ref()?, look))
+    }
+
+    pub fn position(&self, node: NodeId, time: Time) -> Option<Position> {
+        self.follow(node, |track| track.position(time))
+    }
+
+    /// A declared link as the script has it at `time`, if it is up.
+    pub fn link_at(&self, from: NodeId, link: &Link, time: Time) -> Option<Link> {
+        let set = self.script.link(from, link.to, time);
+        let signal = Milliwatts(link.signal.0 * set.gain());
+        let is_up = signal >= self.radios[link.to.index()].sensitivity
+            && self.script.is_on(from, time)
+            && self.script.is_on(link.to, time);
+        let delay = set.delay.unwrap_or(link.delay);
+        let (jitter, loss) = (set.jitter.unwrap_or(link.jitter).min(delay), set.loss.unwrap_or(link.loss));
+        is_up.then_some(Link { to: link.to, delay, jitter, loss, rate: set.rate.or(link.rate), signal })
+    }
+
+    /// Why `settings` would do nothing between two nodes, if they would.
+    pub fn check_change(&self, from: NodeId, to: NodeId, settings: &LinkSettings) -> Result<(), &'static str> {
+        let have_radios = self.tracks[from.index()].is_some() && self.tracks[to.index()].is_some();
+        match (self.link(from, to).or(self.link(to, from)), have_radios) {
+            (None, false) => Err("have no link to change: add it to `links`"),
+            (None, true) if settings.jitter.is_some() || settings.rate.is_some() => {
+                Err("are joined by radio, which has its own rate and jitter: declare their link in `links`")
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Whether links change by themselves, and not only when the script says.
@@ -82,7 +130,7 @@ pub struct Radio {
 }
 
 /// One direction of a link that the scenario declares. It exists whatever the positions, and has no contention.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Link {
     pub to: NodeId,
     pub delay: Duration,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use node_agent::Time;
 
+use super::trails::{Trail, Trails};
 use crate::node::NodeId;
 use crate::results::DropCause;
 use crate::workload::Due;
@@ -15,6 +16,9 @@ pub struct Record {
     pub due: Time,
     pub sent: Time,
     pub fate: Fate,
+    pub trail: Trail,
+    /// The neighbour that it was last sent to, until it gets there.
+    pub next_hop: Option<NodeId>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,33 +46,53 @@ impl Record {
 
 /// Each packet has exactly one fate, so the sent always equal the received plus the drops.
 #[derive(Default)]
-pub struct Ledger(Vec<Record>);
+pub struct Ledger {
+    records: Vec<Record>,
+    pub trails: Trails,
+}
 
 impl Ledger {
     pub fn records(&self) -> &[Record] {
-        &self.0
+        &self.records
     }
 
     pub fn open(&mut self, due: Due, now: Time, source: NodeId, cause: DropCause) -> PacketId {
-        self.0.push(Record {
+        self.records.push(Record {
             flow: due.flow as u32,
             due: due.at,
             sent: now,
             fate: Fate::LastSeen { at: now, node: source, cause },
+            trail: self.trails.start(source),
+            next_hop: None,
         });
-        PacketId(self.0.len() as u32 - 1)
+        PacketId(self.records.len() as u32 - 1)
     }
 
     /// What the testbed sees for itself, in the order in which it sees it.
     pub fn note(&mut self, id: PacketId, at: Time, node: NodeId, cause: DropCause) {
-        if let Some(record) = self.0.get_mut(id.0 as usize).filter(|record| record.delay().is_none()) {
+        if let Some(record) = self.records.get_mut(id.0 as usize).filter(|record| record.delay().is_none()) {
             record.fate = Fate::LastSeen { at, node, cause };
+        }
+    }
+
+    pub fn note_sending(&mut self, id: PacketId, at: Time, node: NodeId, next_hop: Option<NodeId>) {
+        self.note(id, at, node, DropCause::InFlight);
+        self.records.get_mut(id.0 as usize).into_iter().for_each(|record| record.next_hop = next_hop);
+    }
+
+    /// On netem the last hop may be seen after the packet has been received.
+    pub fn note_hop(&mut self, id: PacketId, from: NodeId, to: NodeId) {
+        if let Some(record) = self.records.get_mut(id.0 as usize) {
+            let is_home = record.delay().is_some() && self.trails.nodes(record.trail).next() != Some(from);
+            if !is_home {
+                (record.trail, record.next_hop) = (self.trails.extend(record.trail, from, to), None);
+            }
         }
     }
 
     /// What an agent reports, which on the real clock may arrive after the packet has been seen again.
     pub fn note_reported(&mut self, id: PacketId, at: Time, node: NodeId, cause: DropCause) {
-        let fate = self.0.get(id.0 as usize).map(|record| record.fate);
+        let fate = self.records.get(id.0 as usize).map(|record| record.fate);
         if matches!(fate, Some(Fate::LastSeen { at: before, .. }) if before <= at) {
             self.note(id, at, node, cause);
         }
@@ -76,7 +100,7 @@ impl Ledger {
 
     /// A duplicate changes nothing.
     pub fn receive(&mut self, id: PacketId, at: Time, ttl: u8) {
-        if let Some(record) = self.0.get_mut(id.0 as usize).filter(|record| record.delay().is_none()) {
+        if let Some(record) = self.records.get_mut(id.0 as usize).filter(|record| record.delay().is_none()) {
             record.fate = Fate::Received { at, hops: INITIAL_TTL.saturating_sub(ttl) + 1 };
         }
     }
@@ -85,7 +109,7 @@ impl Ledger {
     /// and what a node had only just been handed is not the host's fault.
     pub fn close(&mut self, end: Time, receiver_of: impl Fn(&Record) -> NodeId) {
         const TIME_TO_RELAY: Duration = Duration::from_millis(50);
-        for record in &mut self.0 {
+        for record in &mut self.records {
             record.fate = match record.fate {
                 Fate::Received { at, .. } if at > end => {
                     Fate::LastSeen { at: end, node: receiver_of(record), cause: DropCause::InFlight }
@@ -99,7 +123,9 @@ impl Ledger {
     }
 
     pub fn count_lost_to(&self, wanted: DropCause) -> u64 {
-        self.0.iter().filter(|record| matches!(record.fate, Fate::LastSeen { cause, .. } if cause == wanted)).count()
-            as u64
+        self.records
+            .iter()
+            .filter(|record| matches!(record.fate, Fate::LastSeen { cause, .. } if cause == wanted))
+            .count() as u64
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use node_agent::Time;
+use rustc_hash::FxHashMap;
 
 use super::ledger::{Fate, Record};
 use super::{Ending, Recorder, outages};
@@ -13,8 +14,8 @@ use crate::results::{
     Delays, DropCause, ExecResult, FORMAT, Measures, PacketRow, Results, Run, Summary, Timeline, Verdict,
     WorkloadResult, mean, quantile,
 };
-use crate::scenario::{Node, Routing, Scenario};
-use crate::workload::{Exec, Flow};
+use crate::scenario::{Node, Scenario};
+use crate::workload::{Exec, Flow, Traffic};
 
 fn millis(span: Duration) -> f64 {
     span.as_nanos() as f64 / 1e6
@@ -22,7 +23,7 @@ fn millis(span: Duration) -> f64 {
 
 pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -> Result<Run> {
     let records = recorder.ledger.records();
-    let packets = packet_rows(scenario, records);
+    let packets = packet_rows(scenario, recorder);
     let mut tallies: Vec<Tally> = scenario.flows.iter().map(|_| Tally::default()).collect();
     for (record, row) in records.iter().zip(&packets) {
         tallies[record.flow as usize].add(row);
@@ -36,7 +37,9 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
         flows: flows.len(),
         measures: measure(flows, ending.at),
     });
-    let knows_all_messages = !scenario.nodes.iter().any(|node| matches!(node.routing, Routing::Command(_)));
+    // Without being told what a daemon's messages look like, the testbed cannot tell them from other programs' data.
+    let has_other_data = scenario.runs_programs() || recorder.has_tunnels;
+    let knows_all_messages = !(has_other_data && scenario.daemons().any(|(_, daemon)| daemon.control.is_empty()));
     let estimates =
         scenario.nodes.iter().filter_map(Node::agent).flat_map(|agent| scenario.backend.estimates(agent.needs));
     let mut results = Results {
@@ -90,16 +93,27 @@ fn exec_verdict(exec: &Exec, results: &[ExecResult]) -> Verdict {
     }
 }
 
-fn packet_rows(scenario: &Scenario, records: &[Record]) -> Vec<PacketRow> {
+fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
+    let (records, trails, mut routes) = (recorder.ledger.records(), &recorder.ledger.trails, FxHashMap::default());
     let nodes: Vec<Rc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
     let workloads: Vec<Rc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
     let mut topology = Topology::new(&scenario.world);
     let row = |record: &Record| {
         let flow = &scenario.flows[record.flow as usize];
         let (hops, loss) = match record.fate {
+            Fate::Received { .. } if recorder.has_tunnels => {
+                let start = if flow.traffic == Traffic::Ping { flow.to } else { flow.from };
+                let seen = trails.nodes(record.trail).position(|node| node == start).filter(|hops| *hops > 0);
+                (seen.and_then(|hops| hops.try_into().ok()), None)
+            }
             Fate::Received { hops, .. } => (Some(hops), None),
-            Fate::LastSeen { node, cause, .. } => (None, Some((cause, node))),
+            Fate::LastSeen { at, node, cause } => (None, Some((cause, node, at))),
         };
+        let route: &Rc<str> = routes.entry(record.trail).or_insert_with(|| {
+            let mut names = Vec::from_iter(trails.nodes(record.trail).map(|node| &*nodes[node.index()]));
+            names.reverse();
+            names.join(" ").into()
+        });
         PacketRow {
             workload: workloads[flow.workload].clone(),
             from: nodes[flow.from.index()].clone(),
@@ -109,8 +123,11 @@ fn packet_rows(scenario: &Scenario, records: &[Record]) -> Vec<PacketRow> {
             reachable: topology.has_path(flow.from, flow.to, record.due, flow.ip_bytes()),
             delay_ms: record.delay().map(millis),
             hops,
-            lost_to: loss.map(|(cause, _)| cause),
-            lost_at: loss.map(|(_, node)| nodes[node.index()].clone()),
+            lost_to: loss.map(|(cause, ..)| cause),
+            lost_at: loss.map(|(_, node, _)| nodes[node.index()].clone()),
+            lost_s: loss.map(|(.., at)| at.as_secs_f64()),
+            next_hop: loss.and(record.next_hop).map(|node| nodes[node.index()].clone()),
+            route: Some(route.clone()),
         }
     };
     records.iter().map(row).collect()
@@ -122,6 +139,8 @@ struct Tally {
     sent: u64,
     reachable: u64,
     hops: u64,
+    /// How many packets those hops are of.
+    followed: u64,
     /// Of those received, in the order of sending.
     delays_ms: Vec<f64>,
     arrivals_s: Vec<f64>,
@@ -134,6 +153,7 @@ impl Tally {
         self.sent += 1;
         self.reachable += u64::from(packet.reachable);
         self.hops += u64::from(packet.hops.unwrap_or(0));
+        self.followed += u64::from(packet.hops.is_some());
         self.delays_ms.extend(packet.delay_ms);
         self.arrivals_s.extend(packet.delay_ms.map(|delay| packet.sent_s + delay / 1e3));
         self.pathless_s.extend((!packet.reachable).then_some(packet.sent_s));
@@ -181,6 +201,6 @@ fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
         jitter_ms: mean(
             flows.iter().flat_map(|(_, tally)| tally.delays_ms.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
         ),
-        hops: ratio(total(|tally| tally.hops), received),
+        hops: ratio(total(|tally| tally.hops), total(|tally| tally.followed)),
     }
 }

@@ -5,6 +5,7 @@ mod ledger;
 mod measures;
 mod outages;
 mod recorder;
+mod trails;
 
 use std::path::PathBuf;
 
@@ -15,7 +16,7 @@ pub use recorder::Recorder;
 use crate::results::{Clock, ExecResult, Fidelity, Timing};
 
 /// How a run is carried out, as opposed to what it is of.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct RunOptions {
     /// Where logs, captures and programs' output go.
     pub folder: PathBuf,
@@ -38,12 +39,15 @@ pub struct Ending {
 pub enum Stop {
     Signal(nix::sys::signal::Signal),
     Fault(String),
+    /// The user took a live network down.
+    Down,
 }
 
 impl std::fmt::Display for Stop {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Signal(signal) => write!(f, "interrupted by {signal}"),
+            Self::Down => f.write_str("taken down before its workloads had finished"),
             Self::Fault(fault) => f.write_str(fault),
         }
     }

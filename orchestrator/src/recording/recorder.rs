@@ -8,7 +8,7 @@ use node_agent::{Definition, Time};
 use super::capture::Captures;
 use super::{Ending, Ledger, RunOptions, measures};
 use crate::node::NodeId;
-use crate::radio::{Frame, FrameLoss, Outcome};
+use crate::radio::{Frame, FrameLoss, Outcome, Switch};
 use crate::results::{Clock, DropCause, Run};
 use crate::scenario::{Node, Routing, Scenario};
 use crate::workload::wire::{Content, Inspected, PacketId};
@@ -19,7 +19,9 @@ pub struct Recorder<'a> {
     clock: Clock,
     protocols: Vec<Definition>,
     pub ledger: Ledger,
-    pub(super) control: Vec<(&'static str, u64)>,
+    pub(super) control: Vec<(&'a str, u64)>,
+    /// Some daemon wraps packets in frames of its own, where the TTL does not count their hops.
+    pub(super) has_tunnels: bool,
     pub(super) route_errors: Vec<Time>,
     captures: Option<Captures>,
 }
@@ -29,8 +31,9 @@ impl<'a> Recorder<'a> {
         let definitions =
             scenario.nodes.iter().filter_map(Node::agent).map(|agent| (agent.definition.name(), agent.definition));
         let protocols: Vec<Definition> = definitions.collect::<IndexMap<_, _>>().into_values().collect();
-        let control: IndexMap<&str, u64> =
-            protocols.iter().flat_map(Definition::message_types).map(|kind| (*kind, 0)).collect();
+        let kinds = protocols.iter().flat_map(Definition::message_types).map(|kind| -> &'a str { kind });
+        let kinds = kinds.chain(scenario.daemons().map(|(_, daemon)| daemon.name.as_str()));
+        let control: IndexMap<&str, u64> = kinds.map(|kind| (kind, 0)).collect();
         let captures = options.capture.then(|| Captures::create(scenario, &options.folder)).transpose()?;
         Ok(Self {
             scenario,
@@ -38,15 +41,23 @@ impl<'a> Recorder<'a> {
             protocols,
             ledger: Ledger::default(),
             control: control.into_iter().collect(),
+            has_tunnels: scenario.daemons().any(|(_, daemon)| daemon.data_interface.is_some()),
             route_errors: Vec::new(),
             captures,
         })
     }
 
-    /// Counts a packet as sent, whether or not the socket then takes it.
-    pub fn packet_offered(&mut self, due: Due, now: Time) -> PacketId {
+    /// Counts a packet as sent, whether or not the socket then takes it. `None` if its node is not running.
+    pub fn packet_offered(&mut self, due: Due, now: Time) -> Option<PacketId> {
         let source = self.scenario.flows[due.flow].from;
-        self.ledger.open(due, now, source, self.vanishing_cause(source))
+        let is_running = self.is_running(source, now);
+        let cause = if is_running { self.vanishing_cause(source) } else { DropCause::NodeDown };
+        Some(self.ledger.open(due, now, source, cause)).filter(|_| is_running)
+    }
+
+    /// A node that is stopped or absent is only cut off, so what its agent does then must not show.
+    fn is_running(&self, node: NodeId, time: Time) -> bool {
+        [Switch::Power, Switch::Presence].into_iter().all(|switch| self.scenario.world.script.has(switch, node, time))
     }
 
     /// What it means if a packet enters `node` and nothing more is heard of it.
@@ -63,9 +74,10 @@ impl<'a> Recorder<'a> {
         matches!(content, Some(Content::Udp { port, .. }) if self.protocols.iter().any(|protocol| protocol.port() == port))
     }
 
-    /// The workload packet in an IP packet, even if a protocol carries it in its own header.
-    pub fn workload_packet<'p>(&self, packet: &'p [u8]) -> Option<(PacketId, Inspected<'p>)> {
-        let mut packet = Inspected::of(packet)?;
+    /// The workload packet in a frame, even if a protocol carries it in its own header.
+    fn workload_packet<'p>(&self, frame: &'p Frame) -> Option<(PacketId, Inspected<'p>)> {
+        let mut packet = if self.has_tunnels { Inspected::within(frame.bytes()) } else { None }
+            .or_else(|| Inspected::of(frame.ipv4()?))?;
         if let Content::Udp { port, payload } = packet.content
             && self.protocols.iter().any(|protocol| carry_port(protocol.port()) == port)
         {
@@ -79,23 +91,28 @@ impl<'a> Recorder<'a> {
         if let Some(captures) = &mut self.captures {
             captures.write(node, now, frame);
         }
-        let Some(bytes) = frame.ipv4() else { return };
-        if let Some(Content::Udp { port, payload }) = Inspected::of(bytes).map(|packet| packet.content) {
+        if let Some(Content::Udp { port, payload }) = frame.ipv4().and_then(Inspected::of).map(|packet| packet.content)
+        {
             let own = self.scenario.node(node).agent().map(|agent| &agent.definition);
             if let Some(protocol) = own.into_iter().chain(&self.protocols).find(|protocol| protocol.port() == port) {
-                // A radio that is off sends nothing.
-                if self.scenario.world.script.is_on(node, now) {
-                    self.count_message(now, protocol.message_type(payload));
-                }
-                return;
+                return self.count_message(now, node, protocol.message_type(payload));
             }
         }
-        if let Some((id, _)) = self.workload_packet(bytes) {
-            self.ledger.note(id, now, node, DropCause::InFlight);
+        if let Some((id, _)) = self.workload_packet(frame) {
+            let next_hop = frame.unicast_receiver().and_then(|mac| NodeId::with_mac(mac, self.scenario.nodes.len()));
+            self.ledger.note_sending(id, now, node, next_hop);
+        } else if let Some(daemon) =
+            self.scenario.node(node).daemon().filter(|daemon| daemon.sent_as_control(frame.bytes()))
+        {
+            self.count_message(now, node, &daemon.name);
         }
     }
 
-    fn count_message(&mut self, now: Time, kind: &'static str) {
+    fn count_message(&mut self, now: Time, node: NodeId, kind: &'a str) {
+        // A radio that is off sends nothing.
+        if !self.scenario.world.script.is_on(node, now) {
+            return;
+        }
         match self.control.iter_mut().find(|(known, _)| *known == kind) {
             Some((_, count)) => *count += 1,
             None => self.control.push((kind, 1)),
@@ -107,11 +124,12 @@ impl<'a> Recorder<'a> {
 
     pub fn outcome(&mut self, outcome: &Outcome) {
         match *outcome {
-            Outcome::Delivered { at, to, ref frame, .. } => {
+            Outcome::Delivered { at, from, to, ref frame, .. } => {
                 if let Some(captures) = &mut self.captures {
                     captures.write(to, at, frame);
                 }
                 if let Some((id, packet)) = self.unicast_workload_packet(frame) {
+                    self.ledger.note_hop(id, from, to);
                     let is_spent = packet.ttl <= 1 && packet.destination != to.address();
                     self.ledger.note(
                         id,
@@ -138,12 +156,13 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn unicast_workload_packet<'p>(&self, frame: &'p Frame) -> Option<(PacketId, Inspected<'p>)> {
-        frame.unicast_receiver().and_then(|_| self.workload_packet(frame.ipv4()?))
+        frame.unicast_receiver().and_then(|_| self.workload_packet(frame))
     }
 
     /// An agent said what it did with the packet that starts with `head`.
     pub fn packet_fate(&mut self, at: Time, node: NodeId, head: &[u8], fate: PacketFate) {
         let cause = match fate {
+            _ if !self.is_running(node, at) => DropCause::NodeDown,
             PacketFate::Held => DropCause::AwaitingRoute,
             PacketFate::NoRoute => DropCause::NoRoute,
             PacketFate::HoldOverflow => DropCause::HoldOverflow,

@@ -27,11 +27,20 @@ pub trait Figure {
     fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B>;
 
     fn save(&self, svg_path: &Path, png_path: &Path) -> Result<()> {
-        register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("cannot load the font"))?;
-        let (mut svg, size) = (String::new(), self.size());
-        self.draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area())?;
-        store::write_file(svg_path, svg)?;
+        store::write_file(svg_path, self.svg()?)?;
+        store::write_file(png_path, self.png()?)
+    }
 
+    fn svg(&self) -> Result<String> {
+        load_font()?;
+        let mut svg = String::new();
+        self.draw(&SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
+        Ok(svg)
+    }
+
+    fn png(&self) -> Result<Vec<u8>> {
+        load_font()?;
+        let size = self.size();
         let mut pixels = vec![0; (size.0 * size.1 * 3) as usize];
         self.draw(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area())?;
         let mut png = Vec::new();
@@ -41,8 +50,12 @@ pub trait Figure {
         let mut writer = encoder.write_header()?;
         writer.write_image_data(&pixels)?;
         writer.finish()?;
-        store::write_file(png_path, png)
+        Ok(png)
     }
+}
+
+fn load_font() -> Result<()> {
+    register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("cannot load the font"))
 }
 
 /// A tick's label, without the noise of floating point.

@@ -84,8 +84,11 @@ pub fn summary(results: &Results) -> String {
         }
         text += &render(table, 1);
     }
-    let uncounted =
-        if results.summary.control_packets.is_none() { " (not all of a command's messages are counted)" } else { "" };
+    let uncounted = if results.summary.control_packets.is_none() {
+        " (may include programs' data: give the daemon's `control`)"
+    } else {
+        ""
+    };
     let _ = writeln!(
         text,
         "control   {}{uncounted}",

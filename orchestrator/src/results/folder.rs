@@ -15,6 +15,7 @@ use crate::input::InputError;
 pub const LOGS: &str = "logs";
 pub const CAPTURES: &str = "pcap";
 pub const EXEC_OUTPUT: &str = "exec";
+pub const NODE_FILES: &str = "nodes";
 pub const PLOT_SVG: &str = "plot.svg";
 pub const PLOT_PNG: &str = "plot.png";
 pub const PLOTS: &str = "plots";
@@ -33,7 +34,7 @@ pub struct Layout {
 pub const OF_A_RUN: Layout = Layout {
     marker: ".testbed",
     staging: ".running",
-    replaced: &[LOGS, CAPTURES, EXEC_OUTPUT, PLOT_SVG, PLOT_PNG, PACKETS, TIMELINE, RESULTS],
+    replaced: &[LOGS, CAPTURES, EXEC_OUTPUT, NODE_FILES, PLOT_SVG, PLOT_PNG, PACKETS, TIMELINE, RESULTS],
     kept: &[],
 };
 

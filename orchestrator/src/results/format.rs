@@ -69,7 +69,7 @@ pub enum Clock {
 pub struct Summary {
     #[serde(flatten)]
     pub measures: Measures,
-    /// `None` when some node runs a command, whose messages the testbed cannot tell from data.
+    /// `None` when the testbed cannot tell some daemon's messages from data.
     pub control_packets: Option<u64>,
 }
 
@@ -220,6 +220,15 @@ pub struct PacketRow {
     pub lost_to: Option<DropCause>,
     /// The last node that had it.
     pub lost_at: Option<Rc<str>>,
+    /// When it was last seen.
+    #[serde(default)]
+    pub lost_s: Option<f64>,
+    /// The neighbour that it was sent to and did not reach.
+    #[serde(default)]
+    pub next_hop: Option<Rc<str>>,
+    /// The nodes that it passed, with spaces between them. For a ping, there and back.
+    #[serde(default)]
+    pub route: Option<Rc<str>>,
 }
 
 /// `timeline.json`.

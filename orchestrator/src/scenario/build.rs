@@ -1,14 +1,17 @@
 //! Puts the parts of a scenario together.
 
+use std::time::Duration;
+
 use node_agent::{Registry, Time};
 
 use super::document::{At, Document};
 use super::file::ScenarioFile;
 use super::nodes::{Names, NodeKeys};
+use super::sources::Sources;
 use super::values::choose;
-use super::{Backend, Node, Routing, Scenario, compare, links, placement, radio, routing, workloads};
+use super::{Backend, Node, Purpose, Routing, Scenario, compare, nodes, routing, workloads, world};
 use crate::input::InputError;
-use crate::radio::World;
+use crate::radio::Script;
 use crate::results::{Expectation, Vocabulary};
 
 /// What every part needs to know of the whole.
@@ -18,6 +21,7 @@ pub struct Context<'a> {
     pub nodes: Vec<NodeKeys>,
     pub seed: u64,
     pub end: Time,
+    pub is_live: bool,
 }
 
 impl<'a> Context<'a> {
@@ -26,17 +30,26 @@ impl<'a> Context<'a> {
     }
 }
 
-pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) -> Result<Scenario, InputError> {
+pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
+    /// What the movement and the workloads of a live network are planned for, if it does not say.
+    const LIVE_DURATION: Duration = Duration::from_secs(3600);
     let (file, root): (ScenarioFile, _) = (document.read()?, document.root());
-    let (names, nodes) = file.nodes.resolve(&root.key("nodes"))?;
-    let context = Context {
+    let is_live = matches!(purpose, Purpose::Live);
+    let duration = file.duration.map(|span| span.0).or(is_live.then_some(LIVE_DURATION));
+    let duration = duration.ok_or_else(|| root.error("`duration` is missing"))?;
+    let mut warnings = Vec::new();
+    let sources = Sources::read(&file, &root, &mut warnings)?;
+    let ids = sources.ids().filter(|_| file.mobility.as_ref().is_none_or(|keys| keys.map.is_none()));
+    let (names, nodes) = nodes::resolve(file.nodes.as_ref(), ids.as_deref(), &root.key("nodes"))?;
+    let mut context = Context {
         root: root.clone(),
         names,
         nodes,
         seed: file.seed.map_or(1, |seed| seed.0),
-        end: Time::ZERO + file.duration.0,
+        end: Time::ZERO + duration,
+        is_live,
     };
-    let mut warnings = Vec::new();
+    let protocol = if let Purpose::Rival(index) = purpose { Some(index) } else { None };
 
     let backend = file.backend.as_ref().map(|word| choose("backend", &word.0, &Backend::ALL));
     let backend = backend.transpose().map_err(|cause| root.key("backend").error(cause))?.unwrap_or(Backend::Air);
@@ -44,21 +57,9 @@ pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) 
     let keys = file.routing.as_ref().map(|keys| &keys.0);
     let (routing_name, mut nodes) =
         routing::resolve(keys, (&study.protocols, protocol), &context, registry, &mut warnings)?;
-    let (environment, radios) = radio::resolve(file.radio.as_ref().map(|keys| &keys.0), &context)?;
-    let declared = links::declared(&file.links, &context)?;
-    let tracks = placement::tracks(file.mobility.as_ref(), &declared, &context, &mut warnings)?;
-    let obstacles = links::obstacles(&file.obstacles, &context)?;
-    let mut world = World {
-        seed: context.seed,
-        environment,
-        obstacles,
-        radios,
-        tracks,
-        links: declared,
-        script: Default::default(),
-    };
-    let timeline = links::timeline(&file.events, file.link_trace.as_ref(), &world, &nodes, &context, &mut warnings)?;
-    world.script = timeline.script;
+    let (mut world, mut timeline) = world::build(&file, sources, &mut context, &mut warnings)?;
+    timeline.add(&file.events, (&world, &nodes), &context, &mut warnings)?;
+    world.script = Script::new(timeline.links, timeline.nodes, timeline.partitions);
     let load = workloads::resolve(&file.workloads, &mut nodes, &context)?;
 
     let vocabulary = Vocabulary {
@@ -68,6 +69,7 @@ pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) 
             .filter_map(Node::agent)
             .flat_map(|agent| agent.definition.message_types())
             .copied()
+            .chain(nodes.iter().filter_map(Node::daemon).map(|daemon| daemon.name.as_str()))
             .collect(),
     };
     let expectations = file.expect.iter().enumerate().map(|(index, text)| {
@@ -79,7 +81,8 @@ pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) 
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     Ok(Scenario {
         name: file.name.map_or(stem, |name| name.0),
-        duration: file.duration.0,
+        duration,
+        is_live,
         needs_kernel: needs_kernel(&nodes, load.first_exec, &context).or_else(|| {
             let cause = "the virtual clock has only the `air` medium: use `--backend air`, or `--clock real`";
             (backend != Backend::Air).then(|| root.key("backend").error(cause))
@@ -87,8 +90,9 @@ pub fn build(document: &Document, protocol: Option<usize>, registry: &Registry) 
         backend,
         routing_name,
         nodes,
+        names: context.names,
         world,
-        restarts: timeline.restarts,
+        transitions: timeline.transitions,
         workloads: load.workloads,
         flows: load.flows,
         execs: load.execs,

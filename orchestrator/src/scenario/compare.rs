@@ -26,7 +26,8 @@ pub struct Design {
     pub protocols: Vec<String>,
     pub axes: Vec<Axis>,
     pub seeds: usize,
-    pub clock: Clock,
+    /// With none, the virtual one if every run can have it.
+    pub clock: Option<Clock>,
 }
 
 /// A key that the study varies.
@@ -48,7 +49,7 @@ pub fn resolve(keys: &CompareKeys, at: &At<'_>) -> Result<Design, InputError> {
     let axes: Vec<Axis> = axes.collect::<Result<_, _>>()?;
     let clock =
         keys.clock.as_ref().map(|word| choose("clock", &word.0, &[("real", Clock::Real), ("virtual", Clock::Virtual)]));
-    let clock = clock.transpose().map_err(|cause| at.key("clock").error(cause))?.unwrap_or(Clock::Virtual);
+    let clock = clock.transpose().map_err(|cause| at.key("clock").error(cause))?;
     let seeds = keys.seeds.map_or(DEFAULT_SEEDS, |count| count.0);
     let points: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
     if points * seeds as f64 * protocols.len().max(1) as f64 > MOST_RUNS {

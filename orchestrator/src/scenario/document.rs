@@ -4,13 +4,18 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use node_agent::hosting::unknown_word;
-use serde::de::{self, DeserializeOwned, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use serde_yaml::{Mapping, Value};
 
+use super::yaml::{self, Step};
 use crate::input::{InputError, ReadError, read_text};
 
 pub const MOST_MEGABYTES: u64 = 16;
+
+/// `radio: NAME` is short for `radio: {profile: NAME}`, and so on.
+const SHORT_FORMS: [(&str, &str); 5] =
+    [("radio", "profile"), ("routing", "profile"), ("layout", "type"), ("graph", "file"), ("link_trace", "file")];
 
 /// A value from the command line that replaces the file's.
 #[derive(Clone, Debug)]
@@ -19,6 +24,8 @@ pub struct Override {
     label: String,
     path: Vec<String>,
     value: Value,
+    /// The text that `value` was read from.
+    typed: Option<String>,
     /// The file itself gave the value, so a path in it is relative to the file.
     is_from_file: bool,
 }
@@ -26,30 +33,38 @@ pub struct Override {
 impl Override {
     /// A flag that stands for one top-level key.
     pub fn flag(key: &str, text: &str) -> Self {
-        let value = serde_yaml::from_str(text).unwrap_or_else(|_| text.into());
-        Self { label: format!("--{key} {text}"), path: vec![key.to_owned()], value, is_from_file: false }
+        let value = yaml::parse_under(key, text).unwrap_or_else(|_| text.into());
+        Self {
+            label: format!("--{key} {text}"),
+            path: vec![key.to_owned()],
+            value,
+            typed: Some(text.to_owned()),
+            is_from_file: false,
+        }
     }
 
     /// A flag that stands for one key of `compare:`.
     pub fn of_study(key: &str, label: String, value: Value) -> Self {
-        Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, is_from_file: false }
+        Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, typed: None, is_from_file: false }
     }
 
     /// Reads `key.path=value`, where the value is YAML and a list's items count from 0.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let (path, value) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
+        let (path, typed) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
         let path = split_key(path)?;
-        let value = serde_yaml::from_str(value).map_err(|error| format!("the value is not YAML: {error}"))?;
-        Ok(Self { label: format!("--set {text}"), path, value, is_from_file: false })
+        let value =
+            yaml::parse_under(&path[path.len() - 1], typed).map_err(|note| format!("the value is {}", note.text))?;
+        Ok(Self { label: format!("--set {text}"), path, value, typed: Some(typed.to_owned()), is_from_file: false })
     }
 
     fn apply(&self, root: &mut Value) -> Result<(), String> {
         let mut place = root;
         let mut parent = "";
         for key in &self.path {
-            // `radio: NAME` is short for `radio: {profile: NAME}`.
-            if place.is_string() && ["radio", "routing"].contains(&parent) {
-                *place = Value::Mapping(Mapping::from_iter([("profile".into(), std::mem::take(place))]));
+            if place.is_string()
+                && let Some((_, long)) = SHORT_FORMS.iter().find(|(short, _)| *short == parent)
+            {
+                *place = Value::Mapping(Mapping::from_iter([((*long).into(), std::mem::take(place))]));
             } else if place.is_null() {
                 *place = Value::Mapping(Mapping::new());
             }
@@ -85,14 +100,7 @@ pub struct Document {
 
 impl Document {
     pub fn parse(text: String, path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
-        let syntax_error = |error: serde_yaml::Error| {
-            let line = error.location().map_or(1, |location| location.line());
-            let has_tab = text.lines().nth(line - 1).is_some_and(|line| line.trim_start_matches(' ').starts_with('\t'));
-            let hint = if has_tab { "; YAML is indented with spaces, not tabs" } else { "" };
-            InputError(format!("{}:{line}: not valid YAML: {error}{hint}", path.display()))
-        };
-        let mut value: Value = serde_yaml::from_str(&text).map_err(syntax_error)?;
-        value.apply_merge().map_err(syntax_error)?;
+        let (text, mut value) = yaml::parse(text).map_err(|note| note.in_file(path))?;
         if !value.is_mapping() {
             let found = if value.is_null() { "the file is empty" } else { "this is not a scenario or a profile" };
             return Err(InputError(format!("{}:1: {found}: expected `key: value` lines", path.display())));
@@ -113,14 +121,7 @@ impl Document {
 
     /// The whole document as a `T`.
     pub fn read<T: DeserializeOwned>(&self) -> Result<T, InputError> {
-        serde_path_to_error::deserialize(self.value.clone()).map_err(|error| {
-            let steps = error.path().iter().filter_map(|segment| match segment {
-                Segment::Seq { index } => Some(Step::Item(*index)),
-                Segment::Map { key } => Some(Step::Key(key.clone())),
-                _ => None,
-            });
-            At { document: self, path: steps.collect() }.error(reword(&error.inner().to_string()))
-        })
+        self.root().read(self.value.clone())
     }
 }
 
@@ -136,12 +137,6 @@ fn reword(message: &str) -> String {
             .replace("a sequence", "a list")
             .replace("sequence", "a list"),
     }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-enum Step {
-    Key(String),
-    Item(usize),
 }
 
 /// A place in a document.
@@ -168,10 +163,16 @@ impl At<'_> {
         InputError(format!("{}: {cause}", self.place()))
     }
 
+    /// Refuses the first of `keys` that is given, and that `owner` does not take.
+    pub fn refuse_idle_keys(&self, keys: &[(&str, bool)], taken: &[&str], owner: &str) -> Result<(), InputError> {
+        let idle = keys.iter().find(|(key, is_given)| *is_given && !taken.contains(key));
+        idle.map_or(Ok(()), |(key, _)| Err(self.key(key).error(format!("would have no effect on {owner}"))))
+    }
+
     /// The value that is written here, as a change to `key`. A fault that it causes is blamed on this place.
     pub fn as_override(&self, key: &str, value: Value) -> Result<Override, InputError> {
         let path = split_key(key).map_err(|cause| self.error(cause))?;
-        Ok(Override { label: self.place(), path, value, is_from_file: self.overridden_by().is_none() })
+        Ok(Override { label: self.place(), path, value, typed: None, is_from_file: self.overridden_by().is_none() })
     }
 
     fn place(&self) -> String {
@@ -227,7 +228,7 @@ impl At<'_> {
     }
 
     fn is_in_file(&self) -> bool {
-        let original: Option<Value> = serde_yaml::from_str(&self.document.text).ok();
+        let original = yaml::parse(self.document.text.clone()).ok().map(|(_, value)| value);
         let descend = |value: Value, step: &Step| match step {
             Step::Key(key) => value.get(key).cloned(),
             Step::Item(index) => value.get(index).cloned(),
@@ -235,76 +236,27 @@ impl At<'_> {
         original.and_then(|root| self.path.iter().try_fold(root, descend)).is_some()
     }
 
-    /// Parsed values keep no positions, but errors do. So this parses again, and fails on purpose at the place.
     fn line(&self) -> usize {
-        let stopped = FailAt(&self.path).deserialize(serde_yaml::Deserializer::from_str(&self.document.text));
-        stopped.err().and_then(|error| error.location()).map_or(1, |location| location.line())
-    }
-}
-
-/// Fails at the end of its path, or as far along it as the text goes.
-struct FailAt<'a>(&'a [Step]);
-
-impl<'de> DeserializeSeed<'de> for FailAt<'_> {
-    type Value = ();
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for FailAt<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("nothing")
+        yaml::line_of(&self.document.text, &self.path)
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        if let [Step::Key(wanted), rest @ ..] = self.0 {
-            while let Some(is_wanted) = map.next_key_seed(MatchKey { wanted, fail_on_match: rest.is_empty() })? {
-                if is_wanted {
-                    return map.next_value_seed(FailAt(rest));
-                }
-                map.next_value::<IgnoredAny>()?;
-            }
+    /// The single value here as it was typed, before YAML took it for a number or a switch.
+    pub fn spelling(&self) -> Option<String> {
+        match self.overridden_by() {
+            Some(change) => yaml::spelling_at(change.typed.as_ref()?, self.path.get(change.path.len()..)?),
+            None => yaml::spelling_at(&self.document.text, &self.path),
         }
-        Err(de::Error::custom("here"))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
-        if let [Step::Item(index), rest @ ..] = self.0 {
-            for _ in 0..*index {
-                items.next_element::<IgnoredAny>()?;
-            }
-            items.next_element_seed(FailAt(rest))?;
-        }
-        Err(de::Error::custom("here"))
-    }
-}
-
-/// Says whether a key is the wanted one, or fails there, since a block's value starts on the line after its key.
-struct MatchKey<'a> {
-    wanted: &'a str,
-    fail_on_match: bool,
-}
-
-impl<'de> DeserializeSeed<'de> for MatchKey<'_> {
-    type Value = bool;
-
-    fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<bool, D::Error> {
-        deserializer.deserialize_str(self)
-    }
-}
-
-impl Visitor<'_> for MatchKey<'_> {
-    type Value = bool;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a key")
-    }
-
-    fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
-        if key == self.wanted && self.fail_on_match { Err(E::custom("here")) } else { Ok(key == self.wanted) }
+    /// A value that stands here, as a `T`.
+    pub fn read<T: DeserializeOwned>(&self, value: Value) -> Result<T, InputError> {
+        serde_path_to_error::deserialize(value).map_err(|error| {
+            let steps = error.path().iter().filter_map(|segment| match segment {
+                Segment::Seq { index } => Some(Step::Item(*index)),
+                Segment::Map { key } => Some(Step::Key(key.clone())),
+                _ => None,
+            });
+            steps.fold(self.clone(), |at, step| at.then(step)).error(reword(&error.inner().to_string()))
+        })
     }
 }

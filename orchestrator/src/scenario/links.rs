@@ -1,22 +1,26 @@
-//! `links:`, `obstacles:`, `events:` and `link_trace:`.
+//! `links:`, `graph:`, `link_trace:` and `obstacles:`.
 
+use std::path::Path;
 use std::time::Duration;
 
+use indexmap::IndexMap;
 use node_agent::{Dbm, Time};
 use serde::Deserialize;
 
-use super::Node;
 use super::build::Context;
 use super::document::At;
-use super::placement::MOST_TRACE_MEGABYTES;
-use super::values::{Attenuation, Level, Moment, Pair, Point, Rate, Share, Span, Switch, Text, choose};
-use crate::input::InputError;
+use super::sources::LinkFileKeys;
+use super::values::{Attenuation, Level, Pair, Point, Rate, Share, Span, Text};
+use crate::input::{InputError, LineNote};
 use crate::node::NodeId;
-use crate::radio::{Link, LinkChange, Obstacle, Script, World, link_trace};
+use crate::radio::formats::LinkTrace;
+use crate::radio::formats::graph::Graph;
+use crate::radio::{Link, LinkChange, LinkSettings, Obstacle, World};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a link, such as {between: [node1, node2]}")]
 pub struct LinkKeys {
+    /// Both directions. `from` and `to` give one.
     between: Option<Pair<Text>>,
     from: Option<Text>,
     to: Option<Text>,
@@ -35,57 +39,131 @@ pub struct ObstacleKeys {
     attenuation: Attenuation,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "an event, such as {at: 20s, link: [node1, node2], state: down}")]
-pub struct EventKeys {
-    at: Moment,
-    link: Option<Pair<Text>>,
-    node: Option<Text>,
-    state: Option<Text>,
-    loss: Option<Share>,
-    attenuation: Option<Attenuation>,
-    one_way: Option<Switch>,
+/// The links that exist whatever the positions, by their ends.
+#[derive(Default)]
+pub struct Declared(IndexMap<(NodeId, NodeId), Link>);
+
+/// A link to no node yet.
+fn model_of(keys: &LinkFileKeys, at: &At<'_>) -> Result<Link, InputError> {
+    const STRONG: Dbm = Dbm(-50.0);
+    let [delay, jitter] = [keys.delay, keys.jitter].map(|span| span.map_or(Duration::ZERO, |span| span.0));
+    if jitter > delay {
+        return Err(at.key("jitter").error("is more than `delay`, so frames would have to arrive before they left"));
+    }
+    let (loss, rate) = (keys.loss.map_or(0.0, |loss| loss.0), keys.rate.map(|rate| rate.0));
+    Ok(Link {
+        to: NodeId::new(0),
+        delay,
+        jitter,
+        loss,
+        rate,
+        signal: keys.signal.map_or(STRONG, |level| level.0).into(),
+    })
 }
 
-/// The links that start at each node.
-pub fn declared(keys: &[LinkKeys], context: &Context<'_>) -> Result<Vec<Vec<Link>>, InputError> {
-    const STRONG: Dbm = Dbm(-50.0);
-    let mut links: Vec<Vec<Link>> = vec![Vec::new(); context.names.count()];
-    for (index, link) in keys.iter().enumerate() {
-        let at = context.root.key("links").item(index);
-        let directions = match link {
-            LinkKeys { between: Some(pair), from: None, to: None, .. } => {
-                let (a, b) = context.names.find_pair(pair, &at.key("between"))?;
-                vec![(a, b), (b, a)]
+impl Declared {
+    pub fn read(keys: &[LinkKeys], context: &Context<'_>) -> Result<Self, InputError> {
+        let mut links = Self::default();
+        for (index, link) in keys.iter().enumerate() {
+            let at = context.root.key("links").item(index);
+            let directions = match link {
+                LinkKeys { between: Some(pair), from: None, to: None, .. } => {
+                    let (a, b) = context.names.find_pair(pair, &at.key("between"))?;
+                    vec![(a, b), (b, a)]
+                }
+                LinkKeys { between: None, from: Some(from), to: Some(to), .. } => {
+                    vec![context.names.find_ends(from, to, &at)?]
+                }
+                _ => return Err(at.error("give either `between: [a, b]`, or `from` and `to` for one direction")),
+            };
+            let LinkKeys { delay, jitter, loss, rate, signal, .. } = *link;
+            let model = model_of(&LinkFileKeys { file: None, quality: None, delay, jitter, loss, rate, signal }, &at)?;
+            for (from, to) in directions {
+                if links.0.insert((from, to), Link { to, ..model }).is_some() {
+                    let (from, to) = (context.names.get(from.index()), context.names.get(to.index()));
+                    return Err(at.error(format!("there is already a link from {from} to {to}")));
+                }
             }
-            LinkKeys { between: None, from: Some(from), to: Some(to), .. } => {
-                vec![context.names.find_ends(from, to, &at)?]
-            }
-            _ => return Err(at.error("give either `between: [a, b]`, or `from` and `to` for one direction")),
-        };
-        let [delay, jitter] = [link.delay, link.jitter].map(|span| span.map_or(Duration::ZERO, |span| span.0));
-        if jitter > delay {
-            return Err(at
-                .key("jitter")
-                .error("is more than `delay`, so frames would have to arrive before they left"));
         }
-        for (from, to) in directions {
-            if links[from.index()].iter().any(|known| known.to == to) {
-                let (from, to) = (context.names.get(from.index()), context.names.get(to.index()));
-                return Err(at.error(format!("there is already a link from {from} to {to}")));
-            }
-            let (loss, rate) = (link.loss.map_or(0.0, |loss| loss.0), link.rate.map(|rate| rate.0));
-            links[from.index()].push(Link {
-                to,
-                delay,
-                jitter,
-                loss,
-                rate,
-                signal: link.signal.map_or(STRONG, |level| level.0).into(),
-            });
-        }
+        Ok(links)
     }
-    Ok(links)
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// One that is declared already stays as it is.
+    fn add(&mut self, from: NodeId, link: Link) {
+        self.0.entry((from, link.to)).or_insert(link);
+    }
+
+    /// `nodes` are those of the graph's ids.
+    pub fn add_graph(
+        &mut self,
+        keys: &LinkFileKeys,
+        (path, graph): (&Path, &Graph),
+        nodes: &[NodeId],
+        at: &At<'_>,
+    ) -> Result<(), InputError> {
+        let (model, takes_quality) = (model_of(keys, at)?, keys.quality.is_some_and(|switch| switch.0));
+        if takes_quality && graph.links.values().all(|edge| edge.quality == Ok(None)) {
+            return Err(at.key("quality").error(format!("{} has no tq or ETX figures", path.display())));
+        }
+        for ([from, to], edge) in &graph.links {
+            let quality = if takes_quality { edge.quality.clone() } else { Ok(None) };
+            let quality = quality.map_err(|cause| LineNote::new(edge.line, cause).in_file(path))?;
+            self.add(
+                nodes[*from],
+                Link { to: nodes[*to], loss: quality.map_or(model.loss, |share| 1.0 - share), ..model },
+            );
+        }
+        Ok(())
+    }
+
+    /// Makes each link that a trace names. It gives the changes that keep them down until they first come up.
+    pub fn add_trace(
+        &mut self,
+        keys: &LinkFileKeys,
+        (trace, changes): (&LinkTrace, &[(usize, LinkChange)]),
+        at: &At<'_>,
+    ) -> Result<Vec<LinkChange>, InputError> {
+        let (model, mut first_states) = (model_of(keys, at)?, IndexMap::new());
+        for (_, change) in changes {
+            self.add(change.from, Link { to: change.to, ..model });
+            if let Some(up) = change.settings.up {
+                let first = first_states.entry((change.from, change.to)).or_insert((change.at, up));
+                *first = if change.at < first.0 { (change.at, up) } else { *first };
+            }
+        }
+        let settings = LinkSettings { up: Some(false), ..LinkSettings::default() };
+        let down_at_first = first_states.into_iter().filter(|(_, (_, up))| *up || trace.is_of_contacts);
+        Ok(down_at_first.map(|((from, to), _)| LinkChange { at: Time::ZERO, from, to, settings }).collect())
+    }
+
+    /// The links that start at each node.
+    pub fn by_node(self, count: usize) -> Vec<Vec<Link>> {
+        let mut links = vec![Vec::new(); count];
+        self.0.into_iter().for_each(|((from, _), link)| links[from.index()].push(link));
+        links
+    }
+}
+
+/// A trace's changes to each direction, with their lines. `nodes` are those of its ids.
+pub fn changes_of(trace: &LinkTrace, nodes: &[NodeId]) -> Vec<(usize, LinkChange)> {
+    let mut changes = Vec::new();
+    for row in &trace.rows {
+        let change =
+            LinkChange { at: row.at, from: nodes[row.ends[0]], to: nodes[row.ends[1]], settings: row.settings };
+        changes.push((row.line, change));
+        changes.extend((!row.one_way).then(|| (row.line, change.reversed())));
+    }
+    changes
+}
+
+/// A change cannot make a link, so one between nodes that can have none would silently do nothing.
+pub fn check_change(change: &LinkChange, world: &World, context: &Context<'_>) -> Result<(), String> {
+    let [from, to] = [change.from, change.to].map(|node| context.names.get(node.index()));
+    world.check_change(change.from, change.to, &change.settings).map_err(|cause| format!("{from} and {to} {cause}"))
 }
 
 pub fn obstacles(keys: &[ObstacleKeys], context: &Context<'_>) -> Result<Vec<Obstacle>, InputError> {
@@ -96,97 +174,4 @@ pub fn obstacles(keys: &[ObstacleKeys], context: &Context<'_>) -> Result<Vec<Obs
         (from, to) => Ok(Obstacle { from, to, attenuation: wall.attenuation.0 }),
     };
     keys.iter().enumerate().map(obstacle).collect()
-}
-
-pub struct Timeline {
-    pub script: Script,
-    pub restarts: Vec<(Time, NodeId)>,
-}
-
-pub fn timeline(
-    events: &[EventKeys],
-    trace: Option<&Text>,
-    world: &World,
-    nodes: &[Node],
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<Timeline, InputError> {
-    // A change cannot make a link, so one between nodes that can have none would silently do nothing.
-    let check_pair = |change: &LinkChange, at: &At<'_>| {
-        let (from, to) = (change.from, change.to);
-        let have_radios = world.tracks[from.index()].is_some() && world.tracks[to.index()].is_some();
-        match have_radios || world.link(from, to).or(world.link(to, from)).is_some() {
-            true => Ok(()),
-            false => Err(at.error(format!(
-                "{} and {} have no link to change: add it to `links`",
-                nodes[from.index()].name,
-                nodes[to.index()].name
-            ))),
-        }
-    };
-    let (mut changes, mut switches, mut restarts) = (Vec::new(), Vec::new(), Vec::new());
-    if let Some(Text(file)) = trace {
-        let at = context.root.key("link_trace");
-        let (path, text) = at.read_file(file, MOST_TRACE_MEGABYTES)?;
-        changes = link_trace::read(&text, |name| context.names.find(name)).map_err(|note| note.in_file(&path))?;
-        changes.iter().try_for_each(|change| check_pair(change, &at))?;
-    }
-    for (index, event) in events.iter().enumerate() {
-        let at = context.root.key("events").item(index);
-        if event.at.0 >= context.end {
-            warnings.push(at.key("at").error("comes after the end of the run, so it does not happen").0);
-        }
-        match event {
-            EventKeys { link: Some(pair), node: None, .. } => {
-                let change = link_change(event, context.names.find_pair(pair, &at.key("link"))?, &at)?;
-                check_pair(&change, &at.key("link"))?;
-                changes.push(change);
-                changes.extend(event.one_way.is_none_or(|one_way| !one_way.0).then(|| change.reversed()));
-            }
-            EventKeys {
-                node: Some(name),
-                state: Some(Text(state)),
-                link: None,
-                loss: None,
-                attenuation: None,
-                one_way: None,
-                ..
-            } => {
-                let node = context.names.find_at(name, &at.key("node"))?;
-                let states = [("up", Some(true)), ("down", Some(false)), ("restart", None)];
-                match choose("state", state, &states).map_err(|cause| at.key("state").error(cause))? {
-                    Some(is_on) => switches.push((event.at.0, node, is_on)),
-                    None if nodes[node.index()].agent().is_some() => restarts.push((event.at.0, node)),
-                    None => {
-                        return Err(at
-                            .key("state")
-                            .error(format!("{} runs no protocol of node-agent's to restart", name.0)));
-                    }
-                }
-            }
-            _ => {
-                return Err(
-                    at.error("give either `link` with `state`, `loss` or `attenuation`, or `node` with `state` alone")
-                );
-            }
-        }
-    }
-    restarts.sort();
-    Ok(Timeline { script: Script::new(changes, switches), restarts })
-}
-
-fn link_change(event: &EventKeys, (from, to): (NodeId, NodeId), at: &At<'_>) -> Result<LinkChange, InputError> {
-    let up = event.state.as_ref().map(|state| choose("state", &state.0, &[("up", true), ("down", false)]));
-    let up = up.transpose().map_err(|cause| at.key("state").error(cause))?;
-    if up.is_none() && event.loss.is_none() && event.attenuation.is_none() {
-        return Err(at.error("changes nothing: give `state`, `loss` or `attenuation`"));
-    }
-    Ok(LinkChange {
-        at: event.at.0,
-        from,
-        to,
-        up,
-        loss: event.loss.map(|loss| loss.0),
-        attenuation: event.attenuation.map(|db| db.0),
-    })
 }

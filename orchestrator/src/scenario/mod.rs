@@ -4,20 +4,28 @@ mod backend;
 mod build;
 mod classes;
 mod compare;
+mod daemon;
 mod document;
+mod events;
 mod file;
 mod links;
+mod models;
 mod nodes;
 mod placement;
 mod profiles;
 mod radio;
 mod routing;
+mod sources;
 #[cfg(test)]
 mod tests;
 mod values;
 mod workloads;
+mod world;
+mod yaml;
 
+use std::collections::VecDeque;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use backend::Backend;
@@ -25,25 +33,31 @@ pub use compare::Design;
 pub use document::Override;
 use node_agent::hosting::{Router, SettingValues};
 use node_agent::{Definition, Needs, Registry, Settings, Time};
-pub use placement::read_trace;
+pub use nodes::Names;
+pub use sources::{MOST_TRACE_MEGABYTES, Source};
+pub use values::parse_coordinate;
 
 use crate::input::{InputError, read_text};
 use crate::node::{MTU, NodeId};
+use crate::program::Daemon;
 use crate::radio::{IdealRoutes, World};
 use crate::results::Expectation;
-use crate::workload::{Exec, Flow, Program, Workload};
+use crate::workload::{Exec, Flow, Workload};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub name: String,
     pub duration: Duration,
+    /// It stays up for its user to work in, whatever its duration.
+    pub is_live: bool,
     pub backend: Backend,
     /// The routing of the nodes that name none of their own, as the user called it.
     pub routing_name: String,
     pub nodes: Vec<Node>,
+    pub names: Names,
     pub world: World,
     /// In order of time.
-    pub restarts: Vec<(Time, NodeId)>,
+    pub transitions: Vec<(Time, NodeId, Transition)>,
     pub workloads: Vec<Workload>,
     pub flows: Vec<Flow>,
     pub execs: Vec<Exec>,
@@ -52,6 +66,22 @@ pub struct Scenario {
     pub warnings: Vec<String>,
     /// Why the virtual clock cannot run it, if it cannot.
     pub needs_kernel: Option<InputError>,
+}
+
+/// What a scenario is read for.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Run,
+    /// With the study's protocol of this index in place of the file's routing.
+    Rival(usize),
+    Live,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transition {
+    Stop,
+    Crash,
+    Restart,
 }
 
 #[derive(Clone, Debug)]
@@ -65,7 +95,7 @@ pub enum Routing {
     None,
     Ideal,
     Agent(Agent),
-    Command(Program),
+    Command(Arc<Daemon>),
 }
 
 /// A protocol with settings that it has accepted.
@@ -89,28 +119,31 @@ impl Node {
     pub fn agent(&self) -> Option<&Agent> {
         if let Routing::Agent(agent) = &self.routing { Some(agent) } else { None }
     }
+
+    pub fn daemon(&self) -> Option<&Daemon> {
+        if let Routing::Command(daemon) = &self.routing { Some(daemon) } else { None }
+    }
 }
 
 impl Scenario {
     pub fn load(path: &Path, overrides: &[Override], registry: &Registry) -> Result<Self, InputError> {
-        Self::load_with_protocol(path, overrides, None, registry)
+        Self::load_for(Purpose::Run, path, overrides, registry)
     }
 
-    /// With the study's protocol of this index, if one is given, in place of the file's routing.
-    pub fn load_with_protocol(
+    pub fn load_for(
+        purpose: Purpose,
         path: &Path,
         overrides: &[Override],
-        protocol: Option<usize>,
         registry: &Registry,
     ) -> Result<Self, InputError> {
         let text = read_text(path, document::MOST_MEGABYTES)?;
-        build::build(&document::Document::parse(text, path, overrides)?, protocol, registry)
+        build::build(&document::Document::parse(text, path, overrides)?, purpose, registry)
     }
 
     /// `path` names the text in messages, and is what the paths in it are relative to.
     #[cfg(test)]
     pub fn parse(text: String, path: &Path, overrides: &[Override], registry: &Registry) -> Result<Self, InputError> {
-        build::build(&document::Document::parse(text, path, overrides)?, None, registry)
+        build::build(&document::Document::parse(text, path, overrides)?, Purpose::Run, registry)
     }
 
     pub fn end(&self) -> Time {
@@ -125,17 +158,53 @@ impl Scenario {
         &self.nodes[id.index()]
     }
 
+    /// The network of time zero with no traffic of ours, in which daemons get ready.
+    pub fn prelude(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            routing_name: self.routing_name.clone(),
+            nodes: self.nodes.clone(),
+            names: self.names.clone(),
+            study: self.study.clone(),
+            world: self.world.at_start(),
+            is_live: false,
+            transitions: Vec::new(),
+            workloads: Vec::new(),
+            flows: Vec::new(),
+            execs: Vec::new(),
+            expectations: Vec::new(),
+            warnings: Vec::new(),
+            needs_kernel: None,
+            ..*self
+        }
+    }
+
+    pub fn daemons(&self) -> impl Iterator<Item = (NodeId, &Daemon)> {
+        self.node_ids().filter_map(|node| Some((node, self.node(node).daemon()?)))
+    }
+
+    /// Whether there may be traffic other than the flows' and the routing's.
+    pub fn runs_programs(&self) -> bool {
+        self.is_live || !self.execs.is_empty()
+    }
+
+    /// When each agent is to forget everything, in order.
+    pub fn agent_restarts(&self) -> VecDeque<(Time, NodeId)> {
+        let restarts = self.transitions.iter().filter(|(.., transition)| *transition == Transition::Restart);
+        restarts.filter(|(_, node, _)| self.node(*node).agent().is_some()).map(|(at, node, _)| (*at, *node)).collect()
+    }
+
     /// The size at which links are judged where no one flow is meant: the largest that the workloads send.
     pub fn largest_packet(&self) -> usize {
-        self.flows.iter().map(Flow::ip_bytes).max().filter(|_| self.execs.is_empty()).unwrap_or(MTU as usize)
+        self.flows.iter().map(Flow::ip_bytes).max().filter(|_| !self.runs_programs()).unwrap_or(MTU as usize)
     }
 
     /// Routes to the ends of the flows, or to every node if programs run, since they may talk to anyone.
     pub fn ideal_routes(&self) -> IdealRoutes<'_> {
         let is_ideal = self.nodes.iter().map(|node| matches!(node.routing, Routing::Ideal)).collect();
-        let destinations = match self.execs.is_empty() {
-            true => self.flows.iter().flat_map(|flow| [flow.from, flow.to]).collect(),
-            false => self.node_ids().collect(),
+        let destinations = match self.runs_programs() {
+            false => self.flows.iter().flat_map(|flow| [flow.from, flow.to]).collect(),
+            true => self.node_ids().collect(),
         };
         IdealRoutes::new(&self.world, is_ideal, destinations, self.largest_packet())
     }

@@ -1,5 +1,6 @@
 //! `nodes:`, and finding a node by its name.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use indexmap::IndexMap;
@@ -58,45 +59,115 @@ impl<'de> Deserialize<'de> for NodesKeys {
     }
 }
 
-impl NodesKeys {
-    pub fn resolve(&self, at: &At<'_>) -> Result<(Names, Vec<NodeKeys>), InputError> {
-        let count = match self {
-            Self::Count(count) => usize::try_from(*count).unwrap_or(usize::MAX),
-            Self::Named(nodes) => nodes.len(),
-        };
-        if !(1..=NodeId::MOST_NODES).contains(&count) {
-            return Err(at.error(format!("a scenario has from 1 to {} nodes, not {count}", NodeId::MOST_NODES)));
-        }
-        let nodes = match self {
-            Self::Count(_) => (1..=count).map(|number| (Text(format!("node{number}")), NodeKeys::default())).collect(),
-            Self::Named(nodes) => nodes.clone(),
-        };
-        let mut names = Names(IndexMap::new());
-        for (Text(name), _) in &nodes {
-            check_name(name).map_err(|cause| at.key(name).error(cause))?;
-            if let Some(twin) = names.0.insert(name.to_ascii_lowercase(), name.clone()) {
-                return Err(at.key(name).error(format!("there is already a node `{twin}`")));
-            }
-        }
-        Ok((names, nodes.into_iter().map(|(_, keys)| keys).collect()))
+/// `ids` are those of a graph or a trace. They make the nodes, unless `keys` lists those in full.
+pub fn resolve(
+    keys: Option<&NodesKeys>,
+    ids: Option<&[&str]>,
+    at: &At<'_>,
+) -> Result<(Names, Vec<NodeKeys>), InputError> {
+    let listed = if let Some(NodesKeys::Named(nodes)) = keys { &nodes[..] } else { &[] };
+    let only_adjusts =
+        |(_, node): &(Text, NodeKeys)| node.position.is_none() && (node.radio.is_some() || node.routing.is_some());
+    let is_partial = |ids: &&[&str]| {
+        keys.is_none() || (!listed.is_empty() && listed.len() < ids.len() && listed.iter().all(only_adjusts))
+    };
+    let (ids, count) = match (ids.filter(is_partial), keys) {
+        (Some(ids), _) => (ids, ids.len()),
+        (None, Some(NodesKeys::Count(count))) => (&[][..], usize::try_from(*count).unwrap_or(usize::MAX)),
+        (None, Some(NodesKeys::Named(nodes))) => (&[][..], nodes.len()),
+        (None, None) => return Err(at.error("is missing, and no graph or trace stands in for it")),
+    };
+    if !(1..=NodeId::MOST_NODES).contains(&count) {
+        return Err(at.error(format!("a scenario has from 1 to {} nodes, not {count}", NodeId::MOST_NODES)));
     }
+    // A resolver would take an id such as `7` for an address.
+    let is_host_name = |id: &&str| id.starts_with(|c: char| c.is_ascii_alphabetic()) && check_name(id).is_ok();
+    let distinct = HashSet::<String>::from_iter(ids.iter().copied().filter(is_host_name).map(str::to_ascii_lowercase));
+    let mut names = Names::default();
+    for index in 0..count {
+        let name = match listed.get(index).filter(|_| ids.is_empty()) {
+            Some((name, _)) => name.0.clone(),
+            None if distinct.len() == count => ids[index].to_owned(),
+            None => format!("node{}", index + 1),
+        };
+        check_name(&name).map_err(|cause| at.key(&name).error(cause))?;
+        if let Some(twin) = names.names.insert(name.to_ascii_lowercase(), name.clone()) {
+            return Err(at.key(&name).error(format!("there is already a node `{twin}`")));
+        }
+    }
+    names.add_ids(ids, &Vec::from_iter(NodeId::all(count)));
+    let mut nodes = vec![NodeKeys::default(); count];
+    for (name, node) in listed {
+        nodes[names.find_at(name, &at.key(&name.0))?.index()] = node.clone();
+    }
+    Ok((names, nodes))
 }
 
 /// The nodes' names in order. Like host names, they are found in any letter case.
-pub struct Names(IndexMap<String, String>);
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    names: IndexMap<String, String>,
+    /// What a graph or a trace calls them, which will do in place of a name.
+    ids: IndexMap<String, NodeId>,
+}
 
 impl Names {
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.names.len()
     }
 
     pub fn get(&self, index: usize) -> &str {
-        &self.0[index]
+        &self.names[index]
+    }
+
+    pub fn id_of(&self, node: NodeId) -> Option<&str> {
+        self.ids.iter().find(|(_, known)| **known == node).map(|(id, _)| id.as_str())
+    }
+
+    fn by_name(&self, name: &str) -> Option<NodeId> {
+        self.names.get_index_of(&name.to_ascii_lowercase()).map(NodeId::new)
+    }
+
+    fn by_name_or_id(&self, word: &str) -> Option<NodeId> {
+        self.by_name(word).or_else(|| self.ids.get(word).copied())
     }
 
     pub fn find(&self, name: &str) -> Result<NodeId, String> {
-        let index = self.0.get_index_of(&name.to_ascii_lowercase());
-        index.map(NodeId::new).ok_or_else(|| unknown_word("node", name, self.0.values().map(String::as_str)))
+        self.by_name_or_id(name).ok_or_else(|| unknown_word("node", name, self.names.values().map(String::as_str)))
+    }
+
+    fn add_ids(&mut self, ids: &[&str], nodes: &[NodeId]) {
+        if self.ids.is_empty() && ids.iter().all(|id| self.by_name(id).is_none()) {
+            self.ids.extend(ids.iter().map(|id| (*id).to_owned()).zip(nodes.iter().copied()));
+        }
+    }
+
+    /// The node for each of a file's ids: by name, or else in natural order, or else by numbers that count from 0.
+    pub fn adopt(&mut self, ids: &[&str]) -> Result<Vec<NodeId>, String> {
+        let by_number = |id: &&str| id.parse().ok().filter(|index| *index < self.count()).map(NodeId::new);
+        let in_order = || {
+            let mut places = Vec::from_iter(0..ids.len());
+            places.sort_by(|a, b| alphanumeric_sort::compare_str(ids[*a], ids[*b]));
+            let mut nodes = vec![NodeId::new(0); ids.len()];
+            places.into_iter().enumerate().for_each(|(rank, place)| nodes[place] = NodeId::new(rank));
+            nodes
+        };
+        let are_distinct = |nodes: &Vec<NodeId>| HashSet::<&NodeId>::from_iter(nodes).len() == ids.len();
+        let by_keys: Option<Vec<NodeId>> =
+            ids.iter().map(|id| self.ids.get(*id).copied().or(self.by_name(id))).collect();
+        let nodes = by_keys
+            .filter(are_distinct)
+            .or_else(|| (ids.len() == self.count()).then(in_order))
+            .or_else(|| ids.iter().map(by_number).collect::<Option<_>>().filter(are_distinct));
+        let nodes = nodes.ok_or_else(|| {
+            format!(
+                "the file has {} nodes and the scenario {}: make them agree, or leave `nodes` out",
+                ids.len(),
+                self.count()
+            )
+        })?;
+        self.add_ids(ids, &nodes);
+        Ok(nodes)
     }
 
     pub fn find_at(&self, name: &Text, at: &At<'_>) -> Result<NodeId, InputError> {

@@ -1,6 +1,6 @@
-//! `mobility:` and `position:`: where each node is.
+//! `position:`, `layout:` and `mobility:`: where each node is.
 
-use std::path::Path;
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use node_agent::hosting::unknown_word;
@@ -9,150 +9,231 @@ use serde::Deserialize;
 
 use super::build::Context;
 use super::document::At;
-use super::values::{Length, Pair, Span, Speed, Text, choose};
-use crate::input::{InputError, read_text};
-use crate::mobility::waypoint::RandomWaypoint;
-use crate::mobility::{Track, ns2};
-use crate::radio::Link;
-
-pub const MOST_TRACE_MEGABYTES: u64 = 1024;
-const MOST_WAYPOINTS: usize = 20_000_000;
+use super::models;
+use super::values::{Count, Length, Pair, PositiveSpan, Share, Span, Speed, Switch, Text, choose};
+use crate::input::InputError;
+use crate::mobility::Track;
+use crate::mobility::formats::{Trace, TracedNode};
+use crate::mobility::layout::Layout;
+use crate::mobility::models::Area;
+use crate::node::NodeId;
+use crate::radio::{self, Link, NodeChange};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]
 pub struct MobilityKeys {
-    trace: Option<Text>,
+    /// A file of ns-2, BonnMotion, SUMO or the ONE, gzipped or not.
+    pub trace: Option<Text>,
+    /// Where the content cannot tell: ns2, core, bonnmotion-2d, bonnmotion-3d, sumo, sumo-geo or one.
+    pub format: Option<Text>,
     /// From a trace's ids to node names.
-    map: Option<IndexMap<Text, Text>>,
-    model: Option<Text>,
+    pub map: Option<IndexMap<Text, Text>>,
+    /// The time in the trace that is the run's time zero.
+    start: Option<Span>,
+    /// random-waypoint, random-walk, gauss-markov or group.
+    pub model: Option<Text>,
+    /// Width and height.
+    pub area: Option<Pair<Length>>,
+    pub min_speed: Option<Speed>,
+    pub max_speed: Option<Speed>,
+    /// At each waypoint.
+    pub pause: Option<Span>,
+    /// Start as if the model had long been running.
+    pub steady_state: Option<Switch>,
+    /// Between changes of speed and direction.
+    pub interval: Option<PositiveSpan>,
+    /// How much of its speed and direction a node keeps from one interval to the next.
+    pub memory: Option<Share>,
+    pub groups: Option<Count>,
+    /// How far a member strays from its group's centre.
+    pub radius: Option<Length>,
+}
+
+impl MobilityKeys {
+    /// Refuses a key that `owner` does not take.
+    pub fn allow_only(&self, allowed: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
+        let keys = [
+            ("format", self.format.is_some()),
+            ("map", self.map.is_some()),
+            ("start", self.start.is_some()),
+            ("area", self.area.is_some()),
+            ("min_speed", self.min_speed.is_some()),
+            ("max_speed", self.max_speed.is_some()),
+            ("pause", self.pause.is_some()),
+            ("steady_state", self.steady_state.is_some()),
+            ("interval", self.interval.is_some()),
+            ("memory", self.memory.is_some()),
+            ("groups", self.groups.is_some()),
+            ("radius", self.radius.is_some()),
+        ];
+        at.refuse_idle_keys(&keys, allowed, owner)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LayoutKeys {
+    /// line, grid, ring or random.
+    #[serde(rename = "type")]
+    kind: Option<Text>,
+    /// From one node to the next.
+    spacing: Option<Length>,
+    columns: Option<Count>,
+    /// Width and height.
     area: Option<Pair<Length>>,
-    min_speed: Option<Speed>,
-    max_speed: Option<Speed>,
-    pause: Option<Span>,
 }
 
-/// A trace's nodes by id.
-pub type TracedNodes = Vec<(String, Track)>;
-
-pub fn read_trace(path: &Path, warnings: &mut Vec<String>) -> Result<TracedNodes, InputError> {
-    parse_trace(path, &read_text(path, MOST_TRACE_MEGABYTES)?, warnings)
+impl From<Text> for LayoutKeys {
+    fn from(kind: Text) -> Self {
+        Self { kind: Some(kind), ..Self::default() }
+    }
 }
 
-fn parse_trace(path: &Path, text: &str, warnings: &mut Vec<String>) -> Result<TracedNodes, InputError> {
-    let trace = ns2::read(text).map_err(|note| note.in_file(path))?;
-    warnings.extend(trace.warnings.into_iter().map(|note| note.in_file(path).0));
-    Ok(trace.nodes)
+#[derive(Default)]
+pub struct Placement {
+    pub tracks: Vec<Option<Track>>,
+    /// When nodes of a trace enter and leave.
+    pub comings_and_goings: Vec<NodeChange>,
 }
 
-pub fn tracks(
-    mobility: Option<&MobilityKeys>,
-    links: &[Vec<Link>],
+/// A `position` comes first, then the mobility, and then the layout.
+pub fn resolve(
+    (mobility, trace): (Option<&MobilityKeys>, Option<Trace>),
+    layout: Option<&LayoutKeys>,
     context: &Context<'_>,
     warnings: &mut Vec<String>,
-) -> Result<Vec<Option<Track>>, InputError> {
-    let mut tracks: Vec<Option<Track>> =
-        context.nodes.iter().map(|node| node.position.map(|point| Track::fixed(point.0))).collect();
-    let at = context.root.key("mobility");
-    match mobility {
-        None => {}
-        Some(keys @ MobilityKeys { trace: Some(file), model: None, .. }) => {
-            let model_keys = [
-                ("area", keys.area.is_some()),
-                ("min_speed", keys.min_speed.is_some()),
-                ("max_speed", keys.max_speed.is_some()),
-                ("pause", keys.pause.is_some()),
-            ];
-            if let Some((key, _)) = model_keys.iter().find(|(_, is_given)| *is_given) {
-                return Err(at.key(key).error("belongs to a `model`, and would not change a `trace`"));
+) -> Result<Placement, InputError> {
+    let tracks = context.nodes.iter().map(|node| node.position.map(|point| Track::fixed(point.0))).collect();
+    let (mut placement, at) = (Placement { tracks, ..Placement::default() }, context.root.key("mobility"));
+    match (mobility, trace) {
+        (None, _) => {}
+        (Some(keys @ MobilityKeys { model: None, .. }), Some(trace)) => {
+            keys.allow_only(&["format", "map", "start"], "a `trace`", &at)?;
+            let chosen = match &keys.map {
+                Some(map) => choose_by_map(&trace.nodes, map, context)?,
+                None => choose_in_order(trace.nodes, &placement.tracks, context)?,
+            };
+            chosen.into_iter().for_each(|(node, traced)| placement.follow(node, traced, keys.start));
+            warnings
+                .extend(placement.warning_of_an_idle_trace(context.end).map(|cause| at.key("trace").error(cause).0));
+        }
+        (Some(keys @ MobilityKeys { trace: None, model: Some(name), .. }), _) => {
+            models::generate(keys, name, &mut placement.tracks, context)?
+        }
+        _ => return Err(at.error("give either `trace` or `model`")),
+    }
+    if let Some(keys) = layout {
+        let at = context.root.key("layout");
+        let layout = read_layout(keys, &at)?;
+        let unplaced: Vec<&mut Option<Track>> = placement.tracks.iter_mut().filter(|track| track.is_none()).collect();
+        let count = unplaced.len();
+        if count == 0 {
+            return Err(at.error("places no node, since each has a `position` or follows `mobility`"));
+        }
+        for (index, track) in unplaced.into_iter().enumerate() {
+            *track = Some(Track::fixed(layout.place(index, count, Random::new(context.seed, "layout", index as u64))));
+        }
+    }
+    Ok(placement)
+}
+
+impl Placement {
+    fn follow(&mut self, node: NodeId, traced: TracedNode, start: Option<Span>) {
+        let traced = if let Some(Span(start)) = start { traced.since(start.as_secs_f64()) } else { traced };
+        let mut switch = |at: Time, is_on: bool| {
+            self.comings_and_goings.push(NodeChange { at, node, switch: radio::Switch::Presence, is_on })
+        };
+        if !traced.is_present(0.0) {
+            switch(Time::ZERO, false);
+        }
+        for (first, last) in traced.stays.into_iter().filter(|(_, last)| *last >= 0.0) {
+            if first > 0.0 {
+                switch(Time::from_secs_f64(first), true);
             }
-            let (path, text) = at.key("trace").read_file(&file.0, MOST_TRACE_MEGABYTES)?;
-            let traced = parse_trace(&path, &text, warnings)?;
-            match &keys.map {
-                Some(map) => assign_by_map(&traced, map, &mut tracks, context)?,
-                None => assign_in_order(traced, &mut tracks, &at)?,
+            if last.is_finite() {
+                switch(Time::from_secs_f64(last) + Duration::from_nanos(1), false);
             }
         }
-        Some(keys @ MobilityKeys { trace: None, map: None, model: Some(model), .. }) => {
-            generate(keys, model, &mut tracks, context)?
-        }
-        Some(_) => return Err(at.error("give either `trace`, with `map` if you need it, or `model`")),
+        self.tracks[node.index()] = Some(traced.track);
     }
 
-    let mut is_linked: Vec<bool> = links.iter().map(|links| !links.is_empty()).collect();
-    links.iter().flatten().for_each(|link| is_linked[link.to.index()] = true);
-    match (0..tracks.len()).find(|index| tracks[*index].is_none() && !is_linked[*index]) {
-        // Among declared links, a node without any is simply cut off.
-        Some(index) if !is_linked.contains(&true) || tracks.iter().any(Option::is_some) => {
-            Err(context.node_at(index).error(format!(
-                "{} is nowhere: give it a `position`, or give the scenario `mobility` or `links` that include it",
+    /// Traces of a city often begin at the time of day.
+    fn warning_of_an_idle_trace(&self, end: Time) -> Option<String> {
+        let moving = self.tracks.iter().flatten().filter(|track| track.moves());
+        let first = moving.map(|track| track.waypoints()[0].seconds).reduce(f64::min)?;
+        (first >= end.as_secs_f64()).then(|| format!("begins at {first} s, after the run's end: set `mobility.start`"))
+    }
+
+    /// Refuses a node that could hear no other. Among declared links, a node without any is simply cut off.
+    pub fn check(&self, links: &[Vec<Link>], has_graph: bool, context: &Context<'_>) -> Result<(), InputError> {
+        let mut is_linked: Vec<bool> = links.iter().map(|links| !links.is_empty()).collect();
+        links.iter().flatten().for_each(|link| is_linked[link.to.index()] = true);
+        let is_all_declared = (has_graph || is_linked.contains(&true)) && self.tracks.iter().all(Option::is_none);
+        match (0..links.len()).find(|index| self.tracks[*index].is_none() && !is_linked[*index]) {
+            Some(index) if !is_all_declared => Err(context.node_at(index).error(format!(
+                "{} is nowhere: give it a `position`, or give the scenario a `layout`, `mobility` or `links` that include it",
                 context.names.get(index)
-            )))
+            ))),
+            _ => Ok(()),
         }
-        _ => Ok(tracks),
     }
 }
 
-fn assign_in_order(traced: TracedNodes, tracks: &mut [Option<Track>], at: &At<'_>) -> Result<(), InputError> {
-    let unplaced: Vec<&mut Option<Track>> = tracks.iter_mut().filter(|track| track.is_none()).collect();
+fn read_layout(keys: &LayoutKeys, at: &At<'_>) -> Result<Layout, InputError> {
+    /// With the default radio, only neighbours hear each other: a grid's diagonal is out of range.
+    const DEFAULT_SPACING: f64 = 120.0;
+    let (spacing, columns) =
+        (keys.spacing.map_or(DEFAULT_SPACING, |length| length.0), keys.columns.map(|count| count.0));
+    let area = keys.area.as_ref().map(|area| Area(area.0.map(|side| side.0)));
+    let layouts = [
+        ("line", (Some(Layout::Line { spacing }), &["spacing"][..])),
+        ("grid", (Some(Layout::Grid { spacing, columns }), &["spacing", "columns"])),
+        ("ring", (Some(Layout::Ring { spacing }), &["spacing"])),
+        ("random", (area.map(Layout::Random), &["area"])),
+    ];
+    let Text(kind) = keys.kind.as_ref().ok_or_else(|| at.error("`type` is missing"))?;
+    let (layout, allowed) = choose("layout", kind, &layouts).map_err(|cause| at.key("type").error(cause))?;
+    let given = [("spacing", keys.spacing.is_some()), ("columns", columns.is_some()), ("area", area.is_some())];
+    at.refuse_idle_keys(&given, allowed, &format!("a `{kind}` layout"))?;
+    layout.ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))
+}
+
+/// By name if the ids are the very names of the nodes that have no position.
+fn choose_in_order(
+    traced: Vec<TracedNode>,
+    tracks: &[Option<Track>],
+    context: &Context<'_>,
+) -> Result<Vec<(NodeId, TracedNode)>, InputError> {
+    let mut unplaced: Vec<NodeId> = NodeId::all(tracks.len()).filter(|node| tracks[node.index()].is_none()).collect();
     if unplaced.len() != traced.len() {
-        return Err(at.key("trace").error(format!(
-            "the trace has {} nodes, but the scenario has {} without a `position`: make them agree, or choose with `mobility.map`",
+        return Err(context.root.key("mobility").key("trace").error(format!(
+            "the trace has {} nodes, but the scenario has {} without a `position`: make them agree, leave `nodes` out, or choose with `mobility.map`",
             traced.len(),
             unplaced.len()
         )));
     }
-    unplaced.into_iter().zip(traced).for_each(|(slot, (_, track))| *slot = Some(track));
-    Ok(())
+    let named: Vec<NodeId> = traced.iter().map_while(|node| context.names.find(&node.id).ok()).collect();
+    if std::collections::BTreeSet::from_iter(&named).into_iter().eq(&unplaced) {
+        unplaced = named;
+    }
+    Ok(unplaced.into_iter().zip(traced).collect())
 }
 
-fn assign_by_map(
-    traced: &TracedNodes,
+fn choose_by_map(
+    traced: &[TracedNode],
     map: &IndexMap<Text, Text>,
-    tracks: &mut [Option<Track>],
     context: &Context<'_>,
-) -> Result<(), InputError> {
+) -> Result<Vec<(NodeId, TracedNode)>, InputError> {
+    let mut chosen = IndexMap::new();
     for (Text(id), name) in map {
         let at = context.root.key("mobility").key("map").key(id);
-        let found = traced.iter().find(|(known, _)| known == id);
-        let (_, track) =
-            found.ok_or_else(|| at.error(unknown_word("trace id", id, traced.iter().map(|(id, _)| id.as_str()))))?;
-        if tracks[context.names.find_at(name, &at)?.index()].replace(track.clone()).is_some() {
+        let found = traced.iter().find(|node| node.id == *id);
+        let found =
+            found.ok_or_else(|| at.error(unknown_word("trace id", id, traced.iter().map(|node| node.id.as_str()))))?;
+        let node = context.names.find_at(name, &at)?;
+        if chosen.insert(node, found.clone()).is_some() || context.nodes[node.index()].position.is_some() {
             return Err(at.error(format!("{} already has a position or a trace id", name.0)));
         }
     }
-    Ok(())
-}
-
-/// A node that has a `position` stays there.
-fn generate(
-    keys: &MobilityKeys,
-    model: &Text,
-    tracks: &mut [Option<Track>],
-    context: &Context<'_>,
-) -> Result<(), InputError> {
-    let at = context.root.key("mobility");
-    choose("model", &model.0, &[("random-waypoint", ())]).map_err(|cause| at.key("model").error(cause))?;
-    let area = keys.area.as_ref().ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))?;
-    let max_speed = keys.max_speed.ok_or_else(|| at.error("`max_speed` is missing"))?.0;
-    // With speeds down to zero, ever more nodes are caught on slow legs, and the network grinds to a halt.
-    let min_speed = keys.min_speed.map_or(max_speed / 10.0, |speed| speed.0);
-    if min_speed > max_speed {
-        return Err(at.key("min_speed").error(format!("is above max_speed ({max_speed} m/s)")));
-    }
-    let model = RandomWaypoint {
-        area: area.0.map(|side| side.0),
-        min_speed,
-        max_speed,
-        pause: keys.pause.map_or_else(Default::default, |pause| pause.0),
-    };
-    let most_each = MOST_WAYPOINTS / tracks.len();
-    for (track, index) in tracks.iter_mut().zip(0..).filter(|(track, _)| track.is_none()) {
-        let generated = model.track(Random::new(context.seed, "mobility", index), context.end - Time::ZERO, most_each);
-        *track = Some(generated.ok_or_else(|| {
-            at.error(format!(
-                "needs over {MOST_WAYPOINTS} waypoints: the area is too small for the speed and the duration"
-            ))
-        })?);
-    }
-    Ok(())
+    Ok(chosen.into_iter().collect())
 }

@@ -1,6 +1,8 @@
 //! `routing:` and routing profiles.
 
 use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use node_agent::hosting::{Identity, Router, SettingValues};
@@ -9,16 +11,17 @@ use serde::Deserialize;
 use serde_yaml::Value;
 
 use super::build::Context;
+use super::daemon::{DaemonKeys, likely_slips};
 use super::document::{At, Document};
 use super::profiles::Kind;
 use super::values::{Text, scalar_text};
 use super::{Agent, Node, Routing};
 use crate::input::InputError;
 use crate::node::MTU;
-use crate::workload::Program;
+use crate::program::Daemon;
 
 const DEFAULT_PROFILE: &str = "aodv";
-const CHOOSING_KEYS: [&str; 3] = ["protocol", "profile", "command"];
+const CHOOSING_KEYS: [&str; 2] = ["protocol", "profile"];
 
 /// What every protocol of a study takes from the scenario's routing: how broken links are noticed, and the queue.
 const EQUAL_TERMS: [&str; 10] = [
@@ -97,7 +100,11 @@ pub fn resolve(
         };
         Ok(Node { name: context.names.get(index).to_owned(), routing })
     });
-    let nodes = nodes.collect::<Result<_, InputError>>()?;
+    let nodes: Vec<Node> = nodes.collect::<Result<_, InputError>>()?;
+    let slips: BTreeMap<String, &str> = nodes.iter().filter_map(Node::daemon).flat_map(likely_slips).collect();
+    for (word, likely) in slips {
+        warnings.push(at.error(format!("`{{{word}}}` is passed on as it is; did you mean `{{{likely}}}`?")).0);
+    }
     Ok((common.name, nodes))
 }
 
@@ -111,20 +118,23 @@ fn overlay<'a>(
     let text_of = |key: &str, value: &Value| scalar_text(value).map_err(|cause| at.key(key).error(cause));
     let (choices, settings): (Vec<_>, Vec<_>) =
         keys.0.iter().partition(|(key, _)| CHOOSING_KEYS.contains(&key.as_str()));
-    let misspelt_choice =
-        settings.iter().find_map(|(key, _)| Some((key, node_agent::hosting::nearest_word(key, CHOOSING_KEYS)?)));
+    let misspelt_choice = settings.iter().find_map(|(key, _)| {
+        Some((
+            key,
+            node_agent::hosting::nearest_word(key, CHOOSING_KEYS.into_iter().chain(["command"]))
+                .filter(|likely| likely != key)?,
+        ))
+    });
     let mut draft = match (choices.as_slice(), misspelt_choice) {
         ([], Some((key, likely))) => {
             return Err(at.key(key).error(format!("unknown key `{key}`; did you mean `{likely}`?")));
         }
-        ([], None) => inherited.ok_or_else(|| at.error("`protocol` is missing"))?,
-        ([(key, words)], _) if *key == "command" => {
-            let program = read_program(words, &at.key("command"))?;
-            Draft::new(
-                program.words[0].rsplit('/').next().unwrap_or_default(),
-                Base::Plain(Routing::Command(program.clone())),
-            )
+        ([], None) if keys.0.contains_key("command") => {
+            let program = keys.0["command"].get(0).and_then(Value::as_str).unwrap_or("daemon");
+            let name = program.rsplit('/').next().unwrap_or_default();
+            Draft::new(name, Base::Plain(Routing::Command(Arc::new(Daemon::new(name)))))
         }
+        ([], None) => inherited.ok_or_else(|| at.error("`protocol` is missing"))?,
         ([(key, name)], _) => {
             let name = text_of(key, name)?;
             // Inside a profile the protocol comes first, or the profile `aodv` would name itself.
@@ -133,8 +143,13 @@ fn overlay<'a>(
                 None => named(&name, at, depth, registry)?,
             }
         }
-        _ => return Err(at.error("give only one of `protocol`, `profile` and `command`")),
+        _ => return Err(at.error("give only one of `protocol` and `profile`")),
     };
+    if let Base::Plain(Routing::Command(daemon)) = &mut draft.base {
+        let settings = settings.into_iter().map(|(key, value)| (key.as_str().into(), value.clone())).collect();
+        at.read::<DaemonKeys>(Value::Mapping(settings))?.apply(Arc::make_mut(daemon), at)?;
+        return Ok(draft);
+    }
     for (key, value) in settings {
         if matches!(draft.base, Base::Plain(_)) {
             return Err(at.key(key).error(format!("`{}` takes no settings", draft.name)));
@@ -167,20 +182,14 @@ fn from_profile<'a>(
     depth: usize,
     registry: &Registry,
 ) -> Result<Draft<'a>, InputError> {
-    let draft = overlay(None, &profile.read()?, &profile.root(), depth + 1, registry)?;
+    let mut draft = overlay(None, &profile.read()?, &profile.root(), depth + 1, registry)?;
     draft.finish(&profile.root())?;
+    if let Base::Plain(Routing::Command(daemon)) = &mut draft.base
+        && daemon.program.is_none()
+    {
+        Arc::make_mut(daemon).name = Path::new(name).file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+    }
     Ok(Draft { settings: draft.settings, ..Draft::new(name, draft.base) })
-}
-
-pub fn read_program(words: &Value, at: &At<'_>) -> Result<Program, InputError> {
-    let words = words.as_sequence().filter(|words| !words.is_empty());
-    let words = words
-        .ok_or_else(|| at.error("expected a list such as [program, argument]; no shell splits a line into words"))?;
-    let word = |(index, word): (usize, &Value)| match scalar_text(word) {
-        Ok(word) if word.contains('\0') => Err(at.item(index).error("has a NUL character")),
-        text => text.map_err(|cause| at.item(index).error(cause)),
-    };
-    Ok(Program { words: words.iter().enumerate().map(word).collect::<Result<_, _>>()?, folder: at.folder() })
 }
 
 impl Draft<'_> {

@@ -48,7 +48,17 @@ fn a_fault_is_named_with_its_file_line_and_cause() {
         ("workloads:\n  - {type: ping, from: a, to: a}", 4, "two different nodes"),
         ("workloads:\n  - {type: ping, from: a, to: b, start: 10s}", 4, "end of the run"),
         ("expect:\n  - lost == 0\n  - delivry > 5%", 5, "did you mean `delivery`?"),
-        ("events:\n\t- at: 1s", 4, "not tabs"),
+        ("events:\n\t- at: 1s\n\t\tnode: a\n    state: up\n\t\t\tx: 1", 4, "not tabs"),
+        ("Radio:\n  Data-Rate: 3Mbit/s", 4, "1, 2, 5.5, 11 Mbit/s"),
+        ("seed: 1\nSEED: 2", 4, "comes twice"),
+        ("routing:\n  command: [d]\n  setle: 1s", 5, "did you mean `settle`?"),
+        ("routing:\n  profile: babeld\n  control: [udp]", 5, "`udp 6696`"),
+        ("routing:\n  command: [d]\n  files:\n    ../x: y", 6, "cannot be a name"),
+        ("layout: line", 3, "places no node"),
+        ("mobility:\n  model: random-walk\n  pause: 1s", 5, "no effect on the `random-walk` model"),
+        ("mobility: {model: group, area: [90, 900], max_speed: 1}", 3, "does not fit"),
+        ("events:\n  - {at: 1s, partition: [a, b]}", 4, "one side"),
+        ("events:\n  - {at: 1s, link: [a, b], rate: 1Mbit/s}", 4, "joined by radio"),
     ] {
         let error = parse(&format!("{PAIR}{lines}\n"), &[]).unwrap_err().0;
         assert!(error.starts_with(&format!("t.yaml:{line}: ")) && error.contains(cause), "{lines}\n{error}");
@@ -61,6 +71,37 @@ fn a_fault_in_an_override_is_blamed_on_the_override() {
         let error = parse(PAIR, &[change]).unwrap_err().0;
         assert!(error.starts_with(&format!("--set {change}: ")), "{error}");
     }
+}
+
+#[test]
+fn a_file_as_people_type_it_is_the_same_scenario() {
+    let resolved = |text: &str| format!("{:?}", parse(text, &[]).unwrap());
+    let clean =
+        "duration: 9s\nnodes: [A, b]\nlinks:\n  - between: [A, b]\n    rate: 2Mbit/s\nradio:\n  data_rate: 1Mbit/s";
+    for typed in [
+        "Duration:   9 S\n\nNODES: [A, b]\nLinks:\n  - Between: [a, B]\n    rate: 2 Mbps  \nradio: {Data-Rate: 1 mbps}",
+        "duration:\t9s\nnodes: [A, b]\nlinks:\n\t- between: [A, b]\n\t  rate: 2Mbit/s\nradio:\n\tdata_rate: 1Mbit/s",
+        "x-fast: &fast {rate: 2Mbit/s}\nduration: 9s\nnodes: &all [A, b]\nlinks: [{<<: *fast, between: *all}]\nradio: {data_rate: 1Mbit/s}",
+    ] {
+        assert!(resolved(typed) == resolved(clean), "{typed}");
+    }
+}
+
+#[test]
+fn layouts_put_neighbours_one_spacing_apart() {
+    let places = |layout: &str| {
+        let world = parse("duration: 1s\nnodes: 6", &[&format!("layout={layout}")]).unwrap().world;
+        Vec::from_iter(world.tracks.iter().flatten().map(|track| track.position(Time::ZERO)))
+    };
+    let corner = |layout: &str| places(layout).last().map(|place| [place.x, place.y]).unwrap();
+    assert_eq!(
+        [corner("line"), corner("grid"), corner("{type: grid, columns: 2, spacing: 5}")],
+        [[600.0, 0.0], [240.0, 120.0], [5.0, 10.0]]
+    );
+    let ring = places("{type: ring, spacing: 50}");
+    assert!((0..6).all(|index| (ring[index].distance(ring[(index + 1) % 6]) - 50.0).abs() < 1e-9));
+    let random = places("{type: random, area: [1000, 10]}");
+    assert!(random.iter().all(|place| place.x < 1000.0 && place.y < 10.0) && random.iter().any(|place| place.x > 10.0));
 }
 
 #[test]

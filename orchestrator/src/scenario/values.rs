@@ -11,10 +11,10 @@ use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_yaml::Value;
 
-use crate::units::{Db, parse_attenuation, parse_bit_rate, parse_share};
+use crate::units::{Db, parse_attenuation, parse_rate, parse_share};
 
 /// Any single value, as text.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Text(pub String);
 
 impl<'de> Deserialize<'de> for Text {
@@ -62,7 +62,7 @@ parsed_from_text! {
     Seed(u64) = |text| text.parse().map_err(|_| format!("`{text}` is not a whole number from 0 up"));
     Count(usize) = |text| text.parse().ok().filter(|count| *count > 0).ok_or_else(|| format!("`{text}` is not a whole number from 1 up"));
     Tos(u8) = |text| text.parse().ok().filter(|byte| byte % 4 == 0).ok_or_else(|| format!("`{text}` is not a multiple of 4 from 0 to 252"));
-    Coordinate(f64) = |text| within(text, parse_quantity(text, "a distance", "120", METRES)?, -1e9, 1e9, "m");
+    Coordinate(f64) = parse_coordinate;
     Length(f64) = |text| within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m");
     Range(f64) = |text| match text.eq_ignore_ascii_case("none") {
         true => Ok(f64::INFINITY),
@@ -71,7 +71,7 @@ parsed_from_text! {
     Speed(f64) = |text| {
         within(text, parse_quantity(text, "a speed", "10m/s", &[("m/s", 1.0), ("km/h", 1.0 / 3.6), ("", 1.0)])?, 0.0, 1e5, "m/s")
     };
-    Rate(BitRate) = |text| Ok(BitRate(within(text, parse_bit_rate(text)?, 1.0, 1e12, "bit/s")?));
+    Rate(BitRate) = parse_rate;
     Bytes(usize) = |text| match parse_quantity(text, "a size", "64", &[("", 1.0), ("B", 1.0), ("bytes", 1.0)])? {
         bytes if bytes.fract() == 0.0 && bytes >= 0.0 => Ok(bytes as usize),
         _ => Err(format!("`{text}` is not a whole number of bytes")),
@@ -85,6 +85,10 @@ parsed_from_text! {
     };
     Frequency(f64) = |text| within(text, parse_quantity(text, "a frequency", "2.4GHz", &[("GHz", 1e9), ("MHz", 1e6)])?, 1e8, 1e11, "Hz");
     Exponent(f64) = |text| within(text, parse_quantity(text, "a number", "3", &[("", 1.0)])?, 1.0, 10.0, "");
+}
+
+pub fn parse_coordinate(text: &str) -> Result<f64, String> {
+    within(text, parse_quantity(text, "a distance", "120", METRES)?, -1e9, 1e9, "m")
 }
 
 fn within(text: &str, value: f64, least: f64, most: f64, unit: &str) -> Result<f64, String> {

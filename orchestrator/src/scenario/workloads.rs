@@ -1,6 +1,6 @@
 //! `workloads:`.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use node_agent::{Random, Time};
@@ -10,8 +10,8 @@ use serde_yaml::Value;
 use super::Node;
 use super::build::Context;
 use super::classes::{Class, Classes};
+use super::daemon::{read_environment, read_program};
 use super::document::At;
-use super::routing::read_program;
 use super::values::{Bytes, Count, Moment, PositiveSpan, Rate, Span, Text, Tos, check_name, choose};
 use crate::input::InputError;
 use crate::node::{MTU, NodeId};
@@ -44,6 +44,7 @@ pub struct WorkloadKeys {
     tos: Option<Tos>,
     node: Option<Text>,
     command: Option<Value>,
+    env: Option<BTreeMap<Text, Value>>,
     timeout: Option<PositiveSpan>,
     exit_code: Option<Text>,
 }
@@ -88,6 +89,7 @@ impl WorkloadKeys {
         let exec_keys = [
             ("node", self.node.is_some()),
             ("command", self.command.is_some()),
+            ("env", self.env.is_some()),
             ("timeout", self.timeout.is_some()),
             ("exit_code", self.exit_code.is_some()),
         ];
@@ -183,7 +185,8 @@ fn exec(
         ),
     };
     let deadline = keys.timeout.map_or(context.end, |timeout| context.end.min(start + timeout.0));
-    Ok(Exec { name, node, program, start, deadline, expected_exit_code })
+    let env = read_environment(&keys.env.clone().unwrap_or_default(), &at.key("env"))?;
+    Ok(Exec { name, node, program, env, start, deadline, expected_exit_code })
 }
 
 /// A ping or CBR workload, before its nodes are chosen.

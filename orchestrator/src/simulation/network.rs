@@ -1,7 +1,7 @@
 //! The nodes on the virtual clock, with as much of an IP stack as ping, CBR and the agents need.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
@@ -23,7 +23,7 @@ pub struct Network<'a> {
     medium: Medium<'a>,
     schedule: Schedule<'a>,
     ideal: IdealRoutes<'a>,
-    restarts: &'a [(Time, NodeId)],
+    restarts: VecDeque<(Time, NodeId)>,
     timers: BinaryHeap<Reverse<(Time, NodeId)>>,
     recorder: Recorder<'a>,
     spare_actions: Vec<Action>,
@@ -43,7 +43,7 @@ impl<'a> Network<'a> {
             medium: Medium::new(&scenario.world),
             schedule: Schedule::new(&scenario.flows),
             ideal: scenario.ideal_routes(),
-            restarts: &scenario.restarts,
+            restarts: scenario.agent_restarts(),
             timers: BinaryHeap::new(),
             recorder,
             spare_actions: Vec::new(),
@@ -56,7 +56,7 @@ impl<'a> Network<'a> {
     pub fn run_until(&mut self, end: Time) {
         loop {
             let timer = self.timers.peek().map_or(Time::NEVER, |Reverse((at, _))| *at);
-            let restart = self.restarts.first().map_or(Time::NEVER, |(at, _)| *at);
+            let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
             let now = timer.min(restart).min(self.ideal.next_update()).min(self.schedule.next_due());
             if let Some(outcome) = self.medium.poll(now.min(end)) {
                 self.on_outcome(&outcome);
@@ -81,8 +81,7 @@ impl<'a> Network<'a> {
     }
 
     fn restart_next(&mut self) {
-        let Some((&(now, node), later)) = self.restarts.split_first() else { return };
-        self.restarts = later;
+        let Some((now, node)) = self.restarts.pop_front() else { return };
         self.hosts[node.index()].router =
             self.scenario.node(node).agent().map(|agent| agent.router(node, self.scenario.world.seed));
         self.tell_agent(now, node, Input::Start { rebooted: true });
@@ -157,7 +156,8 @@ impl<'a> Network<'a> {
 
     fn send_workload_packet(&mut self, due: Due) {
         let flow = &self.scenario.flows[due.flow];
-        let message = wire::message(flow, due, self.recorder.packet_offered(due, due.at));
+        let Some(id) = self.recorder.packet_offered(due, due.at) else { return };
+        let message = wire::message(flow, due, id);
         let destination = flow.to.address();
         let envelope = Envelope { source: flow.from.address(), destination, ttl: INITIAL_TTL, tos: flow.tos };
         let packet = match flow.traffic {

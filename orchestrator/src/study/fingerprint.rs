@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
 
+use crate::program::{Daemon, Program};
 use crate::results::Clock;
-use crate::scenario::{Routing, Scenario};
-use crate::workload::Program;
+use crate::scenario::{Node, Scenario};
 
 struct Hasher(Sha256);
 
@@ -52,21 +52,21 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
         routing_name,
         nodes,
         world,
-        restarts,
+        transitions,
         workloads,
         flows,
         execs,
         expectations,
+        is_live: _,
+        names: _,
         study: _,
         warnings: _,
         needs_kernel: _,
     } = scenario;
     let mut hasher = Hasher(Sha256::new());
     let _ = write!(hasher, "{program}{clock:?}{name:?}{duration:?}{backend:?}{routing_name:?}{nodes:?}{world:?}");
-    let _ = write!(hasher, "{restarts:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
-    let daemons = nodes
-        .iter()
-        .filter_map(|node| if let Routing::Command(program) = &node.routing { Some(program) } else { None });
+    let _ = write!(hasher, "{transitions:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
+    let daemons = nodes.iter().filter_map(Node::daemon).flat_map(Daemon::programs);
     let files: std::collections::BTreeSet<PathBuf> =
         daemons.chain(execs.iter().map(|exec| &exec.program)).flat_map(files_of).collect();
     for file in files {
@@ -77,11 +77,7 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
 
 /// The program's executable, and those of its arguments that are files beside the scenario.
 fn files_of(program: &Program) -> Vec<PathBuf> {
-    let name = &program.words[0];
-    let on_path = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-        .map(|folder| folder.join(name))
-        .find(|path| path.is_file());
     let is_local = |(index, word): &(usize, &String)| *index == 0 || Path::new(word).is_relative();
     let named = program.words.iter().enumerate().filter(is_local).map(|(_, word)| program.folder.join(word));
-    named.filter(|path| path.is_file()).chain(on_path.filter(|_| !name.contains('/'))).collect()
+    named.filter(|path| path.is_file()).chain(program.executable()).collect()
 }

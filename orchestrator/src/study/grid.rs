@@ -9,22 +9,39 @@ use super::run_id;
 use crate::input::InputError;
 use crate::results::study::{Plan, PlannedRun};
 use crate::results::{Clock, FORMAT};
-use crate::scenario::{Override, Scenario};
+use crate::scenario::{Override, Purpose, Scenario};
 
 pub struct Grid<'a> {
     file: PathBuf,
     overrides: Vec<Override>,
     registry: &'a Registry,
     base: Scenario,
+    clock: Clock,
 }
 
 impl<'a> Grid<'a> {
     pub fn load(file: &Path, overrides: Vec<Override>, registry: &'a Registry) -> Result<Self, InputError> {
-        Ok(Self { base: Scenario::load(file, &overrides, registry)?, file: file.to_owned(), overrides, registry })
+        let base = Scenario::load(file, &overrides, registry)?;
+        let mut grid = Self {
+            clock: base.study.clock.unwrap_or(Clock::Virtual),
+            base,
+            file: file.to_owned(),
+            overrides,
+            registry,
+        };
+        if grid.base.study.clock.is_none() {
+            for number in 0..grid.runs_a_seed() {
+                if grid.scenario(number)?.0.needs_kernel.is_some() {
+                    grid.clock = Clock::Real;
+                    break;
+                }
+            }
+        }
+        Ok(grid)
     }
 
     pub fn clock(&self) -> Clock {
-        self.base.study.clock
+        self.clock
     }
 
     fn protocols(&self) -> Vec<String> {
@@ -32,8 +49,12 @@ impl<'a> Grid<'a> {
         if design.protocols.is_empty() { vec![self.base.routing_name.clone()] } else { design.protocols.clone() }
     }
 
+    fn runs_a_seed(&self) -> usize {
+        self.protocols().len() * self.base.study.axes.iter().map(|axis| axis.values.len()).product::<usize>()
+    }
+
     /// The seed changes slowest, so that a study that is cut short has as much of each protocol and value.
-    pub fn run(&self, number: usize, program: &str) -> Result<(Scenario, PlannedRun), InputError> {
+    fn scenario(&self, number: usize) -> Result<(Scenario, PlannedRun), InputError> {
         let (design, protocols) = (&self.base.study, self.protocols());
         let (protocol, mut rest) = (number % protocols.len(), number / protocols.len());
         let mut choices = Vec::new();
@@ -44,20 +65,24 @@ impl<'a> Grid<'a> {
         let seed = self.base.world.seed.wrapping_add(rest as u64);
         let (values, changes): (Vec<String>, Vec<Override>) = choices.into_iter().unzip();
         let overrides = [self.overrides.clone(), changes, vec![Override::flag("seed", &seed.to_string())]].concat();
-        let rival = (!design.protocols.is_empty()).then_some(protocol);
-        let scenario = Scenario::load_with_protocol(&self.file, &overrides, rival, self.registry)?;
-        if let Some(refusal) = scenario.needs_kernel.clone().filter(|_| design.clock == Clock::Virtual) {
+        let rival = if design.protocols.is_empty() { Purpose::Run } else { Purpose::Rival(protocol) };
+        let scenario = Scenario::load_for(rival, &self.file, &overrides, self.registry)?;
+        Ok((scenario, PlannedRun { id: String::new(), protocol: protocols[protocol].clone(), values, seed }))
+    }
+
+    pub fn run(&self, number: usize, program: &str) -> Result<(Scenario, PlannedRun), InputError> {
+        let (scenario, run) = self.scenario(number)?;
+        if let Some(refusal) = scenario.needs_kernel.clone().filter(|_| self.clock == Clock::Virtual) {
             return Err(refusal);
         }
-        let id = run_id(&scenario, design.clock, program);
-        Ok((scenario, PlannedRun { id, protocol: protocols[protocol].clone(), values, seed }))
+        let id = run_id(&scenario, self.clock, program);
+        Ok((scenario, PlannedRun { id, ..run }))
     }
 
     /// Reads every run's scenario, so that a fault in any is found before the first starts. Also gives their warnings.
     pub fn plan(&self, program: &str, includes_unsound: bool) -> Result<(Plan, IndexSet<String>), InputError> {
         let (design, protocols) = (&self.base.study, self.protocols());
-        let count =
-            design.seeds * protocols.len() * design.axes.iter().map(|axis| axis.values.len()).product::<usize>();
+        let count = design.seeds * self.runs_a_seed();
         let (mut runs, mut warnings, mut backends) = (Vec::new(), IndexSet::new(), IndexSet::new());
         for number in 0..count {
             let (scenario, run) = self.run(number, program)?;
@@ -72,7 +97,7 @@ impl<'a> Grid<'a> {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").to_owned(),
             scenario: self.base.name.clone(),
-            clock: design.clock,
+            clock: self.clock,
             backend: Vec::from_iter(backends).join(" and "),
             protocols,
             keys: design.axes.iter().map(|axis| axis.key.clone()).collect(),

@@ -3,13 +3,13 @@
 mod schedule;
 pub mod wire;
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use node_agent::Time;
 pub use schedule::{Due, Schedule};
 
 use crate::node::NodeId;
+use crate::program::{Environment, Program};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Traffic {
@@ -72,20 +72,13 @@ impl Flow {
     }
 }
 
-/// A program to run, with its arguments as they are.
-#[derive(Clone, Debug)]
-pub struct Program {
-    pub words: Vec<String>,
-    /// Where it runs: beside the file that names it.
-    pub folder: PathBuf,
-}
-
 /// A program that runs in a node for part of the run.
 #[derive(Clone, Debug)]
 pub struct Exec {
     pub name: String,
     pub node: NodeId,
     pub program: Program,
+    pub env: Environment,
     pub start: Time,
     /// When it is killed if it has not ended.
     pub deadline: Time,

@@ -123,6 +123,13 @@ impl<'a> Inspected<'a> {
         })
     }
 
+    /// A workload packet that stands unchanged somewhere in a frame of unknown format.
+    pub fn within(frame: &'a [u8]) -> Option<Self> {
+        const HEADERS: usize = 20 + TRANSPORT_HEADER;
+        let tag = frame.windows(MAGIC.len()).position(|bytes| bytes == MAGIC)?;
+        Self::of(&frame[tag.checked_sub(HEADERS)?..])
+    }
+
     /// Which workload packet this is, or is the reply to.
     pub fn id(&self) -> Option<PacketId> {
         match self.content {

@@ -82,6 +82,7 @@ impl Lab {
         command
             .args(arguments)
             .current_dir(self.0.path())
+            .env("TESTBED_TMPDIR", self.0.path())
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
@@ -90,6 +91,11 @@ impl Lab {
 
     pub fn testbed(&self, arguments: &[&str]) -> Ended {
         Ended::from(self.command_of(crate::TESTBED, arguments).output().unwrap())
+    }
+
+    /// Runs a command whose words have no spaces in them.
+    pub fn run(&self, line: &str) -> Ended {
+        self.testbed(&Vec::from_iter(line.split(' ')))
     }
 
     pub fn up_command(&self, clock: &str, flags: &[&str]) -> Command {
@@ -124,6 +130,8 @@ pub struct PacketRow {
     pub sent_s: f64,
     pub delay_ms: Option<f64>,
     pub hops: Option<u8>,
+    pub lost_to: Option<String>,
+    pub route: String,
 }
 
 #[derive(Debug)]

@@ -28,6 +28,7 @@ macro_rules! on_backends {
 #[path = "."]
 mod guest {
     mod both;
+    mod daemons;
     mod hwsim;
     mod netem;
 }

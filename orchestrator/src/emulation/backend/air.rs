@@ -11,7 +11,7 @@ use crate::emulation::network::Network;
 use crate::node::NodeId;
 use crate::radio::{Medium, Outcome};
 
-impl Antennas for Ports {
+impl Antennas<'_> for Ports {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
         Box::pin(network.add_veth(node))
     }

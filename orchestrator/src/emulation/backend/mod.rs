@@ -18,15 +18,19 @@ use node_agent::{BitRate, Dbm, Time};
 use super::network::Network;
 use super::witness::Witness;
 use crate::node::NodeId;
-use crate::radio::Link;
+use crate::radio::{Link, World};
 use crate::scenario::{Backend, Scenario};
 
 /// The links of a run. Its descriptor is readable when a node has sent something.
-pub trait Links: AsFd + Send {
+pub trait Links<'w>: AsFd + Send {
     /// Gives a node, whose namespace exists, its interface.
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
     /// Makes the links of time zero, once every node is attached.
     fn settle(&mut self) -> Result<()>;
+    /// Starts again from time zero, in another world of the same nodes.
+    fn enter(&mut self, world: &'w World);
+    /// The user has changed the world.
+    fn renew(&mut self, now: Time);
     /// When [`advance`](Self::advance) is next needed, if no node sends anything.
     fn next_due(&self) -> Time;
     fn advance(&mut self, now: Time, is_readable: bool, witness: &mut Witness<'_>) -> Result<()>;
@@ -39,8 +43,7 @@ pub trait Links: AsFd + Send {
 }
 
 /// Fails, before any node exists, if the kernel lacks what the scenario's backend needs.
-pub fn open<'a>(scenario: &'a Scenario) -> Result<Box<dyn Links + 'a>> {
-    let world = &scenario.world;
+pub fn open<'a>(scenario: &Scenario, world: &'a World) -> Result<Box<dyn Links<'a> + 'a>> {
     Ok(match scenario.backend {
         Backend::Air => Box::new(modelled::Modelled::new(world, ports::Ports::open(world.node_count())?)),
         Backend::Netem => Box::new(netem::Netem::open(world, scenario.largest_packet())?),

@@ -17,7 +17,7 @@ use crate::node::NodeId;
 use crate::radio::{Link, Medium, Outcome, World};
 
 /// How frames get from the nodes to the model and back.
-pub trait Antennas: AsFd + Send {
+pub trait Antennas<'w>: AsFd + Send {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
     fn receive(&mut self) -> io::Result<Option<Arrival>>;
     fn hand_over(&mut self, outcome: &Outcome, medium: &Medium<'_>);
@@ -26,6 +26,8 @@ pub trait Antennas: AsFd + Send {
     fn settle(&mut self) -> Result<()> {
         Ok(())
     }
+
+    fn enter(&mut self, _world: &'w World) {}
 
     /// Does any work of its own that is due, which may leave something to receive, and says when there is more.
     fn tend(&mut self, _now: Time) -> Time {
@@ -41,7 +43,7 @@ pub struct Modelled<'a, A> {
     time: Time,
 }
 
-impl<'a, A: Antennas> Modelled<'a, A> {
+impl<'a, A: Antennas<'a>> Modelled<'a, A> {
     pub fn new(world: &'a World, antennas: A) -> Self {
         Self { antennas, next_tending: Time::ZERO, medium: Medium::new(world), time: Time::ZERO }
     }
@@ -52,7 +54,7 @@ impl<'a, A: Antennas> Modelled<'a, A> {
             match self.antennas.receive()? {
                 None => break,
                 Some(Arrival::Nothing | Arrival::Delivered { .. }) => {}
-                Some(Arrival::AddressWanted { by, of }) => witness.address_wanted(by, of),
+                Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
                 Some(Arrival::Sent { from, frame, stamp }) => {
                     let sent = witness.clock.time_of(stamp);
                     if sent < self.time {
@@ -82,13 +84,26 @@ impl<'a, A: Antennas> Modelled<'a, A> {
     }
 }
 
-impl<A: Antennas> Links for Modelled<'_, A> {
+impl<'a, A: Antennas<'a>> Links<'a> for Modelled<'a, A> {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
         self.antennas.attach(node, network)
     }
 
     fn settle(&mut self) -> Result<()> {
         self.antennas.settle()
+    }
+
+    fn enter(&mut self, world: &'a World) {
+        // What is queued arrives at once, since a driver waits to hear of each frame.
+        while let Some(outcome) = self.medium.poll(self.time + Duration::from_secs(3600)) {
+            self.antennas.hand_over(&outcome, &self.medium);
+        }
+        self.antennas.enter(world);
+        (self.medium, self.time, self.next_tending) = (Medium::new(world), Time::ZERO, Time::ZERO);
+    }
+
+    fn renew(&mut self, now: Time) {
+        self.next_tending = self.next_tending.min(now);
     }
 
     fn next_due(&self) -> Time {

@@ -1,6 +1,7 @@
 //! The hub's ends of the nodes' veths, through one packet socket.
 
 use std::io::{self, IoSliceMut};
+use std::net::Ipv6Addr;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
@@ -11,7 +12,7 @@ use nix::sys::time::TimeSpec;
 use node_agent::hosting::{packet_socket, packet_socket_drops, send_frame};
 
 use super::prepare_to_receive;
-use crate::emulation::network::{node_at_port, port_of};
+use crate::emulation::network::{AddressQuery, node_at_port, port_of};
 use crate::node::NodeId;
 use crate::radio::Frame;
 
@@ -34,11 +35,8 @@ pub enum Arrival {
         frame: Frame,
         stamp: Option<TimeSpec>,
     },
-    /// ARP is static: a request never goes on the air, and is answered at once.
-    AddressWanted {
-        by: NodeId,
-        of: NodeId,
-    },
+    /// ARP and neighbour discovery are static: a request never goes on the air, and is answered at once.
+    AddressWanted(AddressQuery),
     Nothing,
 }
 
@@ -71,7 +69,7 @@ impl Ports {
             Arrival::Delivered { to: node, frame, stamp }
         } else {
             let arrival = Arrival::sent(node, frame, stamp, self.node_count);
-            if let Arrival::AddressWanted { by, of } = arrival {
+            if let Arrival::AddressWanted(AddressQuery { by, of, is_ipv6: false }) = arrival {
                 self.answer_arp(by, of);
             }
             arrival
@@ -105,14 +103,29 @@ impl Ports {
 impl Arrival {
     /// Sets ARP apart from what goes on the air.
     pub fn sent(from: NodeId, frame: Frame, stamp: Option<TimeSpec>, node_count: usize) -> Self {
+        if let Some(of) = solicited(&frame).and_then(|address| NodeId::with_link_local(address, node_count)) {
+            return Self::AddressWanted(AddressQuery { by: from, of, is_ipv6: true });
+        }
         if frame.bytes()[12..14] != etherparse::EtherType::ARP.0.to_be_bytes() {
             return Self::Sent { from, frame, stamp };
         }
         let arp = etherparse::ArpPacket::from_slice(frame.payload()).ok().and_then(|arp| arp.try_eth_ipv4().ok());
         let request = arp.filter(|arp| arp.operation == ArpOperation::REQUEST);
         let wanted = request.and_then(|request| NodeId::with_address(request.target_ipv4.into(), node_count));
-        wanted.filter(|wanted| *wanted != from).map_or(Self::Nothing, |of| Self::AddressWanted { by: from, of })
+        wanted
+            .filter(|wanted| *wanted != from)
+            .map_or(Self::Nothing, |of| Self::AddressWanted(AddressQuery { by: from, of, is_ipv6: false }))
     }
+}
+
+/// The target of a neighbour solicitation (RFC 4861, 4.3).
+fn solicited(frame: &Frame) -> Option<Ipv6Addr> {
+    const ICMPV6: u8 = 58;
+    const SOLICITATION: u8 = 135;
+    let packet: &[u8; 64] = frame.payload().first_chunk()?;
+    let is_one = frame.bytes()[12..14] == etherparse::EtherType::IPV6.0.to_be_bytes()
+        && (packet[6], packet[40]) == (ICMPV6, SOLICITATION);
+    packet.last_chunk::<16>().filter(|_| is_one).map(|target| Ipv6Addr::from(*target))
 }
 
 impl AsFd for Ports {

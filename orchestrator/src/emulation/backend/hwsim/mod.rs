@@ -22,7 +22,7 @@ use stations::Stations;
 use super::modelled::Antennas;
 use super::ports::Arrival;
 use super::prepare_to_receive;
-use crate::emulation::network::Network;
+use crate::emulation::network::{AddressQuery, Network};
 use crate::node::NodeId;
 use crate::radio::{Frame, FrameLoss, Medium, Outcome, World};
 use crate::units::Milliwatts;
@@ -39,7 +39,7 @@ pub struct Hwsim<'a> {
     /// By the frame's identity, which the clone keeps from being used again.
     unicasts: FxHashMap<usize, (Cookie, Frame)>,
     /// ARP requests that wait until the asker's radio has had time to add the station.
-    askers: VecDeque<(Time, NodeId, NodeId)>,
+    askers: VecDeque<(Time, AddressQuery)>,
     /// As of the last tending.
     now: Time,
     drops: u64,
@@ -105,7 +105,7 @@ impl<'a> Hwsim<'a> {
     }
 }
 
-impl Antennas for Hwsim<'_> {
+impl<'a> Antennas<'a> for Hwsim<'a> {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
         Box::pin(self.radios.add(node, network))
     }
@@ -117,11 +117,16 @@ impl Antennas for Hwsim<'_> {
         Ok(())
     }
 
+    fn enter(&mut self, world: &'a World) {
+        (self.world, self.stations, self.now) = (world, Stations::new(world), Time::ZERO);
+        self.askers.iter_mut().for_each(|(due, _)| *due = Time::ZERO);
+    }
+
     fn receive(&mut self) -> io::Result<Option<Arrival>> {
         const NETLINK_ERROR: [u8; 2] = (libc::NLMSG_ERROR as u16).to_ne_bytes();
-        if let Some(&(_, by, of)) = self.askers.front().filter(|(due, ..)| *due <= self.now) {
+        if let Some(&(_, query)) = self.askers.front().filter(|(due, ..)| *due <= self.now) {
             self.askers.pop_front();
-            return Ok(Some(Arrival::AddressWanted { by, of }));
+            return Ok(Some(Arrival::AddressWanted(query)));
         }
         let message = match self.medium.netlink.receive() {
             Ok(None) => return Ok(None),
@@ -155,10 +160,10 @@ impl Antennas for Hwsim<'_> {
             }
             _ => self.report(from, cookie, driver::NO_ACK_WANTED, (0, 1)),
         }
-        if let Arrival::AddressWanted { by, of } = arrival
-            && self.address(by, of)
+        if let Arrival::AddressWanted(query) = arrival
+            && self.address(query.by, query.of)
         {
-            self.askers.push_back((self.now + 2 * stations::INTERVAL, by, of));
+            self.askers.push_back((self.now + 2 * stations::INTERVAL, query));
             return Ok(Some(Arrival::Nothing));
         }
         Ok(Some(arrival))

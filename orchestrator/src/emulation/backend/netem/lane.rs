@@ -31,6 +31,10 @@ pub struct Lane {
 }
 
 impl Lane {
+    pub fn with(shape: Option<Shape>) -> Self {
+        Self { shape, ..Self::default() }
+    }
+
     /// False if there was no link to take the frame.
     pub fn send(&mut self, sent: Time, frame: &Frame) -> bool {
         let shape = self.shape.filter(|_| sent >= self.since);

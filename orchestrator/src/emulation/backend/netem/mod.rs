@@ -118,7 +118,7 @@ impl<'a> Netem<'a> {
             match self.ports.receive()? {
                 None => return Ok(true),
                 Some(Arrival::Nothing) => {}
-                Some(Arrival::AddressWanted { by, of }) => witness.address_wanted(by, of),
+                Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
                 Some(Arrival::Sent { from, frame, stamp }) => {
                     self.on_sent(witness.clock.time_of(stamp), from, frame, witness)
                 }
@@ -140,7 +140,7 @@ fn report(at: Time, node: NodeId, missing: &mut Vec<Missing>, witness: &mut Witn
     }
 }
 
-impl Links for Netem<'_> {
+impl<'a> Links<'a> for Netem<'a> {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
         Box::pin(async move {
             network.add_veth(node).await?;
@@ -149,9 +149,20 @@ impl Links for Netem<'_> {
     }
 
     fn settle(&mut self) -> Result<()> {
-        // What other people's daemons sent so far met no links.
+        // What the kernels sent so far met no links.
         while self.ports.receive()?.is_some() {}
         self.update_links(|| Time::ZERO)
+    }
+
+    fn enter(&mut self, world: &'a World) {
+        self.shaper.enter(world);
+        self.lanes.values_mut().for_each(|lane| *lane = Lane::with(lane.shape));
+        self.readings.fill(Default::default());
+        (self.world, self.time, self.next_sweep) = (world, Time::ZERO, Time::ZERO);
+    }
+
+    fn renew(&mut self, now: Time) {
+        self.shaper.renew(now);
     }
 
     fn next_due(&self) -> Time {

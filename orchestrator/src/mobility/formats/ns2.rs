@@ -4,15 +4,9 @@ use std::collections::BTreeMap;
 
 use node_agent::Position;
 
-use super::{Track, Waypoint};
+use super::{Format, Trace, TracedNode, number};
 use crate::input::LineNote;
-
-/// Each node's movement in the order of their ids, and what was odd in the file.
-#[derive(Debug)]
-pub struct Trace {
-    pub nodes: Vec<(String, Track)>,
-    pub warnings: Vec<LineNote>,
-}
+use crate::mobility::{Track, Waypoint};
 
 #[derive(Clone, Copy)]
 enum Move {
@@ -33,7 +27,7 @@ struct Orders {
     timed: Vec<(f64, usize, Move)>,
 }
 
-pub fn read(text: &str) -> Result<Trace, LineNote> {
+pub fn read(text: &str, format: Format) -> Result<Trace, LineNote> {
     let mut nodes: BTreeMap<u64, Orders> = BTreeMap::new();
     for (index, line) in text.lines().enumerate() {
         let code = line.split('#').next().unwrap_or_default().to_ascii_lowercase();
@@ -50,8 +44,11 @@ pub fn read(text: &str) -> Result<Trace, LineNote> {
         return Err(LineNote::new(1, "no node is placed or moved: expected lines like `$node_(0) set X_ 10`"));
     }
     let mut oddities = Oddities::default();
-    let nodes = nodes.into_iter().map(|(id, orders)| (id.to_string(), follow(orders, &mut oddities))).collect();
-    Ok(Trace { nodes, warnings: oddities.into_warnings() })
+    let nodes = nodes
+        .into_iter()
+        .map(|(id, orders)| TracedNode::always_present(id.to_string(), follow(orders, format, &mut oddities)))
+        .collect();
+    Ok(Trace { format, nodes, warnings: oddities.into_warnings() })
 }
 
 fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, Orders>) -> Result<(), String> {
@@ -89,16 +86,6 @@ fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, Orders>) 
     Ok(())
 }
 
-fn number(word: &str) -> Result<f64, String> {
-    const LARGEST: f64 = 1e10;
-    match word.parse::<f64>() {
-        Ok(value) if value.abs() <= LARGEST => Ok(value),
-        Ok(value) if value.is_finite() => Err(format!("`{word}` is too large")),
-        _ if word.contains(',') => Err(format!("`{word}` has a comma: write decimals with a point")),
-        _ => Err(format!("`{word}` is not a number")),
-    }
-}
-
 /// The lines of each kind of oddity.
 #[derive(Default)]
 struct Oddities {
@@ -112,18 +99,14 @@ impl Oddities {
             (self.unplaced, "this node has no initial position, so it starts at the origin"),
             (
                 self.stops_elsewhere,
-                "speed 0 stops the node where it is, as in ns-2, though the line names another place",
+                "speed 0 stops the node where it is, as in ns-2, though the line names another place; the format `core` makes it jump",
             ),
         ];
-        let warning = |(lines, text): (Vec<usize>, &str)| {
-            let more = if lines.len() > 1 { format!(" (and {} more like it)", lines.len() - 1) } else { String::new() };
-            Some(LineNote::new(lines.into_iter().min()?, format!("{text}{more}")))
-        };
-        kinds.into_iter().filter_map(warning).collect()
+        kinds.iter().filter_map(|(lines, text)| LineNote::about_all(lines, text)).collect()
     }
 }
 
-fn follow(mut orders: Orders, oddities: &mut Oddities) -> Track {
+fn follow(mut orders: Orders, format: Format, oddities: &mut Oddities) -> Track {
     const SAME_PLACE_METRES: f64 = 1.0;
     const SLOWEST: f64 = 1e-12;
     if orders.start[..2].contains(&None) {
@@ -146,6 +129,8 @@ fn follow(mut orders: Orders, oddities: &mut Oddities) -> Track {
                 let there = Position { x, y, z: here.z };
                 if speed > SLOWEST {
                     track.push(time + here.distance(there) / speed, there);
+                } else if format == Format::Core {
+                    track.push(time, there);
                 } else if here.distance(there) > SAME_PLACE_METRES {
                     oddities.stops_elsewhere.push(line);
                 }
@@ -161,8 +146,12 @@ mod tests {
 
     use super::*;
 
+    fn read(text: &str) -> Result<Trace, LineNote> {
+        super::read(text, Format::Ns2)
+    }
+
     fn place(text: &str, seconds: f64) -> [f64; 2] {
-        let position = read(text).unwrap().nodes[0].1.position(Time::from_secs_f64(seconds));
+        let position = read(text).unwrap().nodes[0].track.position(Time::from_secs_f64(seconds));
         [position.x, position.y]
     }
 
@@ -195,12 +184,14 @@ mod tests {
             format!("{START}$ns_ at -2 \"$node_(0) setdest 110 20 10\"\n$ns_ at 1 \"$node_(0) setdest 500 500 0\"");
         assert_eq!([place(&stop, 0.0), place(&stop, 9.0)], [[30.0, 20.0], [40.0, 20.0]]);
         assert_eq!(read(&stop).unwrap().warnings[0].line, 4);
+        let jumped = super::read(&stop, Format::Core).unwrap().nodes[0].track.end().position;
+        assert_eq!([jumped.x, jumped.y], [500.0, 500.0]);
     }
 
     #[test]
     fn nodes_come_in_natural_order_and_an_unplaced_one_is_warned_of() {
         let trace = read("$node_(10) set X_ 1\n$node_(9) set X_ 1\n$node_(9) set Y_ 1\n$god_ set-dist 0 1 2").unwrap();
-        assert_eq!(trace.nodes.iter().map(|(id, _)| id.as_str()).collect::<Vec<_>>(), ["9", "10"]);
+        assert_eq!(trace.nodes.iter().map(|node| node.id.as_str()).collect::<Vec<_>>(), ["9", "10"]);
         assert_eq!(trace.warnings.iter().map(|warning| warning.line).collect::<Vec<_>>(), [1]);
     }
 

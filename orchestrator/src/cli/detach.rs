@@ -1,0 +1,142 @@
+//! `testbed up --detach`: the same command again, in a session of its own, which reports back at time zero.
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use nix::sys::signal::{Signal, raise};
+use nix::unistd::{dup2_stderr, dup2_stdout, setsid};
+use node_agent::hosting::parse_duration;
+
+use super::up::Outcome;
+use super::{COULD_NOT_RUN, PASSED, exit_code_for, print};
+use crate::emulation::control::{Client, Farewell, Listing};
+use crate::input::InputError;
+use crate::results::Clock;
+use crate::scenario::{Purpose, Scenario};
+
+#[derive(Args)]
+#[command(next_help_heading = "A live network")]
+pub struct Detachment {
+    /// Leave the network up, for `status`, `exec`, `link`, `move` and `down`
+    #[arg(long, conflicts_with = "json")]
+    detach: bool,
+    /// What those commands call it [default: the scenario's name]
+    #[arg(long, value_name = "NAME", env = "TESTBED_NETWORK")]
+    network: Option<String>,
+    /// When it goes down by itself [default: 24h, or its duration if that is longer]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration, requires = "detach")]
+    lifetime: Option<Duration>,
+    /// This is the process that stays
+    #[arg(long, hide = true)]
+    in_background: bool,
+}
+
+/// Which live network a command is for.
+#[derive(Args)]
+pub struct Choice {
+    /// The network's name [default: the one started in this folder, or the only one]
+    #[arg(long, value_name = "NAME", env = "TESTBED_NETWORK")]
+    network: Option<String>,
+}
+
+impl Choice {
+    pub fn client(&self) -> Result<Client> {
+        Client::find(self.network.as_deref())
+    }
+}
+
+pub struct Live {
+    pub listing: Listing,
+    pub lifetime: Duration,
+    is_announced: Cell<bool>,
+}
+
+impl Detachment {
+    pub fn purpose(&self) -> Purpose {
+        if self.detach { Purpose::Live } else { Purpose::Run }
+    }
+
+    /// Gives the exit code if another process has taken the network over, or has failed to.
+    pub fn hand_off(&self, clock: Clock) -> Result<Option<u8>> {
+        if !self.detach || self.in_background {
+            return Ok(None);
+        }
+        if clock == Clock::Virtual {
+            bail!(InputError("`--detach` needs the real clock".to_owned()));
+        }
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0("testbed").args(["up", "--in-background"]).args(std::env::args_os().skip(2));
+        let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+        let (mut child, mut announcement) = (child.context("cannot start the network's process")?, String::new());
+        child.stderr.iter_mut().for_each(|warnings| drop(std::io::copy(warnings, &mut std::io::stderr())));
+        child.stdout.iter_mut().try_for_each(|output| output.read_to_string(&mut announcement).map(drop))?;
+        print(&announcement)?;
+        if announcement.starts_with(ANNOUNCEMENT) {
+            return Ok(Some(PASSED));
+        }
+        Ok(Some(child.wait()?.code().and_then(|code| code.try_into().ok()).unwrap_or(COULD_NOT_RUN)))
+    }
+
+    pub fn claim(&self, scenario: &Scenario) -> Result<Option<Live>> {
+        const DAY: Duration = Duration::from_secs(86_400);
+        if !self.detach {
+            return Ok(None);
+        }
+        setsid().context("cannot leave the terminal")?;
+        let listing = Listing::claim(self.network.as_deref().unwrap_or(&scenario.name))?;
+        Ok(Some(Live {
+            listing,
+            lifetime: self.lifetime.unwrap_or(scenario.duration.max(DAY)),
+            is_announced: Cell::new(false),
+        }))
+    }
+}
+
+const ANNOUNCEMENT: &str = "The network ";
+
+impl Live {
+    /// Tells the user's command, once, that the network is up.
+    pub fn announce(&self, scenario: &Scenario) {
+        if self.is_announced.replace(true) {
+            return;
+        }
+        let (first, last) = (&scenario.nodes[0].name, &scenario.nodes[scenario.nodes.len() - 1].name);
+        let text = format!(
+            "{ANNOUNCEMENT}`{}` is up: {} nodes, {}. Try:\n  testbed status\n  testbed exec {first} -- ping -c 3 {last}\n  testbed down\n",
+            self.listing.entry.name,
+            scenario.nodes.len(),
+            scenario.routing_name
+        );
+        // Whoever gave up waiting does not expect a network.
+        if std::io::stdout().write_all(text.as_bytes()).is_err() {
+            let _ = raise(Signal::SIGTERM);
+        }
+        let_go_of_output();
+    }
+
+    pub fn close(&self, outcome: &Result<Outcome>) {
+        let farewell = match outcome {
+            Ok(Outcome::Elsewhere(_)) => return,
+            Ok(Outcome::Stored { folder, exit_code, fault }) => {
+                Farewell { results: Some(folder.clone()), exit_code: *exit_code, fault: fault.clone() }
+            }
+            Err(error) => {
+                Farewell { results: None, exit_code: exit_code_for(error), fault: Some(format!("{error:#}")) }
+            }
+        };
+        self.listing.close(self.is_announced.get().then_some(farewell));
+    }
+}
+
+/// The user's command ends when every process has closed its pipes.
+pub fn let_go_of_output() {
+    if let Ok(nowhere) = File::options().write(true).open("/dev/null") {
+        let _ = (dup2_stdout(&nowhere), dup2_stderr(&nowhere));
+    }
+}

@@ -1,0 +1,102 @@
+//! `testbed status`.
+
+use anyhow::Result;
+use clap::Args;
+use indexmap::IndexMap;
+use tabled::builder::Builder;
+
+use super::detach::Choice;
+use super::{PASSED, print};
+use crate::emulation::control::{self, LinkStatus, Request};
+use crate::report::render;
+
+/// Show the nodes, links, signals and routes of a live network
+#[derive(Args)]
+pub struct Status {
+    #[command(flatten)]
+    choice: Choice,
+    /// Only this node
+    node: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Status {
+    pub fn run(self) -> Result<u8> {
+        let client = self.choice.client()?;
+        let status = client.tell(&Request::Status(self.node))?;
+        let text = match self.json {
+            true => serde_json::to_string_pretty(&status)? + "\n",
+            false => format!(
+                "{}: up for {:.0} s\n\n{}{}{}",
+                client.name(),
+                status.time_s,
+                nodes(&status),
+                links(&status),
+                routes(&status)
+            ),
+        };
+        print(&text).map(|()| PASSED)
+    }
+}
+
+fn nodes(status: &control::Status) -> String {
+    let mut table = Builder::new();
+    table.push_record(["node", "address", "routing", "state", "position"]);
+    for node in &status.nodes {
+        let name =
+            node.id.as_ref().map_or_else(|| node.name.clone(), |id| format!("{} ({})", node.name, id.escape_debug()));
+        let position = node.position.map_or_else(|| "-".to_owned(), |[x, y, _]| format!("{x:.1}, {y:.1}"));
+        table.push_record([name, node.address.to_string(), node.routing.clone(), node.state.clone(), position]);
+    }
+    render(table, 4)
+}
+
+/// A row for each pair. Where its directions differ, the first is from its first node.
+fn links(status: &control::Status) -> String {
+    let mut pairs: IndexMap<[&str; 2], Vec<&LinkStatus>> = IndexMap::new();
+    for link in &status.links {
+        let back = [link.to.as_str(), &link.from];
+        pairs.entry(if pairs.contains_key(&back) { back } else { [&link.from, &link.to] }).or_default().push(link);
+    }
+    let mut table = Builder::new();
+    table.push_record(["link", "signal dBm", "loss %", "delay ms", "kbit/s"]);
+    for ([from, to], directions) in &pairs {
+        let cell = |show: fn(&LinkStatus) -> String| {
+            let mut values = Vec::from_iter(directions.iter().map(|link| show(link)));
+            values.dedup();
+            values.join(" / ")
+        };
+        table.push_record([
+            format!("{from} {} {to}", if directions.len() == 2 { "<->" } else { "->" }),
+            cell(|link| format!("{:.1}", link.signal_dbm)),
+            cell(|link| format!("{:.0}", link.loss * 100.0)),
+            cell(|link| link.delay_ms.to_string()),
+            cell(|link| link.rate_kbps.map_or_else(|| "-".to_owned(), |rate| rate.to_string())),
+        ]);
+    }
+    if pairs.is_empty() { "no links\n\n".to_owned() } else { render(table, 1) }
+}
+
+/// The links of the one node that a status is of.
+pub fn links_of_one(status: &control::Status) -> String {
+    let name = status.nodes.first().map_or("", |node| &node.name);
+    format!("{name} now has{}{}\n", if status.links.is_empty() { " " } else { ":\n\n" }, links(status).trim_end())
+}
+
+fn routes(status: &control::Status) -> String {
+    const MOST_LISTED: usize = 200;
+    let count: usize = status.nodes.iter().map(|node| node.routes.len()).sum();
+    if count == 0 {
+        return "no routes\n".to_owned();
+    } else if count > MOST_LISTED && status.nodes.len() > 1 {
+        return format!("{count} routes: see those of a node with `testbed status NODE`\n");
+    }
+    let mut table = Builder::new();
+    table.push_record(["routes of", "to", "via"]);
+    for node in &status.nodes {
+        node.routes.iter().for_each(|route| table.push_record([&node.name, &route.to, &route.via]));
+    }
+    render(table, 3).trim_end().to_owned() + "\n"
+}

@@ -1,0 +1,50 @@
+//! How the user of a live network reaches it: one request and one answer on a Unix socket.
+
+mod client;
+mod listing;
+mod server;
+mod status;
+
+pub use client::Client;
+pub use listing::{Farewell, Listing};
+use serde::{Deserialize, Serialize};
+pub use server::Server;
+pub use status::{LinkStatus, Status};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Request {
+    /// Of one node, or of all.
+    Status(Option<String>),
+    /// Hand over the namespaces of a node.
+    Enter(String),
+    Link(LinkRequest),
+    /// With no height, the node keeps its own.
+    Move {
+        node: String,
+        x: f64,
+        y: f64,
+        z: Option<f64>,
+    },
+    Down,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LinkRequest {
+    pub ends: [String; 2],
+    pub one_way: bool,
+    pub up: Option<bool>,
+    pub loss: Option<f64>,
+    pub attenuation_db: Option<f64>,
+    pub delay: Option<std::time::Duration>,
+    pub jitter: Option<std::time::Duration>,
+    pub bits_per_second: Option<f64>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+enum Answer {
+    Status(Status),
+    Done,
+    /// The request was at fault.
+    Refused(String),
+    Failed(String),
+}

@@ -1,0 +1,270 @@
+//! Other people's routing daemons: their files, their set-up, their readiness, and their stops and restarts.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use nix::sys::signal::Signal;
+use node_agent::Time;
+
+use super::network::Network;
+use super::processes::{Processes, Role};
+use super::room::on_own_thread;
+use super::routes;
+use crate::node::{INTERFACE, NodeId, SUBNET};
+use crate::program::{Daemon, Environment, Program, Readiness, fill_in};
+use crate::radio::Topology;
+use crate::results::folder::NODE_FILES;
+use crate::results::store;
+use crate::scenario::{Scenario, Transition};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stage {
+    /// This one of its `setup` commands is next, or is running.
+    SettingUp(usize),
+    /// The one before it has yet to end.
+    Restarting,
+    AwaitingInterface,
+    Unready,
+    Ready(Instant),
+    Stopped,
+}
+
+struct Instance<'a> {
+    node: NodeId,
+    name: &'a str,
+    daemon: &'a Daemon,
+    dir: PathBuf,
+    stage: Stage,
+    /// The nodes that it could have a route to at time zero, and has none to yet.
+    unreached: Vec<NodeId>,
+}
+
+pub struct Daemons<'a> {
+    scenario: &'a Scenario,
+    instances: BTreeMap<NodeId, Instance<'a>>,
+    next_check: Instant,
+}
+
+/// Fails before anything is built if a program is missing.
+pub fn check_installed(scenario: &Scenario) -> Result<()> {
+    let of_daemons =
+        scenario.daemons().flat_map(|(node, daemon)| daemon.programs().map(move |program| (node, program)));
+    let mut programs = of_daemons.chain(scenario.execs.iter().map(|exec| (exec.node, &exec.program)));
+    // One with a path may be made by another.
+    match programs.find(|(_, program)| !program.words[0].contains(['/', '{']) && program.executable().is_none()) {
+        Some((node, program)) => {
+            bail!("cannot start `{}` in {}: it is not installed", program.words[0], scenario.node(node).name)
+        }
+        None => Ok(()),
+    }
+}
+
+impl<'a> Daemons<'a> {
+    /// Writes their files. `prelude` is the scenario as it stands until they are ready.
+    pub fn new(scenario: &'a Scenario, prelude: Option<&Scenario>, folder: &Path) -> Result<Self> {
+        let mut instances = BTreeMap::new();
+        for (node, daemon) in scenario.daemons() {
+            let name = &scenario.node(node).name;
+            let dir = std::path::absolute(folder.join(NODE_FILES).join(name))?;
+            let instance = Instance { node, name, daemon, dir, stage: Stage::SettingUp(0), unreached: Vec::new() };
+            fs::create_dir_all(&instance.dir).with_context(|| format!("cannot write to {}", folder.display()))?;
+            daemon
+                .files
+                .iter()
+                .try_for_each(|(file, text)| store::write_file(&instance.dir.join(file), instance.fill(text)))?;
+            instances.insert(node, instance);
+        }
+        for island in prelude.map(islands).unwrap_or_default() {
+            for node in &island {
+                let others = island.iter().copied().filter(|other| other != node);
+                instances.get_mut(node).into_iter().for_each(|instance| instance.unreached = others.clone().collect());
+            }
+        }
+        Ok(Self { scenario, instances, next_check: Instant::now() })
+    }
+
+    pub fn are_starting(&self) -> bool {
+        self.instances.values().any(|instance| !matches!(instance.stage, Stage::Ready(_) | Stage::Stopped))
+    }
+
+    /// Whether time zero may come. Fails once they have been `waited` for too long.
+    pub fn have_settled(&self, waited: Duration, processes: &Processes<'_>) -> Result<bool> {
+        let readiness = self.instances.values().map(|instance| match instance.stage {
+            Stage::Ready(since) => Ok(since),
+            _ => Err(instance),
+        });
+        let late = readiness.clone().filter_map(Result::err).find(|instance| waited > instance.daemon.ready_timeout);
+        if let Some(Instance { node, name, daemon, stage, unreached, .. }) = late {
+            let lack = match (stage, &daemon.ready, unreached.first()) {
+                (Stage::SettingUp(_), ..) => "its `setup` has not ended".to_owned(),
+                (Stage::AwaitingInterface, ..) => "it has not made its `data_interface`".to_owned(),
+                (_, Some(Readiness::Routes), Some(other)) => {
+                    format!("it has no route to {}", self.scenario.node(*other).name)
+                }
+                _ => "its `ready` check does not pass".to_owned(),
+            };
+            bail!(
+                "`{}` in {name} was not ready after {:?}: {lack}{}",
+                daemon.name,
+                daemon.ready_timeout,
+                processes.end_of_log(*node)
+            );
+        }
+        let last_ready = readiness.collect::<Result<Vec<_>, _>>().ok().and_then(|times| times.into_iter().max());
+        Ok(last_ready
+            .is_some_and(|last| self.instances.values().all(|instance| last.elapsed() >= instance.daemon.settle)))
+    }
+
+    /// Takes each one that is starting as far as it can go. Only before time zero is readiness waited for.
+    pub async fn tend(&mut self, is_prelude: bool, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
+        const BETWEEN_CHECKS: Duration = Duration::from_millis(100);
+        let is_check_due = self.next_check <= Instant::now();
+        for instance in self.instances.values_mut() {
+            instance.start_up(processes, network).await?;
+            if instance.stage == Stage::Unready
+                && (!is_prelude || (is_check_due && instance.check(processes, network).await?))
+            {
+                instance.stage = Stage::Ready(Instant::now());
+            }
+        }
+        if is_check_due {
+            self.next_check = Instant::now() + BETWEEN_CHECKS;
+        }
+        Ok(())
+    }
+
+    pub fn helper_ended(&mut self, node: NodeId, code: i32, processes: &Processes<'_>) -> Result<()> {
+        let Some(instance) = self.instances.get_mut(&node) else { return Ok(()) };
+        instance.stage = match (instance.stage, code) {
+            (Stage::SettingUp(step), 0) => Stage::SettingUp(step + 1),
+            (Stage::SettingUp(step), _) => {
+                bail!(processes.obituary(&format!("`{}`", instance.daemon.setup[step].words.join(" ")), node, code))
+            }
+            (Stage::Unready, 0) => Stage::Ready(Instant::now()),
+            (stage, _) => stage,
+        };
+        Ok(())
+    }
+
+    pub fn follow(&mut self, node: NodeId, transition: Transition, processes: &mut Processes<'_>) {
+        let Some(instance) = self.instances.get_mut(&node) else { return };
+        processes.dismiss(
+            Role::Routing(node),
+            node,
+            if transition == Transition::Stop { Signal::SIGTERM } else { Signal::SIGKILL },
+        );
+        if transition != Transition::Stop {
+            processes.dismiss(Role::Leaving(node), node, Signal::SIGKILL);
+        }
+        instance.stage = if transition == Transition::Restart { Stage::Restarting } else { Stage::Stopped };
+    }
+}
+
+impl Instance<'_> {
+    fn fill(&self, template: &str) -> String {
+        fill_in(template, |word| {
+            Some(match word {
+                "name" => self.name.to_owned(),
+                "number" => (self.node.index() + 1).to_string(),
+                "address" => self.node.address().to_string(),
+                "subnet" => SUBNET.to_string(),
+                "mac" => self.node.mac().map(|byte| format!("{byte:02x}")).join(":"),
+                "interface" => INTERFACE.to_owned(),
+                "dir" => self.dir.display().to_string(),
+                _ => return None,
+            })
+        })
+    }
+
+    fn start(&self, program: &Program, role: Role, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
+        let program = Program {
+            words: program.words.iter().map(|word| self.fill(word)).collect(),
+            folder: program.folder.clone(),
+        };
+        let env: Environment = self.daemon.env.iter().map(|(name, value)| (name.clone(), self.fill(value))).collect();
+        let output =
+            if self.stage == Stage::Unready { self.dir.join("ready.log") } else { processes.log_path(self.node) };
+        processes.start((&program, &env), &output, (role, self.node), network)
+    }
+
+    async fn start_up(&mut self, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
+        let (node, daemon) = (self.node, self.daemon);
+        match self.stage {
+            Stage::SettingUp(_) if processes.has(Role::Helper(node)) => return Ok(()),
+            Stage::SettingUp(step) if step < daemon.setup.len() => {
+                return self.start(&daemon.setup[step], Role::Helper(node), processes, network);
+            }
+            Stage::Restarting if processes.has(Role::Leaving(node)) => return Ok(()),
+            Stage::SettingUp(_) | Stage::Restarting => {
+                if self.stage == Stage::Restarting {
+                    routes::flush(network, node).await?;
+                    if let Some(room) = processes.room(node, network)? {
+                        on_own_thread(network.namespace(node), || {
+                            room.enter().map(|()| room.clear_run(&daemon.private))
+                        })?;
+                    }
+                }
+                daemon
+                    .program
+                    .iter()
+                    .try_for_each(|program| self.start(program, Role::Routing(node), processes, network))?;
+                self.stage = Stage::AwaitingInterface;
+            }
+            _ => {}
+        }
+        if self.stage == Stage::AwaitingInterface {
+            let has_interface = match &daemon.data_interface {
+                Some(name) => network.adopt_data_interface(node, name).await?,
+                None => true,
+            };
+            self.stage = if has_interface { Stage::Unready } else { self.stage };
+        }
+        Ok(())
+    }
+
+    /// A command gives its answer later, when it ends.
+    async fn check(&mut self, processes: &mut Processes<'_>, network: &Network) -> Result<bool> {
+        Ok(match &self.daemon.ready {
+            None => true,
+            Some(Readiness::Routes) => {
+                let routes = routes::list(network, self.node).await?;
+                self.unreached.retain(|other| !routes.iter().any(|route| route.covers(other.address())));
+                self.unreached.is_empty()
+            }
+            Some(Readiness::Log(text)) => {
+                String::from_utf8_lossy(&fs::read(processes.log_path(self.node)).unwrap_or_default())
+                    .contains(&self.fill(text))
+            }
+            Some(Readiness::Command(_)) if processes.has(Role::Helper(self.node)) => false,
+            Some(Readiness::Command(program)) => {
+                self.start(program, Role::Helper(self.node), processes, network).map(|()| false)?
+            }
+        })
+    }
+}
+
+/// The sets of nodes that run one daemon and are linked through each other.
+fn islands(scenario: &Scenario) -> Vec<Vec<NodeId>> {
+    let mut waiting: BTreeMap<NodeId, &str> = scenario.daemons().map(|(node, daemon)| (node, &*daemon.name)).collect();
+    let (mut topology, mut islands, mut candidates) = (Topology::new(&scenario.world), Vec::new(), Vec::new());
+    while let Some((first, name)) = waiting.pop_first() {
+        let (mut island, mut next) = (vec![first], 0);
+        while let Some(&node) = island.get(next) {
+            topology.candidates(node, Time::ZERO, &mut candidates);
+            for &other in &candidates {
+                if waiting.get(&other) == Some(&name)
+                    && topology.has_link(node, other, Time::ZERO, scenario.largest_packet())
+                {
+                    waiting.remove(&other);
+                    island.push(other);
+                }
+            }
+            next += 1;
+        }
+        islands.push(island);
+    }
+    islands
+}

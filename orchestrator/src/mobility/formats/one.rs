@@ -1,0 +1,78 @@
+//! The ONE's external movement: `minT maxT minX maxX minY maxY`, and then rows of `time id x y`.
+
+use std::collections::HashSet;
+
+use indexmap::IndexMap;
+use node_agent::Position;
+
+use super::{Format, Trace, TracedNode, data_lines, number, numbers};
+use crate::input::LineNote;
+use crate::mobility::Waypoint;
+
+/// Whether a file of numbers is this and not BonnMotion's.
+pub fn is_likely(text: &str) -> bool {
+    const ENOUGH_ROWS: usize = 50_000;
+    let mut rows = data_lines(text).take(ENOUGH_ROWS).map(|(line, _)| Vec::from_iter(line.split_whitespace()));
+    let (Some(header), rows) = (rows.next(), Vec::from_iter(rows)) else { return false };
+    match (header.len(), rows.first().map_or(0, Vec::len)) {
+        (6, 4 | 5) | (8, 5) | (7, 2..) => true,
+        // Or else a node with two waypoints in three dimensions, and then nodes with one.
+        (8, 4) => {
+            let (mut ids, is_sample) = (HashSet::new(), |row: &Vec<&str>| row.len() == 4);
+            let is_later = |row: &Vec<&str>| row[0] != rows[0][0];
+            let repeats =
+                |row: &Vec<&str>| number(row[1]).is_err() || (!ids.insert(row[1].to_owned()) && is_later(row));
+            rows.iter().all(is_sample) && rows.iter().any(repeats)
+        }
+        _ => false,
+    }
+}
+
+/// As in the ONE, the header's three minima are the origin of time and place.
+pub fn read(text: &str) -> Result<Trace, LineNote> {
+    let mut lines = data_lines(text);
+    let header = lines.next().unwrap_or(("", 1));
+    let origin = match numbers(header)?[..] {
+        [t, _, x, _, y, _] | [t, _, x, _, y, _, _, _] => [t, x, y],
+        [_, _, _, _, _, _, _] => {
+            let cause = "seven numbers begin the ONE's path format, which is not read: export `time id x y` rows";
+            return Err(LineNote::new(header.1, cause));
+        }
+        _ => return Err(LineNote::new(header.1, "expected the header `minT maxT minX maxX minY maxY`")),
+    };
+    let mut samples: IndexMap<&str, Vec<(Waypoint, usize)>> = IndexMap::new();
+    let mut with_heights = Vec::new();
+    for (line, place) in lines {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        let [time, id, x, y, rest @ ..] = &words[..] else {
+            return Err(LineNote::new(place, "expected `time id x y`"));
+        };
+        let value = |word: &str| number(word).map_err(|cause| LineNote::new(place, cause));
+        let position = Position { x: value(x)? - origin[1], y: value(y)? - origin[2], z: 0.0 };
+        samples.entry(id).or_default().push((Waypoint { seconds: value(time)? - origin[0], position }, place));
+        with_heights.extend(rest.iter().any(|word| number(word) != Ok(0.0)).then_some(place));
+    }
+    let times = samples.values().flatten().map(|(waypoint, _)| waypoint.seconds);
+    let start = times.reduce(f64::min).ok_or_else(|| LineNote::new(header.1, "the file has a header but no rows"))?;
+    let (mut nodes, mut latecomers) = (Vec::new(), Vec::new());
+    for (id, mut samples) in samples {
+        samples.sort_by(|a, b| (a.0.seconds + 0.0).total_cmp(&(b.0.seconds + 0.0)));
+        let (first, line) = samples[0];
+        let mut node = TracedNode::entering(id, first);
+        samples[1..].iter().for_each(|(waypoint, _)| node.track.push(waypoint.seconds, waypoint.position));
+        if first.seconds > start {
+            latecomers.push(line);
+            nodes.push(node);
+        } else {
+            nodes.push(TracedNode::always_present(node.id, node.track));
+        }
+    }
+    let warnings = [
+        LineNote::about_all(
+            &latecomers,
+            "this node joins late, with its radio off until then; the ONE would ignore it",
+        ),
+        LineNote::about_all(&with_heights, "what follows `time id x y` is left out, as in the ONE"),
+    ];
+    Ok(Trace { format: Format::One, nodes, warnings: warnings.into_iter().flatten().collect() })
+}

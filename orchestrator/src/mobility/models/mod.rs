@@ -1,0 +1,101 @@
+//! Movement drawn from a seed. The models are those surveyed by Camp, Boleng and Davies (2002).
+
+mod group;
+#[cfg(test)]
+mod tests;
+mod walk;
+mod waypoint;
+
+use std::time::Duration;
+
+use node_agent::{Position, Random};
+
+use super::Track;
+
+/// Width and height in metres, from the origin.
+#[derive(Clone, Copy, Debug)]
+pub struct Area(pub [f64; 2]);
+
+impl Area {
+    pub fn draw(self, random: &mut Random) -> Position {
+        Position { x: random.fraction() * self.0[0], y: random.fraction() * self.0[1], z: 0.0 }
+    }
+}
+
+/// In metres a second.
+#[derive(Clone, Copy, Debug)]
+pub struct Speeds {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Speeds {
+    fn draw(self, random: &mut Random) -> f64 {
+        self.max - random.fraction() * (self.max - self.min)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rests {
+    pub pause: Duration,
+    /// Start as if the model had long been running. It needs a minimum speed above zero.
+    pub is_steady: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Pattern {
+    Waypoint(Rests),
+    Walk {
+        interval: Duration,
+    },
+    /// `memory` is from 0, for none of the last interval's speed and direction, to 1 for a straight line.
+    GaussMarkov {
+        interval: Duration,
+        memory: f64,
+    },
+    /// The centres follow random waypoints, and members stay within `radius` metres of theirs.
+    Group {
+        rests: Rests,
+        groups: usize,
+        radius: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Model {
+    pub pattern: Pattern,
+    pub area: Area,
+    pub speeds: Speeds,
+    pub seed: u64,
+    pub duration: Duration,
+    pub node_count: usize,
+    /// For each node.
+    pub most_waypoints: usize,
+}
+
+impl Model {
+    /// One node's movement, or `None` if it takes too many waypoints.
+    pub fn track(&self, node: usize) -> Option<Track> {
+        let random = Random::new(self.seed, "mobility", node as u64);
+        match self.pattern {
+            Pattern::Waypoint(rests) => waypoint::track(self, rests, random),
+            Pattern::Walk { interval } => walk::random_walk(self, interval, random),
+            Pattern::GaussMarkov { interval, memory } => walk::gauss_markov(self, interval, memory, random),
+            Pattern::Group { rests, groups, radius } => {
+                let group = Random::new(self.seed, "group mobility", (node * groups / self.node_count) as u64);
+                group::track(self, rests, radius, group, random)
+            }
+        }
+    }
+
+    /// Calls `extend` until the track is long enough.
+    fn grow(&self, mut track: Track, mut extend: impl FnMut(&mut Track)) -> Option<Track> {
+        while self.speeds.max > 0.0 && track.end().seconds < self.duration.as_secs_f64() {
+            if track.waypoints().len() >= self.most_waypoints {
+                return None;
+            }
+            extend(&mut track);
+        }
+        Some(track)
+    }
+}

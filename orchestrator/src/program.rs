@@ -1,0 +1,192 @@
+//! Other people's software: the programs that run in nodes, and the routing daemons among them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use etherparse::{LaxSlicedPacket, TransportSlice};
+
+/// A program to run, with its arguments as they are.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub words: Vec<String>,
+    /// Where it runs: beside the file that names it.
+    pub folder: PathBuf,
+}
+
+impl Program {
+    /// The file that would be run. An ordinary user's `PATH` often lacks the folders in which daemons are.
+    pub fn executable(&self) -> Option<PathBuf> {
+        let (name, path) = (&self.words[0], std::env::var_os("PATH").unwrap_or_default());
+        let folders = std::env::split_paths(&path).chain(["/usr/local/sbin", "/usr/sbin", "/sbin"].map(PathBuf::from));
+        let folders = if name.contains('/') { vec![self.folder.clone()] } else { folders.collect() };
+        folders.into_iter().map(|folder| folder.join(name)).find(|file| file.is_file())
+    }
+}
+
+pub type Environment = BTreeMap<String, String>;
+
+/// Routing by unmodified software. Its words, environment and files may hold [placeholders](PLACEHOLDERS).
+#[derive(Clone, Debug)]
+pub struct Daemon {
+    /// What its messages are counted as.
+    pub name: String,
+    /// `None` where the kernel does the routing.
+    pub program: Option<Program>,
+    /// Each must succeed, once, before the daemon starts.
+    pub setup: Vec<Program>,
+    pub env: Environment,
+    /// By their names in the node's own folder.
+    pub files: BTreeMap<String, String>,
+    pub ready: Option<Readiness>,
+    pub ready_timeout: Duration,
+    /// How long it runs, once ready, before time zero.
+    pub settle: Duration,
+    pub ipv6: bool,
+    /// Whether a packet with no route is sent as if to a neighbour.
+    pub subnet_route: bool,
+    /// The interface of its own making that takes the node's address.
+    pub data_interface: Option<String>,
+    /// Folders of which each node gets an empty one.
+    pub private: Vec<PathBuf>,
+    /// With none, whatever is not known to be something else is control traffic.
+    pub control: Vec<Signature>,
+}
+
+impl Daemon {
+    /// How long the radio of a node that is stopped stays on for its daemon's last messages.
+    pub const TIME_FOR_GOODBYES: Duration = Duration::from_millis(100);
+
+    pub fn new(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            program: None,
+            setup: Vec::new(),
+            env: Environment::new(),
+            files: BTreeMap::new(),
+            ready: None,
+            ready_timeout: Duration::from_secs(60),
+            settle: Duration::ZERO,
+            ipv6: true,
+            subnet_route: true,
+            data_interface: None,
+            private: Vec::new(),
+            control: Vec::new(),
+        }
+    }
+
+    pub fn programs(&self) -> impl Iterator<Item = &Program> {
+        let check = if let Some(Readiness::Command(program)) = &self.ready { Some(program) } else { None };
+        self.setup.iter().chain(&self.program).chain(check)
+    }
+
+    /// Whether an Ethernet frame that holds no workload packet is one of this daemon's messages.
+    pub fn sent_as_control(&self, frame: &[u8]) -> bool {
+        const ICMP_IGMP_AND_ICMPV6: [u8; 3] = [1, 2, 58];
+        let Ok(packet) = LaxSlicedPacket::from_ethernet(frame) else { return false };
+        let protocol = packet.ip_payload().map(|payload| payload.ip_number.0);
+        if self.control.is_empty() {
+            return protocol.is_none_or(|protocol| !ICMP_IGMP_AND_ICMPV6.contains(&protocol));
+        }
+        self.control.iter().any(|signature| match (signature, &packet.transport) {
+            (Signature::Udp(port), Some(TransportSlice::Udp(udp))) => {
+                [udp.source_port(), udp.destination_port()].contains(port)
+            }
+            (Signature::Tcp(port), Some(TransportSlice::Tcp(tcp))) => {
+                [tcp.source_port(), tcp.destination_port()].contains(port)
+            }
+            (Signature::Ip(wanted), _) => protocol == Some(*wanted),
+            (Signature::Ether(start), _) => frame.get(12..).is_some_and(|rest| rest.starts_with(start)),
+            _ => false,
+        })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Readiness {
+    /// The kernel has a route to every node that the daemon could reach.
+    Routes,
+    /// The log has this text.
+    Log(String),
+    /// This succeeds.
+    Command(Program),
+}
+
+/// What a daemon's messages look like.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Signature {
+    Udp(u16),
+    Tcp(u16),
+    Ip(u8),
+    /// The EtherType, and the bytes that follow it.
+    Ether(Vec<u8>),
+}
+
+impl Signature {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let lower = text.to_lowercase();
+        let hex = |word: &str| u16::from_str_radix(word.trim_start_matches("0x"), 16).ok();
+        let signature = match Vec::from_iter(lower.split([' ', '/', ':']).filter(|word| !word.is_empty()))[..] {
+            ["udp", port] => port.parse().ok().map(Self::Udp),
+            ["tcp", port] => port.parse().ok().map(Self::Tcp),
+            ["ip", protocol] => protocol.parse().ok().map(Self::Ip),
+            ["ether", kind, ref first_bytes @ ..] => hex(kind).and_then(|kind| {
+                let rest = first_bytes.iter().map(|byte| u8::try_from(hex(byte)?).ok());
+                kind.to_be_bytes().map(Some).into_iter().chain(rest).collect::<Option<_>>().map(Self::Ether)
+            }),
+            _ => None,
+        };
+        signature.ok_or_else(|| format!("`{text}` is not like `udp 6696`, `tcp 179`, `ip 89` or `ether 0x4305 0x00`"))
+    }
+}
+
+pub const PLACEHOLDERS: [&str; 7] = ["name", "number", "address", "subnet", "mac", "interface", "dir"];
+
+/// Replaces each `{word}` that `value_of` knows. `{{word}}` gives `{word}`, and a shell's `${word}` is left alone.
+pub fn fill_in(template: &str, mut value_of: impl FnMut(&str) -> Option<String>) -> String {
+    let (mut text, mut rest) = (String::new(), template);
+    while let Some((before, after)) = rest.split_once('{') {
+        text += before;
+        let (word, tail) = after.split_at(after.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(after.len()));
+        let value =
+            tail.strip_prefix('}').filter(|_| !before.ends_with('$')).and_then(|tail| Some((value_of(word)?, tail)));
+        let is_doubled = before.is_empty() && template[..template.len() - rest.len()].ends_with('{');
+        (text, rest) = match value {
+            Some((_, tail)) if is_doubled && tail.starts_with('}') => (text + word, tail),
+            Some((value, tail)) => (text + &value, tail),
+            None => (text + "{", after),
+        };
+    }
+    text + rest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::radio::Frame;
+    use crate::workload::wire::Envelope;
+
+    #[test]
+    fn only_known_placeholders_are_filled_in() {
+        let filled = |template| fill_in(template, |word| (word == "name").then(|| "a".to_owned()));
+        assert_eq!(filled("{name}.{name}-{ name }{other}{"), "a.a-{ name }{other}{");
+        assert_eq!(filled("{{name}} ${name} {{name}: {x: {name}}}"), "{name} ${name} {a: {x: a}}");
+    }
+
+    #[test]
+    fn control_traffic_is_what_matches_or_else_all_but_the_kernels_own() {
+        let envelope = Envelope { source: [10, 0, 0, 1].into(), destination: [10, 0, 0, 2].into(), ttl: 1, tos: 0 };
+        let ip = [envelope.udp(6696, b"x"), envelope.udp(53, b"x"), envelope.icmp(&[3; 8])];
+        let mut frames = ip.map(|packet| Frame::with_ipv4([2; 6], [4; 6], &packet).bytes().to_vec()).to_vec();
+        frames.extend([0, 0x40].map(|kind| [&[2; 12][..], &[0x43, 0x05, kind]].concat()));
+        let counted = |signatures: &[&str]| {
+            let control = signatures.iter().map(|text| Signature::parse(text).unwrap()).collect();
+            let daemon = Daemon { control, ..Daemon::new("d") };
+            Vec::from_iter(frames.iter().map(|frame| daemon.sent_as_control(frame)))
+        };
+        assert_eq!(counted(&[]), [true, true, false, true, true]);
+        assert_eq!(counted(&["UDP/6696", "ether 0x4305 0x00"]), [true, false, false, true, false]);
+        assert_eq!(counted(&["ip 1", "tcp 53"]), [false, false, true, false, false]);
+        assert!(Signature::parse("udp 70000").is_err() && Signature::parse("ether 4305 100").is_err());
+    }
+}

@@ -1,0 +1,92 @@
+//! A map of where nodes went.
+
+use std::path::Path;
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::canvas::{self, Drawn, FONT, Figure, GRID, plain};
+use crate::results::store;
+
+const PLOT_WIDTH: f64 = 1060.0;
+const MOST_LABELS: usize = 25;
+const COLOURS: [RGBColor; 6] =
+    [canvas::BLUE, canvas::VERMILION, canvas::GREEN, canvas::PURPLE, canvas::ORANGE, canvas::SKY];
+
+/// A node's name, and each unbroken stretch of its way, in metres.
+pub type Path2d = (String, Vec<Vec<(f64, f64)>>);
+
+struct Map<'a> {
+    title: &'a str,
+    paths: &'a [Path2d],
+    ranges: [std::ops::Range<f64>; 2],
+    plot_height: f64,
+}
+
+/// As PNG if the file's name says so, and else as SVG.
+pub fn write_tracks(title: &str, paths: &[Path2d], file: &Path) -> Result<()> {
+    let points = || paths.iter().flat_map(|(_, stretches)| stretches).flatten().map(|(x, y)| [*x, *y]);
+    let ends = [0, 1]
+        .map(|axis| [f64::min, f64::max].map(|pick| points().map(|point| point[axis]).reduce(pick).unwrap_or(0.0)));
+    let [width, height] = ends.map(|[least, most]| (most - least).max(1.0) * 1.1);
+    // A metre is as long on one axis as on the other.
+    let plot_height = (PLOT_WIDTH * height / width).clamp(200.0, 800.0).round();
+    let metres_a_pixel = (width / PLOT_WIDTH).max(height / plot_height);
+    let range = |[least, most]: [f64; 2], pixels: f64| {
+        let (middle, half) = (f64::midpoint(least, most), pixels * metres_a_pixel / 2.0);
+        middle - half..middle + half
+    };
+    let map = Map { title, paths, ranges: [range(ends[0], PLOT_WIDTH), range(ends[1], plot_height)], plot_height };
+    let is_png = file.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("png"));
+    store::write_file(file, if is_png { map.png()? } else { map.svg()?.into_bytes() })
+}
+
+impl Figure for Map<'_> {
+    fn size(&self) -> (u32, u32) {
+        (PLOT_WIDTH as u32 + 140, self.plot_height as u32 + 130)
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B> {
+        let text = |size: u32| (FONT, size).into_font().color(&BLACK);
+        area.fill(&WHITE)?;
+        area.draw_text(self.title, &text(24), (110, 10))?;
+        area.draw_text(&format!("{} nodes; a dot marks where each starts", self.paths.len()), &text(16), (110, 42))?;
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(72)
+            .margin_left(10)
+            .margin_right(30)
+            .y_label_area_size(100)
+            .x_label_area_size(58)
+            .build_cartesian_2d(self.ranges[0].clone(), self.ranges[1].clone())?;
+        chart
+            .configure_mesh()
+            .light_line_style(TRANSPARENT)
+            .bold_line_style(GRID)
+            .y_labels(self.plot_height as usize / 70)
+            .x_label_formatter(&plain)
+            .y_label_formatter(&plain)
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 17))
+            .x_desc("x (m)")
+            .y_desc("y (m)")
+            .draw()?;
+        for ((_, stretches), colour) in self.paths.iter().zip(COLOURS.iter().cycle()) {
+            for stretch in stretches {
+                let mut pixels: Vec<(i32, i32)> = stretch.iter().map(|point| chart.backend_coord(point)).collect();
+                pixels.dedup();
+                area.draw(&PathElement::new(pixels, colour))?;
+            }
+        }
+        for ((name, stretches), colour) in self.paths.iter().zip(COLOURS.iter().cycle()) {
+            let Some((x, y)) = stretches.iter().flatten().next().map(|start| chart.backend_coord(start)) else {
+                continue;
+            };
+            area.draw(&Circle::new((x, y), 4, colour.filled()))?;
+            if self.paths.len() <= MOST_LABELS {
+                area.draw_text(name, &text(15), (x + 6, y - 18))?;
+            }
+        }
+        area.present()
+    }
+}

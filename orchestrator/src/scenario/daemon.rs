@@ -1,0 +1,149 @@
+//! The keys of a `routing:` that is a `command`, and the words of any program.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use node_agent::hosting::nearest_word;
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use super::document::{At, MOST_MEGABYTES};
+use super::values::{PositiveSpan, Span, Switch, Text, check_name, scalar_text};
+use crate::input::InputError;
+use crate::program::{Daemon, Environment, PLACEHOLDERS, Program, Readiness, Signature, fill_in};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DaemonKeys {
+    /// The program and its arguments, or `none` where the kernel does the routing.
+    command: Option<Value>,
+    /// Commands that must succeed before the daemon starts.
+    setup: Option<Vec<Value>>,
+    /// Variables added to the environment.
+    #[serde(default)]
+    env: BTreeMap<Text, Value>,
+    /// Files for each node's own folder: the text, or {template: PATH}.
+    #[serde(default)]
+    files: BTreeMap<Text, Value>,
+    /// What time zero waits for: routes, none, {log: TEXT} or {command: [...]}.
+    ready: Option<Value>,
+    ready_timeout: Option<PositiveSpan>,
+    /// How long the daemon runs, once ready, before time zero.
+    settle: Option<Span>,
+    /// Whether the interface has an IPv6 link-local address.
+    ipv6: Option<Switch>,
+    /// Whether a packet with no route is sent as if to a neighbour.
+    subnet_route: Option<Switch>,
+    /// An interface that the daemon makes, and that takes the node's address.
+    data_interface: Option<Text>,
+    /// Folders of which each node gets an empty one.
+    private: Option<Vec<Text>>,
+    /// What its messages look like, such as `udp 6696`.
+    control: Option<Vec<Text>>,
+}
+
+impl DaemonKeys {
+    /// Lays these keys over a daemon's.
+    pub fn apply(&self, daemon: &mut Daemon, at: &At<'_>) -> Result<(), InputError> {
+        if let Some(words) = &self.command {
+            daemon.program = (!is_word(words, "none")).then(|| read_program(words, &at.key("command"))).transpose()?;
+        }
+        if let Some(commands) = &self.setup {
+            let programs =
+                commands.iter().enumerate().map(|(index, words)| read_program(words, &at.key("setup").item(index)));
+            daemon.setup = programs.collect::<Result<_, _>>()?;
+        }
+        daemon.env.extend(read_environment(&self.env, &at.key("env"))?);
+        for (Text(name), content) in &self.files {
+            let at = at.key("files").key(name);
+            check_name(name).map_err(|cause| at.error(cause))?;
+            let text = match content.get("template").and_then(Value::as_str) {
+                Some(path) => at.read_file(path, MOST_MEGABYTES)?.1,
+                None => scalar_text(content).map_err(|_| at.error("expected the file's text, or {template: PATH}"))?,
+            };
+            daemon.files.insert(name.clone(), text);
+        }
+        if let Some(ready) = &self.ready {
+            daemon.ready = readiness(ready, &at.key("ready"))?;
+        }
+        daemon.ready_timeout = self.ready_timeout.map_or(daemon.ready_timeout, |span| span.0);
+        daemon.settle = self.settle.map_or(daemon.settle, |span| span.0);
+        daemon.ipv6 = self.ipv6.map_or(daemon.ipv6, |switch| switch.0);
+        daemon.subnet_route = self.subnet_route.map_or(daemon.subnet_route, |switch| switch.0);
+        daemon.data_interface = self.data_interface.clone().map(|name| name.0).or(daemon.data_interface.take());
+        for (index, Text(path)) in self.private.iter().flatten().enumerate() {
+            if !path.starts_with('/') {
+                return Err(at.key("private").item(index).error("expected a path that starts with `/`"));
+            }
+            daemon.private.push(PathBuf::from(path));
+        }
+        if let Some(signatures) = &self.control {
+            let parse = |(index, text): (usize, &Text)| {
+                Signature::parse(&text.0).map_err(|cause| at.key("control").item(index).error(cause))
+            };
+            daemon.control = signatures.iter().enumerate().map(parse).collect::<Result<_, _>>()?;
+        }
+        match daemon.program.is_none() && daemon.setup.is_empty() {
+            true => Err(at.key("command").error("with no command, `setup` must start the routing")),
+            false => Ok(()),
+        }
+    }
+}
+
+fn is_word(value: &Value, word: &str) -> bool {
+    value.as_str().is_some_and(|text| text.eq_ignore_ascii_case(word))
+}
+
+fn readiness(value: &Value, at: &At<'_>) -> Result<Option<Readiness>, InputError> {
+    let only = |key: &str| value.get(key).filter(|_| value.as_mapping().is_some_and(|keys| keys.len() == 1));
+    Ok(Some(match (only("log"), only("command")) {
+        _ if is_word(value, "none") => return Ok(None),
+        _ if is_word(value, "routes") => Readiness::Routes,
+        (Some(text), _) => Readiness::Log(read_word(text, &at.key("log"))?),
+        (_, Some(words)) => Readiness::Command(read_program(words, &at.key("command"))?),
+        _ => return Err(at.error("expected `routes`, `none`, {log: TEXT} or {command: [program, argument]}")),
+    }))
+}
+
+/// The words in braces that are nearly placeholders, each with the one that it is near.
+pub fn likely_slips(daemon: &Daemon) -> Vec<(String, &'static str)> {
+    let mut slips = Vec::new();
+    for text in
+        daemon.programs().flat_map(|program| &program.words).chain(daemon.env.values()).chain(daemon.files.values())
+    {
+        fill_in(text, |word| {
+            let likely = nearest_word(word, PLACEHOLDERS).filter(|likely| *likely != word);
+            slips.extend(likely.map(|likely| (word.to_owned(), likely)));
+            None
+        });
+    }
+    slips
+}
+
+pub fn read_environment(keys: &BTreeMap<Text, Value>, at: &At<'_>) -> Result<Environment, InputError> {
+    let variable = |(Text(name), value): (&Text, &Value)| match name.is_empty() || name.contains(['=', '\0']) {
+        true => Err(at.key(name).error("cannot be the name of a variable")),
+        false => Ok((name.clone(), read_word(value, &at.key(name))?)),
+    };
+    keys.iter().map(variable).collect()
+}
+
+pub fn read_program(words: &Value, at: &At<'_>) -> Result<Program, InputError> {
+    let words = words.as_sequence().filter(|words| !words.is_empty());
+    let words = words
+        .ok_or_else(|| at.error("expected a list such as [program, argument]; no shell splits a line into words"))?;
+    let words = words.iter().enumerate().map(|(index, word)| read_word(word, &at.item(index)));
+    Ok(Program { words: words.collect::<Result<_, _>>()?, folder: at.folder() })
+}
+
+fn read_word(word: &Value, at: &At<'_>) -> Result<String, InputError> {
+    // To YAML a bare `{interface}` is a map with one empty key.
+    let keys = word.as_mapping().map(|keys| Vec::from_iter(keys.iter()));
+    match (keys.as_deref(), scalar_text(word)) {
+        (Some([(Value::String(name), Value::Null)]), _) => Ok(format!("{{{name}}}")),
+        (_, Ok(word)) if word.contains('\0') => Err(at.error("has a NUL character")),
+        // YAML has made `0x10` into 16 and `1.10` into 1.1.
+        (_, Ok(text)) if !word.is_string() => Ok(at.spelling().unwrap_or(text)),
+        (_, text) => text.map_err(|cause| at.error(cause)),
+    }
+}

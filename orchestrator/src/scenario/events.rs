@@ -1,0 +1,159 @@
+//! `events:`.
+
+use node_agent::Time;
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use super::build::Context;
+use super::document::At;
+use super::links::check_change;
+use super::values::{Attenuation, Moment, Pair, Rate, Share, Span, Switch, Text, choose, scalar_text};
+use super::{Node, Transition};
+use crate::input::InputError;
+use crate::node::NodeId;
+use crate::program::Daemon;
+use crate::radio::{self, LinkChange, LinkSettings, NodeChange, Partition, World};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an event, such as {at: 20s, link: [node1, node2], state: down}")]
+pub struct EventKeys {
+    at: Moment,
+    link: Option<Pair<Text>>,
+    node: Option<Text>,
+    /// The nodes that are cut off from the rest, a list of such lists, or `heal`.
+    partition: Option<Value>,
+    /// Of a link: up or down. Of a node: up, down, stop, crash or restart.
+    state: Option<Text>,
+    loss: Option<Share>,
+    attenuation: Option<Attenuation>,
+    delay: Option<Span>,
+    jitter: Option<Span>,
+    rate: Option<Rate>,
+    /// Only from the link's first node to its second.
+    one_way: Option<Switch>,
+}
+
+#[derive(Default)]
+pub struct Timeline {
+    pub links: Vec<LinkChange>,
+    pub nodes: Vec<NodeChange>,
+    pub partitions: Vec<(Time, Partition)>,
+    pub transitions: Vec<(Time, NodeId, Transition)>,
+}
+
+impl EventKeys {
+    fn allow_only(&self, taken: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
+        let keys = [
+            ("state", self.state.is_some()),
+            ("loss", self.loss.is_some()),
+            ("attenuation", self.attenuation.is_some()),
+            ("delay", self.delay.is_some()),
+            ("jitter", self.jitter.is_some()),
+            ("rate", self.rate.is_some()),
+            ("one_way", self.one_way.is_some()),
+        ];
+        at.refuse_idle_keys(&keys, taken, owner)
+    }
+
+    fn link_settings(&self, at: &At<'_>) -> Result<LinkSettings, InputError> {
+        let up = self.state.as_ref().map(|state| choose("state", &state.0, &[("up", true), ("down", false)]));
+        let settings = LinkSettings {
+            up: up.transpose().map_err(|cause| at.key("state").error(cause))?,
+            loss: self.loss.map(|loss| loss.0),
+            attenuation: self.attenuation.map(|db| db.0),
+            delay: self.delay.map(|span| span.0),
+            jitter: self.jitter.map(|span| span.0),
+            rate: self.rate.map(|rate| rate.0),
+        };
+        match settings == LinkSettings::default() {
+            true => Err(at.error("changes nothing: give `state`, `loss`, `attenuation`, `delay`, `jitter` or `rate`")),
+            false => Ok(settings),
+        }
+    }
+}
+
+impl Timeline {
+    pub fn add(
+        &mut self,
+        events: &[EventKeys],
+        (world, nodes): (&World, &[Node]),
+        context: &Context<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<(), InputError> {
+        for (index, event) in events.iter().enumerate() {
+            let (at, time) = (context.root.key("events").item(index), event.at.0);
+            if time >= context.end && !context.is_live {
+                warnings.push(at.key("at").error("comes after the end of the run, so it does not happen").0);
+            }
+            match (&event.link, &event.node, &event.partition) {
+                (Some(pair), None, None) => {
+                    let (from, to) = context.names.find_pair(pair, &at.key("link"))?;
+                    let change = LinkChange { at: time, from, to, settings: event.link_settings(&at)? };
+                    check_change(&change, world, context).map_err(|cause| at.key("link").error(cause))?;
+                    self.links.push(change);
+                    self.links.extend(event.one_way.is_none_or(|one_way| !one_way.0).then(|| change.reversed()));
+                }
+                (None, Some(name), None) => {
+                    event.allow_only(&["state"], "a node", &at)?;
+                    let node = context.names.find_at(name, &at.key("node"))?;
+                    let Text(state) = event.state.as_ref().ok_or_else(|| at.error("`state` is missing"))?;
+                    self.change_node(time, node, state).map_err(|cause| at.key("state").error(cause))?;
+                }
+                (None, None, Some(sides)) => {
+                    event.allow_only(&[], "a partition", &at)?;
+                    self.partitions.push((time, partition(sides, &at.key("partition"), context)?));
+                }
+                _ => return Err(at.error("give one of `link`, `node` and `partition`")),
+            }
+        }
+        self.transitions.sort_by_key(|(time, ..)| *time);
+        for (index, &(time, node, transition)) in self.transitions.iter().enumerate() {
+            let says_goodbye = transition == Transition::Stop && nodes[node.index()].daemon().is_some();
+            let next = self.transitions[index + 1..].iter().find(|(_, other, _)| *other == node);
+            let goodbyes_end = next.map_or(Time::NEVER, |(time, ..)| *time).min(time + Daemon::TIME_FOR_GOODBYES);
+            let (at, is_on) = (if says_goodbye { goodbyes_end } else { time }, transition == Transition::Restart);
+            self.nodes.push(NodeChange { at, node, switch: radio::Switch::Power, is_on });
+        }
+        Ok(())
+    }
+
+    fn change_node(&mut self, time: Time, node: NodeId, state: &str) -> Result<(), String> {
+        let states = [
+            ("up", (None, true)),
+            ("down", (None, false)),
+            ("stop", (Some(Transition::Stop), false)),
+            ("crash", (Some(Transition::Crash), false)),
+            ("restart", (Some(Transition::Restart), true)),
+            ("start", (Some(Transition::Restart), true)),
+        ];
+        match choose("state", state, &states)? {
+            (Some(transition), _) => self.transitions.push((time, node, transition)),
+            (None, is_on) => self.nodes.push(NodeChange { at: time, node, switch: radio::Switch::Radio, is_on }),
+        }
+        Ok(())
+    }
+}
+
+/// The nodes that no list names are one more side.
+fn partition(value: &Value, at: &At<'_>, context: &Context<'_>) -> Result<Partition, InputError> {
+    let lists: Vec<(&Value, At<'_>)> = match value {
+        Value::String(word) if word.eq_ignore_ascii_case("heal") => return Ok(Partition::new()),
+        Value::Sequence(lists) if lists.iter().any(Value::is_sequence) => {
+            lists.iter().enumerate().map(|(index, list)| (list, at.item(index))).collect()
+        }
+        _ => vec![(value, at.clone())],
+    };
+    let mut sides = vec![0; context.names.count()];
+    for ((list, at), side) in lists.into_iter().zip(1..) {
+        let names =
+            list.as_sequence().ok_or_else(|| at.error("expected a list of nodes, a list of such lists, or `heal`"))?;
+        for (index, name) in names.iter().enumerate() {
+            let name = scalar_text(name).map_err(|cause| at.item(index).error(cause))?;
+            let node = context.names.find(&name).map_err(|cause| at.item(index).error(cause))?;
+            if std::mem::replace(&mut sides[node.index()], side) != 0 {
+                return Err(at.item(index).error(format!("{name} is named twice")));
+            }
+        }
+    }
+    if sides.iter().all(|side| *side == sides[0]) { Err(at.error("leaves every node on one side")) } else { Ok(sides) }
+}

@@ -1,0 +1,76 @@
+//! `mobility.model` and its keys.
+
+use std::time::Duration;
+
+use node_agent::Time;
+
+use super::build::Context;
+use super::placement::MobilityKeys;
+use super::values::{Text, choose};
+use crate::input::InputError;
+use crate::mobility::Track;
+use crate::mobility::models::{Area, Model, Pattern, Rests, Speeds};
+
+const MOST_WAYPOINTS: usize = 20_000_000;
+
+/// Gives a track to each node that has none.
+pub fn generate(
+    keys: &MobilityKeys,
+    Text(name): &Text,
+    tracks: &mut [Option<Track>],
+    context: &Context<'_>,
+) -> Result<(), InputError> {
+    let at = context.root.key("mobility");
+    let interval = |seconds: u64| keys.interval.map_or(Duration::from_secs(seconds), |span| span.0);
+    let is_steady = keys.steady_state.is_some_and(|switch| switch.0);
+    let rests = Rests { pause: keys.pause.map_or(Duration::ZERO, |pause| pause.0), is_steady };
+    let groups = keys.groups.map_or(tracks.len().div_ceil(5), |count| count.0);
+    let (radius, memory) = (keys.radius.map_or(50.0, |length| length.0), keys.memory.map_or(0.75, |share| share.0));
+    let patterns: [(&str, (Pattern, &[&str])); 4] = [
+        ("random-waypoint", (Pattern::Waypoint(rests), &["pause", "steady_state"])),
+        ("random-walk", (Pattern::Walk { interval: interval(10) }, &["interval"])),
+        ("gauss-markov", (Pattern::GaussMarkov { interval: interval(1), memory }, &["interval", "memory"])),
+        ("group", (Pattern::Group { rests, groups, radius }, &["pause", "steady_state", "groups", "radius"])),
+    ];
+    let (pattern, own_keys) = choose("model", name, &patterns).map_err(|cause| at.key("model").error(cause))?;
+    keys.allow_only(&[own_keys, &["area", "min_speed", "max_speed"]].concat(), &format!("the `{name}` model"), &at)?;
+
+    let area = keys.area.as_ref().ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))?;
+    let area = Area(area.0.map(|side| side.0));
+    let max = keys.max_speed.ok_or_else(|| at.error("`max_speed` is missing"))?.0;
+    // With speeds down to zero, ever more nodes are caught on slow legs, and the network grinds to a halt.
+    let min = keys.min_speed.map_or(max / 10.0, |speed| speed.0);
+    let is_group = matches!(pattern, Pattern::Group { .. });
+    let faults = [
+        ("min_speed", min > max, format!("is above max_speed ({max} m/s)")),
+        (
+            "min_speed",
+            is_steady && min == 0.0 && max > 0.0,
+            "must be above zero, or there is no steady state".to_owned(),
+        ),
+        ("groups", groups > tracks.len(), format!("is more than the {} nodes", tracks.len())),
+        (
+            "radius",
+            is_group && area.0.iter().any(|side| *side <= 2.0 * radius),
+            format!("is {radius} m, so a group does not fit in the area"),
+        ),
+    ];
+    if let Some((key, _, cause)) = faults.into_iter().find(|(_, applies, _)| *applies) {
+        return Err(at.key(key).error(cause));
+    }
+    let model = Model {
+        pattern,
+        area,
+        speeds: Speeds { min, max },
+        seed: context.seed,
+        duration: context.end - Time::ZERO,
+        node_count: tracks.len(),
+        most_waypoints: MOST_WAYPOINTS / tracks.len(),
+    };
+    let too_many =
+        || at.error(format!("needs over {MOST_WAYPOINTS} waypoints: the nodes turn too often for the duration"));
+    for (index, track) in tracks.iter_mut().enumerate().filter(|(_, track)| track.is_none()) {
+        *track = Some(model.track(index).ok_or_else(too_many)?);
+    }
+    Ok(())
+}

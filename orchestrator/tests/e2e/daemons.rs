@@ -1,0 +1,148 @@
+//! Other people's routing daemons.
+
+use crate::harness::{Lab, chain};
+
+#[test]
+fn a_daemon_gets_its_placeholders_files_and_environment_and_its_words_as_they_are() {
+    let lab = Lab::new(&format!(
+        "{}duration: 1s
+        routing:
+          command: [sh, daemon.sh, {{interface}}, '{{address}} $HOME; *', 0x10, 1.10, '{{{{name}}}}', '{{dir}}/conf']
+          env: {{Who: '{{name}}-{{number}}'}}
+          files: {{conf: {{template: conf.in}}}}
+          setup: [[sh, -c, 'echo {{subnet}} > /run/mine.pid']]
+          ready: {{log: done}}",
+        chain(2)
+    ));
+    lab.write("conf.in", "mac {mac} {other}\n");
+    lab.write(
+        "daemon.sh",
+        r#"printf '%s|' "$Who" "$1" "$2" "$3" "$4" "$5"; cat "$6" /run/mine.pid; echo done; exec sleep 60"#,
+    );
+    lab.pass("real", &[]);
+    assert_eq!(
+        lab.log("node2"),
+        "node2-2|wlan0|10.0.0.2 $HOME; *|0x10|1.10|{name}|mac 02:00:0a:00:00:02 {other}\n10.0.0.0/16\ndone\n"
+    );
+    lab.testbed(&["validate", "topology.yaml", "--set", "routing.env.A=x{adress}"])
+        .exited(0)
+        .said("did you mean `{address}`");
+}
+
+#[test]
+fn each_node_has_its_own_run_and_var_lib_and_still_sees_what_was_there() {
+    let lab =
+        Lab::new(&format!("{}duration: 1s\nrouting: {{command: [sh, daemon.sh], ready: {{log: done}}}}", chain(2)));
+    lab.write(
+        "daemon.sh",
+        "set -Ce; ls /var/lib; echo > /run/testbed-test.pid; echo > /var/lib/testbed-test; echo done; exec sleep 60",
+    );
+    lab.pass("real", &[]);
+    assert!(!std::path::Path::new("/var/lib/testbed-test").exists());
+    let folders = std::fs::read_dir("/var/lib").unwrap().flatten().filter(|entry| entry.path().is_dir());
+    let names =
+        Vec::from_iter(folders.map(|entry| entry.file_name().into_string().unwrap()).filter(|name| name != "nscd"));
+    assert!(!names.is_empty() && names.iter().all(|name| lab.log("node2").lines().any(|line| line == name)));
+}
+
+#[test]
+fn time_zero_waits_for_readiness_and_settling_and_a_daemon_that_never_is_ready_is_named() {
+    let lab = Lab::new(&format!(
+        "{}duration: 500ms
+        routing: {{command: [sh, -c, 'echo waking; sleep 1; touch /run/up; exec sleep 60'], settle: 1s}}",
+        chain(2)
+    ));
+    assert!(
+        lab.pass("real", &["--set", "routing.ready={command: [test, -e, /run/up]}"]).number("timing.setup_s") >= 2.0
+    );
+    let impatient = |change: &str| lab.up("real", &["--set", change, "--set", "routing.ready_timeout=500ms"]).exited(3);
+    impatient("routing.ready=routes")
+        .said("`sh` in node1 was not ready after 500ms: it has no route to node2")
+        .said("waking");
+    impatient("routing.setup=[[sh, -c, 'echo no module; exit 5']]").said("exited with code 5").said("no module");
+    impatient("routing.command=[sh, -c, 'sleep 9 &']").said("went into the background");
+}
+
+#[test]
+fn a_stop_lets_a_daemon_say_goodbye_a_crash_does_not_and_a_restart_clears_run() {
+    let lab = Lab::new(&format!(
+        "{}duration: 5s
+        routing: {{command: [sh, daemon.sh], ready: {{log: up}}}}
+        events:
+          - {{at: 1s, node: node2, state: stop}}
+          - {{at: 2s, node: node2, state: restart}}
+          - {{at: 3s, node: node2, state: crash}}
+          - {{at: 4s, node: node2, state: restart}}
+        workloads: [{{type: exec, node: node2, command: [sleep, 9], start: 2.5s, exit_code: 137}}]",
+        chain(2)
+    ));
+    lab.write(
+        "daemon.sh",
+        "set -Ce; echo > /run/d.pid; echo x >> /var/lib/boots; trap 'echo bye; exit' TERM; echo up $(cat /var/lib/boots); sleep 60 & wait",
+    );
+    lab.pass("real", &[]);
+    assert_eq!([lab.log("node1"), lab.log("node2")], ["up x\nbye\n", "up x\nbye\nup x x\nup x x x\nbye\n"]);
+}
+
+/// The first ping is sent at time zero, so the routes must be there by then.
+fn routes_three_hops_and_again_after_a_crash(profile: &str, seconds: u32) {
+    let lab = Lab::new(&format!(
+        "{}duration: {seconds}s
+        routing: {profile}
+        events: [{{at: 2s, node: node3, state: crash}}, {{at: 4s, node: node3, state: restart}}]
+        workloads:
+          - {{name: first, type: ping, from: node1, to: node4, start: 0s, interval: 100ms, count: 10}}
+          - {{name: cut, type: ping, from: node1, to: node4, start: 2.5s, interval: 100ms, count: 10}}
+          - {{name: again, type: ping, from: node1, to: node4, start: 4.5s}}
+        expect: [first.received >= 9, first.hops == 3, cut.received == 0, again.received > 0, control.{profile} >= 8]",
+        chain(4)
+    ));
+    let run = lab.pass("real", &[]);
+    assert_eq!(run.field("summary.control_packets"), run.field(&format!("control.{profile}")));
+}
+
+#[test]
+#[ignore = "needs Debian's babeld"]
+fn babeld_routes_three_hops_and_again_after_a_crash() {
+    routes_three_hops_and_again_after_a_crash("babeld", 45);
+}
+
+#[test]
+#[ignore = "needs Debian's batmand"]
+fn batmand_routes_three_hops_and_again_after_a_crash() {
+    routes_three_hops_and_again_after_a_crash("batmand", 30);
+}
+
+#[test]
+#[ignore = "needs Debian's babeld and tshark"]
+fn babelds_count_is_what_tshark_finds_and_it_stands_beside_aodv_in_a_study() {
+    let lab = Lab::new(&format!("{}duration: 10s\nworkloads: [{{type: ping, from: node1, to: node2}}]", chain(2)));
+    let run = lab.pass("real", &["--routing", "babeld", "--pcap"]);
+    let sent_by = |number: u8| {
+        let query = [
+            "-r",
+            &format!("out/pcap/node{number}.pcap"),
+            "-Y",
+            &format!("babel && eth.src == 02:00:0a:00:00:0{number}"),
+        ];
+        lab.command_of("tshark", &query).output().unwrap().stdout.iter().filter(|byte| **byte == b'\n').count() as f64
+    };
+    assert!(run.number("control.babeld") >= 4.0);
+    assert_eq!(run.number("control.babeld"), sent_by(1) + sent_by(2));
+    let study = lab.run("compare topology.yaml --protocols aodv,babeld --seeds 1 --include-unsound --json").exited(0);
+    assert_eq!((study.field("clock"), study.field("cells.1.protocol")), ("real".into(), "babeld".into()));
+    assert!(
+        study.number("cells.1.means.control_packets.mean") >= 4.0 && study.number("cells.1.means.delivery.mean") > 0.8
+    );
+}
+
+#[test]
+#[ignore = "needs Debian's iperf3"]
+fn the_iperf3_example_measures_the_chains_throughput() {
+    let lab = Lab::new(&std::fs::read_to_string(crate::harness::shipped("iperf3")).unwrap());
+    lab.pass("real", &[]);
+    let report: serde_json::Value = serde_json::from_str(&lab.read("out/exec/client.log")).unwrap();
+    let kbps = report["end"]["sum_received"]["bits_per_second"].as_f64().unwrap() / 1e3;
+    // Two hops share one channel of 2 Mbit/s.
+    assert!((300.0..1000.0).contains(&kbps), "{kbps}");
+}

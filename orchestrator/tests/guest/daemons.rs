@@ -1,0 +1,45 @@
+//! Other people's routing, and a live network, on the backends that need the guest.
+
+use crate::harness::{Ended, Lab, chain, wait_until};
+
+fn three_hops(routing: &str) -> Lab {
+    Lab::new(&format!(
+        "{}duration: 5s\nrouting: {routing}
+        workloads: [{{type: ping, from: node1, to: node4, start: 0s, interval: 200ms, count: 15}}]
+        expect: [received >= 13, hops == 3, control.{routing} >= 2]",
+        chain(4)
+    ))
+}
+
+#[test]
+#[ignore = "needs the guest, and Debian's batctl"]
+fn batman_adv_routes_three_hops_and_its_data_is_not_counted_as_control() {
+    let lab = three_hops("batman-adv");
+    lab.up("real", &[]).exited(3).said("`batctl meshif bat0 interface add {interface}` in node");
+    Ended::from(lab.command_of("modprobe", &["batman-adv"]).output().unwrap()).exited(0);
+    let run = lab.pass(
+        "real",
+        &["--set", "workloads.0={type: ping, from: node1, to: node4, start: 0s, interval: 20ms, count: 200}"],
+    );
+    // Each of four nodes sends one originator message a second and relays three. The pings are 1,200 frames.
+    assert!((20.0..150.0).contains(&run.number("summary.control_packets")), "{}", run.stdout);
+    assert!(lab.packets().iter().any(|packet| packet.route == "node1 node2 node3 node4 node3 node2 node1"));
+}
+
+on_backends! {
+    [netem, hwsim] fn babeld_has_its_routes_at_time_zero(backend) {
+        three_hops("babeld").pass("real", &["--backend", backend]);
+    }
+
+    [netem, hwsim] fn a_live_link_is_cut_and_a_node_moved(backend) {
+        let lab = Lab::new(&format!("{}routing: none", chain(3)));
+        lab.run(&format!("up topology.yaml --detach --lifetime 2min --backend {backend}")).exited(0);
+        let answers = |node: &str| lab.run(&format!("exec node1 -- ping -c 1 -W 2 {node}")).code == Some(0);
+        wait_until("node2 answers", || answers("node2"));
+        lab.run("link node1 node2 down").exited(0);
+        assert!(!answers("node2") && !answers("node3"));
+        lab.run("move node3 0 100").exited(0);
+        wait_until("node3 answers", || answers("node3"));
+        lab.run("down").exited(0);
+    }
+}
