@@ -1,5 +1,5 @@
 # B.A.T.M.A.N. at layer 2, by the kernel module `batman-adv`, set up with Debian's package `batctl`.
-# Load the module first: `sudo modprobe batman-adv`.
+# Where the kernel does not load it on demand: `sudo modprobe batman-adv`.
 command: none
 setup:
   - [batctl, meshif, bat0, interface, add, "{interface}"]

@@ -34,8 +34,7 @@ pub struct Sandbox {
 
 /// Returns on both sides, outside after `before_waiting` and the run. No thread may have been started yet.
 pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
-    let has_own_users = !has_capabilities();
-    unshare_all(has_own_users).map_err(refusal::explain)?;
+    unshare_all().map_err(refusal::explain)?;
     let signals: SigSet = STOP_SIGNALS.into_iter().chain([Signal::SIGCHLD]).collect();
     signals.thread_block()?;
     let (parent_watch, parent_alive) = pipe2(OFlag::O_CLOEXEC)?;
@@ -67,9 +66,9 @@ pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
     Ok(Side::Inside(Sandbox { can_mount }))
 }
 
-fn unshare_all(has_own_users: bool) -> Result<()> {
+fn unshare_all() -> Result<()> {
     // Root in a user namespace could not write into another user's checkout, so real root makes none.
-    if has_own_users {
+    if !has_capabilities() {
         let (user, group) = (geteuid(), getegid());
         unshare(CloneFlags::CLONE_NEWUSER).context("cannot create a user namespace")?;
         for (file, text) in

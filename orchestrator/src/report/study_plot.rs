@@ -142,8 +142,18 @@ impl<'a> Sheet<'a> {
         };
         let (centred, mut free_from) =
             ((FONT, 16).into_font().color(&BLACK).pos(Pos::new(HPos::Center, VPos::Top)), i32::MIN);
-        for (values, place) in &self.points {
-            let ((x, y), text) = (pixel(*place, bottom, 0), values.join(", "));
+        // Side by side, so that no interval hides another. With nothing varied, the protocols have the axis.
+        let gap = match self.points.len() {
+            _ if keys.is_empty() => chart.plotting_area().dim_in_pixel().0 as i32 / 2 / protocols.len() as i32,
+            1 => 20,
+            _ => 4,
+        };
+        let shift_of = |protocol: usize| gap * (2 * protocol as i32 + 1 - protocols.len() as i32);
+        let ticks: Vec<(Pixel, String)> = match keys.is_empty() {
+            true => (0..).map(|index| pixel(0.5, bottom, shift_of(index))).zip(protocols.clone()).collect(),
+            false => self.points.iter().map(|(values, place)| (pixel(*place, bottom, 0), values.join(", "))).collect(),
+        };
+        for ((x, y), text) in ticks {
             let half = area.estimate_text_size(&text, &centred)?.0 as i32 / 2;
             area.draw(&PathElement::new([(x, y), (x, y + 5)], BLACK))?;
             if x - half >= free_from {
@@ -165,13 +175,13 @@ impl<'a> Sheet<'a> {
         for stretch in path(&reachable, 0).split(Option::is_none).filter(|stretch| !stretch.is_empty()) {
             let points: Vec<Pixel> = stretch.iter().flatten().copied().collect();
             let (first, last) = (points[0], points[points.len() - 1]);
-            let line = [vec![(first.0 - 24, first.1)], points, vec![(last.0 + 24, last.1)]].concat();
+            let overhang = shift_of(protocols.len()).max(24) - 4;
+            let inner = points.iter().copied().filter(|_| points.len() > 1).collect();
+            let line = [vec![(first.0 - overhang, first.1)], inner, vec![(last.0 + overhang, last.1)]].concat();
             area.draw(&PathElement::new(line, REACHABLE.stroke_width(5)))?;
         }
         for (index, series) in series.iter().enumerate() {
-            // Side by side, so that no interval hides another.
-            let gap = if self.points.len() == 1 { 20 } else { 4 };
-            let shift = gap * (2 * index as i32 + 1 - protocols.len() as i32);
+            let shift = shift_of(index);
             for stretch in path(series, shift).split(Option::is_none) {
                 draw_line(area, index, stretch.iter().flatten().copied().collect())?;
             }

@@ -17,8 +17,12 @@ fn number(value: Option<f64>, decimals: usize) -> String {
 
 /// Never shows 100% for nearly all, or 0% for nearly none.
 fn percent(share: Option<f64>) -> String {
-    let shown = |share: f64| if share == 0.0 || share == 1.0 { share } else { share.clamp(0.001, 0.999) };
-    share.map_or_else(|| "-".to_owned(), |share| format!("{:.1}%", shown(share) * 100.0))
+    match share {
+        None => "-".to_owned(),
+        Some(share) if share > 0.0 && share < 0.001 => "<0.1%".to_owned(),
+        Some(share) if share > 0.999 && share < 1.0 => ">99.9%".to_owned(),
+        Some(share) => format!("{:.1}%", share * 100.0),
+    }
 }
 
 fn row(name: &str, measures: &Measures) -> [String; 11] {

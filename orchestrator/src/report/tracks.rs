@@ -78,12 +78,15 @@ impl Figure for Map<'_> {
                 area.draw(&PathElement::new(pixels, colour))?;
             }
         }
+        let mut labelled: Vec<(i32, i32)> = Vec::new();
         for ((name, stretches), colour) in self.paths.iter().zip(COLOURS.iter().cycle()) {
             let Some((x, y)) = stretches.iter().flatten().next().map(|start| chart.backend_coord(start)) else {
                 continue;
             };
             area.draw(&Circle::new((x, y), 4, colour.filled()))?;
-            if self.paths.len() <= MOST_LABELS {
+            let is_clear = |(other_x, other_y): &(i32, i32)| (x - other_x).abs() > 60 || (y - other_y).abs() > 15;
+            if self.paths.len() <= MOST_LABELS && labelled.iter().all(is_clear) {
+                labelled.push((x, y));
                 area.draw_text(name, &text(15), (x + 6, y - 18))?;
             }
         }

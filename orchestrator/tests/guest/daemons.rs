@@ -1,6 +1,6 @@
 //! Other people's routing, and a live network, on the backends that need the guest.
 
-use crate::harness::{Ended, Lab, chain, wait_until};
+use crate::harness::{Lab, chain, wait_until};
 
 fn three_hops(routing: &str) -> Lab {
     Lab::new(&format!(
@@ -15,8 +15,6 @@ fn three_hops(routing: &str) -> Lab {
 #[ignore = "needs the guest, and Debian's batctl"]
 fn batman_adv_routes_three_hops_and_its_data_is_not_counted_as_control() {
     let lab = three_hops("batman-adv");
-    lab.up("real", &[]).exited(3).said("`batctl meshif bat0 interface add {interface}` in node");
-    Ended::from(lab.command_of("modprobe", &["batman-adv"]).output().unwrap()).exited(0);
     let run = lab.pass(
         "real",
         &["--set", "workloads.0={type: ping, from: node1, to: node4, start: 0s, interval: 20ms, count: 200}"],
