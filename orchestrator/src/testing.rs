@@ -26,6 +26,5 @@ pub fn shipped(name: &str, changes: &[&str]) -> Scenario {
 }
 
 pub fn simulate(scenario: &Scenario) -> Results {
-    let options = RunOptions { folder: PathBuf::new(), capture: false };
-    crate::simulation::simulate(scenario, &options, |_| None).unwrap().0.results
+    crate::simulation::simulate(scenario, &RunOptions::default(), |_| None).unwrap().0.results
 }

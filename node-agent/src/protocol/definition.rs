@@ -10,6 +10,7 @@ type Build = fn(&mut Settings) -> Result<Box<dyn Protocol>, SettingError>;
 #[derive(Clone, Copy)]
 pub struct Definition {
     name: &'static str,
+    summary: &'static str,
     port: u16,
     pub(crate) build: Build,
     message_types: &'static [&'static str],
@@ -26,12 +27,22 @@ impl fmt::Debug for Definition {
 impl Definition {
     /// A protocol whose messages use UDP `port`. Packets that it carries use the next port.
     pub const fn new(name: &'static str, port: u16, build: Build) -> Self {
-        Self { name, port, build, message_types: &["message"], classify: |_| "message" }
+        Self { name, summary: "", port, build, message_types: &["message"], classify: |_| "message" }
     }
 
     /// Names the protocol's message types and tells them apart, so that results count each one.
     pub const fn with_message_types(self, names: &'static [&'static str], classify: fn(&[u8]) -> &'static str) -> Self {
         Self { message_types: names, classify, ..self }
+    }
+
+    /// Says in a line what the protocol is, for `testbed list`.
+    pub const fn with_summary(self, summary: &'static str) -> Self {
+        Self { summary, ..self }
+    }
+
+    /// That line, or an empty one.
+    pub const fn summary(&self) -> &'static str {
+        self.summary
     }
 
     /// The name that scenarios and `--protocol` use.

@@ -6,30 +6,31 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::Args;
-use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signal::Signal;
 use node_agent::Registry;
 use serde_yaml::{Mapping, Value};
 
+use super::cluster::{Cluster, Scheduler};
 use super::meter::Meter;
 use super::scenario_arguments::ScenarioArguments;
 use super::{COULD_NOT_RUN, PASSED, exit_code_of, print, tell, warn};
-use crate::emulation::Caller;
-use crate::emulation::sandbox::{self, Side};
 use crate::input::InputError;
-use crate::recording::{RunOptions, Stop};
-use crate::results::folder::{OF_A_STUDY, OutputFolder};
+use crate::recording::Stop;
+use crate::report;
+use crate::results::folder::{self, OutputFolder, Wish};
 use crate::results::study::{Plan, STUDY};
-use crate::results::{Clock, Comparison, store};
+use crate::results::{Clock, Comparison};
 use crate::scenario::Override;
-use crate::study::{Grid, Pool, program_digest};
-use crate::{emulation, report, simulation};
+use crate::study::{Grid, Pool, Shard, program_digest, shards};
 
 /// Run protocols by values by seeds, and plot them against each other. The defaults are the file's `compare:`
 #[derive(Args)]
-#[command(after_help = "Examples:\n  testbed compare topologies/qmrs-80.yaml\n  \
-                        testbed compare topologies/qmrs-80.yaml --protocols aodv,qmrs --vary mobility.max_speed=1,20 --seeds 10")]
+#[command(after_help = "Examples:\n  testbed compare qmrs-80\n  \
+                        testbed compare qmrs-80 --protocols aodv,qmrs --vary mobility.max_speed=1,20 --seeds 10\n  \
+                        testbed compare qmrs-80 --shard 2/8\n  \
+                        testbed compare qmrs-80 --on slurm --shards 32 --sbatch=--time=30")]
 pub struct Compare {
     #[command(flatten)]
     scenario: ScenarioArguments,
@@ -60,6 +61,8 @@ pub struct Compare {
     /// How a study starts one of its runs: its number, its id, this program's digest, and a folder
     #[arg(long, hide = true, num_args = 4)]
     worker: Vec<std::ffi::OsString>,
+    #[command(flatten)]
+    cluster: Cluster,
 }
 
 /// The text, the key and the values.
@@ -75,12 +78,15 @@ impl Compare {
         let grid = Grid::load(&self.scenario.file, [self.scenario.overrides(), self.overrides()?].concat(), registry)?;
         if let [number, id, program, folder] = &self.worker[..] {
             let [number, id, program] = [number, id, program].map(|word| word.to_string_lossy());
-            return carry_out(&grid, (number.parse()?, &id, &program), Path::new(folder), started);
+            return super::worker::carry_out(&grid, (number.parse()?, &id, &program), Path::new(folder), started);
         }
         let program = program_digest()?;
         let (plan, warnings) = grid.plan(&program, self.include_unsound)?;
         warnings.iter().for_each(|warning| warn(warning));
-        let folder = OutputFolder::claim(self.out.as_deref(), &format!("{}-study", plan.scenario), &OF_A_STUDY, warn)?;
+        if let Some(shard) = self.cluster.shard()? {
+            return self.shard(shard, &plan, &program);
+        }
+        let folder = OutputFolder::claim(self.out.as_deref(), &folder_name(&plan), Wish::STUDY, warn)?;
         self.study(&plan, &program, &folder).inspect_err(|_| folder.abandon())
     }
 
@@ -108,20 +114,48 @@ impl Compare {
 
     fn study(&self, plan: &Plan, program: &str, folder: &OutputFolder) -> Result<u8> {
         let path = folder.path();
-        if path.join(STUDY).exists()
-            && let Some(aside) = Plan::read(path)?.set_aside_for(plan, path)?
-        {
-            warn(&format!(
-                "the folder held runs of another scenario, trace, program or plan. They do not count here, and are kept in {}",
-                aside.display()
-            ));
-        }
-        plan.write(path)?;
-        let waiting = still_to_run(plan, path);
-        if waiting.len() < plan.runs.len() {
-            tell(&format!("{} of {} runs are done already", plan.runs.len() - waiting.len(), plan.runs.len()));
-        }
-        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        adopt(plan, path)?;
+        shards::gather(plan, &shards::under(path), path, warn)?;
+        let waiting = still_to_run(plan, 0..plan.runs.len(), &[path]);
+        let stop = match self.cluster.on {
+            Some(Scheduler::Slurm) if !waiting.is_empty() => {
+                self.cluster.run(plan, &waiting, folder, self.out.is_some())?
+            }
+            _ => self.run_here(plan, waiting, program, folder)?,
+        };
+        let is_whole = conclude(plan, folder, self.json)?;
+        Ok(exit_code(stop, is_whole))
+    }
+
+    /// A shard has a folder of its own, so that any number can run at once in one study's.
+    fn shard(&self, shard: Shard, plan: &Plan, program: &str) -> Result<u8> {
+        let study = self.out.clone().unwrap_or_else(|| folder::default_path(&folder_name(plan)));
+        let folder = OutputFolder::claim(Some(&shard.folder_in(&study)), "", Wish::STUDY, warn)?;
+        let (share, folders) = (|| shard.numbers(plan), [study.as_path(), folder.path()]);
+        let waiting = adopt(plan, folder.path()).map(|()| still_to_run(plan, share(), &folders));
+        let stop = waiting.and_then(|waiting| self.run_here(plan, waiting, program, &folder));
+        let stop = stop.inspect_err(|_| folder.abandon())?;
+        folder.publish()?;
+        let left = share().filter(|number| !counts(plan, *number, &folders)).count();
+        let (shard, runs) = (shard.to_string(), share().count());
+        print(&match self.json {
+            true => format!("{}\n", serde_json::json!({"shard": shard, "runs": runs, "missing": left})),
+            false => format!("shard {shard}: {} of its {runs} runs are done\n", runs - left),
+        })?;
+        tell(&format!("when all shards have ended, merge them with: testbed report {}", study.display()));
+        Ok(exit_code(stop, left == 0))
+    }
+
+    /// Gives the signal that stopped it early, if one did.
+    fn run_here(
+        &self,
+        plan: &Plan,
+        waiting: VecDeque<usize>,
+        program: &str,
+        folder: &OutputFolder,
+    ) -> Result<Option<Signal>> {
+        let cores =
+            self.cluster.cores_given().or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
         let most_at_once =
             self.jobs.map_or(if plan.clock == Clock::Real { 2 * cores } else { cores }, NonZeroUsize::get);
         let command = |number: usize, scratch: &Path| {
@@ -135,71 +169,70 @@ impl Compare {
             ]);
             command
         };
-        let mut meter = Meter::new(plan, waiting.len());
-        let stop =
-            Pool { plan, folder, most_at_once, command: &command }.run(waiting, |progress| meter.note(progress))?;
-        drop(meter);
-
-        let results = plan.read_runs(path)?;
-        let comparison = Comparison::new(plan, &results);
-        print(&if self.json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
-        report::write_study(plan, &results, &comparison, &folder.staging())?;
-        folder.publish()?;
-        tell(&format!("results are in {}", path.display()));
-        Ok(match stop.map(Stop::Signal) {
-            Some(stop) => {
-                tell(&format!("error: {stop}: the same command resumes the study"));
-                exit_code_of(&stop)
-            }
-            None if comparison.is_whole() => PASSED,
-            None => {
-                tell("error: some runs failed or were unsound: the same command tries them again");
-                COULD_NOT_RUN
-            }
-        })
+        let meter = Meter::new(plan, waiting.len());
+        Pool { plan, folder, most_at_once, command: &command }.run(waiting, |progress| meter.note(progress))
     }
 }
 
-/// The numbers of the runs that have no stored result that counts, each id once.
-fn still_to_run(plan: &Plan, folder: &Path) -> VecDeque<usize> {
+pub fn folder_name(plan: &Plan) -> String {
+    format!("{}-study", plan.scenario)
+}
+
+/// Makes `plan` the folder's, and keeps what was there.
+pub fn adopt(plan: &Plan, folder: &Path) -> Result<()> {
+    if folder.join(STUDY).exists()
+        && let Some(aside) = Plan::read(folder)?.set_aside_for(plan, folder)?
+    {
+        warn(&format!(
+            "the folder held runs of another scenario, trace, program or plan. They do not count here, and are kept in {}",
+            aside.display()
+        ));
+    }
+    plan.write(folder)
+}
+
+/// Shows and stores the study as it stands. Gives whether every run counts.
+pub fn conclude(plan: &Plan, folder: &OutputFolder, as_json: bool) -> Result<bool> {
+    let results = plan.read_runs(folder.path())?;
+    let comparison = Comparison::new(plan, &results);
+    print(&if as_json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
+    report::write_study(plan, &results, &comparison, &folder.staging())?;
+    folder.publish()?;
+    super::report::name_missing(plan, &results);
+    super::point_to(folder.path());
+    Ok(comparison.is_whole())
+}
+
+fn exit_code(stop: Option<Signal>, is_whole: bool) -> u8 {
+    match stop.map(Stop::Signal) {
+        Some(stop) => {
+            tell(&format!("error: {stop}: the same command resumes the study"));
+            exit_code_of(&stop)
+        }
+        None if is_whole => PASSED,
+        None => {
+            tell("error: some runs failed or were unsound: the same command tries them again");
+            COULD_NOT_RUN
+        }
+    }
+}
+
+/// Whether one of the folders has a result of this run that counts.
+fn counts(plan: &Plan, number: usize, folders: &[&Path]) -> bool {
+    folders.iter().any(|folder| {
+        let stored =
+            plan.runs[number].read(folder).inspect_err(|error| warn(&format!("{error}; that run is done again")));
+        stored.ok().flatten().is_some_and(|results| plan.includes_unsound || results.is_sound())
+    })
+}
+
+/// Each id once.
+fn still_to_run(plan: &Plan, numbers: impl Iterator<Item = usize>, folders: &[&Path]) -> VecDeque<usize> {
+    let (done, mut waiting): (VecDeque<usize>, _) = numbers.partition(|number| counts(plan, *number, folders));
+    if !done.is_empty() {
+        tell(&format!("{} of {} runs are done already", done.len(), done.len() + waiting.len()));
+    }
     let mut ids = HashSet::new();
-    let is_needed = |number: &usize| {
-        let run = &plan.runs[*number];
-        let stored = run.read(folder).inspect_err(|error| warn(&format!("{error}; that run is done again")));
-        !stored.ok().flatten().is_some_and(|results| plan.includes_unsound || results.is_sound()) && ids.insert(&run.id)
-    };
-    (0..plan.runs.len()).filter(is_needed).collect()
-}
-
-/// One run, in the process that the study started for it.
-fn carry_out(
-    grid: &Grid<'_>,
-    (number, id, program): (usize, &str, &str),
-    folder: &Path,
-    started: Instant,
-) -> Result<u8> {
-    nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
-    SigSet::all().thread_unblock()?;
-    let (scenario, run) = grid.run(number, program)?;
-    if run.id != id {
-        bail!("the scenario, or a file that it names, has changed since the study began");
-    }
-    let options = RunOptions { folder: folder.to_owned(), capture: false };
-    let run = match grid.clock() {
-        Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
-        Clock::Real => match sandbox::enter(|| {})? {
-            Side::Outside(code) => return Ok(code),
-            Side::Inside(sandbox) => match emulation::run(
-                &scenario,
-                &options,
-                &sandbox,
-                Caller { started, live: None, on_progress: &mut |_| {} },
-            )? {
-                (_, Some(stop)) => bail!(stop),
-                (run, None) => run,
-            },
-        },
-    };
-    store::write_atomically(&folder.join(store::RESULTS), &store::results_text(&run.results)?)?;
-    Ok(PASSED)
+    waiting.retain(|number| ids.insert(&plan.runs[*number].id));
+    waiting
 }

@@ -18,6 +18,7 @@ expect: [received > 0]
 
 /// Show what this host can run, and the remedy for the rest
 #[derive(Args)]
+#[command(after_help = "Examples:\n  testbed doctor\n  testbed doctor --backend netem")]
 pub struct Doctor {
     /// The backend that must work for the exit code to be 0
     #[arg(long, value_name = "NAME", default_value = "air", value_parser = Backend::ALL.map(|(name, _)| name))]

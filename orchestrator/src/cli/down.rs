@@ -10,6 +10,7 @@ use crate::results::{Results, store};
 
 /// Take a live network down, and report on it
 #[derive(Args)]
+#[command(after_help = "Examples:\n  testbed down\n  testbed down --network diamond --json")]
 pub struct Down {
     #[command(flatten)]
     choice: Choice,
@@ -25,7 +26,7 @@ impl Down {
             let results: Results = store::read_json(&folder.join(store::RESULTS))?;
             print(&if self.json { store::results_text(&results)? } else { report::summary(&results) })?;
             report::unsoundness(&results).inspect(|warning| warn(warning));
-            tell(&format!("results are in {}", folder.display()));
+            super::point_to(folder);
         }
         farewell.fault.inspect(|fault| tell(&format!("error: {fault}")));
         Ok(farewell.exit_code)

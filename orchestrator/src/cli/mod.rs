@@ -1,25 +1,31 @@
 //! The command line: one file a command.
 
+mod baseline;
+mod cluster;
 mod compare;
+mod completions;
 mod detach;
 mod doctor;
 mod down;
 mod exec;
+mod init;
 mod link;
+mod list;
 mod meter;
 mod r#move;
+mod progress;
 mod report;
 mod scenario_arguments;
 mod status;
 mod trace;
 mod up;
 mod validate;
+mod worker;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use node_agent::Registry;
 
 use crate::input::InputError;
@@ -35,7 +41,11 @@ const COULD_NOT_RUN: u8 = 3;
 #[command(
     name = "testbed",
     version,
-    after_help = "Exit codes: 0 passed, 1 an expectation failed, 2 bad input, 3 this host could not run it or a process died."
+    after_help = "Examples:\n  testbed up iron-door --clock virtual    run an example\n  \
+                  testbed init                            write a topology.yaml to start from\n  \
+                  testbed up topology.yaml                run it in network namespaces\n  \
+                  testbed compare qmrs-80 --seeds 5       plot protocols against AODV\n\n\
+                  Exit codes: 0 passed, 1 an expectation failed, 2 bad input, 3 this host could not run it or a process died."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -46,6 +56,8 @@ struct Arguments {
 enum Command {
     Up(up::Up),
     Compare(compare::Compare),
+    Init(init::Init),
+    List(list::List),
     Validate(validate::Validate),
     Doctor(doctor::Doctor),
     Report(report::Report),
@@ -55,6 +67,10 @@ enum Command {
     Link(link::Link),
     Move(r#move::Move),
     Down(down::Down),
+    /// Print the JSON Schema of a scenario, for editors
+    #[command(after_help = "Examples:\n  testbed schema > topology.schema.json")]
+    Schema,
+    Completions(completions::Completions),
     /// One node's agent. The name is only there to be seen in `ps`
     #[command(hide = true)]
     Agent {
@@ -67,6 +83,8 @@ pub fn main(registry: &Registry) -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Up(up) => up.run(registry, started),
         Command::Compare(compare) => compare.run(registry, started),
+        Command::Init(init) => init.run(),
+        Command::List(list) => list.run(registry),
         Command::Validate(validate) => validate.run(registry),
         Command::Doctor(doctor) => doctor.run(),
         Command::Report(report) => report.run(),
@@ -76,6 +94,8 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Link(link) => link.run(),
         Command::Move(movement) => movement.run(),
         Command::Down(down) => down.run(),
+        Command::Schema => print(&crate::scenario::schema()).map(|()| PASSED),
+        Command::Completions(completions) => completions.run(),
         Command::Agent { .. } => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
@@ -115,14 +135,8 @@ fn tell(line: &str) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
-/// It shows only on a terminal, and goes when it is dropped.
-fn progress_bar(name: &str, length: u64, message: String) -> ProgressBar {
-    let style =
-        ProgressStyle::with_template("{prefix} {wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear);
-    let bar = bar.with_prefix(name.to_owned()).with_message(message);
-    bar.tick();
-    bar
+fn point_to(folder: &std::path::Path) {
+    tell(&format!("results are in {}: open {}", folder.display(), crate::results::folder::PAGE));
 }
 
 fn warn(warning: &str) {

@@ -10,7 +10,7 @@ use crate::scenario::parse_coordinate;
 
 /// Put a node of a live network somewhere. It stays there, whatever its trace or model
 #[derive(Args)]
-#[command(allow_negative_numbers = true, after_help = "Example:\n  testbed move node2 300 -40")]
+#[command(allow_negative_numbers = true, after_help = "Examples:\n  testbed move node2 300 -40")]
 pub struct Move {
     #[command(flatten)]
     choice: Choice,

@@ -1,38 +1,132 @@
 //! `testbed report`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 
+use super::compare::{adopt, conclude, folder_name};
+use super::{COULD_NOT_RUN, PASSED, point_to, print, tell, warn};
+use crate::input::InputError;
 use crate::report;
+use crate::results::folder::{OutputFolder, Wish};
 use crate::results::study::{Plan, STUDY};
-use crate::results::{Comparison, store};
+use crate::results::{Comparison, Results, store};
+use crate::study::shards;
 
-/// Remake the table and the plots from stored results
+const MOST_NAMED: usize = 50;
+
+/// Remake the tables, plots and pages from stored results, or merge the shards of a study
 #[derive(Args)]
+#[command(after_help = "Examples:\n  testbed report results/iron-door\n  testbed report shard1 shard2 --out study")]
 pub struct Report {
-    /// The output folder of a run or of a study, finished or not
-    #[arg(value_name = "DIR")]
-    folder: PathBuf,
+    /// The output folder of a run or of a study, finished or not; or those of a study's shards
+    #[arg(value_name = "DIR", required = true)]
+    folders: Vec<PathBuf>,
+    /// Where a merged study goes [default: the one DIR, or else results/NAME-study]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print results.json or summary.json in place of the tables
+    #[arg(long)]
+    json: bool,
 }
 
 impl Report {
     pub fn run(self) -> Result<u8> {
-        if self.folder.join(STUDY).exists() {
-            let plan = Plan::read(&self.folder)?;
-            let results = plan.read_runs(&self.folder)?;
-            let comparison = Comparison::new(&plan, &results);
-            super::print(&report::tables(&comparison))?;
-            report::write_study(&plan, &results, &comparison, &self.folder)?;
-            if !self.folder.join(store::RESULTS).exists() {
-                return Ok(super::PASSED);
+        let is_run = |folder: &Path| folder.join(store::RESULTS).exists() || parts_of(folder).is_empty();
+        match &self.folders[..] {
+            [folder] if self.out.is_none() && is_run(folder) => self.of_run(folder),
+            [folder] if self.out.is_none() && parts_of(folder) == [[folder.clone()]] => self.of_study(folder),
+            _ => self.merge(),
+        }
+    }
+
+    fn of_run(&self, folder: &Path) -> Result<u8> {
+        let run = store::read(folder)?;
+        print(&if self.json { store::results_text(&run.results)? } else { report::summary(&run.results) })?;
+        report::unsoundness(&run.results).inspect(|warning| warn(warning));
+        report::write_run(&run, folder)?;
+        point_to(folder);
+        Ok(PASSED)
+    }
+
+    fn of_study(&self, folder: &Path) -> Result<u8> {
+        let plan = Plan::read(folder)?;
+        let results = plan.read_runs(folder)?;
+        let comparison = Comparison::new(&plan, &results);
+        print(&if self.json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
+        report::write_study(&plan, &results, &comparison, folder)?;
+        name_missing(&plan, &results);
+        point_to(folder);
+        Ok(PASSED)
+    }
+
+    fn merge(&self) -> Result<u8> {
+        let mut groups = Vec::new();
+        for folder in &self.folders {
+            match parts_of(folder) {
+                parts if parts.is_empty() => {
+                    bail!(InputError(format!("{} holds no study and no shard", folder.display())))
+                }
+                parts => groups.extend(parts),
             }
         }
-        let run = store::read(&self.folder)?;
-        super::print(&report::summary(&run.results))?;
-        report::unsoundness(&run.results).inspect(|warning| super::warn(warning));
-        report::write_plots(&run, &self.folder)?;
-        Ok(super::PASSED)
+        let (plan, strangers) = common_plan(&groups)?;
+        let only = self.folders.first().filter(|_| self.folders.len() == 1);
+        let folder = OutputFolder::claim(
+            self.out.as_ref().or(only).map(PathBuf::as_path),
+            &folder_name(&plan),
+            Wish::STUDY,
+            warn,
+        )?;
+        let merged = adopt(&plan, folder.path())
+            .and_then(|()| shards::gather(&plan, &groups.concat(), folder.path(), warn))
+            .and_then(|()| conclude(&plan, &folder, self.json));
+        if merged.inspect_err(|_| folder.abandon())? {
+            return Ok(PASSED);
+        }
+        strangers.iter().for_each(|stranger| warn(&format!("{} is of {ANOTHER_STUDY}", stranger.display())));
+        tell("error: some runs are missing or unsound: run their shards again");
+        Ok(COULD_NOT_RUN)
+    }
+}
+
+const ANOTHER_STUDY: &str = "another study: its scenario, flags or build of testbed differ";
+
+/// The folders with a plan, in a group for each `--out` that they were written to. CI services put each job's
+/// files in a folder of their own, so those one level down count too.
+fn parts_of(folder: &Path) -> Vec<Vec<PathBuf>> {
+    let own = Some(folder.to_owned()).filter(|folder| folder.join(STUDY).exists());
+    let below = shards::subfolders(folder).into_iter().map(|folder| shards::under(&folder));
+    let groups = [own.into_iter().chain(shards::under(folder)).collect()].into_iter().chain(below);
+    groups.filter(|group: &Vec<PathBuf>| !group.is_empty()).collect()
+}
+
+/// The newest plan of each group, which must be the same in all. Also gives the folders that are left from older ones.
+fn common_plan(groups: &[Vec<PathBuf>]) -> Result<(Plan, Vec<&PathBuf>), InputError> {
+    let written = |folder: &&PathBuf| folder.join(STUDY).metadata().and_then(|file| file.modified()).ok();
+    let newest: Vec<&PathBuf> = groups.iter().filter_map(|group| group.iter().max_by_key(written)).collect();
+    let (plan, mut strangers) = (Plan::read(newest[0])?, Vec::new());
+    for folder in groups.iter().flatten() {
+        if Plan::read(folder)?.runs != plan.runs {
+            strangers.push(folder);
+        }
+    }
+    match newest.iter().find(|folder| strangers.contains(folder)) {
+        Some(folder) => Err(InputError(format!(
+            "{} and {} do not belong together. One is of {ANOTHER_STUDY}",
+            newest[0].display(),
+            folder.display()
+        ))),
+        None => Ok((plan, strangers)),
+    }
+}
+
+/// `results` are in the order of the plan's runs.
+pub fn name_missing(plan: &Plan, results: &[Option<Results>]) {
+    let missing = || plan.runs.iter().zip(results).filter(|(_, results)| results.is_none());
+    missing().take(MOST_NAMED).for_each(|(run, _)| tell(&format!("missing: {}", plan.describe(run))));
+    if let more @ 1.. = missing().count().saturating_sub(MOST_NAMED) {
+        tell(&format!("missing: {more} more, which runs.csv has no rows for"));
     }
 }

@@ -10,7 +10,7 @@ use crate::scenario::{Override, Purpose, Scenario};
 
 #[derive(Args)]
 pub struct ScenarioArguments {
-    /// The scenario, in YAML
+    /// The scenario, in YAML, or the name of an example
     pub file: PathBuf,
     /// What links the nodes: air, netem or hwsim
     #[arg(long, value_name = "NAME")]

@@ -3,15 +3,15 @@
 use anyhow::Result;
 use clap::Args;
 use indexmap::IndexMap;
-use tabled::builder::Builder;
 
 use super::detach::Choice;
 use super::{PASSED, print};
 use crate::emulation::control::{self, LinkStatus, Request};
-use crate::report::render;
+use crate::report::Table;
 
 /// Show the nodes, links, signals and routes of a live network
 #[derive(Args)]
+#[command(after_help = "Examples:\n  testbed status\n  testbed status node1 --json")]
 pub struct Status {
     #[command(flatten)]
     choice: Choice,
@@ -42,15 +42,14 @@ impl Status {
 }
 
 fn nodes(status: &control::Status) -> String {
-    let mut table = Builder::new();
-    table.push_record(["node", "address", "routing", "state", "position"]);
+    let mut table = Table::new(["node", "address", "routing", "state", "position"], 4);
     for node in &status.nodes {
         let name =
             node.id.as_ref().map_or_else(|| node.name.clone(), |id| format!("{} ({})", node.name, id.escape_debug()));
         let position = node.position.map_or_else(|| "-".to_owned(), |[x, y, _]| format!("{x:.1}, {y:.1}"));
-        table.push_record([name, node.address.to_string(), node.routing.clone(), node.state.clone(), position]);
+        table.push([name, node.address.to_string(), node.routing.clone(), node.state.clone(), position]);
     }
-    render(table, 4)
+    table.text()
 }
 
 /// A row for each pair. Where its directions differ, the first is from its first node.
@@ -60,15 +59,14 @@ fn links(status: &control::Status) -> String {
         let back = [link.to.as_str(), &link.from];
         pairs.entry(if pairs.contains_key(&back) { back } else { [&link.from, &link.to] }).or_default().push(link);
     }
-    let mut table = Builder::new();
-    table.push_record(["link", "signal dBm", "loss %", "delay ms", "kbit/s"]);
+    let mut table = Table::new(["link", "signal dBm", "loss %", "delay ms", "kbit/s"], 1);
     for ([from, to], directions) in &pairs {
         let cell = |show: fn(&LinkStatus) -> String| {
             let mut values = Vec::from_iter(directions.iter().map(|link| show(link)));
             values.dedup();
             values.join(" / ")
         };
-        table.push_record([
+        table.push([
             format!("{from} {} {to}", if directions.len() == 2 { "<->" } else { "->" }),
             cell(|link| format!("{:.1}", link.signal_dbm)),
             cell(|link| format!("{:.0}", link.loss * 100.0)),
@@ -76,7 +74,7 @@ fn links(status: &control::Status) -> String {
             cell(|link| link.rate_kbps.map_or_else(|| "-".to_owned(), |rate| rate.to_string())),
         ]);
     }
-    if pairs.is_empty() { "no links\n\n".to_owned() } else { render(table, 1) }
+    if pairs.is_empty() { "no links\n\n".to_owned() } else { table.text() }
 }
 
 /// The links of the one node that a status is of.
@@ -93,10 +91,9 @@ fn routes(status: &control::Status) -> String {
     } else if count > MOST_LISTED && status.nodes.len() > 1 {
         return format!("{count} routes: see those of a node with `testbed status NODE`\n");
     }
-    let mut table = Builder::new();
-    table.push_record(["routes of", "to", "via"]);
+    let mut table = Table::new(["routes of", "to", "via"], 3);
     for node in &status.nodes {
-        node.routes.iter().for_each(|route| table.push_record([&node.name, &route.to, &route.via]));
+        node.routes.iter().for_each(|route| table.push([&node.name, &route.to, &route.via]));
     }
-    render(table, 3).trim_end().to_owned() + "\n"
+    table.text().trim_end().to_owned() + "\n"
 }

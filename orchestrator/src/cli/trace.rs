@@ -17,14 +17,14 @@ use crate::mobility::Track;
 use crate::mobility::formats::{Format, TracedNode, to_ns2};
 use crate::report::{self, Path2d};
 use crate::results::store;
-use crate::scenario::{MOST_TRACE_MEGABYTES, Purpose, Scenario, Source};
+use crate::scenario::{MOST_TRACE_MEGABYTES, Purpose, Scenario, Source, examples};
 
 /// Describe, plot or export the movement of a trace or a scenario. It also describes graphs and link traces
 #[derive(Args)]
 #[command(
-    mut_arg("file", |file| file.help("A trace, a graph, or a scenario whose name ends in .yaml")),
+    mut_arg("file", |file| file.help("A trace, a graph, an example, or a scenario whose name ends in .yaml")),
     after_help = "Examples:\n  testbed trace cars.fcd.xml --at 12.5s\n  testbed trace walk.movements.gz --plot walk.png\n  \
-                  testbed trace topologies/qmrs-80.yaml --seed 7 --export seed7.ns_movements"
+                  testbed trace qmrs-80 --seed 7 --export seed7.ns_movements"
 )]
 pub struct Trace {
     #[command(flatten)]
@@ -54,7 +54,8 @@ impl Trace {
     pub fn run(self, registry: &Registry) -> Result<u8> {
         let file = &self.input.file;
         let fault = |cause: &str| InputError(format!("{}: {cause}", file.display()));
-        let (format, nodes) = if file.extension().is_some_and(|kind| kind == "yaml" || kind == "yml") {
+        let is_yaml = file.extension().is_some_and(|kind| kind == "yaml" || kind == "yml");
+        let (format, nodes) = if is_yaml || examples::standing_in_for(file).is_some() {
             ("scenario", movement_of(&self.input.load(Purpose::Run, registry)?))
         } else if !self.input.overrides().is_empty() {
             bail!(fault("is no scenario, so it has no values to change"));

@@ -5,27 +5,30 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
-use indicatif::ProgressBar;
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent::{Registry, Time};
 
+use super::baseline::BaselineArguments;
 use super::detach::{self, Detachment, Live};
+use super::progress::Gauge;
 use super::scenario_arguments::ScenarioArguments;
-use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, progress_bar, tell, warn};
+use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, tell, warn};
 use crate::emulation::Caller;
 use crate::emulation::sandbox::{self, STOP_SIGNALS, Side};
 use crate::recording::{RunOptions, Stop};
-use crate::results::folder::{OF_A_RUN, OutputFolder};
+use crate::results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OF_A_RUN, OutputFolder, Wish};
 use crate::results::{Clock, Run, store};
 use crate::scenario::Scenario;
+use crate::workload::Flow;
 use crate::{emulation, report, simulation};
 
 /// Build a network, run its workloads, judge and report them, and tear it down
 #[derive(Args)]
-#[command(after_help = "Examples:\n  testbed up topologies/ipaq-chain.yaml\n  \
-                        testbed up topologies/qmrs-80.yaml --clock virtual --seed 7 --set mobility.max_speed=2\n  \
-                        testbed up topologies/diamond.yaml --detach")]
+#[command(after_help = "Examples:\n  testbed up topology.yaml\n  \
+                        testbed up qmrs-80 --clock virtual --seed 7 --set mobility.max_speed=2\n  \
+                        testbed up topology.yaml --baseline main.json --margin 10%\n  \
+                        testbed up diamond --detach")]
 pub struct Up {
     #[command(flatten)]
     scenario: ScenarioArguments,
@@ -41,6 +44,8 @@ pub struct Up {
     /// Write a capture for each node
     #[arg(long)]
     pcap: bool,
+    #[command(flatten)]
+    baseline: BaselineArguments,
     #[command(flatten)]
     detachment: Detachment,
 }
@@ -60,10 +65,11 @@ impl Up {
         if let Some(code) = self.detachment.hand_off(self.clock)? {
             return Ok(code);
         }
-        let scenario = self.scenario.load(self.detachment.purpose(), registry)?;
+        let mut scenario = self.scenario.load(self.detachment.purpose(), registry)?;
         if let Some(refusal) = scenario.needs_kernel.clone().filter(|_| self.clock == Clock::Virtual) {
             return Err(refusal.into());
         }
+        self.baseline.add_expectations(&mut scenario, self.clock)?;
         let live = self.detachment.claim(&scenario)?;
         let outcome = self.carry_out(&scenario, live.as_ref(), started);
         live.iter().for_each(|live| live.close(&outcome));
@@ -77,8 +83,17 @@ impl Up {
     }
 
     fn carry_out(&self, scenario: &Scenario, live: Option<&Live>, started: Instant) -> Result<Outcome> {
-        let folder = OutputFolder::claim(self.out.as_deref(), &scenario.name, &OF_A_RUN, warn)?;
-        let options = RunOptions { folder: folder.staging(), capture: self.pcap };
+        let extras = [
+            (CAPTURES, self.pcap),
+            (EXEC_OUTPUT, !scenario.execs.is_empty()),
+            (NODE_FILES, scenario.daemons().next().is_some()),
+        ];
+        let extras = Vec::from_iter(extras.into_iter().filter_map(|(name, is_written)| is_written.then_some(name)));
+        let packets: u64 = scenario.flows.iter().map(Flow::packets).sum();
+        let wish = Wish { layout: &OF_A_RUN, extras: &extras, least_bytes: packets * store::LEAST_BYTES_A_PACKET };
+        let folder = OutputFolder::claim(self.out.as_deref(), &scenario.name, wish, warn)?;
+        self.baseline.check_outlives(folder.path()).inspect_err(|_| folder.abandon())?;
+        let options = RunOptions { folder: folder.staging(), capture: self.pcap, replay: true };
         let outcome = match self.clock {
             Clock::Virtual => simulate(scenario, &options),
             Clock::Real => match sandbox::enter(|| live.into_iter().for_each(|_| detach::let_go_of_output())) {
@@ -108,12 +123,12 @@ impl Up {
     /// The numbers are shown even if they cannot be stored.
     fn store_and_show(&self, run: &Run, folder: &OutputFolder) -> Result<()> {
         let staging = folder.staging();
-        let stored = report::write_plots(run, &staging)
-            .and_then(|()| store::write(run, &staging))
-            .and_then(|()| folder.publish());
+        let stored =
+            report::write_run(run, &staging).and_then(|()| store::write(run, &staging)).and_then(|()| folder.publish());
         print(&if self.json { store::results_text(&run.results)? } else { report::summary(&run.results) })?;
+        report::failures(&run.results).filter(|_| self.json).for_each(|line| tell(&line));
         report::unsoundness(&run.results).inspect(|warning| warn(warning));
-        stored.inspect(|()| tell(&format!("results are in {}", folder.path().display())))
+        stored.inspect(|()| super::point_to(folder.path()))
     }
 }
 
@@ -128,11 +143,11 @@ fn simulate(scenario: &Scenario, options: &RunOptions) -> Result<(Run, Option<St
     })
 }
 
-fn bar_for(scenario: &Scenario) -> ProgressBar {
-    progress_bar(&scenario.name, scenario.duration.as_millis() as u64, "setting up".to_owned())
+fn bar_for(scenario: &Scenario) -> Gauge {
+    Gauge::new(&scenario.name, scenario.duration.as_millis() as u64, "setting up".to_owned())
 }
 
-fn show(progress: &ProgressBar, now: Time) {
-    progress.set_position(now.as_nanos() / 1_000_000);
-    progress.set_message(format!("{:.0} of {} s", now.as_secs_f64(), progress.length().unwrap_or(0) as f64 / 1000.0));
+fn show(progress: &Gauge, now: Time) {
+    let duration_s = progress.bar.length().unwrap_or(0) as f64 / 1000.0;
+    progress.show(now.as_nanos() / 1_000_000, format!("{:.0} of {duration_s} s", now.as_secs_f64()));
 }

@@ -9,6 +9,7 @@ use crate::scenario::Purpose;
 
 /// Check a scenario and the files that it names, and start nothing
 #[derive(Args)]
+#[command(after_help = "Examples:\n  testbed validate topology.yaml\n  testbed validate topology.yaml --routing qmrs")]
 pub struct Validate {
     #[command(flatten)]
     scenario: ScenarioArguments,

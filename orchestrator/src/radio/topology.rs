@@ -36,6 +36,15 @@ impl<'a> Topology<'a> {
         survival * (1.0 - world.script.link(from, to, time).loss.unwrap_or(0.0))
     }
 
+    /// At full power. `None` where nothing at all gets there.
+    pub fn signal(&mut self, from: NodeId, to: NodeId, time: Time) -> Option<Milliwatts> {
+        match (self.world.link(from, to), self.world.link(to, from)) {
+            (Some(link), _) => Some(self.world.link_at(from, link, time)?.signal),
+            (None, Some(_)) => None,
+            (None, None) => self.channel.signal(from, to, time),
+        }
+    }
+
     /// Replaces `candidates` with the nodes that `node` might have a link to around `time`.
     pub fn candidates(&mut self, node: NodeId, time: Time, candidates: &mut Vec<NodeId>) {
         candidates.clear();

@@ -1,25 +1,20 @@
 //! From the record of each packet to the numbers in the results.
 
 use std::rc::Rc;
-use std::time::Duration;
 
 use anyhow::Result;
-use node_agent::Time;
 use rustc_hash::FxHashMap;
 
 use super::ledger::{Fate, Record};
-use super::{Ending, Recorder, outages};
+use super::tally::{Tally, measure, millis, recovery_ms};
+use super::{Ending, Recorder, outages, replay};
 use crate::radio::Topology;
 use crate::results::{
-    Delays, DropCause, ExecResult, FORMAT, Measures, PacketRow, Results, Run, Summary, Timeline, Verdict,
-    WorkloadResult, mean, quantile,
+    DropCause, EventResult, ExecResult, FORMAT, PacketRow, Results, Run, Summary, Timeline, Verdict, WorkloadRecovery,
+    WorkloadResult,
 };
 use crate::scenario::{Node, Scenario};
 use crate::workload::{Exec, Flow, Traffic};
-
-fn millis(span: Duration) -> f64 {
-    span.as_nanos() as f64 / 1e6
-}
 
 pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -> Result<Run> {
     let records = recorder.ledger.records();
@@ -30,8 +25,21 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
     }
     let flows: Vec<(&Flow, &Tally)> = scenario.flows.iter().zip(&tallies).collect();
     // A workload's flows stand together, in the order of the workloads.
-    let by_workload = scenario.workloads.iter().zip(flows.chunk_by(|a, b| a.0.workload == b.0.workload));
-    let workloads = by_workload.map(|(workload, flows)| WorkloadResult {
+    let by_workload = || scenario.workloads.iter().zip(flows.chunk_by(|a, b| a.0.workload == b.0.workload));
+    let events = scenario.events.iter().filter_map(|event| {
+        Some(EventResult {
+            name: event.name.clone()?,
+            at_s: event.at.as_secs_f64(),
+            recovery_ms: recovery_ms(&flows, event),
+            workloads: by_workload()
+                .map(|(workload, flows)| WorkloadRecovery {
+                    name: workload.name.clone(),
+                    recovery_ms: recovery_ms(flows, event),
+                })
+                .collect(),
+        })
+    });
+    let workloads = by_workload().map(|(workload, flows)| WorkloadResult {
         name: workload.name.clone(),
         kind: workload.traffic.name().to_owned(),
         flows: flows.len(),
@@ -61,6 +69,7 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
         },
         workloads: workloads.collect(),
         execs: ending.execs,
+        events: events.collect(),
         control: recorder.control.iter().map(|(kind, count)| ((*kind).to_owned(), *count)).collect(),
         drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.ledger.count_lost_to(*cause))).collect(),
         estimates: estimates.map(|(reading, how)| (reading.to_owned(), how.to_owned())).collect(),
@@ -73,11 +82,14 @@ pub fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: Ending) -
     results.expectations.extend(scenario.execs.iter().map(|exec| exec_verdict(exec, &results.execs)));
     results.passed = !results.partial && results.expectations.iter().all(|verdict| verdict.passed);
 
-    let route_errors_s = recorder.route_errors.iter().map(|at| (at.as_secs_f64() * 1e3).round() / 1e3).collect();
+    let route_errors_s = recorder.route_errors.iter().map(|(at, _)| replay::seconds(*at)).collect();
+    let outages = if recorder.keeps_replay { outages::find(scenario, ending.at) } else { Vec::new() };
     Ok(Run {
         results,
         packets,
-        timeline: Timeline { format: FORMAT, outages: outages::find(scenario, ending.at), route_errors_s },
+        timeline: Timeline { format: FORMAT, outages, route_errors_s },
+        replay: recorder.keeps_replay.then(|| replay::make(scenario, &recorder.route_errors, ending.at)),
+        resolved: Some(scenario.resolved.clone()),
     })
 }
 
@@ -114,6 +126,9 @@ fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
             names.reverse();
             names.join(" ").into()
         });
+        let failed_hop = loss.zip(record.next_hop).map(|((_, from, at), to)| (from, to, at));
+        let chance = failed_hop.map(|(from, to, at)| topology.crossing_chance(from, to, at, flow.ip_bytes()));
+        let signal = failed_hop.and_then(|(from, to, at)| topology.signal(from, to, at));
         PacketRow {
             workload: workloads[flow.workload].clone(),
             from: nodes[flow.from.index()].clone(),
@@ -128,79 +143,9 @@ fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
             lost_s: loss.map(|(.., at)| at.as_secs_f64()),
             next_hop: loss.and(record.next_hop).map(|node| nodes[node.index()].clone()),
             route: Some(route.clone()),
+            next_hop_chance: chance.map(|chance| (chance * 1e3).round() / 1e3),
+            next_hop_dbm: signal.map(|signal| (signal.dbm().0 * 10.0).round() / 10.0),
         }
     };
     records.iter().map(row).collect()
-}
-
-/// One flow's packets.
-#[derive(Default)]
-struct Tally {
-    sent: u64,
-    reachable: u64,
-    hops: u64,
-    /// How many packets those hops are of.
-    followed: u64,
-    /// Of those received, in the order of sending.
-    delays_ms: Vec<f64>,
-    arrivals_s: Vec<f64>,
-    /// When those were sent that had no path, in order.
-    pathless_s: Vec<f64>,
-}
-
-impl Tally {
-    fn add(&mut self, packet: &PacketRow) {
-        self.sent += 1;
-        self.reachable += u64::from(packet.reachable);
-        self.hops += u64::from(packet.hops.unwrap_or(0));
-        self.followed += u64::from(packet.hops.is_some());
-        self.delays_ms.extend(packet.delay_ms);
-        self.arrivals_s.extend(packet.delay_ms.map(|delay| packet.sent_s + delay / 1e3));
-        self.pathless_s.extend((!packet.reachable).then_some(packet.sent_s));
-    }
-
-    /// By how much each gap between arrivals exceeds the interval, where a packet was missed and a path existed.
-    fn standstills_ms(&self, flow: &Flow) -> Vec<f64> {
-        let (mut arrivals, interval) = (self.arrivals_s.clone(), flow.interval_nanos / 1e9);
-        arrivals.sort_by(f64::total_cmp);
-        let had_path = |from: f64, until: f64| {
-            self.pathless_s.get(self.pathless_s.partition_point(|sent| *sent < from)).is_none_or(|sent| *sent > until)
-        };
-        let gaps = arrivals.windows(2).filter(|pair| pair[1] - pair[0] > 1.5 * interval && had_path(pair[0], pair[1]));
-        gaps.map(|pair| (pair[1] - pair[0] - interval) * 1e3).collect()
-    }
-}
-
-fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
-    let total = |count: fn(&Tally) -> u64| -> u64 { flows.iter().map(|(_, tally)| count(tally)).sum() };
-    let ratio = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
-    let mut delays: Vec<f64> = flows.iter().flat_map(|(_, tally)| &tally.delays_ms).copied().collect();
-    delays.sort_by(f64::total_cmp);
-    let (sent, received) = (total(|tally| tally.sent), delays.len() as u64);
-    let goodput_kbps = flows.iter().filter(|(flow, _)| flow.start < end).map(|(flow, tally)| {
-        (tally.delays_ms.len() * flow.size * 8) as f64 / (flow.stop.min(end) - flow.start).as_secs_f64() / 1000.0
-    });
-    let bounded = || flows.iter().filter_map(|(flow, tally)| Some((millis(flow.max_delay?), tally)));
-    let on_time =
-        bounded().map(|(bound, tally)| tally.delays_ms.iter().filter(|delay| **delay <= bound).count() as u64);
-    let within = |bound: f64| ratio(delays.partition_point(|delay| *delay <= bound) as u64, sent);
-    let [min, p50, p95, p99, max] = [0.0, 0.5, 0.95, 0.99, 1.0].map(|share| quantile(&delays, share));
-    Measures {
-        sent,
-        received,
-        lost: sent - received,
-        delivery: ratio(received, sent),
-        loss: ratio(sent - received, sent),
-        reachable: ratio(total(|tally| tally.reachable), sent),
-        on_time: ratio(on_time.sum(), bounded().map(|(_, tally)| tally.sent).sum()),
-        within_150ms: within(150.0),
-        within_400ms: within(400.0),
-        recovery_ms: mean(flows.iter().flat_map(|(flow, tally)| tally.standstills_ms(flow))),
-        goodput_kbps: goodput_kbps.fold(0.0, |sum, flow| sum + flow),
-        delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
-        jitter_ms: mean(
-            flows.iter().flat_map(|(_, tally)| tally.delays_ms.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
-        ),
-        hops: ratio(total(|tally| tally.hops), total(|tally| tally.followed)),
-    }
 }

@@ -5,6 +5,8 @@ mod ledger;
 mod measures;
 mod outages;
 mod recorder;
+mod replay;
+mod tally;
 mod trails;
 
 use std::path::PathBuf;
@@ -21,6 +23,8 @@ pub struct RunOptions {
     /// Where logs, captures and programs' output go.
     pub folder: PathBuf,
     pub capture: bool,
+    /// Whether to keep what the report's replay and plot need.
+    pub replay: bool,
 }
 
 /// What the clock knows of a run that is over.

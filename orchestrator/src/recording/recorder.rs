@@ -22,8 +22,9 @@ pub struct Recorder<'a> {
     pub(super) control: Vec<(&'a str, u64)>,
     /// Some daemon wraps packets in frames of its own, where the TTL does not count their hops.
     pub(super) has_tunnels: bool,
-    pub(super) route_errors: Vec<Time>,
+    pub(super) route_errors: Vec<(Time, NodeId)>,
     captures: Option<Captures>,
+    pub(super) keeps_replay: bool,
 }
 
 impl<'a> Recorder<'a> {
@@ -44,6 +45,7 @@ impl<'a> Recorder<'a> {
             has_tunnels: scenario.daemons().any(|(_, daemon)| daemon.data_interface.is_some()),
             route_errors: Vec::new(),
             captures,
+            keeps_replay: options.replay,
         })
     }
 
@@ -118,7 +120,7 @@ impl<'a> Recorder<'a> {
             None => self.control.push((kind, 1)),
         }
         if kind == "rerr" {
-            self.route_errors.push(now);
+            self.route_errors.push((now, node));
         }
     }
 

@@ -26,16 +26,19 @@ pub trait Figure {
     fn size(&self) -> (u32, u32);
     fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> Drawn<B>;
 
-    fn save(&self, svg_path: &Path, png_path: &Path) -> Result<()> {
-        store::write_file(svg_path, self.svg()?)?;
-        store::write_file(png_path, self.png()?)
+    /// Gives the SVG.
+    fn save(&self, svg_path: &Path, png_path: &Path) -> Result<String> {
+        let svg = self.svg()?;
+        store::write_file(svg_path, &svg)?;
+        store::write_file(png_path, self.png()?)?;
+        Ok(svg)
     }
 
     fn svg(&self) -> Result<String> {
         load_font()?;
         let mut svg = String::new();
         self.draw(&SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
-        Ok(svg)
+        Ok(Vec::from_iter(svg.lines().map(printable)).join("\n") + "\n")
     }
 
     fn png(&self) -> Result<Vec<u8>> {
@@ -56,6 +59,11 @@ pub trait Figure {
 
 fn load_font() -> Result<()> {
     register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("cannot load the font"))
+}
+
+/// Without the characters that XML cannot hold, even escaped.
+pub fn printable(text: &str) -> String {
+    text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
 }
 
 /// A tick's label, without the noise of floating point.

@@ -10,8 +10,8 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::canvas::{self, Drawn, FONT, Figure, GRID, plain};
+use super::run_table::caption;
 use super::series::{Bin, bin_width_s, bins};
-use super::table::caption;
 use crate::results::Run;
 use crate::results::folder::{PLOT_PNG, PLOT_SVG};
 
@@ -28,7 +28,8 @@ const OUTAGE: RGBColor = RGBColor(250, 226, 170);
 type Points = Vec<(f64, f64)>;
 type Chart<'a, B, Y> = ChartContext<'a, B, Cartesian2d<RangedCoordf64, Y>>;
 
-pub fn write_plots(run: &Run, folder: &Path) -> Result<()> {
+/// Gives the SVG.
+pub fn write_plots(run: &Run, folder: &Path) -> Result<String> {
     Plot::new(run).save(&folder.join(PLOT_SVG), &folder.join(PLOT_PNG))
 }
 

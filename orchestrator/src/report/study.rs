@@ -4,13 +4,14 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use indexmap::IndexSet;
 
 use super::canvas::Figure;
+use super::study_csv::runs_csv;
 use super::study_plot::Sheet;
-use crate::results::folder::PLOTS;
+use super::{html, junit, markdown, study_digest};
+use crate::results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOTS};
 use crate::results::study::{Plan, RUNS_CSV, SUMMARY};
-use crate::results::{Clock, Comparison, DropCause, Estimate, MEASURES, Measure, Results, store};
+use crate::results::{Clock, Comparison, Estimate, Results, store};
 
 pub struct Shown {
     /// In a comparison.
@@ -91,52 +92,23 @@ pub fn comparison_text(comparison: &Comparison) -> Result<String> {
 
 /// `results` are in the order of the plan's runs.
 pub fn write_study(plan: &Plan, results: &[Option<Results>], comparison: &Comparison, folder: &Path) -> Result<()> {
-    store::write_file(&folder.join(RUNS_CSV), runs_csv(plan, results)?)?;
+    let (csv, digest) = (runs_csv(plan, results)?, study_digest::digest(plan, results, comparison));
+    store::write_file(&folder.join(RUNS_CSV), &csv)?;
     store::write_file(&folder.join(SUMMARY), comparison_text(comparison)?)?;
-    let plots = folder.join(PLOTS);
-    fs::create_dir_all(&plots).with_context(|| format!("cannot write to {}", folder.display()))?;
-    let save = |sheet: Sheet<'_>, name: &str| {
-        sheet.save(&plots.join(format!("{name}.svg")), &plots.join(format!("{name}.png")))
-    };
-    let measures = measured(comparison);
-    let mut plotted = SHOWN.iter().chain(&PLOTTED).filter(|shown| shown.is_in(comparison));
-    plotted.try_for_each(|shown| save(Sheet::of_one(comparison, shown), shown.file))?;
-    if measures.is_empty() { Ok(()) } else { save(Sheet::overview(comparison, &measures), "overview") }
+    let plots = write_plots(comparison, &folder.join(PLOTS))?;
+    store::write_file(&folder.join(PAGE), html::of_study(&digest, plots, &csv)?)?;
+    store::write_file(&folder.join(JOB_SUMMARY), markdown::summary(&digest))?;
+    store::write_file(&folder.join(JUNIT), junit::of_study(comparison)?)
 }
 
-/// A row for each stored run.
-fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<Vec<u8>> {
-    let messages: IndexSet<&String> = results.iter().flatten().flat_map(|run| run.control.keys()).collect();
-    let mut table = csv::Writer::from_writer(Vec::new());
-    let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| (*word).to_owned()));
-    let header = [
-        words(&["protocol"]),
-        plan.keys.clone(),
-        words(&["seed", "sound", "passed", "sent", "received"]),
-        words(&MEASURES.map(|measure| measure.name)),
-        messages.iter().map(|kind| format!("control.{kind}")).collect(),
-        DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
-    ];
-    table.write_record(header.concat())?;
-    for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
-        let cell = |value: Option<f64>| value.map_or_else(String::new, |value| super::canvas::plain(&value));
-        let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
-        let measures = &run.summary.measures;
-        let row = [
-            vec![planned.protocol.clone()],
-            planned.values.clone(),
-            vec![
-                planned.seed.to_string(),
-                run.is_sound().to_string(),
-                run.passed.to_string(),
-                measures.sent.to_string(),
-                measures.received.to_string(),
-            ],
-            MEASURES.iter().map(|Measure { read, .. }| cell(read(run))).collect(),
-            messages.iter().map(|kind| count(run.control.get(*kind))).collect(),
-            DropCause::ALL.iter().map(|(cause, _)| count(run.drops.get(cause))).collect(),
-        ];
-        table.write_record(row.concat())?;
-    }
-    Ok(table.into_inner()?)
+/// Gives the title and the SVG of each, the overview first.
+fn write_plots(comparison: &Comparison, folder: &Path) -> Result<Vec<(&'static str, String)>> {
+    fs::create_dir_all(folder).with_context(|| format!("cannot write to {}", folder.display()))?;
+    let measures = measured(comparison);
+    let overview = (!measures.is_empty()).then(|| ("Overview", "overview", Sheet::overview(comparison, &measures)));
+    let plotted = SHOWN.iter().chain(&PLOTTED).filter(|shown| shown.is_in(comparison));
+    let sheets =
+        overview.into_iter().chain(plotted.map(|shown| (shown.title, shown.file, Sheet::of_one(comparison, shown))));
+    let path = |name: &str, kind: &str| folder.join(format!("{name}.{kind}"));
+    sheets.map(|(title, name, sheet)| Ok((title, sheet.save(&path(name, "svg"), &path(name, "png"))?))).collect()
 }

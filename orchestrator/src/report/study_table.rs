@@ -1,28 +1,16 @@
-//! The tables that a study prints.
+//! The tables of a study.
 
 use std::fmt::Write;
 
-use tabled::builder::Builder;
-
+use super::Table;
 use super::study::{Shown, caption, flags, measured};
-use super::table::render;
 use crate::results::{Cell, Comparison, DropCause, Estimate};
 
 pub fn tables(comparison: &Comparison) -> String {
-    let mut text = format!("{}: {}\n\n", comparison.scenario, caption(comparison));
-    text += &table(comparison, comparison.cells.iter(), |cell, shown| {
-        show(shown, cell.means.get(shown.measure), cell.runs, |mean| format!("{:.*}", shown.decimals, mean.mean))
-    });
-    if comparison.protocols.len() > 1 {
-        let _ = writeln!(text, "Paired differences from {}; * where the interval excludes zero\n", comparison.baseline);
-        let rivals = comparison.cells.iter().filter(|cell| cell.protocol != comparison.baseline);
-        text += &table(comparison, rivals, |cell, shown| {
-            show(shown, cell.differences.get(shown.measure), cell.runs, |difference| {
-                format!("{}{:+.*}", if difference.excludes_zero() { "*" } else { "" }, shown.decimals, difference.mean)
-            })
-        });
+    let mut text = format!("{}: {}\n\n{}", comparison.scenario, caption(comparison), means(comparison).text());
+    for (heading, table) in differences(comparison).into_iter().chain(losses(comparison)) {
+        let _ = write!(text, "{heading}\n\n{}", table.text());
     }
-    text += &losses(comparison);
     for (reading, how) in &comparison.estimates {
         let _ = writeln!(text, "estimate  {reading}: {how}");
     }
@@ -32,6 +20,24 @@ pub fn tables(comparison: &Comparison) -> String {
     }
     flags(comparison).iter().for_each(|flag| text += &format!("{flag}\n"));
     text.trim_end().to_owned() + "\n"
+}
+
+pub fn means(comparison: &Comparison) -> Table {
+    table(comparison, comparison.cells.iter(), |cell, shown| {
+        show(shown, cell.means.get(shown.measure), cell.runs, |mean| format!("{:.*}", shown.decimals, mean.mean))
+    })
+}
+
+/// With its heading.
+pub fn differences(comparison: &Comparison) -> Option<(String, Table)> {
+    let rivals = comparison.cells.iter().filter(|cell| cell.protocol != comparison.baseline);
+    let table = table(comparison, rivals, |cell, shown| {
+        show(shown, cell.differences.get(shown.measure), cell.runs, |difference| {
+            format!("{}{:+.*}", if difference.excludes_zero() { "*" } else { "" }, shown.decimals, difference.mean)
+        })
+    });
+    let heading = format!("Paired differences from {}; * where the interval excludes zero", comparison.baseline);
+    (!table.rows.is_empty()).then_some((heading, table))
 }
 
 /// An estimate from fewer than all the cell's `runs` says from how many.
@@ -49,26 +55,23 @@ fn table<'a>(
     comparison: &Comparison,
     cells: impl Iterator<Item = &'a Cell>,
     show: impl Fn(&Cell, &Shown) -> String,
-) -> String {
-    let (mut table, measures) = (Builder::new(), measured(comparison));
-    let keys = comparison.keys.iter().map(String::as_str);
-    table.push_record(keys.chain(["protocol", "runs"]).chain(measures.iter().map(|shown| shown.heading)));
+) -> Table {
+    let (keys, measures) = (comparison.keys.iter().map(String::as_str), measured(comparison));
+    let header = keys.chain(["protocol", "runs"]).chain(measures.iter().map(|shown| shown.heading));
+    let mut table = Table::new(header, comparison.keys.len() + 1);
     for cell in cells {
         let labels = cell.values.iter().cloned().chain([cell.protocol.clone(), cell.runs.to_string()]);
-        table.push_record(labels.chain(measures.iter().map(|shown| show(cell, shown))));
+        table.push(labels.chain(measures.iter().map(|shown| show(cell, shown))));
     }
-    render(table, comparison.keys.len() + 1)
+    table
 }
 
-fn losses(comparison: &Comparison) -> String {
+/// With its heading.
+pub fn losses(comparison: &Comparison) -> Option<(String, Table)> {
     let causes =
         DropCause::ALL.into_iter().filter(|(cause, _)| comparison.cells.iter().any(|cell| cell.drops[cause] > 0));
     let causes: Vec<(DropCause, &str)> = causes.collect();
-    if causes.is_empty() {
-        return String::new();
-    }
-    let mut table = Builder::new();
-    table.push_record(["protocol"].into_iter().chain(causes.iter().map(|(_, name)| *name)));
+    let mut table = Table::new(["protocol"].into_iter().chain(causes.iter().map(|(_, name)| *name)), 1);
     for protocol in &comparison.protocols {
         let cells = || comparison.cells.iter().filter(|cell| cell.protocol == *protocol);
         let sent: f64 = cells().map(|cell| cell.sent as f64).sum();
@@ -76,7 +79,7 @@ fn losses(comparison: &Comparison) -> String {
             _ if sent == 0.0 => "-".to_owned(),
             lost => format!("{:.2}", 100.0 * lost / sent),
         };
-        table.push_record([protocol.clone()].into_iter().chain(causes.iter().map(share)));
+        table.push([protocol.clone()].into_iter().chain(causes.iter().map(share)));
     }
-    format!("Lost packets by cause, in % of all that were sent\n\n{}", render(table, 1))
+    (!causes.is_empty()).then(|| ("Lost packets by cause, in % of all that were sent".to_owned(), table))
 }

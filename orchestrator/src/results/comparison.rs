@@ -14,7 +14,7 @@ pub struct Measure {
     pub read: fn(&Results) -> Option<f64>,
 }
 
-pub const MEASURES: [Measure; 13] = [
+pub const MEASURES: [Measure; 14] = [
     Measure { name: "delivery", read: |run| run.summary.measures.delivery },
     Measure { name: "reachable", read: |run| run.summary.measures.reachable },
     Measure { name: "on_time", read: |run| run.summary.measures.on_time },
@@ -25,6 +25,7 @@ pub const MEASURES: [Measure; 13] = [
     Measure { name: "within_400ms", read: |run| run.summary.measures.within_400ms },
     Measure { name: "jitter_ms", read: |run| run.summary.measures.jitter_ms },
     Measure { name: "recovery_ms", read: |run| run.summary.measures.recovery_ms },
+    Measure { name: "longest_outage_ms", read: |run| run.summary.measures.longest_outage_ms },
     Measure { name: "hops", read: |run| run.summary.measures.hops },
     Measure {
         name: "goodput_per_flow_kbps",

@@ -1,14 +1,16 @@
 //! The output folder. A run writes beside the earlier results and replaces them only when it has its own.
 
 use std::fs::{self, File, TryLockError};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use indexmap::IndexSet;
+use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
 
-use super::store::{PACKETS, RESULTS, TIMELINE};
+use super::store::{PACKETS, REPLAY, RESOLVED, RESULTS, TIMELINE};
 use super::study::{EARLIER, RUNS, RUNS_CSV, STUDY, SUMMARY};
 use crate::input::InputError;
 
@@ -19,63 +21,93 @@ pub const NODE_FILES: &str = "nodes";
 pub const PLOT_SVG: &str = "plot.svg";
 pub const PLOT_PNG: &str = "plot.png";
 pub const PLOTS: &str = "plots";
+pub const PAGE: &str = "report.html";
+pub const JUNIT: &str = "junit.xml";
+pub const JOB_SUMMARY: &str = "summary.md";
+
+const DEFAULT_PARENT: &str = "results";
+/// The plots and the page take at least this.
+const LEAST_BYTES: u64 = 100_000;
 
 /// What one kind of output has in its folder.
 pub struct Layout {
-    /// Says that the names below are ours, and is locked while the folder is in use.
+    kind: &'static str,
+    /// Lists the names that are ours, and is locked while the folder is in use.
     marker: &'static str,
     staging: &'static str,
-    /// All that is ever replaced. The results come last, so a folder that has them has the rest.
+    /// Replaced too, but not every run writes them.
+    extras: &'static [&'static str],
+    /// The results come last, so a folder that has them has the rest.
     replaced: &'static [&'static str],
     /// What is added to, from one use to the next.
     kept: &'static [&'static str],
 }
 
 pub const OF_A_RUN: Layout = Layout {
+    kind: "run",
     marker: ".testbed",
     staging: ".running",
-    replaced: &[LOGS, CAPTURES, EXEC_OUTPUT, NODE_FILES, PLOT_SVG, PLOT_PNG, PACKETS, TIMELINE, RESULTS],
+    extras: &[CAPTURES, EXEC_OUTPUT, NODE_FILES],
+    replaced: &[LOGS, PLOT_SVG, PLOT_PNG, PAGE, JUNIT, JOB_SUMMARY, RESOLVED, REPLAY, PACKETS, TIMELINE, RESULTS],
     kept: &[],
 };
 
-pub const OF_A_STUDY: Layout = Layout {
+const OF_A_STUDY: Layout = Layout {
+    kind: "study",
     marker: ".testbed-study",
     staging: ".running-study",
-    replaced: &[PLOTS, RUNS_CSV, SUMMARY],
+    extras: &[],
+    replaced: &[PLOTS, PAGE, JUNIT, JOB_SUMMARY, RUNS_CSV, SUMMARY],
     kept: &[STUDY, RUNS, EARLIER],
 };
+
+/// What is going to be written.
+#[derive(Clone, Copy)]
+pub struct Wish<'a> {
+    pub layout: &'static Layout,
+    pub extras: &'a [&'static str],
+    /// Beyond the plots and the page.
+    pub least_bytes: u64,
+}
+
+impl Wish<'_> {
+    pub const STUDY: Self = Self { layout: &OF_A_STUDY, extras: &[], least_bytes: 0 };
+
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.extras.iter().chain(self.layout.replaced).chain(self.layout.kept).copied()
+    }
+}
 
 pub struct OutputFolder {
     path: PathBuf,
     layout: &'static Layout,
     /// Who gets the files when root writes into someone else's folder.
     owner: Option<(u32, u32)>,
-    _lock: File,
+    marker: File,
+    /// The names that are ours, now or once the run is over.
+    names: IndexSet<&'static str>,
 }
 
 impl OutputFolder {
     /// The folder that the user named, or else the default one for `name`.
-    pub fn claim(path: Option<&Path>, name: &str, layout: &'static Layout, warn: impl Fn(&str)) -> Result<Self> {
-        let folder =
-            path.map_or_else(|| Self::claim_default(name, layout, warn), |path| Self::claim_path(path, layout));
+    pub fn claim(path: Option<&Path>, name: &str, wish: Wish<'_>, warn: impl Fn(&str)) -> Result<Self> {
+        let folder = path.map_or_else(|| Self::claim_default(name, wish, warn), |path| Self::claim_path(path, wish));
         folder.map_err(|error| if error.is::<io::Error>() { error } else { InputError(error.to_string()).into() })
     }
 
-    fn claim_path(path: &Path, layout: &'static Layout) -> Result<Self> {
-        Self::try_claim(path, layout)?
+    fn claim_path(path: &Path, wish: Wish<'_>) -> Result<Self> {
+        Self::try_claim(path, wish)?
             .with_context(|| format!("another run is writing to {}: choose another --out", path.display()))
     }
 
     /// `results/NAME`, or a numbered one beside it while another run has that. Where the current folder
     /// cannot be written, a folder among the temporary files.
-    fn claim_default(scenario: &str, layout: &'static Layout, warn: impl Fn(&str)) -> Result<Self> {
-        let is_plain = |c: char| c.is_alphanumeric() || "-_".contains(c);
-        let name: String = scenario.chars().take(60).map(|c| if is_plain(c) { c } else { '_' }).collect();
-        let name = if name.is_empty() { "scenario" } else { &name };
+    fn claim_default(scenario: &str, wish: Wish<'_>, warn: impl Fn(&str)) -> Result<Self> {
+        let name = plain_name(scenario);
         for number in 1.. {
             let path =
-                Path::new("results").join(if number == 1 { name.to_owned() } else { format!("{name}-{number}") });
-            match Self::try_claim(&path, layout) {
+                Path::new(DEFAULT_PARENT).join(if number == 1 { name.clone() } else { format!("{name}-{number}") });
+            match Self::try_claim(&path, wish) {
                 Ok(Some(folder)) => return Ok(folder),
                 Ok(None) => {}
                 Err(error) if error.downcast_ref::<io::Error>().is_none() => return Err(error),
@@ -88,25 +120,19 @@ impl OutputFolder {
         Self::claim_path(
             &nix::unistd::mkdtemp(&std::env::temp_dir().join(format!("testbed-{name}-XXXXXX")))
                 .context("cannot make a temporary folder")?,
-            layout,
+            wish,
         )
     }
 
     /// `None` if another run has it.
-    fn try_claim(path: &Path, layout: &'static Layout) -> Result<Option<Self>> {
+    fn try_claim(path: &Path, wish: Wish<'_>) -> Result<Option<Self>> {
         let unwritable = || format!("cannot write to {}", path.display());
-        if !path.join(layout.marker).exists()
-            && let Some(name) = layout
-                .replaced
-                .iter()
-                .chain(layout.kept)
-                .chain([&layout.staging])
-                .find(|name| path.join(name).symlink_metadata().is_ok())
-        {
-            bail!(
-                "{} was not made by a run, and a run would replace it: choose another --out",
-                path.join(name).display()
-            );
+        let (layout, exists) = (wish.layout, |name: &str| path.join(name).symlink_metadata().is_ok());
+        let listed = fs::read_to_string(path.join(layout.marker)).unwrap_or_default();
+        let is_ours = |name: &str| listed.lines().any(|line| line == name);
+        if let Some(name) = wish.names().chain([layout.staging]).find(|name| exists(name) && !is_ours(name)) {
+            let (name, kind) = (path.join(name), layout.kind);
+            bail!("{} was not made by a {kind}, and a {kind} would replace it: choose another --out", name.display());
         }
         let absolute = std::path::absolute(path).with_context(unwritable)?;
         let missing: Vec<&Path> = absolute.ancestors().take_while(|folder| !folder.exists()).collect();
@@ -115,12 +141,19 @@ impl OutputFolder {
             .filter(|folder| geteuid().is_root() && folder.uid() != 0)
             .map(|folder| (folder.uid(), folder.gid()));
         fs::create_dir_all(path).with_context(unwritable)?;
-        let lock = File::options().create(true).append(true).open(path.join(layout.marker)).with_context(unwritable)?;
-        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+        check_room(path, LEAST_BYTES + wish.least_bytes).with_context(unwritable)?;
+        let marker =
+            File::options().create(true).append(true).open(path.join(layout.marker)).with_context(unwritable)?;
+        if let Err(TryLockError::WouldBlock) = marker.try_lock() {
             return Ok(None);
         }
-        let folder = Self { path: path.to_owned(), layout, owner, _lock: lock };
-        remove(&folder.staging())
+        let earlier = layout.extras.iter().copied().filter(|name| is_ours(name));
+        let names = earlier.chain(wish.names()).chain([layout.staging]).collect();
+        let folder = Self { path: path.to_owned(), layout, owner, marker, names };
+        let added: String = folder.names.iter().filter(|name| !is_ours(name)).map(|name| format!("{name}\n")).collect();
+        (&folder.marker)
+            .write_all(added.as_bytes())
+            .and_then(|()| remove(&folder.staging()))
             .and_then(|()| fs::create_dir_all(folder.staging().join(LOGS)))
             .with_context(unwritable)?;
         for made in missing.into_iter().chain([path.join(layout.marker).as_path()]) {
@@ -144,10 +177,12 @@ impl OutputFolder {
         self.hand_over(&self.staging(), true);
         self.layout.kept.iter().for_each(|name| self.hand_over(&self.path.join(name), true));
         let replace = || -> io::Result<()> {
-            self.layout.replaced.iter().rev().try_for_each(|name| remove(&self.path.join(name)))?;
-            for name in self.layout.replaced.iter().filter(|name| self.staging().join(name).exists()) {
+            let names = self.layout.extras.iter().chain(self.layout.replaced).filter(|name| self.names.contains(*name));
+            names.clone().rev().try_for_each(|name| remove(&self.path.join(name)))?;
+            for name in names.filter(|name| self.staging().join(name).exists()) {
                 fs::rename(self.staging().join(name), self.path.join(name))?;
             }
+            self.disown_what_is_gone();
             remove(&self.staging())
         };
         replace().with_context(|| format!("cannot move the results from {}", self.staging().display()))
@@ -156,6 +191,19 @@ impl OutputFolder {
     /// Removes what a run that came to nothing wrote.
     pub fn abandon(&self) {
         let _ = remove(&self.staging());
+        self.disown_what_is_gone();
+    }
+
+    /// So that a file which the user later gives one of those names is safe.
+    fn disown_what_is_gone(&self) {
+        let exists = |name: &&str| self.path.join(name).symlink_metadata().is_ok();
+        let (is_in_use, extras) = (self.layout.replaced.iter().chain(self.layout.kept).any(exists), self.layout.extras);
+        let kept = self.names.iter().filter(|name| exists(name) || is_in_use && !extras.contains(name));
+        let list: String = kept.map(|name| format!("{name}\n")).collect();
+        // Over the old list and then cut short, which needs no room on the disk.
+        let marker = File::options().write(true).open(self.path.join(self.layout.marker));
+        let _ = marker
+            .and_then(|mut marker| marker.write_all(list.as_bytes()).and_then(|()| marker.set_len(list.len() as u64)));
     }
 
     /// Without this, one `sudo testbed up` would lock the user out of their own results folder.
@@ -166,6 +214,26 @@ impl OutputFolder {
         }
         let _ = lchown(path, Some(user), Some(group));
     }
+}
+
+pub fn default_path(scenario: &str) -> PathBuf {
+    Path::new(DEFAULT_PARENT).join(plain_name(scenario))
+}
+
+/// One that can be no path.
+fn plain_name(scenario: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "-_".contains(c);
+    let name: String = scenario.chars().take(60).map(|c| if is_plain(c) { c } else { '_' }).collect();
+    if name.is_empty() { "scenario".to_owned() } else { name }
+}
+
+fn check_room(path: &Path, bytes: u64) -> io::Result<()> {
+    // Some network file systems report no size at all.
+    let Some(disk) = statvfs(path).ok().filter(|disk| disk.blocks() > 0) else { return Ok(()) };
+    let blocks = if geteuid().is_root() { disk.blocks_free() } else { disk.blocks_available() };
+    let [free, needed] = [blocks as f64 * disk.fragment_size() as f64, bytes as f64].map(|bytes| bytes / 1e6);
+    let cause = || format!("the disk is full: it has {free:.2} MB free, and the results need over {needed:.2} MB");
+    if free < needed { Err(io::Error::new(io::ErrorKind::StorageFull, cause())) } else { Ok(()) }
 }
 
 fn remove(path: &Path) -> io::Result<()> {

@@ -5,6 +5,8 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::Replay;
+
 /// Goes up only with a change that needs a migration.
 pub const FORMAT: u32 = 1;
 
@@ -14,6 +16,9 @@ pub struct Run {
     pub results: Results,
     pub packets: Vec<PacketRow>,
     pub timeline: Timeline,
+    pub replay: Option<Replay>,
+    /// The scenario as YAML, with the flags applied.
+    pub resolved: Option<String>,
 }
 
 /// `results.json`.
@@ -37,6 +42,9 @@ pub struct Results {
     pub summary: Summary,
     pub workloads: Vec<WorkloadResult>,
     pub execs: Vec<ExecResult>,
+    /// Those that have a name.
+    #[serde(default)]
+    pub events: Vec<EventResult>,
     pub control: IndexMap<String, u64>,
     pub drops: IndexMap<DropCause, u64>,
     /// The radio's readings that a protocol needs and the backend could only estimate, and how it did.
@@ -99,6 +107,8 @@ pub struct Measures {
     pub within_400ms: Option<f64>,
     /// The mean time for which a flow stood still, of the times when it did although a path existed.
     pub recovery_ms: Option<f64>,
+    /// The longest that any flow went without an arrival, beyond its interval.
+    pub longest_outage_ms: Option<f64>,
     pub goodput_kbps: f64,
     pub delay_ms: Delays,
     pub jitter_ms: Option<f64>,
@@ -113,6 +123,21 @@ pub struct Delays {
     pub p95: Option<f64>,
     pub p99: Option<f64>,
     pub max: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EventResult {
+    pub name: String,
+    pub at_s: f64,
+    /// Until every flow that was running had delivered a later packet. `None` if one never did, or none was running.
+    pub recovery_ms: Option<f64>,
+    pub workloads: Vec<WorkloadRecovery>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WorkloadRecovery {
+    pub name: String,
+    pub recovery_ms: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -229,6 +254,11 @@ pub struct PacketRow {
     /// The nodes that it passed, with spaces between them. For a ping, there and back.
     #[serde(default)]
     pub route: Option<Rc<str>>,
+    /// The chance that one attempt at full power, alone on the channel, would then have reached that neighbour.
+    #[serde(default)]
+    pub next_hop_chance: Option<f64>,
+    #[serde(default)]
+    pub next_hop_dbm: Option<f64>,
 }
 
 /// `timeline.json`.

@@ -1,14 +1,20 @@
 //! What a run measured, how it is judged, and how it is stored.
 
+mod baseline;
 mod comparison;
 mod expectation;
 pub mod folder;
 mod format;
+mod replay;
 mod statistics;
 pub mod store;
 pub mod study;
+mod vocabulary;
 
+pub use baseline::{Baseline, Margin};
 pub use comparison::{Cell, Comparison, MEASURES, Measure};
-pub use expectation::{Expectation, Vocabulary};
+pub use expectation::Expectation;
 pub use format::*;
+pub use replay::{Grade, Replay, ReplayLink, ReplayNode};
 pub use statistics::{Estimate, Histogram, mean, quantile};
+pub use vocabulary::Vocabulary;

@@ -7,32 +7,40 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use serde::de::DeserializeOwned;
 
-use super::{FORMAT, PacketRow, Results, Run};
+use super::{FORMAT, PacketRow, Replay, Results, Run};
 use crate::input::{InputError, LineNote, read_text};
 
 pub const RESULTS: &str = "results.json";
 pub const TIMELINE: &str = "timeline.json";
 pub const PACKETS: &str = "packets.csv";
+pub const REPLAY: &str = "replay.json";
+pub const RESOLVED: &str = "resolved.yaml";
+/// A row of `packets.csv` is never shorter.
+pub const LEAST_BYTES_A_PACKET: u64 = 30;
 const MOST_MEGABYTES: u64 = 8192;
 
 pub fn results_text(results: &Results) -> Result<String> {
     Ok(serde_json::to_string_pretty(results)? + "\n")
 }
 
+/// A file that is there already stays whole if the disk is full.
 pub fn write_file(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
+    match path.symlink_metadata() {
+        Ok(entry) if entry.is_file() => write_atomically(path, bytes),
+        _ => fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display())),
+    }
 }
 
 /// A reader finds the whole file or none, even after a crash.
-pub fn write_atomically(path: &Path, text: &str) -> Result<()> {
+pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
     let partial = path.with_file_name(format!(".{}.part", path.file_name().unwrap_or_default().display()));
     let write = || -> std::io::Result<()> {
         let mut file = fs::File::create(&partial)?;
-        file.write_all(text.as_bytes())?;
+        file.write_all(bytes.as_ref())?;
         file.sync_data()?;
         fs::rename(&partial, path)
     };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    write().inspect_err(|_| drop(fs::remove_file(&partial))).with_context(|| format!("cannot write {}", path.display()))
 }
 
 pub fn write(run: &Run, folder: &Path) -> Result<()> {
@@ -44,6 +52,10 @@ pub fn write(run: &Run, folder: &Path) -> Result<()> {
     };
     write_packets().with_context(|| format!("cannot write {}", path.display()))?;
     write_file(&folder.join(TIMELINE), serde_json::to_string(&run.timeline)? + "\n")?;
+    if let Some(replay) = &run.replay {
+        write_file(&folder.join(REPLAY), serde_json::to_string(replay)? + "\n")?;
+    }
+    run.resolved.iter().try_for_each(|text| write_file(&folder.join(RESOLVED), text))?;
     write_file(&folder.join(RESULTS), results_text(&run.results)?)
 }
 
@@ -69,7 +81,23 @@ pub fn read(folder: &Path) -> Result<Run, InputError> {
         )
         .in_file(&path));
     }
-    Ok(Run { results, packets, timeline: read_json(&folder.join(TIMELINE))? })
+    let stored = |name: &str| Some(folder.join(name)).filter(|path| path.exists());
+    Ok(Run {
+        results,
+        packets,
+        timeline: read_json(&folder.join(TIMELINE))?,
+        replay: stored(REPLAY).map(|path| read_replay(&path)).transpose()?,
+        resolved: stored(RESOLVED).map(|path| read_text(&path, MOST_MEGABYTES)).transpose()?,
+    })
+}
+
+fn read_replay(path: &Path) -> Result<Replay, InputError> {
+    let replay: Replay = read_json(path)?;
+    let ends = replay.links.iter().flatten().flat_map(|link| link.ends);
+    match ends.chain(replay.route_errors.iter().map(|(_, node)| *node)).find(|node| *node >= replay.nodes.len()) {
+        Some(node) => Err(LineNote::new(1, format!("there is no node number {node}")).in_file(path)),
+        None => Ok(replay),
+    }
 }
 
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, InputError> {

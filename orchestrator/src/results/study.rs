@@ -30,9 +30,12 @@ pub struct Plan {
     /// Runs in which the host did not keep up count like the others.
     pub includes_unsound: bool,
     pub runs: Vec<PlannedRun>,
+    /// The scenario as YAML, with the flags applied.
+    #[serde(default)]
+    pub resolved: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PlannedRun {
     /// A digest of the program and of all that it is given.
     pub id: String,
@@ -73,7 +76,13 @@ impl Plan {
 
     pub fn write(&self, folder: &Path) -> Result<()> {
         fs::create_dir_all(folder.join(RUNS)).with_context(|| format!("cannot write to {}", folder.display()))?;
-        write_atomically(&folder.join(STUDY), &(serde_json::to_string(self)? + "\n"))
+        write_atomically(&folder.join(STUDY), serde_json::to_string(self)? + "\n")
+    }
+
+    /// A run as its user would name it.
+    pub fn describe(&self, run: &PlannedRun) -> String {
+        let values: String = self.keys.iter().zip(&run.values).map(|(key, value)| format!(", {key}={value}")).collect();
+        format!("{}{values}, seed {}", run.protocol, run.seed)
     }
 
     /// The results of each run, in the plan's order.

@@ -9,10 +9,10 @@ use super::file::ScenarioFile;
 use super::nodes::{Names, NodeKeys};
 use super::sources::Sources;
 use super::values::choose;
-use super::{Backend, Node, Purpose, Routing, Scenario, compare, nodes, routing, workloads, world};
+use super::{Backend, Node, Purpose, Routing, Scenario, compare, nodes, resolved, routing, workloads, world};
 use crate::input::InputError;
 use crate::radio::Script;
-use crate::results::{Expectation, Vocabulary};
+use crate::results::Expectation;
 
 /// What every part needs to know of the whole.
 pub struct Context<'a> {
@@ -59,27 +59,17 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         routing::resolve(keys, (&study.protocols, protocol), &context, registry, &mut warnings)?;
     let (mut world, mut timeline) = world::build(&file, sources, &mut context, &mut warnings)?;
     timeline.add(&file.events, (&world, &nodes), &context, &mut warnings)?;
-    world.script = Script::new(timeline.links, timeline.nodes, timeline.partitions);
     let load = workloads::resolve(&file.workloads, &mut nodes, &context)?;
 
-    let vocabulary = Vocabulary {
-        workloads: load.workloads.iter().map(|workload| workload.name.as_str()).collect(),
-        message_types: nodes
-            .iter()
-            .filter_map(Node::agent)
-            .flat_map(|agent| agent.definition.message_types())
-            .copied()
-            .chain(nodes.iter().filter_map(Node::daemon).map(|daemon| daemon.name.as_str()))
-            .collect(),
-    };
-    let expectations = file.expect.iter().enumerate().map(|(index, text)| {
-        Expectation::parse(&text.0, &vocabulary).map_err(|cause| root.key("expect").item(index).error(cause))
-    });
-    let expectations = expectations.collect::<Result<_, _>>()?;
+    timeline.check_names(&load.workloads, &root.key("events"))?;
+    if file.name.as_ref().is_some_and(|name| name.0.contains(char::is_control)) {
+        return Err(root.key("name").error("has a line break or another control character"));
+    }
 
+    world.script = Script::new(timeline.links, timeline.nodes, timeline.partitions);
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
-    Ok(Scenario {
+    let mut scenario = Scenario {
         name: file.name.map_or(stem, |name| name.0),
         duration,
         is_live,
@@ -96,10 +86,19 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         workloads: load.workloads,
         flows: load.flows,
         execs: load.execs,
-        expectations,
+        events: timeline.events,
+        expectations: Vec::new(),
         study,
+        resolved: String::new(),
         warnings,
-    })
+    };
+    let vocabulary = scenario.vocabulary();
+    let expectations = file.expect.iter().enumerate().map(|(index, text)| {
+        Expectation::parse(&text.0, &vocabulary).map_err(|cause| root.key("expect").item(index).error(cause))
+    });
+    scenario.expectations = expectations.collect::<Result<_, _>>()?;
+    scenario.resolved = resolved::text(document, &scenario);
+    Ok(scenario)
 }
 
 fn needs_kernel(nodes: &[Node], first_exec: Option<usize>, context: &Context<'_>) -> Option<InputError> {

@@ -1,6 +1,7 @@
 //! `compare:`, the study that `testbed compare` runs.
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
@@ -10,13 +11,16 @@ use super::values::{Count, Text, choose, scalar_text};
 use crate::input::InputError;
 use crate::results::Clock;
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a study, such as {protocols: [aodv, qmrs], seeds: 10}")]
 pub struct CompareKeys {
     protocols: Option<Vec<Text>>,
+    /// Keys of the scenario, such as mobility.max_speed, and the values that each takes.
     #[serde(default)]
+    #[schemars(with = "std::collections::BTreeMap<String, Vec<serde_json::Value>>")]
     vary: IndexMap<String, Vec<Value>>,
     seeds: Option<Count>,
+    #[schemars(extend("enum" = ["real", "virtual"]))]
     clock: Option<Text>,
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use node_agent::hosting::nearest_word;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
@@ -12,20 +13,25 @@ use super::values::{PositiveSpan, Span, Switch, Text, check_name, scalar_text};
 use crate::input::InputError;
 use crate::program::{Daemon, Environment, PLACEHOLDERS, Program, Readiness, Signature, fill_in};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DaemonKeys {
     /// The program and its arguments, or `none` where the kernel does the routing.
+    #[schemars(with = "Option<serde_json::Value>")]
     command: Option<Value>,
     /// Commands that must succeed before the daemon starts.
+    #[schemars(with = "Option<Vec<Vec<serde_json::Value>>>")]
     setup: Option<Vec<Value>>,
     /// Variables added to the environment.
     #[serde(default)]
+    #[schemars(with = "BTreeMap<String, serde_json::Value>")]
     env: BTreeMap<Text, Value>,
     /// Files for each node's own folder: the text, or {template: PATH}.
     #[serde(default)]
+    #[schemars(with = "BTreeMap<String, serde_json::Value>")]
     files: BTreeMap<Text, Value>,
     /// What time zero waits for: routes, none, {log: TEXT} or {command: [...]}.
+    #[schemars(with = "Option<serde_json::Value>")]
     ready: Option<Value>,
     ready_timeout: Option<PositiveSpan>,
     /// How long the daemon runs, once ready, before time zero.

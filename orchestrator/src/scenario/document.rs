@@ -1,13 +1,17 @@
 //! A YAML file, with overrides from the command line, that can say on which line any of its values stands.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use node_agent::hosting::unknown_word;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use serde_yaml::{Mapping, Value};
 
+use super::examples;
+use super::resolved::NamedFile;
 use super::yaml::{self, Step};
 use crate::input::{InputError, ReadError, read_text};
 
@@ -96,9 +100,24 @@ pub struct Document {
     text: String,
     value: Value,
     overrides: Vec<Override>,
+    /// It is compiled in, and so are the files that it names.
+    is_example: bool,
+    /// Those that it, or a profile of it, has named so far.
+    files: Rc<RefCell<Vec<NamedFile>>>,
 }
 
 impl Document {
+    /// A file, or where there is none, the example of that name.
+    pub fn open(path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
+        match examples::standing_in_for(path) {
+            Some(text) => Ok(Self { is_example: true, ..Self::parse(text.to_owned(), path, overrides)? }),
+            None => {
+                let text = read_text(path, MOST_MEGABYTES).map_err(|error| examples::with_hint(error.into(), path))?;
+                Self::parse(text, path, overrides)
+            }
+        }
+    }
+
     pub fn parse(text: String, path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
         let (text, mut value) = yaml::parse(text).map_err(|note| note.in_file(path))?;
         if !value.is_mapping() {
@@ -108,7 +127,20 @@ impl Document {
         for change in overrides {
             change.apply(&mut value).map_err(|cause| InputError(format!("{}: {cause}", change.label)))?;
         }
-        Ok(Self { path: path.to_owned(), text, value, overrides: overrides.to_vec() })
+        let (path, overrides) = (path.to_owned(), overrides.to_vec());
+        Ok(Self { path, text, value, overrides, is_example: false, files: Rc::default() })
+    }
+
+    pub fn is_example(&self) -> bool {
+        self.is_example
+    }
+
+    pub fn value(&self) -> &Value {
+        &self.value
+    }
+
+    pub fn files(&self) -> Vec<NamedFile> {
+        self.files.borrow().clone()
     }
 
     pub fn path(&self) -> &Path {
@@ -200,12 +232,22 @@ impl At<'_> {
 
     /// The path and the text of a file that is named here.
     pub fn read_file(&self, name: &str, most_megabytes: u64) -> Result<(PathBuf, String), InputError> {
-        let path = self.folder().join(name);
-        match read_text(&path, most_megabytes) {
-            Ok(text) => Ok((path, text)),
-            Err(ReadError::Unreadable(cause)) => Err(self.error(cause)),
-            Err(ReadError::NotText(error)) => Err(error),
-        }
+        let (path, is_from_flag) =
+            (self.folder().join(name), self.overridden_by().is_some_and(|change| !change.is_from_file));
+        let shipped = examples::file(name).filter(|_| self.document.is_example && !is_from_flag);
+        let text = match shipped.map_or_else(|| read_text(&path, most_megabytes), |text| Ok(text.to_owned())) {
+            Ok(text) => text,
+            Err(ReadError::Unreadable(cause)) => return Err(self.error(cause)),
+            Err(ReadError::NotText(error)) => return Err(error),
+        };
+        self.document.files.borrow_mut().push(NamedFile::new(name, &text, is_from_flag));
+        Ok((path, text))
+    }
+
+    /// A profile in a file that is named here.
+    pub fn read_document(&self, name: &str) -> Result<Document, InputError> {
+        let (path, text) = self.read_file(name, MOST_MEGABYTES)?;
+        Ok(Document { files: self.document.files.clone(), ..Document::parse(text, &path, &[])? })
     }
 
     fn overridden_by(&self) -> Option<&Override> {

@@ -1,28 +1,37 @@
 //! `events:`.
 
+use std::collections::HashSet;
+
 use node_agent::Time;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
 use super::build::Context;
 use super::document::At;
 use super::links::check_change;
-use super::values::{Attenuation, Moment, Pair, Rate, Share, Span, Switch, Text, choose, scalar_text};
-use super::{Node, Transition};
+use super::values::{Attenuation, Moment, Pair, Rate, Share, Span, Switch, Text, check_name, choose, scalar_text};
+use super::{Event, Node, Transition};
 use crate::input::InputError;
 use crate::node::NodeId;
 use crate::program::Daemon;
 use crate::radio::{self, LinkChange, LinkSettings, NodeChange, Partition, World};
+use crate::results::Vocabulary;
+use crate::workload::Workload;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an event, such as {at: 20s, link: [node1, node2], state: down}")]
 pub struct EventKeys {
+    /// For the time to recover from it, in results and expectations.
+    name: Option<Text>,
     at: Moment,
     link: Option<Pair<Text>>,
     node: Option<Text>,
     /// The nodes that are cut off from the rest, a list of such lists, or `heal`.
+    #[schemars(with = "Option<serde_json::Value>")]
     partition: Option<Value>,
     /// Of a link: up or down. Of a node: up, down, stop, crash or restart.
+    #[schemars(extend("enum" = ["up", "down", "stop", "crash", "restart", "start"]))]
     state: Option<Text>,
     loss: Option<Share>,
     attenuation: Option<Attenuation>,
@@ -39,9 +48,26 @@ pub struct Timeline {
     pub nodes: Vec<NodeChange>,
     pub partitions: Vec<(Time, Partition)>,
     pub transitions: Vec<(Time, NodeId, Transition)>,
+    pub events: Vec<Event>,
 }
 
 impl EventKeys {
+    fn describe(&self) -> String {
+        let words = [
+            self.name.as_ref().map(|name| format!("{}:", name.0)),
+            self.link.as_ref().map(|Pair([a, b])| format!("{}–{}", a.0, b.0)),
+            self.node.as_ref().map(|node| node.0.clone()),
+            self.partition.as_ref().map(|sides| if sides.is_string() { "heal" } else { "partition" }.to_owned()),
+            self.state.as_ref().map(|state| state.0.to_lowercase()),
+            self.loss.map(|loss| format!("loss {}%", (loss.0 * 1e4).round() / 100.0)),
+            self.attenuation.map(|db| format!("{} dB weaker", db.0.0)),
+            self.delay.map(|span| format!("delay {:?}", span.0)),
+            self.jitter.map(|span| format!("jitter {:?}", span.0)),
+            self.rate.map(|rate| format!("{} kbit/s", rate.0.0 / 1e3)),
+        ];
+        Vec::from_iter(words.into_iter().flatten()).join(" ")
+    }
+
     fn allow_only(&self, taken: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
         let keys = [
             ("state", self.state.is_some()),
@@ -85,6 +111,7 @@ impl Timeline {
             if time >= context.end && !context.is_live {
                 warnings.push(at.key("at").error("comes after the end of the run, so it does not happen").0);
             }
+            let transitions = self.transitions.len();
             match (&event.link, &event.node, &event.partition) {
                 (Some(pair), None, None) => {
                     let (from, to) = context.names.find_pair(pair, &at.key("link"))?;
@@ -105,6 +132,14 @@ impl Timeline {
                 }
                 _ => return Err(at.error("give one of `link`, `node` and `partition`")),
             }
+            // A process takes a moment to stop, and packets pass meanwhile.
+            let is_gradual = self.transitions.get(transitions).is_some_and(|(.., kind)| *kind != Transition::Crash);
+            self.events.push(Event {
+                name: event.name.as_ref().map(|name| name.0.clone()),
+                at: time,
+                in_force: if is_gradual { time + Daemon::TIME_FOR_GOODBYES } else { time },
+                description: event.describe(),
+            });
         }
         self.transitions.sort_by_key(|(time, ..)| *time);
         for (index, &(time, node, transition)) in self.transitions.iter().enumerate() {
@@ -113,6 +148,20 @@ impl Timeline {
             let goodbyes_end = next.map_or(Time::NEVER, |(time, ..)| *time).min(time + Daemon::TIME_FOR_GOODBYES);
             let (at, is_on) = (if says_goodbye { goodbyes_end } else { time }, transition == Transition::Restart);
             self.nodes.push(NodeChange { at, node, switch: radio::Switch::Power, is_on });
+        }
+        Ok(())
+    }
+
+    pub fn check_names(&self, workloads: &[Workload], at: &At<'_>) -> Result<(), InputError> {
+        let mut taken: HashSet<String> = workloads.iter().map(|workload| workload.name.to_lowercase()).collect();
+        for (index, name) in
+            self.events.iter().enumerate().filter_map(|(index, event)| Some((index, event.name.as_ref()?)))
+        {
+            let at = at.item(index).key("name");
+            check_name(name).map_err(|cause| at.error(cause))?;
+            if Vocabulary::is_reserved(name) || !taken.insert(name.to_lowercase()) {
+                return Err(at.error(format!("`{name}` already names an event, a workload or a measure")));
+            }
         }
         Ok(())
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 use node_agent::{Dbm, Time};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::build::Context;
@@ -17,7 +18,7 @@ use crate::radio::formats::LinkTrace;
 use crate::radio::formats::graph::Graph;
 use crate::radio::{Link, LinkChange, LinkSettings, Obstacle, World};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a link, such as {between: [node1, node2]}")]
 pub struct LinkKeys {
     /// Both directions. `from` and `to` give one.
@@ -31,7 +32,7 @@ pub struct LinkKeys {
     signal: Option<Level>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an obstacle, such as {from: [0, 0], to: [0, 5], attenuation: 10dB}")]
 pub struct ObstacleKeys {
     from: Point,

@@ -7,6 +7,7 @@ mod compare;
 mod daemon;
 mod document;
 mod events;
+pub mod examples;
 mod file;
 mod links;
 mod models;
@@ -14,7 +15,9 @@ mod nodes;
 mod placement;
 mod profiles;
 mod radio;
+mod resolved;
 mod routing;
+mod schema;
 mod sources;
 #[cfg(test)]
 mod tests;
@@ -34,14 +37,16 @@ pub use document::Override;
 use node_agent::hosting::{Router, SettingValues};
 use node_agent::{Definition, Needs, Registry, Settings, Time};
 pub use nodes::Names;
+pub use profiles::Kind as ProfileKind;
+pub use schema::schema;
 pub use sources::{MOST_TRACE_MEGABYTES, Source};
 pub use values::parse_coordinate;
 
-use crate::input::{InputError, read_text};
+use crate::input::InputError;
 use crate::node::{MTU, NodeId};
 use crate::program::Daemon;
 use crate::radio::{IdealRoutes, World};
-use crate::results::Expectation;
+use crate::results::{Expectation, Vocabulary};
 use crate::workload::{Exec, Flow, Workload};
 
 #[derive(Clone, Debug)]
@@ -58,11 +63,14 @@ pub struct Scenario {
     pub world: World,
     /// In order of time.
     pub transitions: Vec<(Time, NodeId, Transition)>,
+    pub events: Vec<Event>,
     pub workloads: Vec<Workload>,
     pub flows: Vec<Flow>,
     pub execs: Vec<Exec>,
     pub expectations: Vec<Expectation>,
     pub study: Design,
+    /// As YAML that gives it again.
+    pub resolved: String,
     pub warnings: Vec<String>,
     /// Why the virtual clock cannot run it, if it cannot.
     pub needs_kernel: Option<InputError>,
@@ -82,6 +90,16 @@ pub enum Transition {
     Stop,
     Crash,
     Restart,
+}
+
+/// One of `events:`, as the results speak of it.
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub name: Option<String>,
+    pub at: Time,
+    /// From when every packet meets it.
+    pub in_force: Time,
+    pub description: String,
 }
 
 #[derive(Clone, Debug)]
@@ -136,8 +154,7 @@ impl Scenario {
         overrides: &[Override],
         registry: &Registry,
     ) -> Result<Self, InputError> {
-        let text = read_text(path, document::MOST_MEGABYTES)?;
-        build::build(&document::Document::parse(text, path, overrides)?, purpose, registry)
+        build::build(&document::Document::open(path, overrides)?, purpose, registry)
     }
 
     /// `path` names the text in messages, and is what the paths in it are relative to.
@@ -169,6 +186,8 @@ impl Scenario {
             world: self.world.at_start(),
             is_live: false,
             transitions: Vec::new(),
+            events: Vec::new(),
+            resolved: String::new(),
             workloads: Vec::new(),
             flows: Vec::new(),
             execs: Vec::new(),
@@ -176,6 +195,16 @@ impl Scenario {
             warnings: Vec::new(),
             needs_kernel: None,
             ..*self
+        }
+    }
+
+    pub fn vocabulary(&self) -> Vocabulary<'_> {
+        let kinds = self.nodes.iter().filter_map(Node::agent).flat_map(|agent| agent.definition.message_types());
+        let kinds = kinds.copied().chain(self.daemons().map(|(_, daemon)| daemon.name.as_str()));
+        Vocabulary {
+            workloads: self.workloads.iter().map(|workload| workload.name.as_str()).collect(),
+            message_types: indexmap::IndexSet::<&str>::from_iter(kinds).into_iter().collect(),
+            events: self.events.iter().filter_map(|event| event.name.as_deref()).collect(),
         }
     }
 

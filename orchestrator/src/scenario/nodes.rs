@@ -5,6 +5,7 @@ use std::fmt;
 
 use indexmap::IndexMap;
 use node_agent::hosting::unknown_word;
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -16,7 +17,7 @@ use super::values::{NameOr, Pair, Point, Text, check_name};
 use crate::input::InputError;
 use crate::node::NodeId;
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a node's keys, such as {position: [0, 0]}")]
 pub struct NodeKeys {
     pub position: Option<Point>,

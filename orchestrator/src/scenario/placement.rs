@@ -5,6 +5,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use node_agent::hosting::unknown_word;
 use node_agent::{Random, Time};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::build::Context;
@@ -19,7 +20,7 @@ use crate::mobility::models::Area;
 use crate::node::NodeId;
 use crate::radio::{self, Link, NodeChange};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]
 pub struct MobilityKeys {
     /// A file of ns-2, BonnMotion, SUMO or the ONE, gzipped or not.
@@ -27,10 +28,12 @@ pub struct MobilityKeys {
     /// Where the content cannot tell: ns2, core, bonnmotion-2d, bonnmotion-3d, sumo, sumo-geo or one.
     pub format: Option<Text>,
     /// From a trace's ids to node names.
+    #[schemars(with = "Option<std::collections::BTreeMap<String, Text>>")]
     pub map: Option<IndexMap<Text, Text>>,
     /// The time in the trace that is the run's time zero.
     start: Option<Span>,
     /// random-waypoint, random-walk, gauss-markov or group.
+    #[schemars(extend("enum" = ["random-waypoint", "random-walk", "gauss-markov", "group"]))]
     pub model: Option<Text>,
     /// Width and height.
     pub area: Option<Pair<Length>>,
@@ -70,11 +73,12 @@ impl MobilityKeys {
     }
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LayoutKeys {
     /// line, grid, ring or random.
     #[serde(rename = "type")]
+    #[schemars(extend("enum" = ["line", "grid", "ring", "random"]))]
     kind: Option<Text>,
     /// From one node to the next.
     spacing: Option<Length>,

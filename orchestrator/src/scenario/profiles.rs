@@ -5,7 +5,7 @@ use std::path::Path;
 use include_dir::{Dir, include_dir};
 use node_agent::hosting::unknown_word;
 
-use super::document::{At, Document, MOST_MEGABYTES};
+use super::document::{At, Document};
 use crate::input::InputError;
 
 static SHIPPED: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/profiles");
@@ -34,7 +34,13 @@ impl Kind {
     }
 
     /// The profile named at `at`, which is `depth` profiles deep. `others` are further words that would have done there.
-    pub fn open(self, name: &str, at: &At<'_>, depth: usize, others: &[&'static str]) -> Result<Document, InputError> {
+    pub(super) fn open(
+        self,
+        name: &str,
+        at: &At<'_>,
+        depth: usize,
+        others: &[&'static str],
+    ) -> Result<Document, InputError> {
         if depth > MOST_DEPTH {
             return Err(at.error(format!("the profile `{name}` builds on itself")));
         }
@@ -42,8 +48,7 @@ impl Kind {
             return Document::parse(text.to_owned(), Path::new(&format!("profile {known}")), &[]);
         }
         if name.contains('/') || name.ends_with(".yaml") || name.ends_with(".yml") || at.folder().join(name).is_file() {
-            let (path, text) = at.read_file(name, MOST_MEGABYTES)?;
-            return Document::parse(text, &path, &[]);
+            return at.read_document(name);
         }
         let mut known: Vec<&str> = self.shipped().map(|(known, _)| known).chain(others.iter().copied()).collect();
         known.sort_unstable();

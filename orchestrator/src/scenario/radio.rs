@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use node_agent::{BitRate, Dbm};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::build::Context;
@@ -15,12 +16,13 @@ use crate::input::InputError;
 use crate::radio::{Environment, Fading, Propagation, Radio, Standard};
 use crate::units::Db;
 
-const DEFAULT_PROFILE: &str = "disk-160m";
+pub const DEFAULT_PROFILE: &str = "disk-160m";
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RadioKeys {
     profile: Option<Text>,
+    #[schemars(extend("enum" = ["802.11b", "802.11g"]))]
     standard: Option<Text>,
     data_rate: Option<Rate>,
     broadcast_rate: Option<Rate>,
@@ -34,6 +36,7 @@ pub struct RadioKeys {
     preamble_snr: Option<Attenuation>,
     range: Option<Range>,
     processing_delay: Option<Span>,
+    #[schemars(extend("enum" = ["unit-disk", "free-space", "log-distance", "two-ray"]))]
     propagation: Option<Text>,
     reference_loss: Option<Attenuation>,
     path_loss_exponent: Option<Exponent>,
@@ -42,14 +45,14 @@ pub struct RadioKeys {
     fading: Option<FadingKeys>,
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{packets: N, max_delay: TIME}")]
 struct QueueKeys {
     packets: Option<Count>,
     max_delay: Option<PositiveSpan>,
 }
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{sigma: DB, coherence: TIME}")]
 struct FadingKeys {
     sigma: Option<Attenuation>,

@@ -20,7 +20,7 @@ use crate::input::InputError;
 use crate::node::MTU;
 use crate::program::Daemon;
 
-const DEFAULT_PROFILE: &str = "aodv";
+pub const DEFAULT_PROFILE: &str = "aodv";
 const CHOOSING_KEYS: [&str; 2] = ["protocol", "profile"];
 
 /// What every protocol of a study takes from the scenario's routing: how broken links are noticed, and the queue.

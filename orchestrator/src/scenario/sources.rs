@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::document::At;
@@ -15,7 +16,7 @@ use crate::radio::formats::graph::{self, Graph};
 pub const MOST_TRACE_MEGABYTES: u64 = 1024;
 
 /// A file of links, and what those links are like.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LinkFileKeys {
     pub file: Option<Text>,

@@ -75,7 +75,7 @@ fn a_fault_in_an_override_is_blamed_on_the_override() {
 
 #[test]
 fn a_file_as_people_type_it_is_the_same_scenario() {
-    let resolved = |text: &str| format!("{:?}", parse(text, &[]).unwrap());
+    let resolved = |text: &str| format!("{:?}", Scenario { resolved: String::new(), ..parse(text, &[]).unwrap() });
     let clean =
         "duration: 9s\nnodes: [A, b]\nlinks:\n  - between: [A, b]\n    rate: 2Mbit/s\nradio:\n  data_rate: 1Mbit/s";
     for typed in [

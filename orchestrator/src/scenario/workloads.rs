@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use node_agent::{Random, Time};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
@@ -23,29 +24,39 @@ const DEFAULT_SIZE: usize = 64;
 const MOST_FLOWS: usize = 100_000;
 const MOST_PACKETS: f64 = 50e6;
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]
 pub struct WorkloadKeys {
+    /// For results and expectations.
     name: Option<Text>,
     #[serde(rename = "type")]
+    #[schemars(extend("enum" = ["ping", "cbr", "voice", "video", "exec"]))]
     kind: Text,
     start: Option<Moment>,
     from: Option<Text>,
     to: Option<Text>,
+    /// So many pairs drawn from the seed, in place of `from` and `to`.
     flows: Option<Count>,
+    /// The UDP payload, or the ICMP message.
     size: Option<Bytes>,
     rate: Option<Rate>,
     interval: Option<PositiveSpan>,
+    /// Each flow starts at a random moment within it.
     start_spread: Option<Span>,
     stop: Option<Moment>,
     count: Option<Count>,
+    /// The delay that the application can bear.
     max_delay: Option<PositiveSpan>,
+    /// The rate that each flow asks to be admitted for.
     min_bandwidth: Option<Rate>,
     tos: Option<Tos>,
     node: Option<Text>,
+    #[schemars(with = "Option<serde_json::Value>")]
     command: Option<Value>,
+    #[schemars(with = "Option<BTreeMap<String, serde_json::Value>>")]
     env: Option<BTreeMap<Text, Value>>,
     timeout: Option<PositiveSpan>,
+    /// The default is 0. `running` is for a server.
     exit_code: Option<Text>,
 }
 

@@ -53,19 +53,21 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
         nodes,
         world,
         transitions,
+        events,
         workloads,
         flows,
         execs,
         expectations,
         is_live: _,
         names: _,
+        resolved: _,
         study: _,
         warnings: _,
         needs_kernel: _,
     } = scenario;
     let mut hasher = Hasher(Sha256::new());
     let _ = write!(hasher, "{program}{clock:?}{name:?}{duration:?}{backend:?}{routing_name:?}{nodes:?}{world:?}");
-    let _ = write!(hasher, "{transitions:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
+    let _ = write!(hasher, "{transitions:?}{events:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
     let daemons = nodes.iter().filter_map(Node::daemon).flat_map(Daemon::programs);
     let files: std::collections::BTreeSet<PathBuf> =
         daemons.chain(execs.iter().map(|exec| &exec.program)).flat_map(files_of).collect();

@@ -103,6 +103,7 @@ impl<'a> Grid<'a> {
             keys: design.axes.iter().map(|axis| axis.key.clone()).collect(),
             includes_unsound,
             runs,
+            resolved: Some(self.base.resolved.clone()),
         };
         Ok((plan, warnings))
     }

@@ -3,7 +3,11 @@
 mod fingerprint;
 mod grid;
 mod pool;
+pub mod shards;
+mod slurm;
 
 pub use fingerprint::{program_digest, run_id};
 pub use grid::Grid;
 pub use pool::{Pool, Progress};
+pub use shards::Shard;
+pub use slurm::JobArray;

@@ -65,6 +65,11 @@ impl Flow {
         self.size + self.traffic.header_bytes()
     }
 
+    /// To within one.
+    pub fn packets(&self) -> u64 {
+        ((self.stop - self.start).as_nanos() as f64 / self.interval_nanos) as u64
+    }
+
     /// When packet number `index` is due, if the flow has that many.
     pub fn due(&self, index: u32) -> Option<Time> {
         let due = self.start + Duration::from_nanos((f64::from(index) * self.interval_nanos).round() as u64);

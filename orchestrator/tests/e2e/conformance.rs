@@ -166,7 +166,7 @@ both_clocks! {
     fn a_failed_expectation_exits_1_and_shows_the_measured_value(clock) {
         let lab = Lab::new(&format!("{}duration: 2s\nworkloads: [{{type: ping, from: node1, to: node2}}]\nexpect: [hops == 2, lost == 0]", chain(2)));
         let run = lab.testbed(&["up", "topology.yaml", "--clock", clock]).exited(1);
-        assert!(run.stdout.contains("FAIL  hops == 2  (1)\npass  lost == 0"), "{}", run.stdout);
+        assert!(run.stdout.contains("pass  lost == 0  (0)\nFAIL  wanted hops == 2, measured 1"), "{}", run.stdout);
         assert!(lab.read("results/topology/results.json").contains(r#""passed": false"#));
     }
 }

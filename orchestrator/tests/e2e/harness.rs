@@ -89,6 +89,12 @@ impl Lab {
         command
     }
 
+    /// Runs a program in a network namespace that has only loopback.
+    pub fn offline(&self, arguments: &[&str]) -> Ended {
+        let prefix = ["--net", "--map-root-user", "sh", "-c", "ip link set lo up && exec \"$@\"", "sh"];
+        Ended::from(self.command_of("unshare", &[&prefix, arguments].concat()).output().unwrap())
+    }
+
     pub fn testbed(&self, arguments: &[&str]) -> Ended {
         Ended::from(self.command_of(crate::TESTBED, arguments).output().unwrap())
     }

@@ -4,15 +4,19 @@
 mod harness;
 
 mod cell;
+mod ci;
+mod clusters;
 mod commands;
 mod conformance;
 mod daemons;
 mod delay_aware;
 mod every_protocol;
 mod files;
+mod learning;
 mod lifecycle;
 mod live;
 mod node_events;
+mod pages;
 mod privileges;
 mod programs;
 mod qaodv;

@@ -9,7 +9,7 @@ use nix::unistd::Pid;
 
 use crate::harness::{Ended, Lab, chain, wait_until};
 
-const SMALL: &str = "duration: 20s
+pub const SMALL: &str = "duration: 20s
 nodes: 12
 routing: aodv-ns3
 mobility: {model: random-waypoint, area: [500, 300], max_speed: 10}
@@ -157,7 +157,9 @@ fn a_fault_in_any_run_is_found_before_the_first_starts() {
         .said("--vary mobility.maxspeed=1,2: ")
         .said("`max_speed`");
     compare(&lab, &["--protocols", "aodv,qmsr"]).exited(2).said("did you mean `qmrs`");
-    compare(&lab, &["--vary", "nodes=5,6", "--backend", "netem"]).exited(2).said("only the `air` medium");
+    compare(&lab, &["--vary", "nodes=5,6", "--backend", "netem", "--clock", "virtual"])
+        .exited(2)
+        .said("only the `air` medium");
     assert!(!lab.path("out").exists());
 }
 

@@ -22,6 +22,7 @@ use crate::{
 };
 
 pub const CELL: Definition = Definition::new("cell", 6570, |settings| Ok(Box::new(Cell::new(settings)?)))
+    .with_summary("Routes through cells, for networks with two kinds of radio")
     .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Cell {

@@ -23,10 +23,12 @@ use super::shared::{
 use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, SettingError, Settings, Time};
 
 pub const QAODV: Definition = Definition::new("qaodv", 6560, |settings| Ok(Box::new(Qaodv::new(settings, None)?)))
+    .with_summary("AODV that admits a flow only where its bandwidth and delay fit")
     .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 pub const C_QAODV: Definition =
     Definition::new("c-qaodv", 6562, |settings| Ok(Box::new(Qaodv::new(settings, Some(Clusters::default()))?)))
+        .with_summary("QAODV over clusters")
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Qaodv {

@@ -24,10 +24,12 @@ use crate::{Dbm, Definition, Event, Message, Needs, Node, Protocol, RoutingTable
 
 pub const QMRS: Definition =
     Definition::new("qmrs", 6540, |settings| Ok(Box::new(Qmrs::new(Config::read_qmrs(settings)?))))
+        .with_summary("Disjoint paths, chosen by signal strength and delay")
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 pub const AMR: Definition =
     Definition::new("amr", 6542, |settings| Ok(Box::new(Qmrs::new(Config::read_amr(settings)?))))
+        .with_summary("The same paths with no regard for delay: the QMRS paper's baseline")
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 type Path = super::shared::Path<Quality>;

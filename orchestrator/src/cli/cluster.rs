@@ -1,0 +1,86 @@
+//! The flags that spread a study over machines.
+
+use std::collections::VecDeque;
+use std::ffi::OsString;
+use std::num::NonZeroUsize;
+
+use anyhow::{Context, Result};
+use clap::{Args, ValueEnum};
+use nix::sys::signal::Signal;
+
+use super::meter::Meter;
+use super::{tell, warn};
+use crate::input::InputError;
+use crate::results::folder::OutputFolder;
+use crate::results::study::Plan;
+use crate::study::{JobArray, Shard, shards};
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Scheduler {
+    Slurm,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "On several machines")]
+pub struct Cluster {
+    /// Run only share K of N, from 1. `testbed report` merges the shares
+    #[arg(long, value_name = "K/N", value_parser = Shard::parse)]
+    shard: Option<Shard>,
+    /// Submit the shards as a job array, wait, and merge them
+    #[arg(long, value_name = "SCHEDULER")]
+    pub on: Option<Scheduler>,
+    /// How many jobs
+    #[arg(long, value_name = "N", default_value = "16", requires = "on")]
+    shards: NonZeroUsize,
+    /// An option for sbatch, such as --sbatch=--partition=short
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true, requires = "on")]
+    sbatch: Vec<OsString>,
+    /// This is one of those jobs, with this many cores
+    #[arg(long, hide = true)]
+    in_job: Option<NonZeroUsize>,
+}
+
+impl Cluster {
+    pub fn shard(&self) -> Result<Option<Shard>, InputError> {
+        match self.shard.is_some() && self.on.is_some() && self.in_job.is_none() {
+            true => Err(InputError("--on makes its own shards: give --shards N, not --shard".to_owned())),
+            false => Ok(self.shard),
+        }
+    }
+
+    pub fn cores_given(&self) -> Option<NonZeroUsize> {
+        self.in_job
+    }
+
+    /// Each job is this same command, with its shard. Gives the signal that stopped it early, if one did.
+    pub fn run(
+        &self,
+        plan: &Plan,
+        waiting: &VecDeque<usize>,
+        folder: &OutputFolder,
+        names_folder: bool,
+    ) -> Result<Option<Signal>> {
+        let program = std::env::current_exe().context("cannot find this program")?;
+        let mut command: Vec<OsString> = [program.into()].into_iter().chain(std::env::args_os().skip(1)).collect();
+        if !names_folder {
+            command.splice(2..2, ["--out".into(), folder.path().into()]);
+        }
+        let count = self.shards.get().min(Shard::most_for(plan));
+        let mut jobs = Vec::from_iter(waiting.iter().map(|number| (Shard::of(*number, plan, count), *number)));
+        jobs.sort_unstable();
+        let mut needed = Vec::from_iter(jobs.iter().map(|(shard, _)| *shard));
+        needed.dedup();
+        let array = JobArray::submit(&needed, &command, &self.sbatch, folder)?;
+        tell(&format!("Slurm has {} shards as job {}", needed.len(), array.id));
+        let meter = Meter::new(plan, waiting.len());
+        let is_done =
+            |(shard, number): &&(Shard, usize)| plan.runs[*number].path(&shard.folder_in(folder.path())).exists();
+        let stop = array.wait(|| meter.show(jobs.iter().filter(is_done).count() as u64))?;
+        drop(meter);
+        shards::gather(plan, &shards::under(folder.path()), folder.path(), warn)?;
+        if let Some((shard, _)) = jobs.iter().find(|job| !is_done(job)).filter(|_| stop.is_none()) {
+            warn(&format!("shard {shard} did not finish. {}", JobArray::last_words(*shard, folder.path())));
+        }
+        Ok(stop)
+    }
+}

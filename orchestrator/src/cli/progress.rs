@@ -1,0 +1,39 @@
+//! Progress: a bar on a terminal, and elsewhere a plain line now and then.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::tell;
+
+const LEAST_BETWEEN_LINES: Duration = Duration::from_secs(10);
+/// Under the ten minutes of silence after which some CI services end a job.
+const MOST_BETWEEN_LINES: Duration = Duration::from_secs(300);
+
+/// The bar goes when this is dropped.
+pub struct Gauge {
+    pub bar: ProgressBar,
+    last_line: Cell<Duration>,
+}
+
+impl Gauge {
+    pub fn new(name: &str, length: u64, message: String) -> Self {
+        let style = ProgressStyle::with_template("{prefix} {wide_bar} {msg}");
+        let bar = ProgressBar::new(length).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        let bar = bar.with_finish(ProgressFinish::AndClear).with_prefix(name.to_owned()).with_message(message);
+        bar.tick();
+        Self { bar, last_line: Cell::default() }
+    }
+
+    pub fn show(&self, position: u64, message: String) {
+        let elapsed = self.bar.elapsed();
+        let between = (elapsed / 5).clamp(LEAST_BETWEEN_LINES, MOST_BETWEEN_LINES);
+        if self.bar.is_hidden() && elapsed >= self.last_line.get() + between {
+            self.last_line.set(elapsed);
+            tell(&format!("{}: {message}", self.bar.prefix()));
+        }
+        self.bar.set_position(position);
+        self.bar.set_message(message);
+    }
+}

@@ -1,0 +1,47 @@
+//! One run of a study, in the process that the study started for it.
+
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Result, bail};
+use nix::sys::signal::{SigSet, Signal};
+
+use super::PASSED;
+use crate::emulation::Caller;
+use crate::emulation::sandbox::{self, Side};
+use crate::recording::RunOptions;
+use crate::results::{Clock, store};
+use crate::study::Grid;
+use crate::{emulation, simulation};
+
+pub fn carry_out(
+    grid: &Grid<'_>,
+    (number, id, program): (usize, &str, &str),
+    folder: &Path,
+    started: Instant,
+) -> Result<u8> {
+    nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
+    SigSet::all().thread_unblock()?;
+    let (scenario, run) = grid.run(number, program)?;
+    if run.id != id {
+        bail!("the scenario, or a file that it names, has changed since the study began");
+    }
+    let options = RunOptions { folder: folder.to_owned(), capture: false, replay: false };
+    let run = match grid.clock() {
+        Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
+        Clock::Real => match sandbox::enter(|| {})? {
+            Side::Outside(code) => return Ok(code),
+            Side::Inside(sandbox) => match emulation::run(
+                &scenario,
+                &options,
+                &sandbox,
+                Caller { started, live: None, on_progress: &mut |_| {} },
+            )? {
+                (_, Some(stop)) => bail!(stop),
+                (run, None) => run,
+            },
+        },
+    };
+    store::write_atomically(&folder.join(store::RESULTS), store::results_text(&run.results)?)?;
+    Ok(PASSED)
+}

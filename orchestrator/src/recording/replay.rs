@@ -1,0 +1,122 @@
+//! Where the nodes were and which links they had, at a cost that is bounded whatever the scenario.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use node_agent::{Position, Time};
+
+use crate::mobility::Track;
+use crate::node::NodeId;
+use crate::radio::Topology;
+use crate::results::{FORMAT, Grade, Replay, ReplayLink, ReplayNode};
+use crate::scenario::Scenario;
+
+const MOST_WAYPOINTS: usize = 60_000;
+/// Pairs of nodes looked at, over all moments.
+const MOST_LOOKS: usize = 120_000;
+const SHORTEST_STEP: Duration = Duration::from_millis(50);
+
+pub fn seconds(time: Time) -> f64 {
+    (time.as_secs_f64() * 1e3).round() / 1e3
+}
+
+fn centimetres(metres: f64) -> f64 {
+    (metres * 100.0).round() / 100.0
+}
+
+pub fn make(scenario: &Scenario, route_errors: &[(Time, NodeId)], end: Time) -> Replay {
+    let world = &scenario.world;
+    let most_waypoints = (MOST_WAYPOINTS / scenario.nodes.len()).max(2);
+    let node = |node: NodeId| {
+        let stays = world.script.stays(node);
+        let returns = stays.iter().skip(1).map(|(first, _)| *first).chain([f64::INFINITY]);
+        let off = stays.iter().zip(returns).filter(|((_, last), _)| *last < end.as_secs_f64());
+        ReplayNode {
+            name: scenario.node(node).name.clone(),
+            track: world.follow(node, |track| thinned(track, end, most_waypoints)).unwrap_or_default(),
+            off: off.map(|((_, last), back)| [last.max(0.0), back.min(end.as_secs_f64() + 1.0)]).collect(),
+        }
+    };
+    let (links, step) = links(scenario, end).unzip();
+    let walls = world.obstacles.iter();
+    let events = scenario.events.iter().filter(|event| event.at < end);
+    Replay {
+        format: FORMAT,
+        nodes: scenario.node_ids().map(node).collect(),
+        obstacles: walls.map(|wall| [wall.from.x, wall.from.y, wall.to.x, wall.to.y, wall.attenuation.0]).collect(),
+        links,
+        links_sampled_s: step.flatten().map(|step| step.as_secs_f64()),
+        route_errors: route_errors.iter().map(|(at, node)| (seconds(*at), node.index())).collect(),
+        events: events.map(|event| (seconds(event.at), event.description.clone())).collect(),
+    }
+}
+
+fn thinned(track: &Track, end: Time, most: usize) -> Vec<[f64; 3]> {
+    let point = |time: Time, place: Position| [seconds(time), centimetres(place.x), centimetres(place.y)];
+    let at = |time: Time| point(time, track.position(time));
+    let turns = track.waypoints().iter().filter(|turn| turn.seconds > 0.0 && turn.seconds < end.as_secs_f64());
+    if !track.moves() {
+        vec![at(Time::ZERO)]
+    } else if turns.clone().count() <= most {
+        let turns = turns.map(|turn| point(Time::from_secs_f64(turn.seconds), turn.position));
+        [at(Time::ZERO)].into_iter().chain(turns).chain([at(end)]).collect()
+    } else {
+        (0..=most).map(|step| at(Time::ZERO + (end - Time::ZERO).mul_f64(step as f64 / most as f64))).collect()
+    }
+}
+
+/// With the step at which they were sampled, if they were.
+fn links(scenario: &Scenario, end: Time) -> Option<(Vec<ReplayLink>, Option<Duration>)> {
+    let (world, bytes) = (&scenario.world, scenario.largest_packet());
+    let mut topology = Topology::new(world);
+    let affordable = (MOST_LOOKS / (pairs(scenario, &mut topology, Time::ZERO)?.len() + world.node_count())).max(1);
+    let changes = std::iter::successors(Some(Time::ZERO), |time| Some(world.script.next_change(*time)));
+    let mut moments: Vec<Time> = changes.take_while(|time| *time < end).take(affordable + 1).collect();
+    let step = (world.drifts() || moments.len() > affordable).then(|| {
+        let steps = ((end - Time::ZERO) / affordable as u32).div_duration_f64(SHORTEST_STEP).ceil().max(1.0);
+        SHORTEST_STEP.mul_f64(steps)
+    });
+    if let Some(step) = step {
+        moments.truncate(if moments.len() > affordable { 0 } else { affordable });
+        moments
+            .extend(std::iter::successors(Some(Time::ZERO), |time| Some(*time + step)).take_while(|time| *time < end));
+        moments.sort();
+        moments.dedup();
+    }
+    let mut histories: BTreeMap<[NodeId; 2], Vec<(f64, Grade)>> = BTreeMap::new();
+    let mut before: Vec<([NodeId; 2], Grade)> = Vec::new();
+    for time in moments {
+        let candidates = pairs(scenario, &mut topology, time)?;
+        let graded = candidates.into_iter().filter_map(|[a, b]| {
+            let there = Some(topology.crossing_chance(a, b, time, bytes)).filter(|chance| *chance > 0.0)?;
+            let grade = Grade::of(there.min(topology.crossing_chance(b, a, time, bytes)));
+            (grade != Grade::default()).then_some(([a, b], grade))
+        });
+        let now: Vec<([NodeId; 2], Grade)> = graded.collect();
+        let grade_in = |links: &[([NodeId; 2], Grade)], pair: &[NodeId; 2]| {
+            links.binary_search_by_key(pair, |(pair, _)| *pair).ok().map(|index| links[index].1)
+        };
+        let gone = before.iter().filter(|(pair, _)| grade_in(&now, pair).is_none());
+        let changed = now.iter().copied().filter(|(pair, grade)| grade_in(&before, pair) != Some(*grade));
+        for (pair, grade) in changed.chain(gone.map(|(pair, _)| (*pair, Grade::default()))) {
+            histories.entry(pair).or_default().push((seconds(time), grade));
+        }
+        before = now;
+    }
+    let links = histories.into_iter().map(|(ends, grades)| ReplayLink { ends: ends.map(NodeId::index), grades });
+    Some((links.collect(), step))
+}
+
+/// Those that might have a link, in order. `None` if there are too many to draw.
+fn pairs(scenario: &Scenario, topology: &mut Topology<'_>, time: Time) -> Option<Vec<[NodeId; 2]>> {
+    let (mut pairs, mut candidates) = (Vec::new(), Vec::new());
+    for node in scenario.node_ids() {
+        topology.candidates(node, time, &mut candidates);
+        candidates.sort_unstable();
+        pairs.extend(candidates.iter().filter(|other| node < **other).map(|other| [node, *other]));
+        if pairs.len() > MOST_LOOKS {
+            return None;
+        }
+    }
+    Some(pairs)
+}

@@ -1,0 +1,119 @@
+//! The measures of flows, from their packets.
+
+use std::time::Duration;
+
+use node_agent::Time;
+
+use crate::results::{Delays, Measures, PacketRow, mean, quantile};
+use crate::scenario::Event;
+use crate::workload::Flow;
+
+pub fn millis(span: Duration) -> f64 {
+    span.as_nanos() as f64 / 1e6
+}
+
+/// One flow's packets.
+#[derive(Default)]
+pub struct Tally {
+    sent: u64,
+    reachable: u64,
+    hops: u64,
+    /// How many packets those hops are of.
+    followed: u64,
+    /// Of those received, in the order of sending.
+    delays_ms: Vec<f64>,
+    /// When those were sent.
+    delivered_s: Vec<f64>,
+    /// When the first and the last of all were sent.
+    sending_s: Option<[f64; 2]>,
+    /// When those were sent that had no path, in order.
+    pathless_s: Vec<f64>,
+}
+
+impl Tally {
+    pub fn add(&mut self, packet: &PacketRow) {
+        self.sent += 1;
+        self.reachable += u64::from(packet.reachable);
+        self.hops += u64::from(packet.hops.unwrap_or(0));
+        self.followed += u64::from(packet.hops.is_some());
+        self.delays_ms.extend(packet.delay_ms);
+        self.delivered_s.extend(packet.delay_ms.map(|_| packet.sent_s));
+        self.sending_s = Some([self.sending_s.map_or(packet.sent_s, |[first, _]| first), packet.sent_s]);
+        self.pathless_s.extend((!packet.reachable).then_some(packet.sent_s));
+    }
+
+    fn arrivals_s(&self) -> impl Iterator<Item = f64> {
+        self.delivered_s.iter().zip(&self.delays_ms).map(|(sent, delay)| sent + delay / 1e3)
+    }
+
+    fn sorted_arrivals_s(&self) -> Vec<f64> {
+        let mut arrivals = Vec::from_iter(self.arrivals_s());
+        arrivals.sort_by(f64::total_cmp);
+        arrivals
+    }
+
+    /// A flow that starts late, or never resumes, is out as if between two arrivals.
+    fn longest_outage_ms(&self, flow: &Flow) -> Option<f64> {
+        let ([first, last], interval) = (self.sending_s?, flow.interval_nanos / 1e9);
+        let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![last + interval]].concat();
+        Some(arrivals.windows(2).map(|pair| (pair[1] - pair[0] - interval) * 1e3).fold(0.0, f64::max))
+    }
+
+    /// By how much each gap between arrivals exceeds the interval, where a packet was missed and a path existed.
+    fn standstills_ms(&self, flow: &Flow) -> Vec<f64> {
+        let (arrivals, interval) = (self.sorted_arrivals_s(), flow.interval_nanos / 1e9);
+        let had_path = |from: f64, until: f64| {
+            self.pathless_s.get(self.pathless_s.partition_point(|sent| *sent < from)).is_none_or(|sent| *sent > until)
+        };
+        let gaps = arrivals.windows(2).filter(|pair| pair[1] - pair[0] > 1.5 * interval && had_path(pair[0], pair[1]));
+        gaps.map(|pair| (pair[1] - pair[0] - interval) * 1e3).collect()
+    }
+}
+
+pub fn measure(flows: &[(&Flow, &Tally)], end: Time) -> Measures {
+    let total = |count: fn(&Tally) -> u64| -> u64 { flows.iter().map(|(_, tally)| count(tally)).sum() };
+    let ratio = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
+    let mut delays: Vec<f64> = flows.iter().flat_map(|(_, tally)| &tally.delays_ms).copied().collect();
+    delays.sort_by(f64::total_cmp);
+    let (sent, received) = (total(|tally| tally.sent), delays.len() as u64);
+    let goodput_kbps = flows.iter().filter(|(flow, _)| flow.start < end).map(|(flow, tally)| {
+        (tally.delays_ms.len() * flow.size * 8) as f64 / (flow.stop.min(end) - flow.start).as_secs_f64() / 1000.0
+    });
+    let bounded = || flows.iter().filter_map(|(flow, tally)| Some((millis(flow.max_delay?), tally)));
+    let on_time =
+        bounded().map(|(bound, tally)| tally.delays_ms.iter().filter(|delay| **delay <= bound).count() as u64);
+    let within = |bound: f64| ratio(delays.partition_point(|delay| *delay <= bound) as u64, sent);
+    let [min, p50, p95, p99, max] = [0.0, 0.5, 0.95, 0.99, 1.0].map(|share| quantile(&delays, share));
+    Measures {
+        sent,
+        received,
+        lost: sent - received,
+        delivery: ratio(received, sent),
+        loss: ratio(sent - received, sent),
+        reachable: ratio(total(|tally| tally.reachable), sent),
+        on_time: ratio(on_time.sum(), bounded().map(|(_, tally)| tally.sent).sum()),
+        within_150ms: within(150.0),
+        within_400ms: within(400.0),
+        recovery_ms: mean(flows.iter().flat_map(|(flow, tally)| tally.standstills_ms(flow))),
+        longest_outage_ms: flows.iter().filter_map(|(flow, tally)| tally.longest_outage_ms(flow)).reduce(f64::max),
+        goodput_kbps: goodput_kbps.fold(0.0, |sum, flow| sum + flow),
+        delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
+        jitter_ms: mean(
+            flows.iter().flat_map(|(_, tally)| tally.delays_ms.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
+        ),
+        hops: ratio(total(|tally| tally.hops), total(|tally| tally.followed)),
+    }
+}
+
+/// That of the slowest of the flows that were running.
+pub fn recovery_ms(flows: &[(&Flow, &Tally)], event: &Event) -> Option<f64> {
+    let since_s = event.in_force.as_secs_f64();
+    let running = flows
+        .iter()
+        .filter(|(flow, tally)| flow.start <= event.at && tally.sending_s.is_some_and(|[_, last]| last >= since_s));
+    let recovered_s = |tally: &Tally| {
+        tally.arrivals_s().skip(tally.delivered_s.partition_point(|sent| *sent < since_s)).reduce(f64::min)
+    };
+    let moments: Vec<f64> = running.map(|(_, tally)| recovered_s(tally)).collect::<Option<_>>()?;
+    Some((moments.into_iter().reduce(f64::max)? - event.at.as_secs_f64()) * 1e3)
+}

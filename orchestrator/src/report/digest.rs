@@ -1,0 +1,35 @@
+//! What a page or a job summary says of a run or a study, whatever its markup.
+
+use serde::Serialize;
+
+use super::Table;
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Standing {
+    Good,
+    /// Nothing failed, but the numbers need care.
+    Doubtful,
+    Bad,
+}
+
+#[derive(Serialize)]
+pub struct Digest {
+    pub title: String,
+    pub caption: String,
+    pub standing: Standing,
+    /// In a word or two.
+    pub verdict: String,
+    pub reason: String,
+    pub expectations: Table,
+    pub fidelity: String,
+    /// Each with its heading.
+    pub tables: Vec<(String, Table)>,
+    /// Each with its label.
+    pub facts: Vec<(&'static str, String)>,
+    pub version: String,
+    pub seeds: String,
+    pub resolved: Option<String>,
+    /// What runs it again, with the resolved scenario in a file.
+    pub command: String,
+}

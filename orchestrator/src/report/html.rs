@@ -1,0 +1,52 @@
+//! `report.html`: one file that asks for nothing else.
+
+use anyhow::Result;
+use minijinja::value::Serde;
+use minijinja::{Environment, UndefinedBehavior, Value, context};
+
+use super::digest::Digest;
+
+const SCRIPT: &str = concat!(
+    include_str!("page/run.js"),
+    include_str!("page/map.js"),
+    include_str!("page/timeline.js"),
+    include_str!("page/losses.js"),
+    include_str!("page/player.js"),
+);
+/// A larger table is left to the file beside the page.
+const MOST_CSV_BYTES: usize = 4_000_000;
+const CSV_PREVIEW_LINES: usize = 7;
+
+pub fn of_run(digest: &Digest, replay: &serde_json::Value, plot: &str) -> Result<String> {
+    // Inside a script element, only a `<` can end the text early.
+    let replay = replay.to_string().replace('<', "\\u003c");
+    let [replay, plot, script] = [replay, plot.to_owned(), SCRIPT.to_owned()].map(Value::from_safe_string);
+    render("run.html", context! { digest => Serde(digest), replay, plot, script })
+}
+
+/// `plots` are SVG, each with its title, and the first is open.
+pub fn of_study(digest: &Digest, plots: Vec<(&str, String)>, csv: &str) -> Result<String> {
+    let plots = plots.into_iter().map(|(title, svg)| context! { title, svg => Value::from_safe_string(svg) });
+    let encoded = || percent_encoding::utf8_percent_encode(csv, IN_A_LINK);
+    let link = if csv.len() > MOST_CSV_BYTES {
+        "runs.csv".to_owned()
+    } else {
+        format!("data:text/csv;charset=utf-8,{}", encoded())
+    };
+    let preview = Vec::from_iter(csv.lines().take(CSV_PREVIEW_LINES)).join("\n");
+    let (plots, link) = (Value::from_iter(plots), Value::from_safe_string(link));
+    render("study.html", context! { digest => Serde(digest), plots, link, preview })
+}
+
+const IN_A_LINK: &percent_encoding::AsciiSet =
+    &percent_encoding::NON_ALPHANUMERIC.remove(b',').remove(b'.').remove(b'_');
+
+fn render(template: &str, values: Value) -> Result<String> {
+    let mut templates = Environment::new();
+    templates.set_undefined_behavior(UndefinedBehavior::Strict);
+    templates.add_template("page.html", include_str!("page/page.html"))?;
+    templates.add_template("run.html", include_str!("page/run.html"))?;
+    templates.add_template("study.html", include_str!("page/study.html"))?;
+    templates.add_global("style", Value::from_safe_string(include_str!("page/style.css").to_owned()));
+    Ok(templates.get_template(template)?.render(values)? + "\n")
+}

@@ -1,0 +1,80 @@
+//! The files that show a run.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::digest::{Digest, Standing};
+use super::run_table::{caption, facts, fidelity, outcome, percent, unsoundness, workloads};
+use super::{Table, html, junit, markdown, plot, replay};
+use crate::results::folder::{JOB_SUMMARY, JUNIT, PAGE};
+use crate::results::{Clock, Results, Run, store};
+
+pub fn write_run(run: &Run, folder: &Path) -> Result<()> {
+    let (plot, digest) = (plot::write_plots(run, folder)?, digest(run));
+    store::write_file(&folder.join(PAGE), html::of_run(&digest, &replay::data(run), &plot)?)?;
+    store::write_file(&folder.join(JOB_SUMMARY), markdown::summary(&digest))?;
+    store::write_file(&folder.join(JUNIT), junit::of_run(&run.results)?)
+}
+
+fn digest(run: &Run) -> Digest {
+    let results = &run.results;
+    let (standing, verdict, reason) = verdict(results);
+    let mut expectations = Table::new(["result", "wanted", "measured"], 3);
+    let (passed, failed): (Vec<_>, Vec<_>) = results.expectations.iter().partition(|verdict| verdict.passed);
+    for verdict in failed.into_iter().chain(passed) {
+        expectations.push([outcome(verdict), &verdict.expectation, &verdict.measured]);
+    }
+    let fidelity = match (fidelity(results), unsoundness(results)) {
+        (Some(figures), Some(warning)) => format!("{figures}. {warning}"),
+        (figures, _) => figures.unwrap_or_else(|| VIRTUAL_FIDELITY.to_owned()),
+    };
+    let measures = (!results.workloads.is_empty()).then(|| ("Measures".to_owned(), workloads(results)));
+    let clock = if results.clock == Clock::Virtual { " --clock virtual" } else { "" };
+    Digest {
+        title: results.scenario.clone(),
+        caption: caption(results),
+        standing,
+        verdict: verdict.to_owned(),
+        reason,
+        expectations,
+        fidelity,
+        tables: measures.into_iter().collect(),
+        facts: facts(results),
+        version: results.version.clone(),
+        seeds: format!("seed {}", results.seed),
+        resolved: run.resolved.clone(),
+        command: format!("testbed up {}{clock}", store::RESOLVED),
+    }
+}
+
+pub const VIRTUAL_FIDELITY: &str = "the clock was virtual, so the host's speed changed nothing";
+
+fn verdict(results: &Results) -> (Standing, &'static str, String) {
+    let judged = results.expectations.iter().filter(|verdict| !verdict.skipped).count();
+    let failed = results.expectations.iter().filter(|verdict| !verdict.passed).count();
+    let measures = &results.summary.measures;
+    let mut reason = match (judged, failed) {
+        _ if results.partial => {
+            let cause = results.stopped_by.as_deref().and_then(|cause| cause.lines().next()).unwrap_or_default();
+            format!("It stopped after {:.1} s: {cause}", results.duration_s)
+        }
+        (0, _) => "There was no expectation to judge".to_owned(),
+        (_, 0) => format!("Expectations met: {judged} of {judged}"),
+        _ => format!("Expectations failed: {failed} of {judged}"),
+    };
+    if measures.sent > 0 {
+        reason += &format!(
+            ". Packets delivered: {} of {}, or {}",
+            measures.received,
+            measures.sent,
+            percent(measures.delivery)
+        );
+    }
+    match () {
+        () if results.partial => (Standing::Bad, "PARTIAL", reason),
+        () if failed > 0 => (Standing::Bad, "FAILED", reason),
+        () if !results.is_sound() => (Standing::Doubtful, "PASSED, but UNSOUND", reason),
+        () => (Standing::Good, "PASSED", reason),
+    }
+}

@@ -1,0 +1,50 @@
+//! `runs.csv`.
+
+use anyhow::Result;
+use indexmap::IndexSet;
+
+use crate::results::study::Plan;
+use crate::results::{DropCause, MEASURES, Measure, Results};
+
+/// A row for each stored run.
+pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
+    let messages: IndexSet<&String> = results.iter().flatten().flat_map(|run| run.control.keys()).collect();
+    let mut table = csv::Writer::from_writer(Vec::new());
+    let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| (*word).to_owned()));
+    let header = [
+        words(&["protocol"]),
+        plan.keys.clone(),
+        words(&["seed", "sound", "passed", "sent", "received"]),
+        words(&MEASURES.map(|measure| measure.name)),
+        messages.iter().map(|kind| format!("control.{kind}")).collect(),
+        DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
+    ];
+    table.write_record(header.concat().into_iter().map(inert))?;
+    for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
+        let cell = |value: Option<f64>| value.map_or_else(String::new, |value| super::canvas::plain(&value));
+        let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
+        let measures = &run.summary.measures;
+        let row = [
+            vec![planned.protocol.clone()],
+            planned.values.clone(),
+            vec![
+                planned.seed.to_string(),
+                run.is_sound().to_string(),
+                run.passed.to_string(),
+                measures.sent.to_string(),
+                measures.received.to_string(),
+            ],
+            MEASURES.iter().map(|Measure { read, .. }| cell(read(run))).collect(),
+            messages.iter().map(|kind| count(run.control.get(*kind))).collect(),
+            DropCause::ALL.iter().map(|(cause, _)| count(run.drops.get(cause))).collect(),
+        ];
+        table.write_record(row.concat().into_iter().map(inert))?;
+    }
+    Ok(String::from_utf8(table.into_inner()?)?)
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn inert(cell: String) -> String {
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
+    if is_formula { format!("'{cell}") } else { cell }
+}

@@ -1,0 +1,75 @@
+//! What the page and the job summary say of a study.
+
+use indexmap::IndexMap;
+
+use super::Table;
+use super::digest::{Digest, Standing};
+use super::run::VIRTUAL_FIDELITY;
+use super::study::{caption, flags};
+use super::study_table::{differences, losses, means};
+use crate::results::study::Plan;
+use crate::results::{Clock, Comparison, Results, store};
+
+pub fn digest(plan: &Plan, results: &[Option<Results>], comparison: &Comparison) -> Digest {
+    let Comparison { planned, unsound, failed_expectations: failed, .. } = *comparison;
+    let (standing, verdict) = match () {
+        () if !comparison.is_whole() => (Standing::Bad, "INCOMPLETE"),
+        () if unsound > 0 => (Standing::Doubtful, "COMPLETE, but UNSOUND"),
+        () if failed > 0 => (Standing::Doubtful, "COMPLETE"),
+        () => (Standing::Good, "COMPLETE"),
+    };
+    let counted: usize = comparison.cells.iter().map(|cell| cell.runs).sum();
+    let mut reasons = vec![format!("Runs that count: {counted} of {planned}")];
+    reasons.extend((failed > 0).then(|| format!("Runs that failed an expectation: {failed}")));
+    reasons.extend(flags(comparison));
+    let tables = differences(comparison).into_iter().chain([("Means".to_owned(), means(comparison))]);
+    let seeds = || plan.runs.iter().map(|run| run.seed);
+    let include = if plan.includes_unsound { " --include-unsound" } else { "" };
+    Digest {
+        title: comparison.scenario.clone(),
+        caption: caption(comparison),
+        standing,
+        verdict: verdict.to_owned(),
+        reason: reasons.join(". "),
+        expectations: expectations(plan, results),
+        fidelity: fidelity(comparison, results),
+        tables: tables.chain(losses(comparison)).collect(),
+        facts: comparison.estimates.iter().map(|(reading, how)| ("estimate", format!("{reading}: {how}"))).collect(),
+        version: plan.version.clone(),
+        seeds: format!("seeds {} to {}", seeds().next().unwrap_or(0), seeds().next_back().unwrap_or(0)),
+        resolved: plan.resolved.clone(),
+        command: format!("testbed compare {}{include}", store::RESOLVED),
+    }
+}
+
+/// In how many of each protocol's runs each held.
+fn expectations(plan: &Plan, results: &[Option<Results>]) -> Table {
+    let mut outcomes: IndexMap<&str, IndexMap<&str, Vec<bool>>> = IndexMap::new();
+    let stored = plan.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?)));
+    for (run, results) in stored.filter(|(_, results)| plan.includes_unsound || results.is_sound()) {
+        for verdict in results.expectations.iter().filter(|verdict| !verdict.skipped) {
+            outcomes.entry(&verdict.expectation).or_default().entry(&run.protocol).or_default().push(verdict.passed);
+        }
+    }
+    let mut table = Table::new(["runs that met".to_owned()].into_iter().chain(plan.protocols.clone()), 1);
+    for (expectation, by_protocol) in outcomes {
+        let counts = plan.protocols.iter().map(|protocol| match by_protocol.get(protocol.as_str()) {
+            Some(runs) => format!("{} of {}", runs.iter().filter(|passed| **passed).count(), runs.len()),
+            None => "-".to_owned(),
+        });
+        table.push([expectation.to_owned()].into_iter().chain(counts));
+    }
+    table
+}
+
+fn fidelity(comparison: &Comparison, results: &[Option<Results>]) -> String {
+    let all = || results.iter().flatten().filter_map(|results| results.fidelity.as_ref());
+    match all().map(|fidelity| fidelity.lateness_us.p99).reduce(f64::max) {
+        _ if comparison.clock == Clock::Virtual => VIRTUAL_FIDELITY.to_owned(),
+        None => "no run has finished".to_owned(),
+        Some(worst) => {
+            let (sound, stored) = (all().filter(|fidelity| fidelity.ok).count(), all().count());
+            format!("the host kept up in {sound} of {stored} runs; the worst was late by {worst} µs (p99)")
+        }
+    }
+}

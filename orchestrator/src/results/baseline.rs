@@ -1,0 +1,108 @@
+//! `--baseline`: stored results as expectations for a new run.
+
+use std::path::{Path, PathBuf};
+
+use node_agent::hosting::parse_quantity;
+
+use super::store::{RESULTS, read_json};
+use super::vocabulary::{Measure, Unit};
+use super::{Clock, Expectation, Results, Vocabulary};
+use crate::input::InputError;
+
+/// What a margin that names no measure is for, in the summary and in each workload.
+const USUAL_MEASURES: [&str; 4] = ["delivery", "goodput", "delay.p50", "delay.p95"];
+/// By which a sound real-clock run's delays differ from one time to the next, however short they are.
+const HOST_NOISE_MS: f64 = 1.0;
+
+/// `5%`, or `delay.p95=10ms`.
+#[derive(Clone, Debug)]
+pub struct Margin {
+    measure: Option<String>,
+    amount: String,
+}
+
+impl Margin {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (measure, amount) = text.split_once('=').map_or((None, text), |(name, amount)| (Some(name.trim()), amount));
+        match measure.is_some() || amount.trim().ends_with('%') {
+            true => Ok(Self { measure: measure.map(str::to_owned), amount: amount.trim().to_owned() }),
+            false => Err("expected a share such as 5%, or a measure and an amount such as delay.p95=10ms".to_owned()),
+        }
+    }
+
+    /// In the measure's unit.
+    fn around(&self, value: f64, unit: Unit) -> Result<f64, String> {
+        let amount = match self.amount.ends_with('%') {
+            true => value * parse_quantity(&self.amount, "a share", "5%", &[("%", 0.01)])?,
+            false => unit.parse(&self.amount)?,
+        };
+        if self.amount.starts_with('-') { Err("a margin cannot be negative".to_owned()) } else { Ok(amount) }
+    }
+}
+
+pub struct Baseline {
+    pub path: PathBuf,
+    pub results: Results,
+}
+
+impl Baseline {
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        let path = if path.is_dir() { path.join(RESULTS) } else { path.to_owned() };
+        let results: Results = read_json(&path)?;
+        match results.partial || !results.is_sound() {
+            true => Err(InputError(format!("{}: a run that was partial or unsound is no baseline", path.display()))),
+            false => Ok(Self { path, results }),
+        }
+    }
+
+    /// `vocabulary` and `clock` are those of the new run.
+    pub fn expectations(
+        &self,
+        margins: &[Margin],
+        (vocabulary, clock): (&Vocabulary<'_>, Clock),
+    ) -> Result<Vec<Expectation>, InputError> {
+        let stored = serde_json::to_value(&self.results).unwrap_or_default();
+        let own = Vocabulary {
+            workloads: self.results.workloads.iter().map(|workload| workload.name.as_str()).collect(),
+            message_types: self.results.control.keys().map(String::as_str).collect(),
+            events: self.results.events.iter().map(|event| event.name.as_str()).collect(),
+        };
+        let value_of = |measure: &Measure| own.find(&measure.name).ok()?.read(&stored);
+        let is_real = clock == Clock::Real || self.results.clock == Clock::Real;
+        let mut expectations = indexmap::IndexMap::new();
+        let (named, general): (Vec<&Margin>, Vec<&Margin>) =
+            margins.iter().partition(|margin| margin.measure.is_some());
+        for margin in general.into_iter().chain(named) {
+            let fault = |cause: String| {
+                let name = margin.measure.as_ref().map_or_else(String::new, |name| format!("{name}="));
+                InputError(format!("--margin {name}{}: {cause}", margin.amount))
+            };
+            for name in margin.measure.clone().map_or_else(|| usual_measures(vocabulary), |name| vec![name]) {
+                let measure = vocabulary.find(&name).map_err(fault)?;
+                let value = match value_of(&measure) {
+                    Some(value) => value,
+                    None if margin.measure.is_none() => continue,
+                    None => return Err(fault(format!("{} has no value for it", self.path.display()))),
+                };
+                let mut room = margin.around(value, measure.unit).map_err(fault)?;
+                if is_real && margin.measure.is_none() && matches!(measure.unit, Unit::Time(..)) {
+                    room = room.max(HOST_NOISE_MS);
+                }
+                let bound = if measure.is_better_when_higher() { value - room } else { value + room };
+                let reason = format!("baseline {}, margin {}", measure.unit.show(value), margin.amount);
+                expectations.insert(measure.name.clone(), Expectation::no_worse_than(measure, bound, &reason));
+            }
+        }
+        match self.results.summary.measures.sent == 0 && margins.iter().all(|margin| margin.measure.is_none()) {
+            true => Err(InputError(format!("{}: the baseline sent no packets to compare with", self.path.display()))),
+            false => Ok(expectations.into_values().collect()),
+        }
+    }
+}
+
+/// One workload that collapses can hide in the sum of many.
+fn usual_measures(vocabulary: &Vocabulary<'_>) -> Vec<String> {
+    let workloads = vocabulary.workloads.iter().filter(|_| vocabulary.workloads.len() > 1);
+    let prefixes = [String::new()].into_iter().chain(workloads.map(|name| format!("{name}.")));
+    prefixes.flat_map(|prefix| USUAL_MEASURES.map(|name| format!("{prefix}{name}"))).collect()
+}

@@ -1,0 +1,95 @@
+//! A scenario written out again, with the flags applied and the defaults that matter most spelt out.
+
+use std::fmt::Write;
+
+use indexmap::IndexSet;
+use node_agent::hosting::{Router, parse_duration};
+use serde_yaml::Value;
+use sha2::{Digest, Sha256};
+
+use super::document::{At, Document};
+use super::{Node, Scenario, radio, routing};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct NamedFile {
+    name: String,
+    digest: [u8; 32],
+    /// So it is relative to the current folder, and not to the scenario.
+    is_from_flag: bool,
+}
+
+impl NamedFile {
+    pub fn new(name: &str, text: &str, is_from_flag: bool) -> Self {
+        Self { name: name.to_owned(), digest: Sha256::digest(text).into(), is_from_flag }
+    }
+}
+
+pub fn text(document: &Document, scenario: &Scenario) -> String {
+    let (mut value, files) = (document.value().clone(), IndexSet::<NamedFile>::from_iter(document.files()));
+    keep_meaning(&mut value, &document.root(), false, &files);
+    for (key, default) in [
+        ("name", Value::from(scenario.name.as_str())),
+        ("duration", format!("{}s", scenario.duration.as_secs_f64()).into()),
+        ("seed", scenario.world.seed.into()),
+        ("backend", scenario.backend.name().into()),
+        ("radio", radio::DEFAULT_PROFILE.into()),
+        ("routing", routing::DEFAULT_PROFILE.into()),
+    ] {
+        if value[key].is_null() {
+            value[key] = default;
+        }
+    }
+    let mut text = format!("# As testbed {} read it, with the flags applied.\n", env!("CARGO_PKG_VERSION"));
+    text += &serde_yaml::to_string(&value).unwrap_or_default();
+    if !files.is_empty() {
+        let origin =
+            if document.is_example() { "the example, as `testbed init` writes it" } else { "the original file" };
+        let _ = writeln!(text, "\n# Its paths are relative to {origin}. The SHA-256 of each file's text:");
+    }
+    for NamedFile { name, digest, .. } in &files {
+        let _ = writeln!(
+            text,
+            "#   {}  {}",
+            String::from_iter(digest.map(|byte| format!("{byte:02x}"))),
+            name.escape_debug()
+        );
+    }
+    if let Some((Node { name, .. }, agent)) = scenario.nodes.iter().find_map(|node| Some((node, node.agent()?))) {
+        let _ = writeln!(text, "\n# The settings of {} in {name}:", agent.definition.name());
+        for (key, setting) in Router::effective_settings(&agent.definition, &agent.settings) {
+            let span = parse_duration(&setting).ok().filter(|_| setting.ends_with("ns"));
+            let _ = writeln!(
+                text,
+                "#   {key}: {}",
+                span.map_or_else(|| setting.escape_debug().to_string(), |span| format!("{span:?}"))
+            );
+        }
+    }
+    text
+}
+
+/// A program's words keep their spelling, and a path from a flag no longer depends on the current folder.
+fn keep_meaning(value: &mut Value, at: &At<'_>, is_of_program: bool, files: &IndexSet<NamedFile>) {
+    match value {
+        Value::Mapping(keys) => {
+            for (key, value) in keys.iter_mut().filter_map(|(key, value)| Some((key.as_str()?, value))) {
+                let is_of_program = is_of_program || ["command", "setup", "env", "ready"].contains(&key);
+                keep_meaning(value, &at.key(key), is_of_program, files);
+            }
+        }
+        Value::Sequence(items) => {
+            for (index, item) in items.iter_mut().enumerate() {
+                keep_meaning(item, &at.item(index), is_of_program, files);
+            }
+        }
+        Value::String(name) if files.iter().any(|file| file.is_from_flag && file.name == *name) => {
+            if let Ok(path) = std::path::absolute(at.folder().join(&*name)) {
+                *name = path.display().to_string();
+            }
+        }
+        Value::Number(_) | Value::Bool(_) if is_of_program => {
+            *value = at.spelling().map_or_else(|| value.clone(), Value::from);
+        }
+        _ => {}
+    }
+}

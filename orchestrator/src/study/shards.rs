@@ -1,0 +1,92 @@
+//! A study in shares that run apart, and put together again.
+
+use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::results::store::write_atomically;
+use crate::results::study::{Plan, STUDY};
+
+pub const SHARDS: &str = "shards";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Shard {
+    /// From 1.
+    pub number: usize,
+    pub count: usize,
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.number, self.count)
+    }
+}
+
+impl Shard {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let parts = text
+            .split_once('/')
+            .and_then(|(number, count)| Some((number.trim().parse().ok()?, count.trim().parse().ok()?)));
+        match parts {
+            Some((number @ 1.., count)) if number <= count => Ok(Self { number, count }),
+            _ => Err("expected K/N with K from 1 to N, such as 2/8".to_owned()),
+        }
+    }
+
+    /// The protocols' runs at one seed and value stay together, so that a paired difference is from one machine.
+    pub fn of(run: usize, plan: &Plan, count: usize) -> Self {
+        Self { number: run / plan.protocols.len() % count + 1, count }
+    }
+
+    /// With more, some have nothing to do.
+    pub fn most_for(plan: &Plan) -> usize {
+        plan.runs.len() / plan.protocols.len()
+    }
+
+    /// Of its runs.
+    pub fn numbers(self, plan: &Plan) -> impl Iterator<Item = usize> {
+        (0..plan.runs.len()).filter(move |run| Self::of(*run, plan, self.count) == self)
+    }
+
+    pub fn folder_in(self, study: &Path) -> PathBuf {
+        study.join(SHARDS).join(format!("{}-of-{}", self.number, self.count))
+    }
+}
+
+/// In order of their names.
+pub fn subfolders(folder: &Path) -> Vec<PathBuf> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut folders: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
+    folders.sort();
+    folders
+}
+
+/// The shards' folders in a study's.
+pub fn under(study: &Path) -> Vec<PathBuf> {
+    subfolders(&study.join(SHARDS)).into_iter().filter(|folder| folder.join(STUDY).exists()).collect()
+}
+
+/// Copies in the runs that `target` lacks, or has only unsound. An id stands for all that a run was given, so a
+/// source of another plan can add nothing wrong.
+pub fn gather(plan: &Plan, sources: &[PathBuf], target: &Path, warn: impl Fn(&str)) -> Result<()> {
+    for run in plan.runs.iter().filter(|_| !sources.is_empty()) {
+        let mut is_sound = run.read(target).ok().flatten().map(|results| results.is_sound());
+        for source in sources {
+            if is_sound == Some(true) {
+                break;
+            }
+            let found = run.read(source).inspect_err(|error| warn(&format!("{error}; that run is left out")));
+            if let Some(found) = found.ok().flatten().filter(|found| Some(found.is_sound()) > is_sound) {
+                let path = run.path(source);
+                write_atomically(
+                    &run.path(target),
+                    fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?,
+                )?;
+                is_sound = Some(found.is_sound());
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,117 @@
+//! A study's shards as a Slurm job array.
+
+use std::ffi::OsString;
+use std::fs;
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+
+use super::Shard;
+use super::shards::SHARDS;
+use crate::emulation::sandbox::STOP_SIGNALS;
+use crate::results::folder::OutputFolder;
+use crate::results::store::write_file;
+
+/// A controller may restart while its jobs go on.
+const LONGEST_SILENCE: Duration = Duration::from_secs(600);
+/// A cluster's controller serves many users.
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+
+pub struct JobArray {
+    pub id: String,
+    signals: SignalFd,
+}
+
+impl JobArray {
+    /// `shards` are of one count, and at least one. The command's words reach the jobs as they are, through no shell.
+    pub fn submit(shards: &[Shard], command: &[OsString], options: &[OsString], folder: &OutputFolder) -> Result<Self> {
+        let (count, script, logs) = (shards[0].count, folder.staging().join("job.sh"), folder.path().join(SHARDS));
+        let flags = format!(r#"--in-job "${{SLURM_CPUS_PER_TASK:-1}}" --shard "$SLURM_ARRAY_TASK_ID/{count}""#);
+        write_file(&script, format!("#!/bin/sh\nprogram=$1\nshift 2\nexec \"$program\" compare {flags} \"$@\"\n"))?;
+        fs::create_dir_all(&logs).with_context(|| format!("cannot write to {}", logs.display()))?;
+        // From here on, Ctrl-C must cancel the jobs.
+        let signals = SigSet::from_iter(STOP_SIGNALS);
+        signals.thread_block()?;
+        let signals = SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK | SfdFlags::SFD_CLOEXEC)?;
+        let numbers = Vec::from_iter(shards.iter().map(|shard| shard.number.to_string())).join(",");
+        let logs = logs.to_string_lossy().replace('%', "%%");
+        let mut sbatch = Command::new("sbatch");
+        sbatch.arg("--job-name=testbed").args(options).args(["--parsable", &format!("--array={numbers}")]);
+        sbatch.arg(format!("--output={logs}/%a-of-{count}.log")).arg(std::path::absolute(script)?).args(command);
+        let answer = call(&mut sbatch)?;
+        // A cluster's name may follow the number.
+        match answer
+            .lines()
+            .last()
+            .and_then(|line| line.trim().split(';').next())
+            .filter(|id| id.parse::<u64>().is_ok())
+        {
+            Some(id) => Ok(Self { id: id.to_owned(), signals }),
+            None => bail!("sbatch gave no job's number, but `{}`", answer.trim()),
+        }
+    }
+
+    /// Until every job has ended. A signal cancels them, and is given back.
+    pub fn wait(&self, mut on_poll: impl FnMut()) -> Result<Option<Signal>> {
+        let (started, mut last_answer) = (Instant::now(), Instant::now());
+        loop {
+            let pause = (started.elapsed() / 20).clamp(Duration::from_secs(1), LONGEST_PAUSE);
+            let _ = poll(&mut [PollFd::new(self.signals.as_fd(), PollFlags::POLLIN)], PollTimeout::try_from(pause)?);
+            if let Some(signal) = self.signals.read_signal()? {
+                call(Command::new("scancel").arg(&self.id))?;
+                return Ok(Signal::try_from(signal.ssi_signo.cast_signed()).ok());
+            }
+            // A user's own filters could hide the job.
+            let mut squeue = Command::new("squeue");
+            squeue
+                .env_clear()
+                .envs(std::env::vars_os().filter(|(name, _)| !name.to_string_lossy().starts_with("SQUEUE_")));
+            match call(squeue.args(["--noheader", "--format=%T", "--jobs", &self.id])) {
+                Ok(states) if states.trim().is_empty() => return Ok(None),
+                Ok(_) => last_answer = Instant::now(),
+                // It has forgotten the job, which ended some minutes ago.
+                Err(error) if error.to_string().contains("Invalid job id") => return Ok(None),
+                Err(error) if last_answer.elapsed() > LONGEST_SILENCE => {
+                    bail!(
+                        "{error:#}. Job {} may still run: when it has ended, `testbed report` merges its shards",
+                        self.id
+                    )
+                }
+                Err(_) => {}
+            }
+            on_poll();
+        }
+    }
+
+    /// What a shard's job said last, and where the rest is.
+    pub fn last_words(shard: Shard, study: &Path) -> String {
+        let path: PathBuf = shard.folder_in(study).with_extension("log");
+        let log = String::from_utf8_lossy(&fs::read(&path).unwrap_or_default()).into_owned();
+        let lines: Vec<&str> = log.lines().collect();
+        match lines.is_empty() {
+            true => {
+                format!("{} is empty or missing: do the nodes share this folder, and this program?", path.display())
+            }
+            false => format!("{} ends:\n{}", path.display(), lines[lines.len().saturating_sub(5)..].join("\n")),
+        }
+    }
+}
+
+fn call(command: &mut Command) -> Result<String> {
+    let name = command.get_program().to_string_lossy().into_owned();
+    // In a group of its own, so that Ctrl-C does not cut it off between a submission and its answer.
+    let output = command.stdin(Stdio::null()).process_group(0).output();
+    let output =
+        output.with_context(|| format!("cannot run {name}: `--on slurm` needs Slurm's commands on the PATH"))?;
+    match output.status.success() {
+        true => Ok(String::from_utf8_lossy(&output.stdout).into_owned()),
+        false => bail!("{name} failed: {}", String::from_utf8_lossy(&output.stderr).trim()),
+    }
+}
