@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
@@ -60,25 +60,28 @@ impl From<ReadError> for InputError {
 
 /// Reads a text file, gzipped or not, of at most `most_megabytes`.
 pub fn read_text(path: &Path, most_megabytes: u64) -> Result<String, ReadError> {
-    let read_all = |source: &mut dyn Read| {
-        let mut bytes = Vec::new();
-        source.take((most_megabytes << 20) + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-        if bytes.len() as u64 > most_megabytes << 20 {
-            Err(format!("it is over {most_megabytes} MB"))
-        } else {
-            Ok(bytes)
-        }
-    };
-    let bytes = File::open(path)
-        .map_err(|error| error.to_string())
-        .and_then(|mut file| read_all(&mut file))
-        .and_then(|bytes| {
-            if bytes.starts_with(&[0x1F, 0x8B]) { read_all(&mut MultiGzDecoder::new(&bytes[..])) } else { Ok(bytes) }
-        })
-        .map_err(|cause| {
-            ReadError::Unreadable(format!("cannot read {}: {cause}{}", path.display(), similar_file(path)))
-        })?;
+    let bytes = read_bytes(path, most_megabytes).map_err(|cause| {
+        ReadError::Unreadable(format!("cannot read {}: {cause}{}", path.display(), similar_file(path)))
+    })?;
     decode_text(&bytes).map_err(|(line, cause)| ReadError::NotText(LineNote::new(line, cause).in_file(path)))
+}
+
+/// What is too large is refused before it is held in memory, unless it is a pipe or a device, which tells no size.
+fn read_bytes(path: &Path, most_megabytes: u64) -> io::Result<Vec<u8>> {
+    let most = most_megabytes << 20;
+    let check = |size: u64, state: &str| match size > most {
+        true => Err(io::Error::other(format!("it is over {most_megabytes} MB{state}"))),
+        false => Ok(()),
+    };
+    let (file, mut bytes) = (File::open(path)?, Vec::new());
+    check(file.metadata()?.len(), "")?;
+    check(file.take(most + 1).read_to_end(&mut bytes)? as u64, "")?;
+    if !bytes.starts_with(&[0x1F, 0x8B]) {
+        return Ok(bytes);
+    }
+    let (unpack, mut unpacked) = (|| MultiGzDecoder::new(&bytes[..]), Vec::new());
+    check(io::copy(&mut unpack().take(most + 1), &mut io::sink())?, " when unpacked")?;
+    unpack().read_to_end(&mut unpacked).map(|_| unpacked)
 }
 
 /// A hint at the file that a missing one was probably meant to be.

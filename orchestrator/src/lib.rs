@@ -5,6 +5,9 @@
 
 mod cli;
 mod emulation;
+#[cfg(any(fuzzing, test))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod input;
 mod mobility;
 mod node;

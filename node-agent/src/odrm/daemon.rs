@@ -6,8 +6,6 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
-use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::socket::{MsgFlags, recv};
 use rustc_hash::FxHashMap;
 
@@ -16,6 +14,7 @@ use super::kernel::Kernel;
 use super::radio_page::RadioPage;
 use super::sys::monotonic_now;
 use super::usage::Direction;
+use super::waiter::Waiter;
 use super::wireless::{POLL_INTERVAL, Wireless};
 use crate::protocol::{RadioStatus, Readings};
 use crate::router::{Action, Input, Router};
@@ -71,13 +70,24 @@ impl<H: Host> Daemon<H> {
     /// Routes from `zero` on the monotonic clock until it is told to stop.
     pub fn run(&mut self, zero: Duration, rebooted: bool) -> Result<()> {
         const ETHERNET_HEADER: usize = 14;
+        const MESSAGES_AT_ONCE: usize = 16;
         self.zero = zero;
         std::thread::sleep(zero.saturating_sub(monotonic_now()));
         self.feed(Input::Start { rebooted })?;
         let mut buffer = vec![0; 65_536];
+        let kernel = &self.kernel;
+        let mut waiter = Waiter::new([
+            Some(self.host.orders()),
+            Some(kernel.messages.as_fd()),
+            Some(kernel.routeless.as_fd()),
+            kernel.carried.as_ref().map(AsFd::as_fd),
+        ])?;
         loop {
-            let [has_order, has_message, has_routeless, has_carried] = self.wait()?;
-            if has_message && let Some(got) = self.kernel.messages.receive(&mut buffer)? {
+            let awaited = self.router.next_timer();
+            let due = awaited.min(self.next_failure_poll);
+            let [has_order, has_message, has_routeless, has_carried] = waiter.wait(zero + (due - Time::ZERO))?;
+            for _ in 0..if has_message { MESSAGES_AT_ONCE } else { 0 } {
+                let Some(got) = self.kernel.messages.receive(&mut buffer)? else { break };
                 let now = self.now();
                 self.wireless.iter_mut().for_each(|wireless| wireless.note_messages(now));
                 self.feed(Input::Message { from: got.from, to: got.to, ttl: got.ttl, bytes: &buffer[..got.length] })?;
@@ -108,7 +118,8 @@ impl<H: Host> Daemon<H> {
             self.poll_failures()?;
             let (now, due) = (self.now(), self.router.next_timer());
             if due <= now {
-                self.host.note_late_timer(now - due);
+                // An event may have set a timer in the past, which is not the host's doing.
+                self.host.note_late_timer(now - due.max(awaited.min(now)));
                 self.feed(Input::Timer)?;
             }
         }
@@ -125,21 +136,6 @@ impl<H: Host> Daemon<H> {
 
     fn now(&self) -> Time {
         Time::ZERO + monotonic_now().saturating_sub(self.zero)
-    }
-
-    /// Which of the orders, the messages, the routeless packets and the carried ones can be read.
-    fn wait(&self) -> Result<[bool; 4]> {
-        let kernel = &self.kernel;
-        let carried = kernel.carried.as_ref().unwrap_or(&kernel.messages);
-        let mut waiting = [self.host.orders(), kernel.messages.as_fd(), kernel.routeless.as_fd(), carried.as_fd()]
-            .map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        let watched = if kernel.carried.is_some() { 4 } else { 3 };
-        let timeout =
-            (self.router.next_timer().min(self.next_failure_poll) - self.now()).min(Duration::from_secs(3600));
-        match ppoll(&mut waiting[..watched], Some(timeout.into()), None) {
-            Ok(_) | Err(Errno::EINTR) => Ok(waiting.map(|fd| fd.any().unwrap_or(false))),
-            Err(error) => Err(error.into()),
-        }
     }
 
     fn feed(&mut self, input: Input<'_>) -> Result<()> {

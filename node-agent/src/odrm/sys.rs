@@ -2,12 +2,12 @@
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use memmap2::MmapRaw;
+use memmap2::{MmapOptions, MmapRaw};
 use nix::errno::Errno;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use nix::time::{ClockId, clock_gettime};
@@ -35,7 +35,7 @@ const LINK_ADDRESS_SIZE: libc::socklen_t = size_of::<libc::sockaddr_ll>() as lib
 pub fn packet_socket(interface: u32, ether_type: u16) -> io::Result<OwnedFd> {
     let fd = socket(AddressFamily::Packet, SockType::Raw, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
     for option in [libc::PACKET_IGNORE_OUTGOING, libc::PACKET_QDISC_BYPASS] {
-        set_packet_option(&fd, option, 1)?;
+        set_packet_option(&fd, option, &[1])?;
     }
     let address = link_address(interface, ether_type);
     // SAFETY: the pointer and the length are those of `address`, which outlives the call.
@@ -43,16 +43,26 @@ pub fn packet_socket(interface: u32, ether_type: u16) -> io::Result<OwnedFd> {
     Ok(fd)
 }
 
-fn set_packet_option(socket: impl AsFd, option: libc::c_int, value: libc::c_int) -> io::Result<()> {
+fn set_packet_option(socket: impl AsFd, option: libc::c_int, value: &[u32]) -> io::Result<()> {
+    let (fd, size) = (socket.as_fd().as_raw_fd(), size_of_val(value) as libc::socklen_t);
     // SAFETY: the pointer and the length are those of `value`, which outlives the call.
-    let outcome =
-        unsafe { libc::setsockopt(socket.as_fd().as_raw_fd(), libc::SOL_PACKET, option, (&raw const value).cast(), 4) };
-    Ok(Errno::result(outcome).map(drop)?)
+    Ok(Errno::result(unsafe { libc::setsockopt(fd, libc::SOL_PACKET, option, value.as_ptr().cast(), size) })
+        .map(drop)?)
+}
+
+/// Gives a packet socket a ring of `slots`, and maps it.
+pub fn map_receive_ring(socket: impl AsFd, slot_bytes: usize, slots: usize) -> io::Result<SharedWords> {
+    // A whole number of pages on every architecture.
+    const BLOCK_BYTES: usize = 1 << 16;
+    let tpacket_req = [BLOCK_BYTES, slot_bytes * slots / BLOCK_BYTES, slot_bytes, slots].map(|number| number as u32);
+    set_packet_option(&socket, libc::PACKET_VERSION, &[libc::tpacket_versions::TPACKET_V2 as u32])?;
+    set_packet_option(&socket, libc::PACKET_RX_RING, &tpacket_req)?;
+    MmapOptions::new().len(slot_bytes * slots).map_raw(socket.as_fd().as_raw_fd()).map(SharedWords)
 }
 
 /// Makes a packet socket get the frames that leave its interfaces too, once they are past the queue.
 pub fn see_outgoing_frames(socket: impl AsFd) -> io::Result<()> {
-    set_packet_option(socket, libc::PACKET_IGNORE_OUTGOING, 0)
+    set_packet_option(socket, libc::PACKET_IGNORE_OUTGOING, &[0])
 }
 
 /// The Ethernet header and the fixed part of the IP header.
@@ -89,14 +99,25 @@ pub fn udp_header_socket(interface: u32, port: u16) -> io::Result<OwnedFd> {
     Ok(socket)
 }
 
-/// Sends a whole Ethernet frame out of `interface`.
-pub fn send_frame(socket: impl AsFd, interface: u32, frame: &[u8]) -> io::Result<()> {
-    let (fd, address) = (socket.as_fd().as_raw_fd(), link_address(interface, 0));
-    // SAFETY: the pointers and the lengths are those of `frame` and `address`, which outlive the call.
-    let sent = unsafe {
-        libc::sendto(fd, frame.as_ptr().cast(), frame.len(), 0, (&raw const address).cast(), LINK_ADDRESS_SIZE)
-    };
-    Ok(Errno::result(sent).map(drop)?)
+/// Sends whole Ethernet frames, each out of its interface, and says how many the kernel refused.
+pub fn send_frames<'a>(socket: impl AsFd, frames: impl Iterator<Item = (u32, &'a [u8])>) -> usize {
+    let mut parts = Vec::from_iter(frames.map(|(interface, frame)| (link_address(interface, 0), IoSlice::new(frame))));
+    let mut headers = Vec::from_iter(parts.iter_mut().map(|(address, frame)| {
+        // SAFETY: it holds only numbers and raw pointers, and zero is "none" for each.
+        let mut header: libc::mmsghdr = unsafe { std::mem::zeroed() };
+        (header.msg_hdr.msg_name, header.msg_hdr.msg_namelen) = ((&raw mut *address).cast(), LINK_ADDRESS_SIZE);
+        (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = ((&raw mut *frame).cast(), 1);
+        header
+    }));
+    let (mut done, mut refused) = (0, 0);
+    while let rest @ [_, ..] = &mut headers[done..] {
+        // SAFETY: the headers point into `parts`, which outlives the call, and an `IoSlice` is an `iovec`.
+        let sent = unsafe { libc::sendmmsg(socket.as_fd().as_raw_fd(), rest.as_mut_ptr(), rest.len() as u32, 0) };
+        // It stops before a frame that fails, and fails only if that is the first.
+        refused += usize::from(sent < 1);
+        done += sent.max(1) as usize;
+    }
+    refused
 }
 
 /// How many frames a packet socket had no room for since this was last asked.
@@ -132,13 +153,12 @@ pub fn disable_offloads(interface: &str) -> io::Result<()> {
     Ok(())
 }
 
-/// Lets this thread run as soon as it wakes: in real time if that is allowed, or else with the shortest time slice,
+/// Lets this thread run as soon as it wakes: in real time if that is wanted and allowed, or else with the shortest time slice,
 /// which Linux 6.12 and later honour. Threads and processes that it starts are as usual.
-pub fn wake_promptly() {
+pub fn wake_promptly(in_real_time: bool) {
     const SHORTEST_SLICE_NANOS: u64 = 100_000;
-    for (policy, sched_priority, sched_runtime) in
-        [(libc::SCHED_FIFO, 1, 0), (libc::SCHED_OTHER, 0, SHORTEST_SLICE_NANOS)]
-    {
+    let choices = [(libc::SCHED_FIFO, 1, 0), (libc::SCHED_OTHER, 0, SHORTEST_SLICE_NANOS)];
+    for (policy, sched_priority, sched_runtime) in choices.into_iter().skip(usize::from(!in_real_time)) {
         let attributes = libc::sched_attr {
             size: size_of::<libc::sched_attr>() as u32,
             sched_policy: policy as u32,

@@ -68,9 +68,7 @@ pub struct Compare {
 /// The text, the key and the values.
 fn parse_axis(text: &str) -> Result<(String, String, Value), String> {
     let (key, values) = text.split_once('=').ok_or("expected key.path=v1,v2, such as mobility.max_speed=2,10")?;
-    let values =
-        serde_yaml::from_str(&format!("[{values}]")).map_err(|error| format!("the values are not YAML: {error}"))?;
-    Ok((text.to_owned(), key.trim().to_owned(), values))
+    Ok((text.to_owned(), key.trim().to_owned(), Override::parse_list(values)?))
 }
 
 impl Compare {

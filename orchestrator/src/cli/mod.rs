@@ -71,16 +71,23 @@ enum Command {
     #[command(after_help = "Examples:\n  testbed schema > topology.schema.json")]
     Schema,
     Completions(completions::Completions),
-    /// One node's agent. The name is only there to be seen in `ps`
-    #[command(hide = true)]
-    Agent {
-        node: String,
-    },
 }
 
 pub fn main(registry: &Registry) -> ExitCode {
     let started = std::time::Instant::now();
-    let outcome = match Arguments::parse().command {
+    // A thousand agents start faster without the parser of arguments.
+    let outcome = match crate::emulation::is_agent() {
+        true => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
+        false => run(Arguments::parse().command, registry, started),
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| {
+        tell(&format!("error: {error:#}"));
+        exit_code_for(&error)
+    }))
+}
+
+fn run(command: Command, registry: &Registry, started: std::time::Instant) -> anyhow::Result<u8> {
+    match command {
         Command::Up(up) => up.run(registry, started),
         Command::Compare(compare) => compare.run(registry, started),
         Command::Init(init) => init.run(),
@@ -96,12 +103,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Down(down) => down.run(),
         Command::Schema => print(&crate::scenario::schema()).map(|()| PASSED),
         Command::Completions(completions) => completions.run(),
-        Command::Agent { .. } => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
-    };
-    ExitCode::from(outcome.unwrap_or_else(|error| {
-        tell(&format!("error: {error:#}"));
-        exit_code_for(&error)
-    }))
+    }
 }
 
 fn exit_code_for(error: &anyhow::Error) -> u8 {

@@ -96,17 +96,19 @@ impl Up {
         let options = RunOptions { folder: folder.staging(), capture: self.pcap, replay: true };
         let outcome = match self.clock {
             Clock::Virtual => simulate(scenario, &options),
-            Clock::Real => match sandbox::enter(|| live.into_iter().for_each(|_| detach::let_go_of_output())) {
-                Ok(Side::Outside(code)) => return Ok(Outcome::Elsewhere(code)),
-                Ok(Side::Inside(sandbox)) => {
-                    let progress = bar_for(scenario);
-                    let on_progress =
-                        &mut |now| live.map_or_else(|| show(&progress, now), |live| live.announce(scenario));
-                    let live = live.map(|live| (&live.listing, live.lifetime));
-                    emulation::run(scenario, &options, &sandbox, Caller { started, live, on_progress })
+            Clock::Real => {
+                match sandbox::enter(scenario, &options, || live.into_iter().for_each(|_| detach::let_go_of_output())) {
+                    Ok(Side::Outside(code)) => return Ok(Outcome::Elsewhere(code)),
+                    Ok(Side::Inside(sandbox)) => {
+                        let progress = bar_for(scenario);
+                        let on_progress =
+                            &mut |now| live.map_or_else(|| show(&progress, now), |live| live.announce(scenario));
+                        let live = live.map(|live| (&live.listing, live.lifetime));
+                        emulation::run(scenario, &options, &sandbox, Caller { started, live, on_progress })
+                    }
+                    Err(error) => Err(error),
                 }
-                Err(error) => Err(error),
-            },
+            }
         };
         let stored = outcome.and_then(|(run, stop)| self.store_and_show(&run, &folder).map(|()| (run.results, stop)));
         let (results, stop) = stored.inspect_err(|_| folder.abandon())?;

@@ -29,7 +29,7 @@ pub fn carry_out(
     let options = RunOptions { folder: folder.to_owned(), capture: false, replay: false };
     let run = match grid.clock() {
         Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
-        Clock::Real => match sandbox::enter(|| {})? {
+        Clock::Real => match sandbox::enter(&scenario, &options, || {})? {
             Side::Outside(code) => return Ok(code),
             Side::Inside(sandbox) => match emulation::run(
                 &scenario,

@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use nix::sys::time::TimeSpec;
 use node_agent::Time;
-use node_agent::hosting::monotonic_now;
+use node_agent::hosting::{monotonic_now, wake_promptly};
 
 #[derive(Clone, Copy, Debug)]
 pub struct RunClock {
@@ -17,14 +17,40 @@ impl RunClock {
         Time::ZERO + monotonic_now().saturating_sub(self.zero)
     }
 
+    /// Makes this thread a punctual one, and waits for time zero.
+    pub fn start_keeping_time(self) -> nix::Result<()> {
+        // The default slack would make every frame 50 µs late.
+        nix::sys::prctl::set_timerslack(1)?;
+        // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
+        wake_promptly(true);
+        std::thread::sleep(self.until(Time::ZERO));
+        Ok(())
+    }
+
     /// How long it is until `time`, even before time zero.
     pub fn until(self, time: Time) -> Duration {
         (self.zero + (time - Time::ZERO)).saturating_sub(monotonic_now())
     }
 
-    /// When the kernel saw a packet. It stamps by the wall clock, which can be set, so only the age is taken from that.
-    pub fn time_of(self, stamp: Option<TimeSpec>) -> Time {
-        let age = stamp.and_then(|stamp| (SystemTime::UNIX_EPOCH + Duration::from(stamp)).elapsed().ok());
-        self.now() - age.unwrap_or_default()
+    pub fn stamps(self) -> Stamps {
+        Stamps { clock: self, now: self.now(), wall: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() }
+    }
+}
+
+/// Reads the kernel's stamps on one batch of packets. They are by the wall clock, which can be set between batches.
+pub struct Stamps {
+    clock: RunClock,
+    now: Time,
+    wall: Duration,
+}
+
+impl Stamps {
+    /// When the kernel saw a packet.
+    pub fn time_of(&self, stamp: Option<TimeSpec>) -> Time {
+        match stamp.map(Duration::from) {
+            Some(stamp) if stamp <= self.wall => self.now - (self.wall - stamp),
+            Some(stamp) => (self.now + (stamp - self.wall)).min(self.clock.now()),
+            None => self.clock.now(),
+        }
     }
 }

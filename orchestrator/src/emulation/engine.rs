@@ -1,29 +1,26 @@
-//! The thread that keeps time: it drives the links, sends the workloads, and hears the agents.
+//! The thread that keeps time: it drives the links, hears the agents and keeps the record.
 
 use std::collections::VecDeque;
 use std::os::fd::AsFd;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
-use nix::sys::eventfd::{EfdFlags, EventFd};
 use node_agent::hosting::{FromAgent, ToAgent};
 use node_agent::{BitRate, Dbm, Time};
 
+use super::BATCH;
 use super::backend::Links;
+use super::bell::Bell;
 use super::fidelity::Punctuality;
-use super::traffic::TrafficSockets;
+use super::pace::Pace;
+use super::senders::Senders;
+use super::traffic::{Inbox, TrafficSockets};
 use super::witness::Witness;
 use crate::node::NodeId;
 use crate::recording::Recorder;
-use crate::results::DropCause;
-use crate::workload::{Schedule, wire};
 
-/// How much of one kind of work is done before the others get their turn.
-const BATCH: usize = 64;
 /// How often agents that read their radio's counters or their position get fresh ones.
 const STATUS_INTERVAL: Duration = Duration::from_millis(20);
 
@@ -33,36 +30,11 @@ pub struct Finished<'a> {
     pub punctuality: Punctuality,
 }
 
-/// How the main thread wakes the engine.
-pub struct Bell {
-    wakes: EventFd,
-    is_stopping: AtomicBool,
-}
-
-impl Bell {
-    pub fn new() -> Result<Self> {
-        Ok(Self {
-            wakes: EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?,
-            is_stopping: AtomicBool::new(false),
-        })
-    }
-
-    /// The user has changed the world.
-    pub fn ring(&self) {
-        let _ = self.wakes.write(1);
-    }
-
-    pub fn stop(&self) {
-        self.is_stopping.store(true, Ordering::Relaxed);
-        self.ring();
-    }
-}
-
 struct Engine<'a, 'l, 'w> {
     links: &'l mut dyn Links<'w>,
     traffic: &'l TrafficSockets,
+    received: Inbox,
     witness: Witness<'a>,
-    schedule: Schedule<'a>,
     restarts: VecDeque<(Time, NodeId)>,
     /// The agents' lines by node, and after them the workloads' sockets.
     inboxes: Epoll,
@@ -77,29 +49,26 @@ pub fn run<'a>(
     (witness, end): (Witness<'a>, Time),
     bell: &Bell,
 ) -> Result<Finished<'a>> {
-    // The default slack would make every frame 50 µs late.
-    nix::sys::prctl::set_timerslack(1)?;
-    // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
-    node_agent::hosting::wake_promptly();
-    let clock = witness.clock;
-    let mut engine = Engine::new(links, traffic, witness)?;
-    std::thread::sleep(clock.until(Time::ZERO));
-    loop {
-        let [has_frames, has_mail, has_rung] = engine.wait(end, bell)?;
-        let now = clock.now();
-        if now >= end || bell.is_stopping.load(Ordering::Relaxed) {
-            return engine.finish(now.min(end));
-        }
-        if has_rung && bell.wakes.read().is_ok() {
-            engine.links.renew(now);
-            engine.witness.ideal.renew(now);
-        }
-        engine.follow_scenario(now);
-        engine.links.advance(now, has_frames, &mut engine.witness)?;
-        engine.send_workloads(now);
-        if has_mail {
-            engine.read_inboxes()?;
-        }
+    let mut senders = Senders::new(witness.scenario, traffic, witness.clock, witness.reporter.clone());
+    let (mut engine, their_bell) = (Engine::new(links, traffic, witness)?, Bell::new()?);
+    std::thread::scope(|scope| {
+        let work = || senders.run(end, &their_bell).inspect_err(|_| bell.stop());
+        let thread = std::thread::Builder::new().name("senders".to_owned()).spawn_scoped(scope, work)?;
+        let _stopper = Stopper(&their_bell);
+        engine.run(end, bell)?;
+        their_bell.stop();
+        thread.join().map_err(|_| anyhow!("the workloads' thread failed"))?
+    })?;
+    let end = engine.witness.clock.now().min(end);
+    engine.finish(end, senders)
+}
+
+/// Stops a thread however its scope is left.
+struct Stopper<'a>(&'a Bell);
+
+impl Drop for Stopper<'_> {
+    fn drop(&mut self) {
+        self.0.stop();
     }
 }
 
@@ -122,8 +91,8 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
         let mut engine = Self {
             links,
             traffic,
+            received: Inbox::new(),
             witness,
-            schedule: Schedule::new(&scenario.flows),
             restarts: scenario.agent_restarts(),
             inboxes,
             next_status: if status_readers.is_empty() { Time::NEVER } else { Time::ZERO },
@@ -133,26 +102,32 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
         Ok(engine)
     }
 
-    /// Whether frames have come, whether anything else has, and whether the bell has rung.
-    fn wait(&self, end: Time, bell: &Bell) -> Result<[bool; 3]> {
-        // The kernel lets a long sleep overrun by a thousandth.
-        const LONGEST_SLEEP: Duration = Duration::from_millis(50);
-        let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
-        let deadlines = [
-            self.links.next_due(),
-            self.schedule.next_due(),
-            self.witness.ideal.next_update(),
-            restart,
-            self.next_status,
-        ];
-        let timeout = self.witness.clock.until(deadlines.into_iter().fold(end, Time::min)).min(LONGEST_SLEEP);
-        let mut sources = [self.links.as_fd(), self.inboxes.0.as_fd(), bell.wakes.as_fd()]
-            .map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        match ppoll(&mut sources, Some(timeout.into()), None) {
-            Ok(_) => Ok(sources.map(|source| source.any().unwrap_or(false))),
-            Err(Errno::EINTR) => Ok([true; 3]),
-            Err(error) => Err(error.into()),
+    fn run(&mut self, end: Time, bell: &Bell) -> Result<()> {
+        let (clock, mut pace) = (self.witness.clock, Pace::default());
+        clock.start_keeping_time()?;
+        loop {
+            let timeout = clock.until(self.next_due().min(end));
+            let ([has_frames, has_mail], has_rung) =
+                bell.wait([self.links.as_fd(), self.inboxes.0.as_fd()], timeout)?;
+            let now = clock.now();
+            if now >= end || bell.is_stopping() {
+                return Ok(());
+            }
+            if has_rung {
+                self.links.renew(now);
+                self.witness.ideal.renew(now);
+            }
+            self.follow_scenario(now);
+            self.witness.hear_senders();
+            self.links.advance(now, has_frames, &mut self.witness)?;
+            let heard = if has_mail || self.witness.frames_sent > 0 { self.read_inboxes()? } else { 0 };
+            pace.rest(clock, now, std::mem::take(&mut self.witness.frames_sent).max(heard));
         }
+    }
+
+    fn next_due(&self) -> Time {
+        let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
+        self.links.next_due().min(self.witness.ideal.next_update()).min(restart).min(self.next_status)
     }
 
     fn follow_scenario(&mut self, now: Time) {
@@ -177,53 +152,37 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
         }
     }
 
-    fn send_workloads(&mut self, now: Time) {
-        for _ in 0..BATCH {
-            let Some(due) = (self.schedule.next_due() <= now).then(|| self.schedule.pop()).flatten() else { break };
-            let (flow, sent) = (&self.witness.scenario.flows[due.flow], self.witness.clock.now());
-            self.witness.punctuality.workloads.record(sent - due.at);
-            let Some(id) = self.witness.recorder.packet_offered(due, sent) else { continue };
-            let refusal = match self.traffic.send(due.flow, flow, &wire::message(flow, due, id)) {
-                // A blackhole route refuses with EINVAL.
-                Err(Errno::ENETUNREACH | Errno::EHOSTUNREACH | Errno::EINVAL) => DropCause::NoRoute,
-                // A driver's queue counts against the socket's buffer.
-                Err(Errno::EAGAIN | Errno::ENOBUFS) if self.witness.scenario.backend.has_driver() => {
-                    DropCause::QueueFull
-                }
-                _ => continue,
+    /// Reads from each inbox in turn until it has a batch or they are empty, and says how many it read.
+    fn read_inboxes(&mut self) -> Result<usize> {
+        let (mut ready, mut read) = ([EpollEvent::empty(); BATCH], 0);
+        while read < BATCH {
+            let count = match self.inboxes.wait(&mut ready, EpollTimeout::ZERO) {
+                Ok(0) | Err(Errno::EINTR) => break,
+                count => count?,
             };
-            self.witness.recorder.ledger.note(id, sent, flow.from, refusal);
-        }
-    }
-
-    /// Reads one message from each inbox that has any, and says whether there were any.
-    fn read_inboxes(&mut self) -> Result<bool> {
-        let mut ready = [EpollEvent::empty(); BATCH];
-        let count = self
-            .inboxes
-            .wait(&mut ready, EpollTimeout::ZERO)
-            .or_else(|error| if error == Errno::EINTR { Ok(0) } else { Err(error) })?;
-        for key in ready[..count].iter().map(|event| event.data() as usize) {
-            match key.checked_sub(self.witness.agents.len()) {
-                None => self.hear_agent(NodeId::new(key))?,
-                Some(socket) => {
-                    if let Ok(Some(receipt)) = self.traffic.receive(socket) {
-                        self.witness.recorder.ledger.receive(
-                            receipt.id,
-                            self.witness.clock.time_of(receipt.stamp),
-                            receipt.ttl,
-                        );
-                    }
-                }
+            self.witness.hear_senders();
+            for key in ready[..count].iter().map(|event| event.data() as usize) {
+                read += match key.checked_sub(self.witness.agents.len()) {
+                    None => self.hear_agent(NodeId::new(key)).map(|()| 1)?,
+                    Some(socket) => self.take_receipts(socket).max(1),
+                };
             }
         }
-        Ok(count > 0)
+        Ok(read)
+    }
+
+    fn take_receipts(&mut self, socket: usize) -> usize {
+        let (stamps, recorder) = (self.witness.clock.stamps(), &mut self.witness.recorder);
+        self.traffic.receive(socket, &mut self.received, |receipt| {
+            recorder.ledger.receive(receipt.id, stamps.time_of(receipt.stamp), receipt.ttl);
+        })
     }
 
     fn hear_agent(&mut self, node: NodeId) -> Result<()> {
         let Some(agent) = &self.witness.agents[node.index()] else { return Ok(()) };
         match agent.line.try_receive() {
             Ok(Some(FromAgent::Packet { at_nanos, head, fate })) => {
+                self.witness.hear_senders();
                 self.witness.recorder.packet_fate(Time::from_nanos(at_nanos), node, &head, fate)
             }
             Ok(Some(FromAgent::Late(lateness))) => {
@@ -238,16 +197,13 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
         Ok(())
     }
 
-    fn finish(mut self, end: Time) -> Result<Finished<'a>> {
-        const MOST_LAST_READS: usize = 100_000;
+    fn finish(mut self, end: Time, senders: Senders<'_>) -> Result<Finished<'a>> {
+        const MOST_LAST_READS: usize = 1000;
         self.links.advance(end, true, &mut self.witness)?;
-        // What a stalled host never got round to sending was offered all the same.
-        while let Some(due) = (self.schedule.next_due() < end).then(|| self.schedule.pop()).flatten() {
-            self.witness.punctuality.workloads.record(self.witness.clock.now() - due.at);
-            self.witness.recorder.packet_offered(due, due.at);
-        }
+        self.witness.punctuality.workloads = senders.finish(end);
+        self.witness.hear_senders();
         for _ in 0..MOST_LAST_READS {
-            if !self.read_inboxes()? {
+            if self.read_inboxes()? == 0 {
                 break;
             }
         }

@@ -1,9 +1,11 @@
 //! The real clock: a network namespace and an agent process for each node, real sockets, and a backend for the links.
 //!
-//! One thread, the engine, does all that must be on time: frames, workloads and the agents' reports.
+//! Two threads do all that must be on time: the engine has the frames and the record, and another sends the workloads.
 //! The main thread does all that may block: netlink, processes and the terminal.
 
+mod allowance;
 mod backend;
+mod bell;
 mod clock;
 pub mod control;
 mod daemons;
@@ -11,14 +13,22 @@ mod engine;
 mod execs;
 mod fidelity;
 mod network;
+mod pace;
 mod processes;
 mod refusal;
 mod room;
 mod routes;
 mod run;
 pub mod sandbox;
+mod senders;
 mod supervisor;
 mod traffic;
 mod witness;
 
+#[cfg(any(fuzzing, test))]
+pub use backend::look_into_frame;
+pub use processes::is_agent;
 pub use run::{Caller, run};
+
+/// How much of one kind of work is done before the others get their turn.
+const BATCH: usize = 128;

@@ -21,8 +21,12 @@ use crate::program::{Environment, Program};
 use crate::results::folder::LOGS;
 use crate::scenario::{Agent, Scenario};
 
-/// The hidden command with which this program becomes an agent.
-const AGENT_COMMAND: &str = "agent";
+/// How this program is called to become an agent. The node's name follows, only to be seen in `ps`.
+const AGENT_COMMAND: [&str; 2] = ["node-agent", "agent"];
+
+pub fn is_agent() -> bool {
+    std::env::args_os().take(2).eq(AGENT_COMMAND)
+}
 
 pub struct AgentLink {
     pub line: Line,
@@ -68,7 +72,7 @@ impl<'a> Processes<'a> {
             has_driver: self.scenario.backend.has_driver(),
         }))?;
         let mut command = Command::new("/proc/self/exe");
-        command.arg0("node-agent").args([AGENT_COMMAND, &self.scenario.node(node).name]);
+        command.arg0(AGENT_COMMAND[0]).args([AGENT_COMMAND[1], &self.scenario.node(node).name]);
         command.stdin(their_line).stdout(their_radio).stderr(append_to(&self.log_path(node))?);
         let child = network.inside(node, || command.process_group(0).spawn().context("cannot start an agent"))?;
         self.running.insert(Pid::from_raw(child.id().cast_signed()), Role::Routing(node));

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::anyhow;
+use nix::errno::Errno;
 
 const IN_A_CONTAINER: &str = "start the container with `--security-opt seccomp=unconfined --security-opt apparmor=unconfined \
                               --security-opt systempaths=unconfined`, or with `--privileged`";
@@ -14,18 +15,25 @@ pub fn status_field(name: &str) -> Option<String> {
     status.lines().find_map(|line| Some(line.strip_prefix(name)?.strip_prefix(':')?.trim().to_owned()))
 }
 
+pub fn sysctl(name: &str) -> Option<String> {
+    Some(fs::read_to_string(Path::new("/proc/sys").join(name.replace('.', "/"))).ok()?.trim().to_owned())
+}
+
 /// Adds the likely cause and its remedy to a failure to set up namespaces.
 pub fn explain(error: anyhow::Error) -> anyhow::Error {
-    let sysctl = |name: &str| {
-        Some(fs::read_to_string(Path::new("/proc/sys").join(name.replace('.', "/"))).ok()?.trim().to_owned())
-    };
     let is_filtered = status_field("Seccomp").is_some_and(|mode| mode != "0");
     let is_container = ["/.dockerenv", "/run/.containerenv"].iter().any(|marker| Path::new(marker).exists());
-    let (cause, remedy) = diagnose(sysctl, is_filtered, is_container);
+    let is_used_up = error.downcast_ref() == Some(&Errno::ENOSPC);
+    let (cause, remedy) = diagnose(sysctl, is_used_up, is_filtered, is_container);
     anyhow!("{error:#}\n  cause: {cause}\n  remedy: {remedy}\n  `--clock virtual` needs no namespaces")
 }
 
-fn diagnose(sysctl: impl Fn(&str) -> Option<String>, is_filtered: bool, is_container: bool) -> (String, String) {
+fn diagnose(
+    sysctl: impl Fn(&str) -> Option<String>,
+    is_used_up: bool,
+    is_filtered: bool,
+    is_container: bool,
+) -> (String, String) {
     let blocking = |name: &str, bad: &str, good: &str, cause: &str| {
         let remedy = format!("run `sudo sysctl -w {name}={good}`, or run testbed with sudo");
         (sysctl(name).as_deref() == Some(bad)).then(|| (format!("{cause} ({name} is {bad})"), remedy))
@@ -33,6 +41,10 @@ fn diagnose(sysctl: impl Fn(&str) -> Option<String>, is_filtered: bool, is_conta
     let limit = |kind: &str| {
         blocking(&format!("user.max_{kind}_namespaces"), "0", "30000", &format!("{kind} namespaces are turned off"))
     };
+    let used_up = is_used_up.then(|| {
+        let cause = "a limit under /proc/sys/user, such as user.max_net_namespaces, is used up";
+        (cause.to_owned(), "wait for other runs to end, or raise it with `sudo sysctl -w`".to_owned())
+    });
     // A container sees its host's sysctls, but its own filter refuses first.
     let filter = is_filtered.then(|| {
         ("a seccomp filter forbids them, as in a default Docker container".to_owned(), IN_A_CONTAINER.to_owned())
@@ -40,6 +52,7 @@ fn diagnose(sysctl: impl Fn(&str) -> Option<String>, is_filtered: bool, is_conta
     ["user", "net", "pid", "mnt"]
         .into_iter()
         .find_map(limit)
+        .or(used_up)
         .or(filter)
         .or_else(|| {
             let cause =
@@ -65,11 +78,11 @@ mod tests {
         let ubuntu = |name: &str| {
             Some(if name.contains("apparmor") || name.contains("clone") { "1" } else { "63000" }.to_owned())
         };
-        let (cause, remedy) = diagnose(ubuntu, false, false);
+        let (cause, remedy) = diagnose(ubuntu, false, false, false);
         assert!(
             cause.contains("AppArmor") && remedy.contains("sysctl -w kernel.apparmor_restrict_unprivileged_userns=0")
         );
-        let (cause, remedy) = diagnose(ubuntu, true, true);
+        let (cause, remedy) = diagnose(ubuntu, false, true, true);
         assert!(cause.contains("seccomp") && remedy.contains("seccomp=unconfined"));
     }
 }

@@ -3,18 +3,18 @@
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow};
 use nix::mount::{MsFlags, mount};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use node_agent::Time;
 use node_agent::hosting::{ToAgent, monotonic_now};
 use tokio::runtime::Runtime;
 
 use super::backend::{self, Links};
+use super::bell::Bell;
 use super::clock::RunClock;
 use super::control::{Listing, Server};
 use super::daemons::{self, Daemons};
-use super::engine::{self, Bell, Finished};
+use super::engine::{self, Finished};
 use super::processes::{AgentLink, Processes};
 use super::sandbox::Sandbox;
 use super::supervisor::Supervisor;
@@ -41,7 +41,6 @@ pub fn run(
     sandbox: &Sandbox,
     caller: Caller<'_>,
 ) -> Result<(Run, Option<Stop>)> {
-    allow_enough_files(scenario, options)?;
     daemons::check_installed(scenario)?;
     if (scenario.needs_kernel.is_some() || scenario.is_live) && sandbox.can_mount {
         publish_names(scenario, options)?;
@@ -126,20 +125,6 @@ fn let_daemons_settle(
         Witness::new(prelude, RunClock { zero: monotonic_now() }, &agents, recorder, prelude.ideal_routes());
     let traffic = TrafficSockets::open(&[], &supervisor.network)?;
     beside_engine(links, &traffic, (witness, Time::NEVER), |_| runtime.block_on(supervisor.attend_prelude(chores)))?.1
-}
-
-fn allow_enough_files(scenario: &Scenario, options: &RunOptions) -> Result<()> {
-    let for_workloads = (2 * scenario.flows.len()).min(2 * scenario.nodes.len());
-    let for_rooms = if scenario.runs_programs() || scenario.daemons().next().is_some() { 2 } else { 0 };
-    let needed = (64 + (3 + for_rooms + usize::from(options.capture)) * scenario.nodes.len() + for_workloads) as u64;
-    let (soft, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    if soft < needed && setrlimit(Resource::RLIMIT_NOFILE, needed, hard.max(needed)).is_err() {
-        bail!(
-            "{} nodes need {needed} open files, and the limit is {hard}: raise it with `ulimit -n`",
-            scenario.nodes.len()
-        );
-    }
-    Ok(())
 }
 
 /// Lets programs in the nodes find each other by name. The mount is in the run's own mount namespace.

@@ -16,7 +16,9 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{ForkResult, Pid, fork, getegid, geteuid, pipe2};
 
-use super::refusal;
+use super::{allowance, refusal};
+use crate::recording::RunOptions;
+use crate::scenario::Scenario;
 
 pub const STOP_SIGNALS: [Signal; 3] = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP];
 
@@ -33,7 +35,8 @@ pub struct Sandbox {
 }
 
 /// Returns on both sides, outside after `before_waiting` and the run. No thread may have been started yet.
-pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
+pub fn enter(scenario: &Scenario, options: &RunOptions, before_waiting: impl FnOnce()) -> Result<Side> {
+    allowance::secure(scenario, options)?;
     unshare_all().map_err(refusal::explain)?;
     let signals: SigSet = STOP_SIGNALS.into_iter().chain([Signal::SIGCHLD]).collect();
     signals.thread_block()?;

@@ -14,10 +14,10 @@ use tokio::signal::unix::{self, SignalKind};
 use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::backend::Links;
+use super::bell::Bell;
 use super::clock::RunClock;
 use super::control::Server;
 use super::daemons::Daemons;
-use super::engine::Bell;
 use super::execs::Execs;
 use super::network::Network;
 use super::processes::{AgentLink, Processes, Role};

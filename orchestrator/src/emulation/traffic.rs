@@ -1,4 +1,4 @@
-//! The sockets of ping and CBR. They are made inside the nodes, and used from the engine.
+//! The sockets of ping and CBR. They are made inside the nodes, and used from threads outside them.
 
 use std::collections::BTreeMap;
 use std::io::{IoSlice, IoSliceMut};
@@ -7,11 +7,12 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
 use nix::sys::socket::{
-    AddressFamily, ControlMessage, ControlMessageOwned, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrIn, bind,
-    recvmsg, sendmsg, setsockopt, socket, sockopt,
+    AddressFamily, ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockFlag, SockProtocol, SockType,
+    SockaddrIn, bind, recvmmsg, sendmsg, setsockopt, socket, sockopt,
 };
 use nix::sys::time::TimeSpec;
 
+use super::BATCH;
 use super::backend::prepare_to_receive;
 use super::network::Network;
 use crate::node::NodeId;
@@ -59,36 +60,75 @@ impl TrafficSockets {
     }
 
     pub fn send(&self, index: usize, flow: &Flow, message: &[u8]) -> nix::Result<()> {
-        let (socket, to) = (
-            self.sockets[self.senders[index]].1.as_raw_fd(),
-            SockaddrIn::from(SocketAddrV4::new(flow.to.address(), CBR_PORT)),
-        );
-        sendmsg(socket, &[IoSlice::new(message)], &[ControlMessage::Ipv4Tos(&flow.tos)], MsgFlags::empty(), Some(&to))
-            .map(drop)
+        self.send_parts(index, flow, &[IoSlice::new(message)], &[ControlMessage::Ipv4Tos(&flow.tos)])
     }
 
-    /// Reads one packet from the socket at `index` of the descriptors. An error means that none is waiting.
-    pub fn receive(&self, index: usize) -> nix::Result<Option<Receipt>> {
-        let (traffic, socket) = &self.sockets[index];
-        // Enough for the headers and the tag; the kernel discards the rest.
-        let (mut head, mut control) = ([0; 96], [0; 128]);
-        let mut parts = [IoSliceMut::new(&mut head)];
-        let received = recvmsg::<()>(socket.as_raw_fd(), &mut parts, Some(&mut control), MsgFlags::empty())?;
-        let (mut ttl, mut stamp, length) = (INITIAL_TTL, None, received.bytes);
-        for item in received.cmsgs()? {
-            match item {
-                ControlMessageOwned::Ipv4Ttl(left) => ttl = left as u8,
-                ControlMessageOwned::ScmTimestampns(at) => stamp = Some(at),
-                _ => {}
-            }
-        }
-        let id = match traffic {
-            Traffic::Cbr => PacketId::read(&head[..length]),
-            Traffic::Ping => Inspected::of(&head[..length])
-                .filter(|packet| matches!(packet.content, Content::EchoReply { .. }))
-                .and_then(|reply| reply.id()),
+    /// Has the kernel cut one long datagram into the first of the messages, and says how many it took.
+    /// It takes none on an interface with no checksum offload before Linux 6.11.
+    pub fn send_together(&self, index: usize, flow: &Flow, messages: &[(PacketId, Vec<u8>)]) -> usize {
+        const FEWEST: usize = 4;
+        const MOST: usize = 64;
+        const MOST_BYTES: usize = 65_000;
+        let size = flow.size as u16;
+        let options = [ControlMessage::Ipv4Tos(&flow.tos), ControlMessage::UdpGsoSegments(&size)];
+        let is_sent = |train: &&[(PacketId, Vec<u8>)]| {
+            let parts = || Vec::from_iter(train.iter().map(|(_, message)| IoSlice::new(message)));
+            flow.traffic == Traffic::Cbr
+                && train.len() >= FEWEST
+                && self.send_parts(index, flow, &parts(), &options).is_ok()
         };
-        Ok(id.map(|id| Receipt { id, ttl, stamp }))
+        messages.chunks(MOST.min(MOST_BYTES / flow.size)).take_while(is_sent).map(<[_]>::len).sum()
+    }
+
+    fn send_parts(
+        &self,
+        index: usize,
+        flow: &Flow,
+        parts: &[IoSlice<'_>],
+        options: &[ControlMessage<'_>],
+    ) -> nix::Result<()> {
+        let to = SockaddrIn::from(SocketAddrV4::new(flow.to.address(), CBR_PORT));
+        sendmsg(self.sockets[self.senders[index]].1.as_raw_fd(), parts, options, MsgFlags::empty(), Some(&to)).map(drop)
+    }
+
+    /// Reads a batch from the socket at `index` of the descriptors, and says how many packets it had, ours or not.
+    pub fn receive(&self, index: usize, inbox: &mut Inbox, mut on_receipt: impl FnMut(Receipt)) -> usize {
+        let (traffic, socket) = &self.sockets[index];
+        let mut parts = inbox.heads.each_mut().map(|head| [IoSliceMut::new(head)]);
+        let batch = recvmmsg(socket.as_raw_fd(), &mut inbox.headers, &mut parts, MsgFlags::empty(), None);
+        let mut count = 0;
+        for received in batch.into_iter().flatten() {
+            count += 1;
+            let (mut ttl, mut stamp, head) = (INITIAL_TTL, None, received.iovs().next().unwrap_or_default());
+            for item in received.cmsgs().into_iter().flatten() {
+                match item {
+                    ControlMessageOwned::Ipv4Ttl(left) => ttl = left as u8,
+                    ControlMessageOwned::ScmTimestampns(at) => stamp = Some(at),
+                    _ => {}
+                }
+            }
+            let id = match traffic {
+                Traffic::Cbr => PacketId::read(head),
+                Traffic::Ping => Inspected::of(head)
+                    .filter(|packet| matches!(packet.content, Content::EchoReply { .. }))
+                    .and_then(|reply| reply.id()),
+            };
+            id.into_iter().for_each(|id| on_receipt(Receipt { id, ttl, stamp }));
+        }
+        count
+    }
+}
+
+/// Room for a batch of packets.
+pub struct Inbox {
+    headers: MultiHeaders<()>,
+    /// Enough for the headers and the tag; the kernel discards the rest.
+    heads: [[u8; 96]; BATCH],
+}
+
+impl Inbox {
+    pub fn new() -> Self {
+        Self { headers: MultiHeaders::preallocate(BATCH, Some(vec![0; 128])), heads: [[0; 96]; BATCH] }
     }
 }
 

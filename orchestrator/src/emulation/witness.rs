@@ -1,5 +1,6 @@
 //! Who is told what a backend sees: the recorder, the agents and the main thread.
 
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use node_agent::Time;
@@ -11,6 +12,7 @@ use super::clock::RunClock;
 use super::fidelity::Punctuality;
 use super::network::AddressQuery;
 use super::processes::AgentLink;
+use super::senders::Report;
 use crate::node::NodeId;
 use crate::radio::{Frame, IdealRoutes, Outcome, RouteChange};
 use crate::recording::Recorder;
@@ -31,6 +33,10 @@ pub struct Witness<'a> {
     pub agents: &'a [Option<AgentLink>],
     pub recorder: Recorder<'a>,
     pub punctuality: Punctuality,
+    /// Since the engine last looked.
+    pub frames_sent: usize,
+    reports: Receiver<Report>,
+    pub reporter: Sender<Report>,
     chores: UnboundedSender<Chore>,
     pub ideal: IdealRoutes<'a>,
     /// When each ideal route last appeared. The kernel has it a moment later.
@@ -46,7 +52,39 @@ impl<'a> Witness<'a> {
         ideal: IdealRoutes<'a>,
     ) -> (Self, UnboundedReceiver<Chore>) {
         let ((chores, to_do), (punctuality, ideal_routes_added)) = (unbounded_channel(), Default::default());
-        (Self { scenario, clock, agents, recorder, punctuality, chores, ideal, ideal_routes_added }, to_do)
+        let ((reporter, reports), frames_sent) = (mpsc::channel(), 0);
+        (
+            Self {
+                scenario,
+                clock,
+                agents,
+                recorder,
+                punctuality,
+                frames_sent,
+                reports,
+                reporter,
+                chores,
+                ideal,
+                ideal_routes_added,
+            },
+            to_do,
+        )
+    }
+
+    /// Records what the workloads have sent. It comes before any other news of a packet, which may be a new one.
+    pub fn hear_senders(&mut self) {
+        for report in self.reports.try_iter() {
+            match report {
+                Report::Offered { due, at } => drop(self.recorder.packet_offered(due, at)),
+                Report::Refused { id, at, node, cause } => self.recorder.ledger.note(id, at, node, cause),
+            }
+        }
+    }
+
+    pub fn frame_sent(&mut self, at: Time, node: NodeId, frame: &Frame) {
+        self.hear_senders();
+        self.frames_sent += 1;
+        self.recorder.frame_sent(at, node, frame);
     }
 
     pub fn address_wanted(&self, query: AddressQuery) {

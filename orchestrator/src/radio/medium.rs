@@ -60,7 +60,15 @@ pub struct Medium<'a> {
 impl<'a> Medium<'a> {
     pub fn new(world: &'a World) -> Self {
         let random = Random::new(world.seed, "link loss", 0);
-        let outbox = Outbox { world, ready: VecDeque::new(), delayed: BTreeMap::new(), delayed_count: 0, random };
+        let has_slow_nodes = world.radios.iter().any(|radio| !radio.processing_delay.is_zero());
+        let outbox = Outbox {
+            world,
+            ready: VecDeque::new(),
+            delayed: BTreeMap::new(),
+            delayed_count: 0,
+            random,
+            has_slow_nodes,
+        };
         Self { world, dcf: Dcf::new(world), pipes: Pipes::new(world), outbox }
     }
 
@@ -145,6 +153,8 @@ pub(super) struct Outbox<'a> {
     delayed: BTreeMap<(Time, u64), Outcome>,
     delayed_count: u64,
     random: Random,
+    /// Spares a look at each listener's radio, which in a large network is not in the cache.
+    has_slow_nodes: bool,
 }
 
 impl Outbox<'_> {
@@ -170,7 +180,7 @@ impl Outbox<'_> {
         frame: Frame,
         signal: Milliwatts,
     ) {
-        let at = arrival + self.world.radios[to.index()].processing_delay;
+        let at = if self.has_slow_nodes { arrival + self.world.radios[to.index()].processing_delay } else { arrival };
         let outcome = Outcome::Delivered { at, from, to, frame, signal };
         if at == now {
             self.ready.push_back(outcome);

@@ -238,6 +238,11 @@ impl Script {
         self.is_blank() || self.switches(node, time)[switch as usize]
     }
 
+    /// Neither stopped nor absent, though its radio may be off.
+    pub fn is_running(&self, node: NodeId, time: Time) -> bool {
+        [Switch::Power, Switch::Presence].into_iter().all(|switch| self.has(switch, node, time))
+    }
+
     /// The first and last second of each time for which a node is on the air.
     pub fn stays(&self, node: NodeId) -> Vec<(f64, f64)> {
         let mut stays = vec![(f64::NEG_INFINITY, f64::INFINITY)];

@@ -8,7 +8,7 @@ use node_agent::{Definition, Time};
 use super::capture::Captures;
 use super::{Ending, Ledger, RunOptions, measures};
 use crate::node::NodeId;
-use crate::radio::{Frame, FrameLoss, Outcome, Switch};
+use crate::radio::{Frame, FrameLoss, Outcome};
 use crate::results::{Clock, DropCause, Run};
 use crate::scenario::{Node, Routing, Scenario};
 use crate::workload::wire::{Content, Inspected, PacketId};
@@ -59,7 +59,7 @@ impl<'a> Recorder<'a> {
 
     /// A node that is stopped or absent is only cut off, so what its agent does then must not show.
     fn is_running(&self, node: NodeId, time: Time) -> bool {
-        [Switch::Power, Switch::Presence].into_iter().all(|switch| self.scenario.world.script.has(switch, node, time))
+        self.scenario.world.script.is_running(node, time)
     }
 
     /// What it means if a packet enters `node` and nothing more is heard of it.

@@ -50,6 +50,9 @@ impl Expectation {
             Ok(number) if unit_is_in_name && number.is_finite() => number,
             _ => measure.unit.parse(bound)?,
         };
+        if bound < 0.0 {
+            return Err(format!("`{}` is never negative", measure.name));
+        }
         Ok(Self { text: text.trim().to_owned(), measure, holds, bound })
     }
 
@@ -136,6 +139,7 @@ mod tests {
             ("delivery", "a comparison"),
             ("delivery => 5%", "not a share"),
             ("goodput > 2MB/s", "bytes"),
+            ("delay_ms.p95 > -1", "never negative"),
         ] {
             let error = parse(text).unwrap_err();
             assert!(error.contains(cause), "{text}: {error}");

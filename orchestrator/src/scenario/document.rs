@@ -52,6 +52,11 @@ impl Override {
         Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, typed: None, is_from_file: false }
     }
 
+    /// Reads `v1,v2` as a list of YAML values.
+    pub fn parse_list(values: &str) -> Result<Value, String> {
+        yaml::parse_under("", &format!("[{values}]")).map_err(|note| format!("the values are {}", note.text))
+    }
+
     /// Reads `key.path=value`, where the value is YAML and a list's items count from 0.
     pub fn parse(text: &str) -> Result<Self, String> {
         let (path, typed) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;

@@ -25,6 +25,7 @@ mod values;
 mod workloads;
 mod world;
 mod yaml;
+mod yaml_size;
 
 use std::collections::VecDeque;
 use std::path::Path;

@@ -12,6 +12,8 @@ use crate::mobility::Track;
 use crate::mobility::models::{Area, Model, Pattern, Rests, Speeds};
 
 const MOST_WAYPOINTS: usize = 20_000_000;
+/// So that a refusal comes before much memory is used.
+const MOST_WAYPOINTS_A_NODE: usize = 1_000_000;
 
 /// Gives a track to each node that has none.
 pub fn generate(
@@ -65,10 +67,14 @@ pub fn generate(
         seed: context.seed,
         duration: context.end - Time::ZERO,
         node_count: tracks.len(),
-        most_waypoints: MOST_WAYPOINTS / tracks.len(),
+        most_waypoints: (MOST_WAYPOINTS / tracks.len()).min(MOST_WAYPOINTS_A_NODE),
     };
-    let too_many =
-        || at.error(format!("needs over {MOST_WAYPOINTS} waypoints: the nodes turn too often for the duration"));
+    let too_many = || {
+        at.error(format!(
+            "needs over {} waypoints a node: the nodes turn too often for the duration",
+            model.most_waypoints
+        ))
+    };
     for (index, track) in tracks.iter_mut().enumerate().filter(|(_, track)| track.is_none()) {
         *track = Some(model.track(index).ok_or_else(too_many)?);
     }

@@ -75,7 +75,8 @@ fn a_fault_in_an_override_is_blamed_on_the_override() {
 
 #[test]
 fn a_file_as_people_type_it_is_the_same_scenario() {
-    let resolved = |text: &str| format!("{:?}", Scenario { resolved: String::new(), ..parse(text, &[]).unwrap() });
+    let resolved =
+        |text: &str| format!("{:?}", super::Scenario { resolved: String::new(), ..parse(text, &[]).unwrap() });
     let clean =
         "duration: 9s\nnodes: [A, b]\nlinks:\n  - between: [A, b]\n    rate: 2Mbit/s\nradio:\n  data_rate: 1Mbit/s";
     for typed in [
@@ -132,4 +133,60 @@ fn a_rate_counts_payload_and_the_default_stop_leaves_a_margin() {
 fn an_event_after_the_end_is_warned_of() {
     let scenario = parse(&format!("{PAIR}events: [{{at: 11s, node: a, state: down}}]"), &[]).unwrap();
     assert!(matches!(&scenario.warnings[..], [warning] if warning.starts_with("t.yaml:3: ")));
+}
+
+#[test]
+fn a_number_that_makes_no_sense_is_refused() {
+    // `@` stands for the number. With each are a good value, and whether zero and a negative one make sense.
+    for (lines, good, [takes_zero, takes_negative]) in [
+        ("duration: @s", "5", [false; 2]),
+        ("nodes: @", "3", [false; 2]),
+        ("seed: @", "3", [true, false]),
+        ("layout: {type: line, spacing: @}", "9", [false; 2]),
+        ("layout: {type: random, area: [@, 9]}", "9", [false; 2]),
+        ("nodes: {a: {position: [@, 0]}}", "9", [true; 2]),
+        ("mobility: {model: random-waypoint, area: [9, @], max_speed: 1}", "9", [false; 2]),
+        ("mobility: {model: random-waypoint, area: [9, 9], max_speed: @}", "1", [true, false]),
+        ("mobility: {model: random-waypoint, area: [9, 9], max_speed: 1, pause: @s}", "1", [true, false]),
+        ("radio: {profile: disk-160m, tx_power: @dBm}", "9", [true; 2]),
+        ("radio: {profile: disk-160m, tx_power: @mW}", "9", [false; 2]),
+        ("radio: {profile: disk-160m, range: @m}", "9", [false; 2]),
+        ("radio: {profile: disk-160m, data_rate: @Mbit/s}", "2", [false; 2]),
+        ("radio: {queue: {packets: @}}", "9", [false; 2]),
+        ("radio: {queue: {max_delay: @s}}", "9", [false; 2]),
+        ("routing: {protocol: aodv, hello_interval: @s}", "1", [false; 2]),
+        ("routing: {protocol: aodv, net_diameter: @}", "9", [false; 2]),
+        ("links: [{between: [node1, node2], delay: @ms}]", "9", [true, false]),
+        ("links: [{between: [node1, node2], loss: '@%'}]", "9", [true, false]),
+        ("links: [{between: [node1, node2], rate: @kbit/s}]", "9", [false; 2]),
+        ("events: [{at: @s, node: node1, state: down}]", "1", [true, false]),
+        ("workloads: [{type: ping, from: node1, to: node2, interval: @s}]", "1", [false; 2]),
+        ("workloads: [{type: ping, from: node1, to: node2, count: @}]", "1", [false; 2]),
+        ("workloads: [{type: ping, from: node1, to: node2, size: @}]", "64", [false; 2]),
+        ("workloads: [{type: ping, from: node1, to: node2, start: @s}]", "1", [true, false]),
+        ("workloads: [{type: ping, from: node1, to: node2, stop: @s}]", "5", [false; 2]),
+        ("workloads: [{type: cbr, flows: @, rate: 1kbit/s}]", "1", [false; 2]),
+        ("workloads: [{type: cbr, flows: 1, rate: @kbit/s}]", "1", [false; 2]),
+        ("workloads: [{type: exec, node: node1, command: [sh], timeout: @s}]", "1", [false; 2]),
+        ("expect: [delay.mean < @ms]", "1", [true, false]),
+        ("expect: ['delivery > @%']", "1", [true, false]),
+        ("expect: [received > @]", "1", [true, false]),
+    ] {
+        let key = lines.split(':').next().unwrap();
+        let is_placed = ["layout", "mobility"].contains(&key) || lines.contains("position");
+        let others =
+            ["duration: 9s\n", "nodes: 2\n", if is_placed { "" } else { "layout: {type: line, spacing: 9}\n" }];
+        let others: String = others.into_iter().filter(|line| !line.starts_with(key)).collect();
+        let nonsense = ["nan", ".nan", "inf", ".inf", "-.inf", "1e999"].map(|number| (number, false));
+        for (number, is_taken) in [(good, true), ("0", takes_zero), ("-1", takes_negative)].into_iter().chain(nonsense)
+        {
+            let text = others.clone() + &lines.replace('@', number);
+            let error = parse(&text, &[]).err().map(|error| error.0);
+            assert_eq!(error.is_none(), is_taken, "{text}\n{error:?}");
+            assert!(
+                error.is_none_or(|error| error.starts_with(&format!("t.yaml:{}: ", text.lines().count()))),
+                "{text}"
+            );
+        }
+    }
 }

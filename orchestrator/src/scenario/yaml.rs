@@ -6,6 +6,7 @@ use std::fmt;
 use serde::de::{self, Deserialize, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_yaml::{Mapping, Value};
 
+use super::yaml_size;
 use crate::input::LineNote;
 
 /// The keys of these maps are the user's own names, and keep their spelling.
@@ -57,6 +58,7 @@ pub fn parse_under(key: &str, text: &str) -> Result<Value, LineNote> {
     let invalid = |error: serde_yaml::Error| {
         LineNote::new(error.location().map_or(1, |location| location.line()), format!("not valid YAML: {error}"))
     };
+    yaml_size::check(text)?;
     let mut value: Value = serde_yaml::from_str(text).map_err(invalid)?;
     value.apply_merge().map_err(invalid)?;
     tidy_keys(&mut value, MAPS_OF_NAMES.contains(&key), &mut Vec::new())

@@ -7,9 +7,9 @@ use node_agent::hosting::{RadioStatus, Readings, Router};
 use node_agent::{Dbm, Time};
 use rustc_hash::FxHashMap;
 
+use super::last_frames::LastFrames;
 use crate::node::NodeId;
 use crate::radio::{Medium, World};
-use crate::units::Milliwatts;
 
 pub struct Host {
     pub router: Option<Router>,
@@ -24,7 +24,6 @@ pub struct Counters {
     sent_to: FxHashMap<Ipv4Addr, Time>,
     received_from: FxHashMap<Ipv4Addr, Time>,
     last_data: Option<Time>,
-    last_frames: FxHashMap<Ipv4Addr, (Time, Milliwatts)>,
 }
 
 impl Counters {
@@ -37,10 +36,6 @@ impl Counters {
         self.received_from.insert(source, now);
         self.last_data = Some(now);
     }
-
-    pub fn frame_heard(&mut self, now: Time, from: NodeId, signal: Milliwatts) {
-        self.last_frames.insert(from.address(), (now, signal));
-    }
 }
 
 pub struct HostReadings<'a, 'w> {
@@ -48,6 +43,7 @@ pub struct HostReadings<'a, 'w> {
     pub node: NodeId,
     pub world: &'w World,
     pub counters: &'a Counters,
+    pub last_frames: &'a LastFrames,
     pub medium: &'a mut Medium<'w>,
 }
 
@@ -65,7 +61,8 @@ impl Readings for HostReadings<'_, '_> {
     }
 
     fn last_frame(&mut self, neighbour: Ipv4Addr) -> Option<(Time, Dbm)> {
-        self.counters.last_frames.get(&neighbour).map(|(at, signal)| (*at, signal.dbm()))
+        let from = NodeId::with_address(neighbour, self.world.node_count())?;
+        self.last_frames.get(from, self.node).map(|(at, signal)| (at, signal.dbm()))
     }
 
     /// A message is handled the instant that it arrives, so it is the last frame.

@@ -1,6 +1,7 @@
 //! The virtual clock: the same protocols, bytes and medium, driven by one queue of events with no kernel.
 
 mod host;
+mod last_frames;
 mod network;
 #[cfg(test)]
 mod tests;

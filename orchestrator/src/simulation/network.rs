@@ -10,6 +10,7 @@ use node_agent::hosting::{Action, Input, PacketFate, carry_port};
 use node_agent::{Packet, Time};
 
 use super::host::{Counters, Host, HostReadings};
+use super::last_frames::LastFrames;
 use crate::node::{NodeId, SUBNET, mac_of};
 use crate::radio::{Frame, IdealRoutes, Medium, Outcome};
 use crate::recording::Recorder;
@@ -20,6 +21,7 @@ use crate::workload::{Due, Schedule, Traffic};
 pub struct Network<'a> {
     scenario: &'a Scenario,
     hosts: Vec<Host>,
+    last_frames: LastFrames,
     medium: Medium<'a>,
     schedule: Schedule<'a>,
     ideal: IdealRoutes<'a>,
@@ -40,6 +42,7 @@ impl<'a> Network<'a> {
         let mut network = Self {
             scenario,
             hosts: scenario.node_ids().map(host).collect(),
+            last_frames: LastFrames::new(scenario.nodes.len()),
             medium: Medium::new(&scenario.world),
             schedule: Schedule::new(&scenario.flows),
             ideal: scenario.ideal_routes(),
@@ -111,6 +114,7 @@ impl<'a> Network<'a> {
                 node,
                 world: &self.scenario.world,
                 counters: &host.counters,
+                last_frames: &self.last_frames,
                 medium: &mut self.medium,
             },
             &mut actions,
@@ -202,7 +206,7 @@ impl<'a> Network<'a> {
         self.recorder.outcome(outcome);
         match *outcome {
             Outcome::Delivered { at, from, to, ref frame, signal } => {
-                self.hosts[to.index()].counters.frame_heard(at, from, signal);
+                self.last_frames.note(from, to, (at, signal));
                 self.receive(at, to, frame.payload());
             }
             Outcome::Unacknowledged { at, node, ref frame } => {

@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::process::Child;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
+use node_agent::Random;
 
 use crate::harness::{Ended, Lab, chain, wait_until};
 
@@ -94,6 +95,40 @@ fn nothing_is_left_however_a_run_ends() {
         assert_eq!(run.end().code, code);
         assert_eq!(host_state(), before);
     }
+}
+
+#[test]
+fn nothing_is_left_after_kill_9_at_any_moment() {
+    let lab = Lab::new(&format!(
+        "{}duration: 100ms
+        workloads:
+          - {{type: ping, from: node1, to: node3, interval: 5ms, start: 0s, stop: 90ms}}
+          - {{type: exec, node: node2, command: [sh, -c, '(sleep 100 &); sleep 100'], start: 0s, exit_code: running}}",
+        chain(12)
+    ));
+    let (before, began) = (host_state(), Instant::now());
+    let timing = lab.pass("real", &[]);
+    let [setup, teardown] = ["timing.setup_s", "timing.teardown_s"].map(|field| timing.number(field));
+    // Set-up, the run, the teardown and the writing of results each get a quarter of the kills.
+    let phases = [0.0, setup, setup + 0.1, setup + 0.1 + teardown, began.elapsed().as_secs_f64()];
+    let (mut run, mut random, mut killed) = (Running { lab, child: None }, Random::new(1, "kills", 0), 0);
+    for round in 0..1000 {
+        let [from, until] = [0, 1].map(|end| Duration::from_secs_f64(phases[round % 4 + end]));
+        run.child = Some(run.lab.up_command("real", &[]).env(MARK, run.lab.path("")).spawn().unwrap());
+        std::thread::sleep(from + random.duration_up_to(until.saturating_sub(from)));
+        run.signal(Signal::SIGKILL);
+        killed += usize::from(run.end().code.is_none());
+        assert_eq!(host_state(), before);
+        if killed == 100 {
+            break;
+        }
+    }
+    assert_eq!(killed, 100);
+    // The next run clears what a killed one was writing.
+    run.lab.pass("real", &[]);
+    let names = |folder: &str| run.lab.path(folder).read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    assert_eq!(Vec::from_iter(names("out").filter(|name| name.as_encoded_bytes()[0] == b'.')), [".testbed"]);
+    assert_eq!(names("").count(), 2);
 }
 
 #[test]

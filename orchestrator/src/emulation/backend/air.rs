@@ -17,13 +17,17 @@ impl Antennas<'_> for Ports {
     }
 
     fn receive(&mut self) -> io::Result<Option<Arrival>> {
-        self.receive()
+        Ok(self.receive())
     }
 
     fn hand_over(&mut self, outcome: &Outcome, _: &Medium<'_>) {
         if let Outcome::Delivered { to, frame, .. } = outcome {
-            self.deliver(*to, frame.bytes());
+            self.deliver_later(*to, frame.clone());
         }
+    }
+
+    fn flush(&mut self) {
+        self.deliver_all();
     }
 
     fn take_drops(&mut self) -> Result<u64> {

@@ -15,6 +15,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 use node_agent::hosting::RadioStatus;
 use node_agent::{BitRate, Dbm, Time};
 
+use super::BATCH;
 use super::network::Network;
 use super::witness::Witness;
 use crate::node::NodeId;
@@ -51,9 +52,6 @@ pub fn open<'a>(scenario: &Scenario, world: &'a World) -> Result<Box<dyn Links<'
     })
 }
 
-/// How many frames are read before other work gets its turn.
-const BATCH: usize = 64;
-
 fn lacking(module: &str, remedy: &str) -> anyhow::Error {
     anyhow::anyhow!(
         "this backend needs the kernel module {module}, which is missing or not loaded\n  \
@@ -66,4 +64,14 @@ pub fn prepare_to_receive(socket: &impl AsFd) -> nix::Result<()> {
     const ROOM: usize = 16 << 20;
     setsockopt(socket, sockopt::RcvBufForce, &ROOM).or_else(|_| setsockopt(socket, sockopt::RcvBuf, &ROOM))?;
     setsockopt(socket, sockopt::ReceiveTimestampns, &true)
+}
+
+/// Reads `bytes` as each backend would read what a node sent.
+#[cfg(any(fuzzing, test))]
+pub fn look_into_frame(bytes: &[u8]) {
+    for frame in [crate::radio::Frame::parse(bytes), hwsim::frames::to_ethernet(bytes)].into_iter().flatten() {
+        let again = hwsim::frames::to_ethernet(&hwsim::frames::from_ethernet(&frame));
+        assert_eq!(again.as_ref().map(crate::radio::Frame::bytes), Some(frame.bytes()));
+        ports::Arrival::sent(NodeId::new(0), frame, None, 3);
+    }
 }

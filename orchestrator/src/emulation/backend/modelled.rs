@@ -16,12 +16,17 @@ use crate::emulation::witness::Witness;
 use crate::node::NodeId;
 use crate::radio::{Link, Medium, Outcome, World};
 
+const DELIVERIES_AT_ONCE: usize = 32;
+
 /// How frames get from the nodes to the model and back.
 pub trait Antennas<'w>: AsFd + Send {
     fn attach<'f>(&'f mut self, node: NodeId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
     fn receive(&mut self) -> io::Result<Option<Arrival>>;
     fn hand_over(&mut self, outcome: &Outcome, medium: &Medium<'_>);
     fn take_drops(&mut self) -> Result<u64>;
+
+    /// Completes every `hand_over` so far.
+    fn flush(&mut self) {}
 
     fn settle(&mut self) -> Result<()> {
         Ok(())
@@ -41,27 +46,30 @@ pub struct Modelled<'a, A> {
     medium: Medium<'a>,
     /// How far the medium has run.
     time: Time,
+    /// When each delivery since the last flush was due.
+    unflushed: Vec<Time>,
 }
 
 impl<'a, A: Antennas<'a>> Modelled<'a, A> {
     pub fn new(world: &'a World, antennas: A) -> Self {
-        Self { antennas, next_tending: Time::ZERO, medium: Medium::new(world), time: Time::ZERO }
+        Self { antennas, next_tending: Time::ZERO, medium: Medium::new(world), time: Time::ZERO, unflushed: Vec::new() }
     }
 
     /// A frame enters the medium at the moment when its node sent it, however late it is read.
     fn take_frames(&mut self, now: Time, witness: &mut Witness<'_>) -> Result<()> {
+        let stamps = witness.clock.stamps();
         for _ in 0..BATCH {
             match self.antennas.receive()? {
                 None => break,
                 Some(Arrival::Nothing | Arrival::Delivered { .. }) => {}
                 Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
                 Some(Arrival::Sent { from, frame, stamp }) => {
-                    let sent = witness.clock.time_of(stamp);
+                    let sent = stamps.time_of(stamp);
                     if sent < self.time {
                         witness.punctuality.medium.record(self.time - sent);
                     }
                     self.run_medium(sent, witness);
-                    witness.recorder.frame_sent(self.time, from, &frame);
+                    witness.frame_sent(self.time, from, &frame);
                     self.medium.send(self.time, from, frame);
                     if sent > now {
                         break;
@@ -76,11 +84,20 @@ impl<'a, A: Antennas<'a>> Modelled<'a, A> {
         self.time = self.time.max(until);
         while let Some(outcome) = self.medium.poll(self.time) {
             witness.outcome(&outcome);
-            if let Outcome::Delivered { at, .. } = outcome {
-                witness.punctuality.medium.record(witness.clock.now() - at);
-            }
             self.antennas.hand_over(&outcome, &self.medium);
+            if let Outcome::Delivered { at, .. } = outcome {
+                self.unflushed.push(at);
+            }
+            if self.unflushed.len() >= DELIVERIES_AT_ONCE {
+                self.flush(witness);
+            }
         }
+    }
+
+    fn flush(&mut self, witness: &mut Witness<'_>) {
+        self.antennas.flush();
+        let now = witness.clock.now();
+        self.unflushed.drain(..).for_each(|due| witness.punctuality.medium.record(now - due));
     }
 }
 
@@ -98,6 +115,7 @@ impl<'a, A: Antennas<'a>> Links<'a> for Modelled<'a, A> {
         while let Some(outcome) = self.medium.poll(self.time + Duration::from_secs(3600)) {
             self.antennas.hand_over(&outcome, &self.medium);
         }
+        self.antennas.flush();
         self.antennas.enter(world);
         (self.medium, self.time, self.next_tending) = (Medium::new(world), Time::ZERO, Time::ZERO);
     }
@@ -119,6 +137,7 @@ impl<'a, A: Antennas<'a>> Links<'a> for Modelled<'a, A> {
             self.take_frames(now, witness)?;
         }
         self.run_medium(now, witness);
+        self.flush(witness);
         Ok(())
     }
 

@@ -1,15 +1,12 @@
 //! The hub's ends of the nodes' veths, through one packet socket.
 
-use std::io::{self, IoSliceMut};
 use std::net::Ipv6Addr;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
 use etherparse::{ArpEthIpv4Packet, ArpOperation, PacketBuilder};
-use nix::errno::Errno;
-use nix::sys::socket::{ControlMessageOwned, LinkAddr, MsgFlags, recvmsg};
 use nix::sys::time::TimeSpec;
-use node_agent::hosting::{packet_socket, packet_socket_drops, send_frame};
+use node_agent::hosting::{FrameRing, packet_socket, packet_socket_drops, send_frames};
 
 use super::prepare_to_receive;
 use crate::emulation::network::{AddressQuery, node_at_port, port_of};
@@ -19,8 +16,9 @@ use crate::radio::Frame;
 pub struct Ports {
     socket: OwnedFd,
     node_count: usize,
-    buffer: Vec<u8>,
-    unsent: u64,
+    ring: FrameRing,
+    outbox: Vec<(NodeId, Frame)>,
+    dropped: u64,
 }
 
 pub enum Arrival {
@@ -46,34 +44,24 @@ impl Ports {
         let socket = packet_socket(ANY_PORT, libc::ETH_P_ALL as u16)
             .context("cannot open a packet socket (Linux 4.20 or later)")?;
         prepare_to_receive(&socket)?;
-        Ok(Self { socket, node_count, buffer: vec![0; 65_536], unsent: 0 })
+        let ring = FrameRing::of(&socket).context("cannot give a packet socket its ring")?;
+        Ok(Self { socket, node_count, ring, outbox: Vec::new(), dropped: 0 })
     }
 
     /// `None` when no frame is waiting.
-    pub fn receive(&mut self) -> io::Result<Option<Arrival>> {
-        let (mut parts, mut control) = ([IoSliceMut::new(&mut self.buffer)], [0; 64]);
-        let received =
-            match recvmsg::<LinkAddr>(self.socket.as_raw_fd(), &mut parts, Some(&mut control), MsgFlags::empty()) {
-                Err(Errno::EAGAIN) => return Ok(None),
-                received => received?,
-            };
-        let stamp = received
-            .cmsgs()?
-            .find_map(|item| if let ControlMessageOwned::ScmTimestampns(stamp) = item { Some(stamp) } else { None });
-        let (port, length) = (received.address, received.bytes);
-        let node = port.and_then(|port| node_at_port(port.ifindex() as u32, self.node_count));
-        let (Some(node), Some(frame)) = (node, Frame::parse(&self.buffer[..length])) else {
-            return Ok(Some(Arrival::Nothing));
-        };
-        Ok(Some(if port.is_some_and(|port| port.pkttype() == libc::PACKET_OUTGOING) {
-            Arrival::Delivered { to: node, frame, stamp }
-        } else {
-            let arrival = Arrival::sent(node, frame, stamp, self.node_count);
-            if let Arrival::AddressWanted(AddressQuery { by, of, is_ipv6: false }) = arrival {
-                self.answer_arp(by, of);
-            }
-            arrival
-        }))
+    pub fn receive(&mut self) -> Option<Arrival> {
+        let got = self.ring.receive()?;
+        self.dropped += u64::from(got.bytes.is_none());
+        let (node, stamp) = (node_at_port(got.interface, self.node_count), Some(got.stamp.into()));
+        let (Some(node), Some(frame)) = (node, got.bytes.and_then(Frame::parse)) else { return Some(Arrival::Nothing) };
+        if got.is_outgoing {
+            return Some(Arrival::Delivered { to: node, frame, stamp });
+        }
+        let arrival = Arrival::sent(node, frame, stamp, self.node_count);
+        if let Arrival::AddressWanted(AddressQuery { by, of, is_ipv6: false }) = arrival {
+            self.answer_arp(by, of);
+        }
+        Some(arrival)
     }
 
     fn answer_arp(&mut self, asker: NodeId, wanted: NodeId) {
@@ -86,17 +74,23 @@ impl Ports {
         };
         let mut bytes = Vec::new();
         if PacketBuilder::ethernet2(wanted.mac(), asker.mac()).arp(reply.to_arp_packet()).write(&mut bytes).is_ok() {
-            self.deliver(asker, &bytes);
+            self.dropped += send_frames(&self.socket, [(port_of(asker), &bytes[..])].into_iter()) as u64;
         }
     }
 
-    /// The node's kernel has handled the frame, and perhaps relayed it, by the time that this returns.
-    pub fn deliver(&mut self, to: NodeId, frame: &[u8]) {
-        self.unsent += u64::from(send_frame(&self.socket, port_of(to), frame).is_err());
+    pub fn deliver_later(&mut self, to: NodeId, frame: Frame) {
+        self.outbox.push((to, frame));
+    }
+
+    /// The nodes' kernels have handled the frames, and perhaps relayed them, by the time that this returns.
+    pub fn deliver_all(&mut self) {
+        self.dropped +=
+            send_frames(&self.socket, self.outbox.iter().map(|(to, frame)| (port_of(*to), frame.bytes()))) as u64;
+        self.outbox.clear();
     }
 
     pub fn take_drops(&mut self) -> Result<u64> {
-        Ok(std::mem::take(&mut self.unsent) + u64::from(packet_socket_drops(&self.socket)?))
+        Ok(std::mem::take(&mut self.dropped) + u64::from(packet_socket_drops(&self.socket)?))
     }
 }
 

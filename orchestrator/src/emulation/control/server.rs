@@ -13,8 +13,8 @@ use tokio::net::{UnixListener, UnixStream};
 use tokio::time::timeout;
 
 use super::{Answer, LinkRequest, Listing, Request, Status};
+use crate::emulation::bell::Bell;
 use crate::emulation::clock::RunClock;
-use crate::emulation::engine::Bell;
 use crate::emulation::supervisor::Supervisor;
 use crate::input::InputError;
 use crate::node::NodeId;

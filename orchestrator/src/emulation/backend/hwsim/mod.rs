@@ -1,7 +1,7 @@
 //! `hwsim`: a mac80211 radio in each node, with the testbed registered as their medium.
 
 mod driver;
-mod frames;
+pub(super) mod frames;
 mod radios;
 mod stations;
 

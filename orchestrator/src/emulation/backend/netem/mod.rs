@@ -78,7 +78,7 @@ impl<'a> Netem<'a> {
     }
 
     fn on_sent(&mut self, at: Time, from: NodeId, frame: Frame, witness: &mut Witness<'_>) {
-        witness.recorder.frame_sent(at, from, &frame);
+        witness.frame_sent(at, from, &frame);
         let addressee = frame.unicast_receiver().map(|mac| NodeId::with_mac(mac, self.world.node_count()));
         let (mut is_taken, mut air_time) = (false, Duration::ZERO);
         for link in self.shaper.links_from(from) {
@@ -113,21 +113,20 @@ impl<'a> Netem<'a> {
     }
 
     /// True once nothing is left to read.
-    fn take_frames(&mut self, witness: &mut Witness<'_>) -> Result<bool> {
+    fn take_frames(&mut self, witness: &mut Witness<'_>) -> bool {
+        let stamps = witness.clock.stamps();
         for _ in 0..BATCH {
-            match self.ports.receive()? {
-                None => return Ok(true),
+            match self.ports.receive() {
+                None => return true,
                 Some(Arrival::Nothing) => {}
                 Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
-                Some(Arrival::Sent { from, frame, stamp }) => {
-                    self.on_sent(witness.clock.time_of(stamp), from, frame, witness)
-                }
+                Some(Arrival::Sent { from, frame, stamp }) => self.on_sent(stamps.time_of(stamp), from, frame, witness),
                 Some(Arrival::Delivered { to, frame, stamp }) => {
-                    self.on_delivered(witness.clock.time_of(stamp), to, frame, witness)
+                    self.on_delivered(stamps.time_of(stamp), to, frame, witness)
                 }
             }
         }
-        Ok(false)
+        false
     }
 }
 
@@ -150,7 +149,7 @@ impl<'a> Links<'a> for Netem<'a> {
 
     fn settle(&mut self) -> Result<()> {
         // What the kernels sent so far met no links.
-        while self.ports.receive()?.is_some() {}
+        while self.ports.receive().is_some() {}
         self.update_links(|| Time::ZERO)
     }
 
@@ -175,7 +174,7 @@ impl<'a> Links<'a> for Netem<'a> {
         let (due, mut has_read_all) = (self.shaper.next_update(), !is_readable);
         // Frames are judged by the links that they met, so they are read before those change.
         for _ in 0..if due <= now { ROUNDS_TO_CATCH_UP } else { 1 } {
-            has_read_all = has_read_all || self.take_frames(witness)?;
+            has_read_all = has_read_all || self.take_frames(witness);
         }
         if due <= now {
             self.update_links(|| {

@@ -1,0 +1,70 @@
+//! A packet socket's frames, read from memory that the kernel fills (PACKET_MMAP, version 2).
+//!
+//! It takes no system call a frame, and its room does not depend on `net.core.rmem_max`, which only root can pass.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
+
+use super::sys::{SharedWords, map_receive_ring};
+
+/// Room for the kernel's header and a frame of a little over the usual MTU.
+const SLOT_BYTES: usize = 2048;
+const SLOTS: usize = 8192;
+const WORD: usize = size_of::<u64>();
+
+/// The ring of one socket, which is readable while a frame waits here.
+pub struct FrameRing {
+    slots: SharedWords,
+    next: usize,
+    copy: [u8; SLOT_BYTES],
+}
+
+/// A frame, with what the kernel noted about it.
+pub struct RingFrame<'a> {
+    /// `None` if it was too long for its slot.
+    pub bytes: Option<&'a [u8]>,
+    /// The index of the interface.
+    pub interface: u32,
+    /// It was leaving by that interface.
+    pub is_outgoing: bool,
+    /// On the wall clock.
+    pub stamp: Duration,
+}
+
+impl FrameRing {
+    /// From now on the socket's frames come here.
+    pub fn of(socket: impl AsFd) -> io::Result<Self> {
+        Ok(Self { slots: map_receive_ring(socket, SLOT_BYTES, SLOTS)?, next: 0, copy: [0; SLOT_BYTES] })
+    }
+
+    /// The oldest frame, if one is waiting.
+    pub fn receive(&mut self) -> Option<RingFrame<'_>> {
+        // Places in `tpacket2_hdr`, and in the `sockaddr_ll` after it.
+        let (status, length, kept, start, seconds, nanos, interface, kind) = (0, 4, 8, 12, 16, 20, 36, 42);
+        let slot = &self.slots.words()[self.next * SLOT_BYTES / WORD..][..SLOT_BYTES / WORD];
+        if word_at(&slot[0].load(Acquire).to_ne_bytes(), status) & libc::TP_STATUS_USER == 0 {
+            return None;
+        }
+        let header = [slot[0].load(Relaxed).to_ne_bytes(), slot[1].load(Relaxed).to_ne_bytes()];
+        let header = header.as_flattened();
+        let start = usize::from(u16::from_ne_bytes([header[start], header[start + 1]]));
+        let end = (start + word_at(header, kept) as usize).min(SLOT_BYTES);
+        for (place, word) in self.copy.chunks_exact_mut(WORD).zip(slot).take(end.div_ceil(WORD)) {
+            place.copy_from_slice(&word.load(Relaxed).to_ne_bytes());
+        }
+        slot[0].store(libc::TP_STATUS_KERNEL.into(), Release);
+        self.next = (self.next + 1) % SLOTS;
+        Some(RingFrame {
+            bytes: self.copy.get(start..end).filter(|bytes| bytes.len() == word_at(header, length) as usize),
+            interface: word_at(&self.copy, interface),
+            is_outgoing: self.copy[kind] == libc::PACKET_OUTGOING,
+            stamp: Duration::new(word_at(&self.copy, seconds).into(), word_at(&self.copy, nanos)),
+        })
+    }
+}
+
+fn word_at(bytes: &[u8], offset: usize) -> u32 {
+    u32::from_ne_bytes(std::array::from_fn(|index| bytes[offset + index]))
+}

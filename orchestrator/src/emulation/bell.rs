@@ -1,0 +1,53 @@
+//! How one thread wakes or stops another that keeps time.
+
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::Result;
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+
+pub struct Bell {
+    wakes: EventFd,
+    is_stopping: AtomicBool,
+}
+
+impl Bell {
+    pub fn new() -> Result<Self> {
+        Ok(Self {
+            wakes: EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?,
+            is_stopping: AtomicBool::new(false),
+        })
+    }
+
+    /// The user has changed the world.
+    pub fn ring(&self) {
+        let _ = self.wakes.write(1);
+    }
+
+    pub fn stop(&self) {
+        self.is_stopping.store(true, Ordering::Release);
+        self.ring();
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Acquire)
+    }
+
+    /// Which of the sources can be read, and whether the bell has rung.
+    pub fn wait<const N: usize>(&self, sources: [BorrowedFd<'_>; N], timeout: Duration) -> Result<([bool; N], bool)> {
+        // The kernel lets a long sleep overrun by a thousandth.
+        const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+        let all = sources.into_iter().chain([self.wakes.as_fd()]);
+        let mut all = Vec::from_iter(all.map(|fd| PollFd::new(fd, PollFlags::POLLIN)));
+        match ppoll(&mut all, Some(timeout.min(LONGEST_SLEEP).into()), None) {
+            Ok(_) | Err(Errno::EINTR) => {
+                let is_ready = |index: usize| all[index].any().unwrap_or(false);
+                Ok((std::array::from_fn(is_ready), is_ready(N) && self.wakes.read().is_ok()))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+}
