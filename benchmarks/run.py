@@ -1,0 +1,184 @@
+#!/usr/bin/env python3
+"""Measures testbed beside Mininet and ns-3, and puts the figures in docs/performance.md.
+
+With names of cases, it runs only those and changes no file. It exits with 1 if a figure misses its target.
+"""
+import csv
+import json
+import math
+import operator
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any, Callable, Iterator, Optional
+
+from measure import Usage, agents_of, pss_mb, run
+
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent / 'reports'))
+from runs import ROOT, TESTBED, replace_table
+
+SCRATCH = tempfile.TemporaryDirectory()
+WORK = Path(SCRATCH.name)
+QMRS_80 = ROOT / 'topologies/qmrs-80.yaml'
+NS3_LIBRARIES = 'aodv olsr internet-apps internet traffic-control wifi mobility propagation network core'
+# The kernel takes namespaces apart in the background, which would slow the next run.
+REST_S = 2
+
+
+@dataclass(frozen=True)
+class Figure:
+    work: str
+    measured: str
+    target: str
+    holds: bool
+
+
+Figures = Iterator[Figure]
+
+
+def up(scenario: Path, *flags: object, watch: Optional[Callable[[int], None]] = None) -> Usage:
+    return run([TESTBED, 'up', scenario, '--json', '--set', 'expect=[]', '--out', WORK / 'out', *flags], watch)
+
+
+def at_same_density(nodes: int) -> list[str]:
+    """qmrs-80's flags for more nodes."""
+    scale = math.sqrt(nodes / 80)
+    return ['--set', f'nodes={nodes}', '--set', f'mobility.area=[{1500 * scale:.0f}, {600 * scale:.0f}]']
+
+
+def written(scenario: dict[str, Any]) -> Path:
+    path = WORK / 'topology.yaml'
+    path.write_text(json.dumps(scenario))
+    return path
+
+
+def ratio(work: str, ours_s: float, peer: str, theirs_s: float, least: int) -> Figure:
+    measured = f'{ours_s:.2f} s; {peer} {theirs_s:.2f} s: {theirs_s / ours_s:.1f} times faster'
+    return Figure(work, measured, f'{least} times', theirs_s / ours_s >= least)
+
+
+def lateness(fidelity: dict[str, Any]) -> str:
+    return f'lateness p99 {fidelity["lateness_us"]["p99"] / 1000:.2f} ms, ' + ('sound' if fidelity['ok'] else 'unsound')
+
+
+def start_and_end() -> Figures:
+    mininet = ['unshare', '--net', '--mount', 'sh', '-c', 'mount -t sysfs sys /sys && exec "$0" 80', HERE / 'peers/mininet_up.py']
+    rounds = []
+    for _ in range(7):
+        time.sleep(REST_S)
+        timing = up(QMRS_80, '--duration', '1s', '--set', 'workloads=[]').results['timing']
+        time.sleep(REST_S)
+        rounds.append([timing['setup_s'], timing['teardown_s'], *map(float, run(mininet).output.split())])
+    setup_s, teardown_s, their_setup_s, their_teardown_s = map(median, zip(*rounds))
+    yield ratio('80 nodes up, agents ready', setup_s, 'Mininet', their_setup_s, 5)
+    yield ratio('The same, down', teardown_s, 'Mininet', their_teardown_s, 10)
+
+
+def real_80() -> Figures:
+    used = up(QMRS_80)
+    share, fidelity = used.cpu_s / used.wall_s, used.results['fidelity']
+    holds = share <= 0.2 and fidelity['lateness_us']['p99'] <= 1000 and fidelity['ok']
+    yield Figure('qmrs-80, real clock', f'{share:.1%} of one core; {lateness(fidelity)}', '20%; 1 ms', holds)
+
+
+def real_1000() -> Figures:
+    sizes_mb: list[float] = []
+
+    def weigh_agents(pid: int) -> None:
+        time.sleep(50)
+        sizes_mb.extend(map(pss_mb, agents_of(pid)))
+
+    flags = [*at_same_density(1000), '--duration', '60s']
+    weighed = up(QMRS_80, *flags, watch=weigh_agents)
+    if len(sizes_mb) != 1000:
+        raise SystemExit(f'found {len(sizes_mb)} agents of 1000')
+    setups_s, moving = [weighed.results['timing']['setup_s']], []
+    # Reading a process's memory map can hold it up, so fidelity has runs of its own.
+    for routing in ('aodv', 'aodv-ns3'):
+        time.sleep(5 * REST_S)
+        used, virtual = (up(QMRS_80, *flags, '--routing', routing, '--clock', clock) for clock in ('real', 'virtual'))
+        setups_s.append(used.results['timing']['setup_s'])
+        fidelity, (delivery, virtual_delivery) = used.results['fidelity'], (each.results['summary']['delivery'] for each in (used, virtual))
+        measured = (f'{used.cpu_s / used.wall_s:.0%} of one core; {lateness(fidelity)}; latest agent {fidelity["agent_lateness_max_us"] / 1000:.0f} ms. '
+                    f'Delivery {delivery:.0%}, on the virtual clock {virtual_delivery:.0%}')
+        moving.append(Figure(f'1,000 moving nodes, real clock, `{routing}`', measured, 'sound', fidelity['ok']))
+    measured = f'{median(setups_s):.1f} s; an agent has {median(sizes_mb):.2f} MB (PSS), the largest {max(sizes_mb):.2f} MB'
+    yield Figure('1,000 nodes up, agents ready', measured, '6 s; 2 MB', median(setups_s) <= 6 and max(sizes_mb) <= 2)
+    yield from moving
+
+
+def small_frames() -> Figures:
+    def attempt(rate: int) -> bool:
+        flow = {'type': 'cbr', 'from': 'node1', 'to': 'node2', 'size': 64, 'rate': f'{rate * 64 * 8}bit/s', 'start': '0.5s', 'stop': '3.5s'}
+        scenario = {'duration': '4s', 'nodes': 2, 'routing': 'none', 'links': [{'between': ['node1', 'node2']}], 'workloads': [flow]}
+        results = up(written(scenario)).results
+        return results['fidelity']['ok'] and results['summary']['received'] == results['summary']['sent']
+
+    carried = next((rate for rate in range(300_000, 0, -25_000) if sum(attempt(rate) for _ in range(3)) >= 2), 0)
+    yield Figure('Small frames through `air`', f'{carried:,} a second, sound and none lost', '200,000', carried >= 200_000)
+
+
+def virtual_80() -> Figures:
+    peer, trace, flows = WORK / 'manet', WORK / 'movement.ns2', WORK / 'flows.csv'
+    libraries = [f'-lns3-{name}' for name in NS3_LIBRARIES.split()]
+    subprocess.run(['c++', '-O2', '-std=c++17', HERE / 'peers/manet.cc', '-o', peer, *libraries], check=True)
+    flags = ['--set', 'radio=disk-160m']
+    run([TESTBED, 'trace', QMRS_80, '--export', trace])
+    ours = [up(QMRS_80, '--clock', 'virtual', *flags, '--set', 'workloads.flows.stop=195s') for _ in range(7)]
+    starts: dict[tuple[int, ...], str] = {}
+    with (WORK / 'out/packets.csv').open() as packets:
+        for packet in csv.DictReader(packets):
+            starts.setdefault(tuple(int(packet[end].removeprefix('node')) - 1 for end in ('from', 'to')), packet['sent_s'])
+    flows.write_text(''.join(f'{source},{destination},{start}\n' for (source, destination), start in starts.items()))
+    theirs = run([peer, f'--trace={trace}', f'--flows={flows}', '--staticArp'])
+    offered, delivered = map(int, theirs.output.split(',')[:2])
+    summary, peak_mb = ours[0].results['summary'], max(used.peak_mb for used in ours)
+    if offered != summary['sent']:
+        raise SystemExit(f'ns-3 sent {offered} packets and testbed {summary["sent"]}')
+    yield ratio('qmrs-80, virtual clock, CPU time', median(used.cpu_s for used in ours), 'ns-3', theirs.cpu_s, 100)
+    measured = f'{peak_mb:.0f} MB; ns-3 {theirs.peak_mb:.0f} MB. They deliver {summary["delivery"]:.0%} and {delivered / offered:.0%}'
+    yield Figure('The same, memory', measured, 'less', peak_mb < theirs.peak_mb)
+
+
+def virtual_scale() -> Figures:
+    def cost(nodes: int, duration_s: int, repeats: int) -> tuple[float, float]:
+        """Microseconds a frame, and megabytes."""
+        runs = [up(QMRS_80, '--clock', 'virtual', '--duration', f'{duration_s}s', *at_same_density(nodes)) for _ in range(repeats)]
+        summary = runs[0].results['summary']
+        frames = summary['control_packets'] + summary['received'] * summary['hops']
+        return median(used.cpu_s for used in runs) * 1e6 / frames, max(used.peak_mb for used in runs)
+
+    base = cost(80, 200, 7)
+    for work, nodes, duration_s, repeats in [('800 nodes', 800, 200, 3), ('8,000 nodes', 8000, 200, 1), ('80 nodes for 2,000 s', 80, 2000, 3)]:
+        grown = cost(nodes, duration_s, repeats)
+        (time_ratio, memory_ratio), size = map(operator.truediv, grown, base), nodes * duration_s // (80 * 200)
+        measured = f'{grown[0]:.1f} µs a frame, {time_ratio:.2f} times qmrs-80\'s; {grown[1]:.0f} MB, {memory_ratio:.1f} times'
+        yield Figure(f'{work}, virtual clock', measured, f'2 times; {size} times', time_ratio <= 2 and memory_ratio <= size)
+
+
+CASES: dict[str, Callable[[], Figures]] = {
+    case.__name__: case for case in (start_and_end, real_80, real_1000, small_frames, virtual_80, virtual_scale)
+}
+
+
+def main(names: list[str]) -> int:
+    if not set(names) <= set(CASES):
+        raise SystemExit(f'{__doc__}\nThe cases: {", ".join(CASES)}')
+    rows = [['Work', 'Measured', 'Target', 'Holds']]
+    for name in names or CASES:
+        for figure in CASES[name]():
+            rows.append([figure.work, figure.measured, figure.target, 'yes' if figure.holds else '**no**'])
+            print(' | '.join(rows[-1]), flush=True)
+        time.sleep(REST_S)
+    if not names:
+        replace_table(ROOT / 'docs/performance.md', rows, '# Performance')
+    return int(any(row[-1] != 'yes' for row in rows[1:]))
+
+
+if __name__ == '__main__':
+    sys.exit(main(sys.argv[1:]))
