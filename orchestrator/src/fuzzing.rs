@@ -148,8 +148,8 @@ mod tests {
     /// `fuzz/seeds` has a start for each target, and each input that has found a fault.
     #[test]
     fn every_seed_passes_whole_and_damaged() {
-        let targets: [(&str, fn(&[u8])); 6] = [
-            ("messages", messages),
+        let targets = [
+            ("messages", messages as fn(&[u8])),
             ("frames", frames),
             ("traces", traces),
             ("units", units),

@@ -11,7 +11,6 @@ use super::sys::{SharedWords, map_receive_ring};
 
 /// Room for the kernel's header and a frame of a little over the usual MTU.
 const SLOT_BYTES: usize = 2048;
-const SLOTS: usize = 8192;
 const WORD: usize = size_of::<u64>();
 
 /// The ring of one socket, which is readable while a frame waits here.
@@ -34,9 +33,9 @@ pub struct RingFrame<'a> {
 }
 
 impl FrameRing {
-    /// From now on the socket's frames come here.
-    pub fn of(socket: impl AsFd) -> io::Result<Self> {
-        Ok(Self { slots: map_receive_ring(socket, SLOT_BYTES, SLOTS)?, next: 0, copy: [0; SLOT_BYTES] })
+    /// From now on the socket's frames come here. `slots` is a multiple of 32.
+    pub fn of(socket: impl AsFd, slots: usize) -> io::Result<Self> {
+        Ok(Self { slots: map_receive_ring(socket, SLOT_BYTES, slots)?, next: 0, copy: [0; SLOT_BYTES] })
     }
 
     /// The oldest frame, if one is waiting.
@@ -55,7 +54,7 @@ impl FrameRing {
             place.copy_from_slice(&word.load(Relaxed).to_ne_bytes());
         }
         slot[0].store(libc::TP_STATUS_KERNEL.into(), Release);
-        self.next = (self.next + 1) % SLOTS;
+        self.next = (self.next + 1) % (self.slots.words().len() * WORD / SLOT_BYTES);
         Some(RingFrame {
             bytes: self.copy.get(start..end).filter(|bytes| bytes.len() == word_at(header, length) as usize),
             interface: word_at(&self.copy, interface),

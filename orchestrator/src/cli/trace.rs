@@ -56,7 +56,11 @@ impl Trace {
         let fault = |cause: &str| InputError(format!("{}: {cause}", file.display()));
         let is_yaml = file.extension().is_some_and(|kind| kind == "yaml" || kind == "yml");
         let (format, nodes) = if is_yaml || examples::standing_in_for(file).is_some() {
-            ("scenario", movement_of(&self.input.load(Purpose::Run, registry)?))
+            let scenario = self.input.load(Purpose::Run, registry)?;
+            if self.at.is_some_and(|at| at > scenario.duration) {
+                bail!(fault(&format!("its movement ends at {:?}: give a longer --duration", scenario.duration)));
+            }
+            ("scenario", movement_of(&scenario))
         } else if !self.input.overrides().is_empty() {
             bail!(fault("is no scenario, so it has no values to change"));
         } else {
@@ -82,6 +86,12 @@ impl Trace {
             bail!(fault("has links, and no positions"));
         }
         if let Some(target) = &self.plot {
+            if !target
+                .extension()
+                .is_some_and(|kind| kind.eq_ignore_ascii_case("svg") || kind.eq_ignore_ascii_case("png"))
+            {
+                bail!(InputError(format!("--plot {}: the name must end in .svg or .png", target.display())));
+            }
             report::write_tracks(
                 &file.file_name().unwrap_or_default().to_string_lossy(),
                 &paths(&nodes),

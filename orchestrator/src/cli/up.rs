@@ -111,7 +111,12 @@ impl Up {
             }
         };
         let stored = outcome.and_then(|(run, stop)| self.store_and_show(&run, &folder).map(|()| (run.results, stop)));
-        let (results, stop) = stored.inspect_err(|_| folder.abandon())?;
+        let (results, stop) = stored.inspect_err(|_| {
+            folder.abandon();
+            if folder.path().join(store::RESULTS).exists() {
+                warn(&format!("this run stored nothing: what is in {} is an earlier run's", folder.path().display()));
+            }
+        })?;
         let stop = stop.filter(|stop| !matches!(stop, Stop::Down));
         let verdict =
             if results.expectations.iter().all(|verdict| verdict.passed) { PASSED } else { EXPECTATION_FAILED };

@@ -18,13 +18,9 @@ impl RunClock {
     }
 
     /// Makes this thread a punctual one, and waits for time zero.
-    pub fn start_keeping_time(self) -> nix::Result<()> {
-        // The default slack would make every frame 50 µs late.
-        nix::sys::prctl::set_timerslack(1)?;
-        // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
-        wake_promptly(true);
+    pub fn start_keeping_time(self) {
+        be_punctual(true);
         std::thread::sleep(self.until(Time::ZERO));
-        Ok(())
     }
 
     /// How long it is until `time`, even before time zero.
@@ -33,8 +29,23 @@ impl RunClock {
     }
 
     pub fn stamps(self) -> Stamps {
-        Stamps { clock: self, now: self.now(), wall: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() }
+        const MOST_GAP: Duration = Duration::from_micros(20);
+        // A stall between the two readings would shift every stamp.
+        let read = || {
+            let stamps =
+                Stamps { clock: self, now: self.now(), wall: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() };
+            (self.now() - stamps.now <= MOST_GAP, stamps)
+        };
+        (0..3).map(|_| read()).find(|(is_close, _)| *is_close).unwrap_or_else(read).1
     }
+}
+
+/// For the calling thread.
+pub fn be_punctual(in_real_time: bool) {
+    // Or each agent that a broadcast wakes would take the core, and hold up the frame for the next node.
+    wake_promptly(in_real_time);
+    // The default slack, which a change of policy restores, would make every frame 50 µs late.
+    let _ = nix::sys::prctl::set_timerslack(1);
 }
 
 /// Reads the kernel's stamps on one batch of packets. They are by the wall clock, which can be set between batches.

@@ -50,15 +50,20 @@ pub fn run<'a>(
     bell: &Bell,
 ) -> Result<Finished<'a>> {
     let mut senders = Senders::new(witness.scenario, traffic, witness.clock, witness.reporter.clone());
-    let (mut engine, their_bell) = (Engine::new(links, traffic, witness)?, Bell::new()?);
-    std::thread::scope(|scope| {
-        let work = || senders.run(end, &their_bell).inspect_err(|_| bell.stop());
-        let thread = std::thread::Builder::new().name("senders".to_owned()).spawn_scoped(scope, work)?;
-        let _stopper = Stopper(&their_bell);
-        engine.run(end, bell)?;
-        their_bell.stop();
-        thread.join().map_err(|_| anyhow!("the workloads' thread failed"))?
-    })?;
+    let mut engine = Engine::new(links, traffic, witness)?;
+    if senders.need_a_thread() {
+        let their_bell = Bell::new()?;
+        std::thread::scope(|scope| {
+            let work = || senders.run(end, &their_bell).inspect_err(|_| bell.stop());
+            let thread = std::thread::Builder::new().name("senders".to_owned()).spawn_scoped(scope, work)?;
+            let stopper = Stopper(&their_bell);
+            engine.run(end, bell, None)?;
+            drop(stopper);
+            thread.join().map_err(|_| anyhow!("the workloads' thread failed"))?
+        })?;
+    } else {
+        engine.run(end, bell, Some(&mut senders))?;
+    }
     let end = engine.witness.clock.now().min(end);
     engine.finish(end, senders)
 }
@@ -102,11 +107,12 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
         Ok(engine)
     }
 
-    fn run(&mut self, end: Time, bell: &Bell) -> Result<()> {
+    fn run(&mut self, end: Time, bell: &Bell, mut senders: Option<&mut Senders<'_>>) -> Result<()> {
         let (clock, mut pace) = (self.witness.clock, Pace::default());
-        clock.start_keeping_time()?;
+        clock.start_keeping_time();
         loop {
-            let timeout = clock.until(self.next_due().min(end));
+            let next_packet = senders.as_deref().map_or(Time::NEVER, Senders::next_due);
+            let timeout = clock.until(self.next_due().min(next_packet).min(end));
             let ([has_frames, has_mail], has_rung) =
                 bell.wait([self.links.as_fd(), self.inboxes.0.as_fd()], timeout)?;
             let now = clock.now();
@@ -118,10 +124,11 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
                 self.witness.ideal.renew(now);
             }
             self.follow_scenario(now);
-            self.witness.hear_senders();
             self.links.advance(now, has_frames, &mut self.witness)?;
-            let heard = if has_mail || self.witness.frames_sent > 0 { self.read_inboxes()? } else { 0 };
-            pace.rest(clock, now, std::mem::take(&mut self.witness.frames_sent).max(heard));
+            let sent = senders.as_mut().map_or(0, |senders| senders.send_due(now));
+            self.witness.hear_senders();
+            let heard = if has_mail || self.witness.frames_read > 0 { self.read_inboxes()? } else { 0 };
+            pace.rest(clock, now, std::mem::take(&mut self.witness.frames_read).max(heard).max(sent));
         }
     }
 
@@ -160,7 +167,6 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
                 Ok(0) | Err(Errno::EINTR) => break,
                 count => count?,
             };
-            self.witness.hear_senders();
             for key in ready[..count].iter().map(|event| event.data() as usize) {
                 read += match key.checked_sub(self.witness.agents.len()) {
                     None => self.hear_agent(NodeId::new(key)).map(|()| 1)?,

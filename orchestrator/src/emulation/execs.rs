@@ -101,6 +101,7 @@ impl<'a> Execs<'a> {
             name: exec.name.clone(),
             node: self.scenario.node(exec.node).name.clone(),
             exit_code: if let State::Over(code) = state { code } else { None },
+            timed_out: state == State::Over(None) && exec.deadline < self.scenario.end(),
             output: output_of(exec),
         };
         self.all().filter(|(_, state)| ![State::Waiting, State::Skipped].contains(state)).map(result).collect()

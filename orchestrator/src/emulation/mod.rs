@@ -1,6 +1,6 @@
 //! The real clock: a network namespace and an agent process for each node, real sockets, and a backend for the links.
 //!
-//! Two threads do all that must be on time: the engine has the frames and the record, and another sends the workloads.
+//! One thread, the engine, does all that must be on time: frames, the agents' reports, and all but the fastest workloads.
 //! The main thread does all that may block: netlink, processes and the terminal.
 
 mod allowance;

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use node_agent::Time;
-use node_agent::hosting::wake_promptly;
 
-use super::clock::RunClock;
+use super::clock::{RunClock, be_punctual};
 
 const WINDOW: Duration = Duration::from_millis(5);
-/// 20,000 a second.
-const BUSY_PACKETS: usize = 100;
+/// Packets a second.
+pub const BUSY_RATE: usize = 20_000;
+const BUSY_PACKETS: usize = BUSY_RATE * WINDOW.as_millis() as usize / 1000;
 const BUSY_ROUND: Duration = Duration::from_micros(250);
 
 #[derive(Default)]
@@ -39,7 +39,7 @@ impl Pace {
         if now - self.load_start >= LOAD_WINDOW {
             let is_saturated = std::mem::take(&mut self.worked).div_duration_f64(now - self.load_start) > MOST_LOAD;
             if std::mem::replace(&mut self.is_saturated, is_saturated) != is_saturated {
-                wake_promptly(!is_saturated);
+                be_punctual(!is_saturated);
             }
             self.load_start = now;
         }

@@ -1,4 +1,4 @@
-//! The thread that sends the workloads' packets.
+//! Sends the workloads' packets: on the engine's thread, or at a high rate on one of its own.
 
 use std::sync::mpsc::Sender;
 
@@ -9,8 +9,8 @@ use node_agent::Time;
 use super::BATCH;
 use super::bell::Bell;
 use super::clock::RunClock;
-use super::pace::Pace;
-use super::traffic::TrafficSockets;
+use super::pace::{BUSY_RATE, Pace};
+use super::traffic::{TrafficSockets, longest_train};
 use crate::node::NodeId;
 use crate::results::{DropCause, Histogram};
 use crate::scenario::{Backend, Scenario};
@@ -31,17 +31,37 @@ pub struct Senders<'a> {
     schedule: Schedule<'a>,
     next_id: u32,
     lateness: Histogram,
+    sends_trains: bool,
 }
 
 impl<'a> Senders<'a> {
     pub fn new(scenario: &'a Scenario, sockets: &'a TrafficSockets, clock: RunClock, reports: Sender<Report>) -> Self {
         let schedule = Schedule::new(&scenario.flows);
-        Self { scenario, sockets, clock, reports, schedule, next_id: 0, lateness: Histogram::default() }
+        Self {
+            scenario,
+            sockets,
+            clock,
+            reports,
+            schedule,
+            next_id: 0,
+            lateness: Histogram::default(),
+            sends_trains: false,
+        }
     }
 
-    /// Runs until `end`, or until told to stop.
+    /// Only on `air`, where the engine judges each frame by when it was sent. A kernel's queue would race with
+    /// changes to its link, and take a train for one packet.
+    pub fn need_a_thread(&self) -> bool {
+        let rate: f64 = self.scenario.flows.iter().map(|flow| 1e9 / flow.interval_nanos).sum();
+        rate > BUSY_RATE as f64
+            && self.scenario.backend == Backend::Air
+            && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
+    }
+
+    /// On a thread of its own, until `end` or until told to stop.
     pub fn run(&mut self, end: Time, bell: &Bell) -> Result<()> {
-        self.clock.start_keeping_time()?;
+        self.clock.start_keeping_time();
+        self.sends_trains = true;
         let mut pace = Pace::default();
         loop {
             bell.wait([], self.clock.until(self.schedule.next_due().min(end)))?;
@@ -70,7 +90,12 @@ impl<'a> Senders<'a> {
         let _ = self.reports.send(report);
     }
 
-    fn send_due(&mut self, now: Time) -> usize {
+    pub fn next_due(&self) -> Time {
+        self.schedule.next_due()
+    }
+
+    /// Sends a batch, and says how many packets it had.
+    pub fn send_due(&mut self, now: Time) -> usize {
         let mut batch = Vec::new();
         while batch.len() < BATCH
             && self.schedule.next_due() <= now
@@ -78,11 +103,14 @@ impl<'a> Senders<'a> {
         {
             batch.push(due);
         }
-        batch.chunk_by(|a, b| a.flow == b.flow).for_each(|train| self.send_train(train));
+        for train in batch.chunk_by(|a, b| a.flow == b.flow) {
+            let longest = if self.sends_trains { longest_train(&self.scenario.flows[train[0].flow]) } else { 1 };
+            train.chunks(longest).for_each(|train| self.send_train(train));
+        }
         batch.len()
     }
 
-    /// Packets of one flow that are due together.
+    /// Packets of one flow, which count as sent at one moment.
     fn send_train(&mut self, train: &[Due]) {
         let (scenario, index, at) = (self.scenario, train[0].flow, self.clock.now());
         let (flow, mut messages) = (&scenario.flows[index], Vec::with_capacity(train.len()));
@@ -95,18 +123,23 @@ impl<'a> Senders<'a> {
                 messages.push((id, wire::message(flow, due, id)));
             }
         }
-        // A driver's queue would take a train for one packet.
-        let together =
-            if scenario.backend == Backend::Air { self.sockets.send_together(index, flow, &messages) } else { 0 };
-        for (id, message) in &messages[together..] {
-            let cause = match self.sockets.send(index, flow, message) {
+        if messages.len() > 1 {
+            match self.sockets.send_train(index, flow, messages.iter().map(|(_, message)| &message[..])) {
+                Ok(()) => return,
+                // Before Linux 6.11 it takes an interface with checksum offload.
+                Err(Errno::EIO) => self.sends_trains = false,
+                Err(_) => {}
+            }
+        }
+        for (id, message) in messages {
+            let cause = match self.sockets.send(index, flow, &message) {
                 // A blackhole route refuses with EINVAL.
                 Err(Errno::ENETUNREACH | Errno::EHOSTUNREACH | Errno::EINVAL) => DropCause::NoRoute,
                 // A driver's queue counts against the socket's buffer.
                 Err(Errno::EAGAIN | Errno::ENOBUFS) if scenario.backend.has_driver() => DropCause::QueueFull,
                 _ => continue,
             };
-            self.report(Report::Refused { id: *id, at, node: flow.from, cause });
+            self.report(Report::Refused { id, at, node: flow.from, cause });
         }
     }
 }

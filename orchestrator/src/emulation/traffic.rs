@@ -63,21 +63,16 @@ impl TrafficSockets {
         self.send_parts(index, flow, &[IoSlice::new(message)], &[ControlMessage::Ipv4Tos(&flow.tos)])
     }
 
-    /// Has the kernel cut one long datagram into the first of the messages, and says how many it took.
-    /// It takes none on an interface with no checksum offload before Linux 6.11.
-    pub fn send_together(&self, index: usize, flow: &Flow, messages: &[(PacketId, Vec<u8>)]) -> usize {
-        const FEWEST: usize = 4;
-        const MOST: usize = 64;
-        const MOST_BYTES: usize = 65_000;
+    /// Sends one long datagram, which the kernel cuts into the messages.
+    pub fn send_train<'m>(
+        &self,
+        index: usize,
+        flow: &Flow,
+        messages: impl Iterator<Item = &'m [u8]>,
+    ) -> nix::Result<()> {
         let size = flow.size as u16;
         let options = [ControlMessage::Ipv4Tos(&flow.tos), ControlMessage::UdpGsoSegments(&size)];
-        let is_sent = |train: &&[(PacketId, Vec<u8>)]| {
-            let parts = || Vec::from_iter(train.iter().map(|(_, message)| IoSlice::new(message)));
-            flow.traffic == Traffic::Cbr
-                && train.len() >= FEWEST
-                && self.send_parts(index, flow, &parts(), &options).is_ok()
-        };
-        messages.chunks(MOST.min(MOST_BYTES / flow.size)).take_while(is_sent).map(<[_]>::len).sum()
+        self.send_parts(index, flow, &Vec::from_iter(messages.map(IoSlice::new)), &options)
     }
 
     fn send_parts(
@@ -117,6 +112,13 @@ impl TrafficSockets {
         }
         count
     }
+}
+
+/// How many of a flow's packets the kernel takes as one datagram.
+pub fn longest_train(flow: &Flow) -> usize {
+    const MOST_SEGMENTS: usize = 64;
+    const MOST_BYTES: usize = 65_000;
+    if flow.traffic == Traffic::Cbr { (MOST_BYTES / flow.size).clamp(1, MOST_SEGMENTS) } else { 1 }
 }
 
 /// Room for a batch of packets.

@@ -34,7 +34,7 @@ pub struct Witness<'a> {
     pub recorder: Recorder<'a>,
     pub punctuality: Punctuality,
     /// Since the engine last looked.
-    pub frames_sent: usize,
+    pub frames_read: usize,
     reports: Receiver<Report>,
     pub reporter: Sender<Report>,
     chores: UnboundedSender<Chore>,
@@ -52,7 +52,7 @@ impl<'a> Witness<'a> {
         ideal: IdealRoutes<'a>,
     ) -> (Self, UnboundedReceiver<Chore>) {
         let ((chores, to_do), (punctuality, ideal_routes_added)) = (unbounded_channel(), Default::default());
-        let ((reporter, reports), frames_sent) = (mpsc::channel(), 0);
+        let ((reporter, reports), frames_read) = (mpsc::channel(), 0);
         (
             Self {
                 scenario,
@@ -60,7 +60,7 @@ impl<'a> Witness<'a> {
                 agents,
                 recorder,
                 punctuality,
-                frames_sent,
+                frames_read,
                 reports,
                 reporter,
                 chores,
@@ -83,7 +83,6 @@ impl<'a> Witness<'a> {
 
     pub fn frame_sent(&mut self, at: Time, node: NodeId, frame: &Frame) {
         self.hear_senders();
-        self.frames_sent += 1;
         self.recorder.frame_sent(at, node, frame);
     }
 

@@ -101,7 +101,13 @@ fn exec_verdict(exec: &Exec, results: &[ExecResult]) -> Verdict {
         passed: result.is_some_and(|result| result.exit_code == exec.expected_exit_code),
         skipped: false,
         value: result.and_then(|result| result.exit_code).map(f64::from),
-        measured: result.map_or_else(|| "not started".to_owned(), |result| show(result.exit_code)),
+        measured: match result {
+            None => "not started".to_owned(),
+            Some(result) if result.timed_out => {
+                format!("running until its timeout of {:?}", exec.deadline - exec.start)
+            }
+            Some(result) => show(result.exit_code),
+        },
     }
 }
 

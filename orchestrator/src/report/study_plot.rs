@@ -7,7 +7,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::canvas::{self, Drawn, FONT, Figure, GRID, plain};
 use super::study::{Shown, caption, flags};
-use crate::results::{Comparison, Estimate};
+use crate::results::{Cell, Comparison, Estimate};
 
 const PANEL: (u32, u32) = (600, 420);
 const LINE_HEIGHT: u32 = 24;
@@ -132,8 +132,7 @@ impl<'a> Sheet<'a> {
             .label_style((FONT, 16))
             .axis_desc_style((FONT, 17))
             .y_desc(label)
-            // The font kerns a full stop out of sight after some letters.
-            .x_desc(keys.join(", ").replace('.', ": "))
+            .x_desc(axis_title(keys, &self.comparison.cells))
             .draw()?;
         let origin = area.get_base_pixel();
         let pixel = |place: f64, value: f64, shift: i32| {
@@ -200,6 +199,18 @@ impl<'a> Sheet<'a> {
         }
         Ok(())
     }
+}
+
+/// The varied keys, each with the unit that its bare numbers have.
+fn axis_title(keys: &[String], cells: &[Cell]) -> String {
+    const UNITS: [(&str, &str); 4] = [("_speed", " (m/s)"), ("spacing", " (m)"), ("radius", " (m)"), ("range", " (m)")];
+    let title = |(index, key): (usize, &String)| {
+        let is_bare = cells.iter().all(|cell| cell.values.get(index).is_some_and(|value| value.parse::<f64>().is_ok()));
+        let unit = UNITS.iter().find(|(ending, _)| is_bare && key.ends_with(ending)).map_or("", |(_, unit)| unit);
+        // The font kerns a full stop out of sight after some letters.
+        key.replace('.', ": ") + unit
+    };
+    Vec::from_iter(keys.iter().enumerate().map(title)).join(", ")
 }
 
 /// The range of values. It takes in zero, but for shares, which lie near 100 and cannot pass it.

@@ -48,7 +48,8 @@ pub struct Baseline {
 impl Baseline {
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let path = if path.is_dir() { path.join(RESULTS) } else { path.to_owned() };
-        let results: Results = read_json(&path)?;
+        let results: Results = read_json(&path)
+            .map_err(|error| InputError(format!("{error}\n  a baseline is the {RESULTS} of one run")))?;
         match results.partial || !results.is_sound() {
             true => Err(InputError(format!("{}: a run that was partial or unsound is no baseline", path.display()))),
             false => Ok(Self { path, results }),

@@ -146,6 +146,9 @@ pub struct ExecResult {
     pub node: String,
     /// `None` if it was still running at its deadline. A signal counts as 128 plus its number.
     pub exit_code: Option<i32>,
+    /// It was killed at its `timeout`, before the end of the run.
+    #[serde(default)]
+    pub timed_out: bool,
     /// Its standard output and error, relative to the results.
     pub output: String,
 }

@@ -148,6 +148,10 @@ fn unknown_measure(name: &str, measures: &[Measure]) -> String {
     match node_agent::hosting::nearest_word(name, names()) {
         _ if !parts.is_empty() => format!("`{name}` has several measures: choose from {}", parts.join(", ")),
         Some(_) => unknown_word("measure", name, names()),
+        None if name.starts_with("control.") => {
+            let kinds = Vec::from_iter(names().filter(|known| known.starts_with("control")));
+            format!("unknown measure `{name}`; this scenario's routing has {}", kinds.join(", "))
+        }
         None => format!(
             "unknown measure `{name}`; expected one such as delivery, delay.p95, WORKLOAD.hops, control.rerr or fidelity.ok, \
              then a comparison and a value"

@@ -39,7 +39,11 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let duration = duration.ok_or_else(|| root.error("`duration` is missing"))?;
     let mut warnings = Vec::new();
     let sources = Sources::read(&file, &root, &mut warnings)?;
-    let ids = sources.ids().filter(|_| file.mobility.as_ref().is_none_or(|keys| keys.map.is_none()));
+    let has_map = file.mobility.as_ref().is_some_and(|keys| keys.map.is_some());
+    if has_map && file.nodes.is_none() {
+        return Err(root.key("mobility").key("map").error("ties the trace's ids to `nodes`, which is missing"));
+    }
+    let ids = sources.ids().filter(|_| !has_map);
     let (names, nodes) = nodes::resolve(file.nodes.as_ref(), ids.as_deref(), &root.key("nodes"))?;
     let mut context = Context {
         root: root.clone(),
@@ -66,7 +70,9 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         return Err(root.key("name").error("has a line break or another control character"));
     }
 
-    world.script = Script::new(timeline.links, timeline.nodes, timeline.partitions);
+    let script = Script::new(timeline.links, timeline.nodes, timeline.partitions);
+    warnings.extend(super::events::idle_ones(&file.events, &world, &script, &context));
+    world.script = script;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     let mut scenario = Scenario {

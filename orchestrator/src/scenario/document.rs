@@ -66,6 +66,14 @@ impl Override {
         Ok(Self { label: format!("--set {text}"), path, value, typed: Some(typed.to_owned()), is_from_file: false })
     }
 
+    /// Refuses a flag for a key that a study varies, since each run would replace its value.
+    pub fn check_not_varied(&self, key: &str) -> Result<(), InputError> {
+        match split_key(key).is_ok_and(|path| path == self.path) {
+            true => Err(InputError(format!("{}: the study varies this key: give its values with --vary", self.label))),
+            false => Ok(()),
+        }
+    }
+
     fn apply(&self, root: &mut Value) -> Result<(), String> {
         let mut place = root;
         let mut parent = "";

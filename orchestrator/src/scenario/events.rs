@@ -15,7 +15,7 @@ use super::{Event, Node, Transition};
 use crate::input::InputError;
 use crate::node::NodeId;
 use crate::program::Daemon;
-use crate::radio::{self, LinkChange, LinkSettings, NodeChange, Partition, World};
+use crate::radio::{self, LinkChange, LinkSettings, NodeChange, Partition, Script, Topology, World};
 use crate::results::Vocabulary;
 use crate::workload::Workload;
 
@@ -181,6 +181,40 @@ impl Timeline {
         }
         Ok(())
     }
+}
+
+/// Warnings for the events that cannot do what they seem meant to. `world` has no script yet.
+pub fn idle_ones(events: &[EventKeys], world: &World, script: &Script, context: &Context<'_>) -> Vec<String> {
+    const SMALL_PACKET: usize = 28;
+    let is_fixed = !events.is_empty() && !context.is_live && !world.drifts();
+    let mut fixed_links = is_fixed.then(|| Topology::new(world));
+    let mut cause = |event: &EventKeys| {
+        let (at, state) = (event.at.0, event.state.as_ref().map(|state| state.0.to_lowercase()).unwrap_or_default());
+        if let Some(Pair([a, b])) = &event.link {
+            let (a, b) = (context.names.find(&a.0).ok()?, context.names.find(&b.0).ok()?);
+            let is_out_of_range = world.link(a, b).or(world.link(b, a)).is_none()
+                && fixed_links.as_mut().is_some_and(|links| {
+                    [(a, b), (b, a)]
+                        .into_iter()
+                        .all(|(from, to)| links.crossing_chance(from, to, at, SMALL_PACKET) == 0.0)
+                });
+            let stays_cut =
+                state == "up" && [at, context.end].iter().all(|at| script.link(a, b, *at).up == Some(false));
+            return (is_out_of_range.then_some("changes nothing: these nodes are out of each other's range"))
+                .or(stays_cut.then_some("leaves the link cut: only `partition: heal` ends a partition"));
+        }
+        let node = context.names.find(&event.node.as_ref()?.0).ok()?;
+        let stays_off = |switch| [at, context.end].iter().all(|at| !script.has(switch, node, *at));
+        match state.as_str() {
+            "up" if stays_off(radio::Switch::Power) => {
+                Some("leaves the node stopped: `restart` undoes `stop` and `crash`")
+            }
+            "start" | "restart" if stays_off(radio::Switch::Radio) => Some("leaves the radio off: `up` undoes `down`"),
+            _ => None,
+        }
+    };
+    let warning = |(index, event)| Some(context.root.key("events").item(index).error(cause(event)?).0);
+    events.iter().enumerate().filter_map(warning).collect()
 }
 
 /// The nodes that no list names are one more side.

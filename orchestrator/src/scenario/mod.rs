@@ -159,7 +159,7 @@ impl Scenario {
     }
 
     /// `path` names the text in messages, and is what the paths in it are relative to.
-    #[cfg(test)]
+    #[cfg(any(fuzzing, test))]
     pub fn parse(text: String, path: &Path, overrides: &[Override], registry: &Registry) -> Result<Self, InputError> {
         build::build(&document::Document::parse(text, path, overrides)?, Purpose::Run, registry)
     }

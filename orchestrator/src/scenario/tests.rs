@@ -50,6 +50,9 @@ fn a_fault_is_named_with_its_file_line_and_cause() {
         ("expect:\n  - lost == 0\n  - delivry > 5%", 5, "did you mean `delivery`?"),
         ("events:\n\t- at: 1s\n\t\tnode: a\n    state: up\n\t\t\tx: 1", 4, "not tabs"),
         ("Radio:\n  Data-Rate: 3Mbit/s", 4, "1, 2, 5.5, 11 Mbit/s"),
+        ("seed:\u{A0}1\nname: x", 4, "line 3 has a no-break space"),
+        ("seed: 1\nname: x\nseed: 2", 5, "the key `seed` comes twice"),
+        ("expect: [control.hello_back > 0]", 3, "control.hello"),
         ("seed: 1\nSEED: 2", 4, "comes twice"),
         ("routing:\n  command: [d]\n  setle: 1s", 5, "did you mean `settle`?"),
         ("routing:\n  profile: babeld\n  control: [udp]", 5, "`udp 6696`"),
@@ -188,5 +191,24 @@ fn a_number_that_makes_no_sense_is_refused() {
                 "{text}"
             );
         }
+    }
+}
+
+#[test]
+fn an_event_that_cannot_do_what_it_seems_meant_to_is_warned_of() {
+    for (events, warning) in [
+        (["node: b, state: crash", "node: b, state: up"], Some("leaves the node stopped")),
+        (["node: b, state: down", "node: b, state: start"], Some("leaves the radio off")),
+        (["partition: [a]", "link: [a, b], state: up"], Some("leaves the link cut")),
+        (["link: [a, b], state: down", "link: [a, c], state: down"], Some("out of each other's range")),
+        (["node: b, state: crash", "node: b, state: start"], None),
+        (["node: b, state: down", "node: b, state: up"], None),
+        (["link: [a, b], state: down", "link: [a, b], state: up"], None),
+    ] {
+        let [first, second] = events;
+        let events = format!("events:\n  - {{at: 1s, {first}}}\n  - {{at: 2s, {second}}}");
+        let warnings = parse(&format!("duration: 9s\nnodes: [a, b, c]\nlayout: line\n{events}"), &[]).unwrap().warnings;
+        assert_eq!(warnings.len(), usize::from(warning.is_some()), "{events}\n{warnings:?}");
+        assert!(warning.is_none_or(|cause| warnings[0].starts_with("t.yaml:6: ") && warnings[0].contains(cause)));
     }
 }

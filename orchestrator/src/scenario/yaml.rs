@@ -55,8 +55,18 @@ fn expand_tabs(text: &str, width: usize) -> String {
 
 /// A value that is to stand under `key`.
 pub fn parse_under(key: &str, text: &str) -> Result<Value, LineNote> {
+    let cause = |error: &serde_yaml::Error| {
+        // Pasted from a web page, and it cannot be seen.
+        match text.lines().position(|line| line.contains('\u{A0}')).map(|index| index + 1) {
+            Some(line) => {
+                format!("not valid YAML: {error}; line {line} has a no-break space, which is no space to YAML")
+            }
+            None => format!("not valid YAML: {error}"),
+        }
+    };
     let invalid = |error: serde_yaml::Error| {
-        LineNote::new(error.location().map_or(1, |location| location.line()), format!("not valid YAML: {error}"))
+        repeated_key(text, &error)
+            .unwrap_or_else(|| LineNote::new(error.location().map_or(1, |location| location.line()), cause(&error)))
     };
     yaml_size::check(text)?;
     let mut value: Value = serde_yaml::from_str(text).map_err(invalid)?;
@@ -64,6 +74,17 @@ pub fn parse_under(key: &str, text: &str) -> Result<Value, LineNote> {
     tidy_keys(&mut value, MAPS_OF_NAMES.contains(&key), &mut Vec::new())
         .map_err(|(path, cause)| LineNote::new(line_of(text, &path), cause))?;
     Ok(value)
+}
+
+/// The parser blames the start of the map, and not the second key.
+fn repeated_key(text: &str, error: &serde_yaml::Error) -> Option<LineNote> {
+    let (message, start) = (error.to_string(), error.location()?);
+    let key = message.split_once("duplicate entry with key \"")?.1.split_once('"')?.0;
+    let has_key = |(line, _): &(&str, usize)| {
+        line.get(start.column() - 1..).and_then(|rest| rest.strip_prefix(key)).is_some_and(|rest| rest.starts_with(':'))
+    };
+    let (_, line) = text.lines().zip(1..).skip(start.line() - 1).filter(has_key).nth(1)?;
+    Some(LineNote::new(line, format!("the key `{key}` comes twice")))
 }
 
 fn usual_spelling(key: &str) -> String {

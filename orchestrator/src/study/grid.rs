@@ -22,6 +22,9 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     pub fn load(file: &Path, overrides: Vec<Override>, registry: &'a Registry) -> Result<Self, InputError> {
         let base = Scenario::load(file, &overrides, registry)?;
+        for axis in &base.study.axes {
+            overrides.iter().try_for_each(|change| change.check_not_varied(&axis.key))?;
+        }
         let mut grid = Self {
             clock: base.study.clock.unwrap_or(Clock::Virtual),
             base,

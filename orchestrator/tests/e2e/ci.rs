@@ -23,7 +23,7 @@ pub fn elements(xml: &str) -> Vec<(String, String)> {
         match reader.read_event().unwrap() {
             Event::Eof => return found,
             Event::Start(element) | Event::Empty(element) => {
-                let label = ["name", "message"].iter().find_map(|key| element.try_get_attribute(*key).unwrap());
+                let label = ["name", "message"].iter().find_map(|key| element.try_get_attribute(key).unwrap());
                 let label = label.map(|label| label.normalized_value(XmlVersion::Implicit1_0).unwrap().into_owned());
                 found.push((element.name().as_ref().to_owned(), label.unwrap_or_default()));
             }

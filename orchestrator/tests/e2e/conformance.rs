@@ -209,3 +209,18 @@ fn recovery_is_the_standstill_while_a_path_exists() {
     let partition = "events=[{at: 3.05s, node: c, state: down}, {at: 3.55s, node: c, state: up}]";
     assert!(lab.pass("virtual", &["--set", partition]).field("summary.recovery_ms").is_null());
 }
+
+#[test]
+fn a_flow_fast_enough_for_a_thread_of_its_own_arrives_whole_and_in_order() {
+    let lab = Lab::new(
+        "duration: 2s
+        nodes: 3
+        routing: ideal
+        links: [{between: [node1, node2]}, {between: [node2, node3]}]
+        workloads: [{type: cbr, from: node1, to: node3, size: 64, rate: 12.8Mbit/s, start: 200ms, stop: 210ms}]
+        expect: [sent == 250, received == 250, hops == 2]",
+    );
+    lab.pass("real", &[]);
+    let arrivals = Vec::from_iter(lab.packets().iter().map(|packet| packet.sent_s + packet.delay_ms.unwrap() / 1e3));
+    assert!(arrivals.windows(2).all(|pair| pair[0] < pair[1] + 1e-4), "{arrivals:?}");
+}

@@ -68,6 +68,7 @@ fn a_disk_that_is_full_or_read_only_is_named_and_the_earlier_results_stay_whole(
             exit $code"#
         );
         let ended = shell(&lab, &OWN_NAMESPACES, &script).exited(3).said(cause).said("disk/out");
+        assert_eq!(ended.stderr.contains("is an earlier run's"), has_run);
         assert_eq!(ended.stdout.contains("real clock"), has_run, "{}", ended.stdout);
     }
 }

@@ -53,3 +53,11 @@ fn an_exported_model_replays_as_the_same_run_and_is_plotted() {
     assert_eq!(lab.run("trace walk --json").exited(0).field("format"), "ns2");
     lab.run("trace walk --export ./walk").exited(2).said("is the file being read");
 }
+
+#[test]
+fn trace_refuses_a_time_past_a_models_end_and_a_plot_of_an_unknown_kind() {
+    let lab = Lab::new("");
+    lab.run("trace qmrs-80 --at 201s").exited(2).said("its movement ends at 200s");
+    lab.run("trace qmrs-80 --at 201s --duration 300s").exited(0);
+    lab.run("trace qmrs-80 --plot paths.jpg").exited(2).said(".svg or .png");
+}

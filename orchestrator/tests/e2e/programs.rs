@@ -14,6 +14,8 @@ fn a_program_is_judged_by_its_exit_code_and_stopped_at_its_timeout() {
     ));
     let run = lab.up("real", &[]).exited(1);
     assert_eq!([0, 1, 2].map(|index| run.field(&format!("expectations.{index}.passed"))), [false, true, false]);
+    assert_eq!([0, 2].map(|index| run.field(&format!("execs.{index}.timed_out"))), [false, true]);
+    assert_eq!(run.field("expectations.2.measured"), "running until its timeout of 500ms");
     assert_eq!(lab.read("out/exec/fails.log"), "$HOME; *\n");
 }
 

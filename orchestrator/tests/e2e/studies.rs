@@ -156,6 +156,7 @@ fn a_fault_in_any_run_is_found_before_the_first_starts() {
         .exited(2)
         .said("--vary mobility.maxspeed=1,2: ")
         .said("`max_speed`");
+    compare(&lab, &["--set", "mobility.max_speed=3"]).exited(2).said("the study varies this key");
     compare(&lab, &["--protocols", "aodv,qmsr"]).exited(2).said("did you mean `qmrs`");
     compare(&lab, &["--vary", "nodes=5,6", "--backend", "netem", "--clock", "virtual"])
         .exited(2)

@@ -46,7 +46,9 @@ pub trait Links<'w>: AsFd + Send {
 /// Fails, before any node exists, if the kernel lacks what the scenario's backend needs.
 pub fn open<'a>(scenario: &Scenario, world: &'a World) -> Result<Box<dyn Links<'a> + 'a>> {
     Ok(match scenario.backend {
-        Backend::Air => Box::new(modelled::Modelled::new(world, ports::Ports::open(world.node_count())?)),
+        Backend::Air => {
+            Box::new(modelled::Modelled::new(world, ports::Ports::open(world.node_count(), world.node_count())?))
+        }
         Backend::Netem => Box::new(netem::Netem::open(world, scenario.largest_packet())?),
         Backend::Hwsim => Box::new(modelled::Modelled::new(world, hwsim::Hwsim::open(world)?)),
     })

@@ -59,11 +59,12 @@ impl<'a, A: Antennas<'a>> Modelled<'a, A> {
     fn take_frames(&mut self, now: Time, witness: &mut Witness<'_>) -> Result<()> {
         let stamps = witness.clock.stamps();
         for _ in 0..BATCH {
-            match self.antennas.receive()? {
-                None => break,
-                Some(Arrival::Nothing | Arrival::Delivered { .. }) => {}
-                Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
-                Some(Arrival::Sent { from, frame, stamp }) => {
+            let Some(arrival) = self.antennas.receive()? else { break };
+            witness.frames_read += 1;
+            match arrival {
+                Arrival::Nothing | Arrival::Delivered { .. } => {}
+                Arrival::AddressWanted(query) => witness.address_wanted(query),
+                Arrival::Sent { from, frame, stamp } => {
                     let sent = stamps.time_of(stamp);
                     if sent < self.time {
                         witness.punctuality.medium.record(self.time - sent);

@@ -40,7 +40,9 @@ pub struct Netem<'a> {
 
 impl<'a> Netem<'a> {
     pub fn open(world: &'a World, packet_bytes: usize) -> Result<Self> {
-        let (control, ports) = (TrafficControl::open()?, Ports::open(world.node_count())?);
+        // Each copy of a broadcast is seen too, and a flood is a broadcast from every node.
+        let (control, ports) =
+            (TrafficControl::open()?, Ports::open(world.node_count(), 2 * world.node_count().pow(2))?);
         see_outgoing_frames(&ports)?;
         Ok(Self {
             world,
@@ -116,14 +118,13 @@ impl<'a> Netem<'a> {
     fn take_frames(&mut self, witness: &mut Witness<'_>) -> bool {
         let stamps = witness.clock.stamps();
         for _ in 0..BATCH {
-            match self.ports.receive() {
-                None => return true,
-                Some(Arrival::Nothing) => {}
-                Some(Arrival::AddressWanted(query)) => witness.address_wanted(query),
-                Some(Arrival::Sent { from, frame, stamp }) => self.on_sent(stamps.time_of(stamp), from, frame, witness),
-                Some(Arrival::Delivered { to, frame, stamp }) => {
-                    self.on_delivered(stamps.time_of(stamp), to, frame, witness)
-                }
+            let Some(arrival) = self.ports.receive() else { return true };
+            witness.frames_read += 1;
+            match arrival {
+                Arrival::Nothing => {}
+                Arrival::AddressWanted(query) => witness.address_wanted(query),
+                Arrival::Sent { from, frame, stamp } => self.on_sent(stamps.time_of(stamp), from, frame, witness),
+                Arrival::Delivered { to, frame, stamp } => self.on_delivered(stamps.time_of(stamp), to, frame, witness),
             }
         }
         false
