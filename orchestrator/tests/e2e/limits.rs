@@ -67,6 +67,11 @@ fn yaml_that_is_too_deep_or_grows_too_large_is_refused() {
 }
 
 #[test]
+fn an_unknown_word_of_megabytes_is_refused() {
+    capped(&scenario(&format!("expect: [{} > 1]", "x".repeat(5_000_000)))).exited(2).said("unknown measure");
+}
+
+#[test]
 fn a_file_that_is_too_large_packed_or_not_is_refused() {
     let lab = scenario("mobility: {trace: walk}");
     std::fs::File::create(lab.path("walk")).unwrap().set_len(1025 << 20).unwrap();
