@@ -17,32 +17,33 @@ pub struct Pace {
     window_start: Time,
     packets: usize,
     is_busy: bool,
-    load_start: Time,
-    worked: Duration,
+    last_round_end: Time,
+    /// Work beyond the lasting share.
+    overdraft: Duration,
     is_saturated: bool,
 }
 
 impl Pace {
     /// Sleeps, if the thread is busy, for what is left of the round that began at `began`.
     pub fn rest(&mut self, clock: RunClock, began: Time, packets: usize) {
+        let was_saturated = self.is_saturated;
         self.follow_load(began, clock.now());
+        if self.is_saturated != was_saturated {
+            be_punctual(!self.is_saturated);
+        }
         if let Some(until) = self.end_of_round(began, packets) {
             std::thread::sleep(clock.until(until));
         }
     }
 
     /// The kernel stops a real-time thread for 50 ms once it has used 95% of a second, so this one steps down before that.
+    /// It does not for a short burst: among a flood's hundreds of agents it would wait longer still.
     fn follow_load(&mut self, began: Time, now: Time) {
-        const LOAD_WINDOW: Duration = Duration::from_millis(100);
-        const MOST_LOAD: f64 = 0.85;
-        self.worked += now - began;
-        if now - self.load_start >= LOAD_WINDOW {
-            let is_saturated = std::mem::take(&mut self.worked).div_duration_f64(now - self.load_start) > MOST_LOAD;
-            if std::mem::replace(&mut self.is_saturated, is_saturated) != is_saturated {
-                be_punctual(!is_saturated);
-            }
-            self.load_start = now;
-        }
+        const LASTING_SHARE: f64 = 0.85;
+        const MOST_OVERDRAFT: Duration = Duration::from_millis(70);
+        let allowed = (now - std::mem::replace(&mut self.last_round_end, now)).mul_f64(LASTING_SHARE);
+        self.overdraft = (self.overdraft + (now - began)).saturating_sub(allowed).min(MOST_OVERDRAFT);
+        self.is_saturated = self.overdraft == MOST_OVERDRAFT || (self.is_saturated && !self.overdraft.is_zero());
     }
 
     fn end_of_round(&mut self, began: Time, packets: usize) -> Option<Time> {
@@ -58,6 +59,24 @@ impl Pace {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn real_time_is_kept_through_a_burst_and_left_before_the_kernel_would_step_in() {
+        let (mut pace, mut now) = (Pace::default(), Time::ZERO);
+        let mut is_saturated_after = |millis: u32, working_micros: u64| {
+            for _ in 0..millis {
+                now = now + Duration::from_millis(1);
+                pace.follow_load(now - Duration::from_micros(working_micros), now);
+            }
+            pace.is_saturated
+        };
+        assert!(!is_saturated_after(10_000, 800));
+        assert!(!is_saturated_after(400, 1000));
+        assert!(is_saturated_after(100, 1000));
+        assert!(is_saturated_after(10_000, 860));
+        assert!(!is_saturated_after(200, 400));
+        assert!(is_saturated_after(1000, 940));
+    }
 
     #[test]
     fn only_a_lasting_high_rate_is_paced_and_never_a_backlog() {
