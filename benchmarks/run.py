@@ -86,6 +86,16 @@ def real_80() -> Figures:
     yield Figure('qmrs-80, real clock', f'{share:.1%} of one core; {lateness(fidelity)}', '20%; 1 ms', holds)
 
 
+def soundness(work: str, runs: list[Usage], virtual: Usage) -> Figure:
+    verdicts = [used.results['fidelity'] for used in runs]
+    sound, waits_ms = sum(each['ok'] for each in verdicts), [each['agent_lateness_max_us'] / 1000 for each in verdicts]
+    p99_ms, share = max(each['lateness_us']['p99'] for each in verdicts) / 1000, median(used.cpu_s / used.wall_s for used in runs)
+    delivery, virtual_delivery = median(used.results['summary']['delivery'] for used in runs), virtual.results['summary']['delivery']
+    measured = (f'{sound} of {len(runs)} runs sound; lateness p99 up to {p99_ms:.2f} ms, latest agent {min(waits_ms):.0f} to {max(waits_ms):.0f} ms; '
+                f'{share:.0%} of one core. Delivery {delivery:.0%}, on the virtual clock {virtual_delivery:.0%}')
+    return Figure(work, measured, 'all sound', sound == len(runs))
+
+
 def real_1000() -> Figures:
     sizes_mb: list[float] = []
 
@@ -100,13 +110,12 @@ def real_1000() -> Figures:
     setups_s, moving = [weighed.results['timing']['setup_s']], []
     # Reading a process's memory map can hold it up, so fidelity has runs of its own.
     for routing in ('aodv', 'aodv-ns3'):
-        time.sleep(5 * REST_S)
-        used, virtual = (up(QMRS_80, *flags, '--routing', routing, '--clock', clock) for clock in ('real', 'virtual'))
-        setups_s.append(used.results['timing']['setup_s'])
-        fidelity, (delivery, virtual_delivery) = used.results['fidelity'], (each.results['summary']['delivery'] for each in (used, virtual))
-        measured = (f'{used.cpu_s / used.wall_s:.0%} of one core; {lateness(fidelity)}; latest agent {fidelity["agent_lateness_max_us"] / 1000:.0f} ms. '
-                    f'Delivery {delivery:.0%}, on the virtual clock {virtual_delivery:.0%}')
-        moving.append(Figure(f'1,000 moving nodes, real clock, `{routing}`', measured, 'sound', fidelity['ok']))
+        runs = []
+        for _ in range(3):
+            time.sleep(5 * REST_S)
+            runs.append(up(QMRS_80, *flags, '--routing', routing))
+        setups_s += [used.results['timing']['setup_s'] for used in runs]
+        moving.append(soundness(f'1,000 moving nodes, real clock, `{routing}`', runs, up(QMRS_80, *flags, '--routing', routing, '--clock', 'virtual')))
     measured = f'{median(setups_s):.1f} s; an agent has {median(sizes_mb):.2f} MB (PSS), the largest {max(sizes_mb):.2f} MB'
     yield Figure('1,000 nodes up, agents ready', measured, '6 s; 2 MB', median(setups_s) <= 6 and max(sizes_mb) <= 2)
     yield from moving

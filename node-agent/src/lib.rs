@@ -73,7 +73,7 @@ pub mod hosting {
     pub use crate::odrm::frame_ring::FrameRing;
     pub use crate::odrm::generic::Family;
     pub use crate::odrm::netlink::Netlink;
-    pub use crate::odrm::radio_page::RadioPage;
+    pub use crate::odrm::radio_page::{AgentLateness, RadioPage};
     pub use crate::odrm::sys::{
         disable_offloads, monotonic_now, packet_socket, packet_socket_drops, see_outgoing_frames, send_frames,
         wake_promptly,

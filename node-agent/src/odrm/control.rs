@@ -43,19 +43,9 @@ pub enum ToAgent {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum FromAgent {
     Ready,
-    Packet {
-        at_nanos: u64,
-        head: Vec<u8>,
-        fate: PacketFate,
-    },
-    /// A timer fired noticeably late.
-    Late(Duration),
-    SetPower {
-        dbm: f64,
-    },
-    SetRate {
-        bits_per_second: f64,
-    },
+    Packet { at_nanos: u64, head: Vec<u8>, fate: PacketFate },
+    SetPower { dbm: f64 },
+    SetRate { bits_per_second: f64 },
 }
 
 /// One end of the socket between them.

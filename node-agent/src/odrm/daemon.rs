@@ -30,7 +30,6 @@ pub trait Host {
     fn radio(&self) -> Option<&RadioPage> {
         None
     }
-    fn note_late_timer(&mut self, _lateness: Duration) {}
 }
 
 pub enum Order {
@@ -88,6 +87,7 @@ impl<H: Host> Daemon<H> {
             let [has_order, has_message, has_routeless, has_carried] = waiter.wait(zero + (due - Time::ZERO))?;
             for _ in 0..if has_message { MESSAGES_AT_ONCE } else { 0 } {
                 let Some(got) = self.kernel.messages.receive(&mut buffer)? else { break };
+                self.note_wait(got.waited);
                 let now = self.now();
                 self.wireless.iter_mut().for_each(|wireless| wireless.note_messages(now));
                 self.feed(Input::Message { from: got.from, to: got.to, ttl: got.ttl, bytes: &buffer[..got.length] })?;
@@ -99,6 +99,7 @@ impl<H: Host> Daemon<H> {
             if let Some(carried) = self.kernel.carried.as_ref().filter(|_| has_carried)
                 && let Some(got) = carried.receive(&mut buffer)?
             {
+                self.note_wait(got.waited);
                 self.feed(Input::Carried { from: got.from, bytes: &buffer[..got.length] })?;
             }
             match if has_order { self.host.take_order()? } else { None } {
@@ -119,10 +120,14 @@ impl<H: Host> Daemon<H> {
             let (now, due) = (self.now(), self.router.next_timer());
             if due <= now {
                 // An event may have set a timer in the past, which is not the host's doing.
-                self.host.note_late_timer(now - due.max(awaited.min(now)));
+                self.note_wait(now - due.max(awaited.min(now)));
                 self.feed(Input::Timer)?;
             }
         }
+    }
+
+    fn note_wait(&self, wait: Duration) {
+        self.host.radio().inspect(|page| page.note_wait(wait));
     }
 
     fn poll_failures(&mut self) -> Result<()> {

@@ -1,4 +1,4 @@
-//! An emulated radio's driver state, in memory that the medium writes and one agent reads.
+//! An emulated radio's driver state, in memory that the medium writes and one agent reads. The agent notes its lateness there.
 //!
 //! A message for each frame would wake the agent for all the data that the kernel forwards without it.
 
@@ -16,9 +16,34 @@ use crate::protocol::RadioStatus;
 use crate::{Dbm, Position, Time};
 
 const STATUS_WORDS: usize = 6;
+/// The status, and then the three words of [`AgentLateness`].
+const HEAD_WORDS: usize = STATUS_WORDS + 3;
 /// For each neighbour: when its last frame came, that frame's signal, the signal of its last control message,
 /// and the delay of a link with a queue of its own. Zero is for none.
 const NEIGHBOUR_WORDS: usize = 4;
+
+/// How long timers and messages waited for agents that the host had not yet run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct AgentLateness {
+    /// Timers and messages.
+    pub events: u64,
+    /// Those that waited longer than [`Self::LATE`].
+    pub late_events: u64,
+    /// The longest wait.
+    pub worst: Duration,
+}
+
+impl AgentLateness {
+    /// NODE_TRAVERSAL_TIME: all that AODV's timeouts allow for a hop (RFC 3561, 10).
+    pub const LATE: Duration = Duration::from_millis(40);
+
+    /// Adds another agent's.
+    pub fn include(&mut self, other: Self) {
+        self.events = self.events.saturating_add(other.events);
+        self.late_events = self.late_events.saturating_add(other.late_events);
+        self.worst = self.worst.max(other.worst);
+    }
+}
 
 /// One node's readings. Neighbours are indexed by the low 16 bits of their addresses.
 pub struct RadioPage(SharedWords);
@@ -27,7 +52,7 @@ impl RadioPage {
     /// A blank page for a network of `nodes`, and the file through which an agent opens it.
     pub fn create(nodes: usize) -> io::Result<(Self, File)> {
         let file = File::from(memfd_create("radio", MFdFlags::MFD_CLOEXEC)?);
-        file.set_len(((STATUS_WORDS + (nodes + 1) * NEIGHBOUR_WORDS) * size_of::<u64>()) as u64)?;
+        file.set_len(((HEAD_WORDS + (nodes + 1) * NEIGHBOUR_WORDS) * size_of::<u64>()) as u64)?;
         Ok((Self::open(&file)?, file))
     }
 
@@ -37,7 +62,7 @@ impl RadioPage {
 
     fn neighbour(&self, address: Ipv4Addr) -> Option<&[AtomicU64; NEIGHBOUR_WORDS]> {
         let index = (address.to_bits() & 0xFFFF) as usize;
-        self.0.words().get(STATUS_WORDS + index * NEIGHBOUR_WORDS..)?.first_chunk()
+        self.0.words().get(HEAD_WORDS + index * NEIGHBOUR_WORDS..)?.first_chunk()
     }
 
     /// Notes a frame, before it is handed to the node.
@@ -81,6 +106,20 @@ impl RadioPage {
     pub(crate) fn link_delay(&self, to: Ipv4Addr) -> Option<Duration> {
         let [.., nanos] = self.read(to);
         (nanos > 0).then(|| Duration::from_nanos(nanos))
+    }
+
+    pub(crate) fn note_wait(&self, wait: Duration) {
+        let Some([.., events, late_events, worst]) = self.0.words().first_chunk::<HEAD_WORDS>() else { return };
+        events.fetch_add(1, Relaxed);
+        late_events.fetch_add((wait > AgentLateness::LATE).into(), Relaxed);
+        worst.fetch_max(wait.as_nanos() as u64, Relaxed);
+    }
+
+    /// How late the agent has been so far.
+    pub fn agent_lateness(&self) -> AgentLateness {
+        let Some(words) = self.0.words().first_chunk::<HEAD_WORDS>() else { return AgentLateness::default() };
+        let [.., events, late_events, worst] = words.each_ref().map(|word| word.load(Relaxed));
+        AgentLateness { events, late_events, worst: Duration::from_nanos(worst) }
     }
 
     /// Publishes the radio's counters.

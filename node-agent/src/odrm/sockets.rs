@@ -3,6 +3,7 @@
 use std::io::{self, IoSlice, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::time::{Duration, SystemTime};
 
 use nix::errno::Errno;
 use nix::sys::socket::{
@@ -30,6 +31,8 @@ pub struct Datagram {
     pub to: Ipv4Addr,
     pub ttl: u8,
     pub length: usize,
+    /// In the socket's queue.
+    pub waited: Duration,
 }
 
 /// UDP to and from neighbours.
@@ -45,6 +48,7 @@ impl NeighbourSocket {
         setsockopt(&socket, sockopt::Broadcast, &true)?;
         setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?;
         setsockopt(&socket, sockopt::Ipv4RecvTtl, &true)?;
+        setsockopt(&socket, sockopt::ReceiveTimestampns, &true)?;
         enlarge_receive_buffer(&socket);
         bind(socket.as_raw_fd(), &SockaddrIn::from(SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, port)))?;
         Ok(Self { socket, port })
@@ -71,11 +75,15 @@ impl NeighbourSocket {
                 received => received?,
             };
         let from = received.address.map_or(Ipv4Addr::UNSPECIFIED, |address| address.ip());
-        let mut datagram = Datagram { from, to: Ipv4Addr::BROADCAST, ttl: 1, length: received.bytes };
+        let mut datagram =
+            Datagram { from, to: Ipv4Addr::BROADCAST, ttl: 1, length: received.bytes, waited: Duration::ZERO };
         for item in received.cmsgs()? {
             match item {
                 ControlMessageOwned::Ipv4PacketInfo(info) => datagram.to = u32::from_be(info.ipi_addr.s_addr).into(),
                 ControlMessageOwned::Ipv4Ttl(ttl) => datagram.ttl = ttl as u8,
+                ControlMessageOwned::ScmTimestampns(stamp) => {
+                    datagram.waited = (SystemTime::UNIX_EPOCH + stamp.into()).elapsed().unwrap_or_default();
+                }
                 _ => {}
             }
         }

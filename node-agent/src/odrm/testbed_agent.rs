@@ -4,7 +4,6 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::{AsFd, BorrowedFd};
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
@@ -82,12 +81,5 @@ impl Host for Testbed {
 
     fn radio(&self) -> Option<&RadioPage> {
         Some(&self.radio)
-    }
-
-    fn note_late_timer(&mut self, lateness: Duration) {
-        const NOTICEABLE: Duration = Duration::from_millis(5);
-        if lateness > NOTICEABLE {
-            let _ = self.line.send(&FromAgent::Late(lateness));
-        }
     }
 }

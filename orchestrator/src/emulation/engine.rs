@@ -15,6 +15,7 @@ use super::backend::Links;
 use super::bell::Bell;
 use super::fidelity::Punctuality;
 use super::pace::Pace;
+use super::rotation::Rotation;
 use super::senders::Senders;
 use super::traffic::{Inbox, TrafficSockets};
 use super::witness::Witness;
@@ -109,6 +110,8 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
 
     fn run(&mut self, end: Time, bell: &Bell, mut senders: Option<&mut Senders<'_>>) -> Result<()> {
         let (clock, mut pace) = (self.witness.clock, Pace::default());
+        // Where the workloads have a thread of their own, the two would only chase each other.
+        let mut rotation = senders.is_some().then(Rotation::default);
         clock.start_keeping_time();
         loop {
             let next_packet = senders.as_deref().map_or(Time::NEVER, Senders::next_due);
@@ -128,6 +131,7 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
             let sent = senders.as_mut().map_or(0, |senders| senders.send_due(now));
             self.witness.hear_senders();
             let heard = if has_mail || self.witness.frames_read > 0 { self.read_inboxes()? } else { 0 };
+            rotation.iter_mut().for_each(|rotation| rotation.note_work(now, clock.now()));
             pace.rest(clock, now, std::mem::take(&mut self.witness.frames_read).max(heard).max(sent));
         }
     }
@@ -191,9 +195,6 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
                 self.witness.hear_senders();
                 self.witness.recorder.packet_fate(Time::from_nanos(at_nanos), node, &head, fate)
             }
-            Ok(Some(FromAgent::Late(lateness))) => {
-                self.witness.punctuality.latest_agent = self.witness.punctuality.latest_agent.max(lateness)
-            }
             Ok(Some(FromAgent::SetPower { dbm })) => self.links.set_power(node, Dbm(dbm)),
             Ok(Some(FromAgent::SetRate { bits_per_second })) => self.links.set_rate(node, BitRate(bits_per_second)),
             Ok(Some(FromAgent::Ready) | None) => {}
@@ -214,6 +215,9 @@ impl<'a, 'l, 'w> Engine<'a, 'l, 'w> {
             }
         }
         self.witness.punctuality.frames_dropped += self.links.take_drops()?;
+        for agent in self.witness.agents.iter().flatten() {
+            self.witness.punctuality.agents.include(agent.radio.agent_lateness());
+        }
         self.witness.recorder.close(end);
         Ok(Finished { at: end, recorder: self.witness.recorder, punctuality: self.witness.punctuality })
     }

@@ -2,18 +2,21 @@
 
 use std::time::Duration;
 
+use node_agent::hosting::AgentLateness;
+
 use crate::results::{Fidelity, Histogram, Lateness};
 
 /// About one full frame's air time at 2 Mbit/s.
 const MOST_P99: Duration = Duration::from_millis(5);
 /// A stall too rare to move the 99th percentile still ruins a run once protocols' timeouts can fire in it.
 const MOST_STALL: Duration = Duration::from_millis(200);
+const MOST_LATE_SHARE: f64 = 0.01;
 
 #[derive(Default)]
 pub struct Punctuality {
     pub medium: Histogram,
     pub workloads: Histogram,
-    pub latest_agent: Duration,
+    pub agents: AgentLateness,
     pub frames_dropped: u64,
 }
 
@@ -33,9 +36,17 @@ impl Punctuality {
                 problems.push(format!("{part} stalled for {:.0} ms (at most {MOST_STALL:?})", lateness.max / 1000.0));
             }
         }
-        if self.latest_agent > MOST_STALL {
-            problems
-                .push(format!("an agent stalled for {} ms (at most {MOST_STALL:?})", self.latest_agent.as_millis()));
+        let AgentLateness { events, late_events, worst } = self.agents;
+        let agent_late_share = (events > 0).then(|| late_events as f64 / events as f64);
+        if let Some(share) = agent_late_share.filter(|share| *share > MOST_LATE_SHARE) {
+            problems.push(format!(
+                "the agents handled {:.1}% of their timers and messages over {:?} late (at most {}%)",
+                share * 100.0,
+                AgentLateness::LATE,
+                MOST_LATE_SHARE * 100.0
+            ));
+        } else if worst > MOST_STALL {
+            problems.push(format!("an agent stalled for {} ms (at most {MOST_STALL:?})", worst.as_millis()));
         }
         if host_drops > 0 {
             problems.push(format!("the host itself dropped {host_drops} packets"));
@@ -49,7 +60,8 @@ impl Punctuality {
             },
             medium_lateness_us: medium,
             workload_lateness_us: workloads,
-            agent_lateness_max_us: self.latest_agent.as_micros() as f64,
+            agent_lateness_max_us: worst.as_micros() as f64,
+            agent_late_share,
             host_drops,
             problems,
         }
@@ -63,6 +75,7 @@ mod tests {
     fn punctual() -> Punctuality {
         let mut punctuality = Punctuality::default();
         (0..1000).for_each(|_| punctuality.medium.record(Duration::from_micros(50)));
+        punctuality.agents = AgentLateness { events: 1000, late_events: 10, worst: Duration::from_millis(150) };
         punctuality
     }
 
@@ -70,11 +83,12 @@ mod tests {
     fn each_kind_of_trouble_alone_makes_a_run_unsound() {
         assert!(punctual().verdict(0).ok);
         assert!(!punctual().verdict(1).ok);
-        let troubles: [fn(&mut Punctuality); 5] = [
+        let troubles: [fn(&mut Punctuality); 6] = [
             |p| (0..20).for_each(|_| p.medium.record(Duration::from_millis(6))),
             |p| p.medium.record(Duration::from_millis(300)),
             |p| p.workloads.record(Duration::from_millis(6)),
-            |p| p.latest_agent = Duration::from_secs(1),
+            |p| p.agents.worst = Duration::from_secs(1),
+            |p| p.agents.late_events += 1,
             |p| p.frames_dropped = 1,
         ];
         for trouble in troubles {

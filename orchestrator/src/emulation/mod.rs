@@ -17,6 +17,7 @@ mod pace;
 mod processes;
 mod refusal;
 mod room;
+mod rotation;
 mod routes;
 mod run;
 pub mod sandbox;

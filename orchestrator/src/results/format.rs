@@ -204,8 +204,11 @@ pub struct Fidelity {
     pub lateness_us: Lateness,
     pub medium_lateness_us: Lateness,
     pub workload_lateness_us: Lateness,
-    /// The latest of any agent's timers; 0 if none was over 5 ms late.
+    /// The longest that a timer or a message waited for its agent.
     pub agent_lateness_max_us: f64,
+    /// The share of them that waited over 40 ms.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub agent_late_share: Option<f64>,
     pub host_drops: u64,
     /// Why it is not ok.
     pub problems: Vec<String>,

@@ -169,6 +169,20 @@ fn a_medium_that_is_starved_of_cpu_says_so() {
 }
 
 #[test]
+fn an_agent_that_is_often_late_makes_the_run_unsound_though_the_medium_keeps_time() {
+    let mut run = Running::start("6s", &["--set", "expect=[fidelity.ok]"]);
+    let (agent, _) = run.processes().into_iter().find(|(_, name)| name.contains("agent node2")).unwrap();
+    for _ in 0..25 {
+        for (signal, millis) in [(Signal::SIGSTOP, 150), (Signal::SIGCONT, 5)] {
+            kill(agent, signal).unwrap();
+            std::thread::sleep(Duration::from_millis(millis));
+        }
+    }
+    let ended = run.end().exited(1).said("of their timers and messages over 40ms late");
+    assert!((0.01..0.7).contains(&ended.number("fidelity.agent_late_share")));
+}
+
+#[test]
 fn two_runs_at_once_do_not_disturb_each_other() {
     // The same addresses, in the same folder. If they met, the pair that has no link would get answers.
     let lab = Lab::new(&format!(
