@@ -174,7 +174,7 @@ impl<'a> Sheet<'a> {
         for stretch in path(&reachable, 0).split(Option::is_none).filter(|stretch| !stretch.is_empty()) {
             let points: Vec<Pixel> = stretch.iter().flatten().copied().collect();
             let (first, last) = (points[0], points[points.len() - 1]);
-            let overhang = shift_of(protocols.len()).max(24) - 4;
+            let overhang = (shift_of(protocols.len() - 1) + (gap / 2).max(8)).max(20);
             let inner = points.iter().copied().filter(|_| points.len() > 1).collect();
             let line = [vec![(first.0 - overhang, first.1)], inner, vec![(last.0 + overhang, last.1)]].concat();
             area.draw(&PathElement::new(line, REACHABLE.stroke_width(5)))?;
