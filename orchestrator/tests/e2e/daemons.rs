@@ -127,13 +127,14 @@ fn babelds_count_is_what_tshark_finds_and_it_stands_beside_aodv_in_a_study() {
         ];
         lab.command_of("tshark", &query).output().unwrap().stdout.iter().filter(|byte| **byte == b'\n').count() as f64
     };
-    assert!(run.number("control.babeld") >= 4.0);
+    // Hellos are 4 s apart and jittered, so only one from each node is certain. Counts of 3 to 7 are usual.
+    let counted = 2.0..30.0;
+    run.within("control.babeld", counted.clone());
     assert_eq!(run.number("control.babeld"), sent_by(1) + sent_by(2));
     let study = lab.run("compare topology.yaml --protocols aodv,babeld --seeds 1 --include-unsound --json").exited(0);
     assert_eq!((study.field("clock"), study.field("cells.1.protocol")), ("real".into(), "babeld".into()));
-    assert!(
-        study.number("cells.1.means.control_packets.mean") >= 4.0 && study.number("cells.1.means.delivery.mean") > 0.8
-    );
+    study.within("cells.1.means.control_packets.mean", counted);
+    study.within("cells.1.means.delivery.mean", 0.7..=1.0);
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Runs scenarios in temporary folders.
 
+use std::fmt::Debug;
 use std::fs;
+use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -186,6 +188,13 @@ impl Ended {
     #[track_caller]
     pub fn number(&self, path: &str) -> f64 {
         self.field(path).as_f64().unwrap_or_else(|| panic!("{path} is no number in {}", self.stdout))
+    }
+
+    /// Shows the measured value if it fails, since a real run cannot be repeated.
+    #[track_caller]
+    pub fn within(&self, path: &str, wanted: impl RangeBounds<f64> + Debug) {
+        let measured = self.number(path);
+        assert!(wanted.contains(&measured), "wanted {path} in {wanted:?}, measured {measured}: {}", self.stdout);
     }
 }
 
