@@ -104,7 +104,8 @@ fn routes_three_hops_and_again_after_a_crash(profile: &str, seconds: u32) {
 #[test]
 #[ignore = "needs Debian's babeld"]
 fn babeld_routes_three_hops_and_again_after_a_crash() {
-    routes_three_hops_and_again_after_a_crash("babeld", 45);
+    // Routes can wait for updates, which are 16 s apart and jittered: recovery takes up to about 30 s.
+    routes_three_hops_and_again_after_a_crash("babeld", 70);
 }
 
 #[test]

@@ -2,11 +2,12 @@
 
 use crate::harness::{Lab, chain, wait_until};
 
-fn three_hops(routing: &str) -> Lab {
+/// `seconds` must be long enough for every node to send a control packet.
+fn three_hops(routing: &str, seconds: u32) -> Lab {
     Lab::new(&format!(
-        "{}duration: 5s\nrouting: {routing}
+        "{}duration: {seconds}s\nrouting: {routing}
         workloads: [{{type: ping, from: node1, to: node4, start: 0s, interval: 200ms, count: 15}}]
-        expect: [received >= 13, hops == 3, control.{routing} >= 2]",
+        expect: [received >= 13, hops == 3, control.{routing} >= 4]",
         chain(4)
     ))
 }
@@ -14,7 +15,7 @@ fn three_hops(routing: &str) -> Lab {
 #[test]
 #[ignore = "needs the guest, and Debian's batctl"]
 fn batman_adv_routes_three_hops_and_its_data_is_not_counted_as_control() {
-    let lab = three_hops("batman-adv");
+    let lab = three_hops("batman-adv", 5);
     let run = lab.pass(
         "real",
         &["--set", "workloads.0={type: ping, from: node1, to: node4, start: 0s, interval: 20ms, count: 200}"],
@@ -26,7 +27,7 @@ fn batman_adv_routes_three_hops_and_its_data_is_not_counted_as_control() {
 
 on_backends! {
     [netem, hwsim] fn babeld_has_its_routes_at_time_zero(backend) {
-        three_hops("babeld").pass("real", &["--backend", backend]);
+        three_hops("babeld", 12).pass("real", &["--backend", backend]);
     }
 
     [netem, hwsim] fn a_live_link_is_cut_and_a_node_moved(backend) {
