@@ -135,7 +135,7 @@ fn babelds_count_is_what_tshark_finds_and_it_stands_beside_aodv_in_a_study() {
     let study = lab.run("compare topology.yaml --protocols aodv,babeld --seeds 1 --include-unsound --json").exited(0);
     assert_eq!((study.field("clock"), study.field("cells.1.protocol")), ("real".into(), "babeld".into()));
     study.within("cells.1.means.control_packets.mean", counted);
-    study.within("cells.1.means.delivery.mean", 0.7..=1.0);
+    study.within("cells.1.means.delivery.mean", 0.8_f64.next_up()..=1.0);
 }
 
 #[test]
