@@ -179,7 +179,7 @@ fn an_agent_that_is_often_late_makes_the_run_unsound_though_the_medium_keeps_tim
         }
     }
     let ended = run.end().exited(1).said("of their timers and messages over 40ms late");
-    assert!((0.01..0.7).contains(&ended.number("fidelity.agent_late_share")));
+    ended.within("fidelity.agent_late_share", 0.01..0.7);
 }
 
 #[test]

@@ -19,7 +19,7 @@ on_backends! {
         assert_eq!([run.number("summary.received"), run.number("summary.hops")], [13.0, 3.0]);
         assert!(lab.log("node1").contains("route to 10.0.0.4 through 10.0.0.2"));
         // On `air` it is 21 ms.
-        assert!((19.0..45.0).contains(&run.number("summary.delay_ms.min")), "{}", run.stdout);
+        run.within("summary.delay_ms.min", 19.0..45.0);
     }
 
     [netem, hwsim]

@@ -21,7 +21,7 @@ fn batman_adv_routes_three_hops_and_its_data_is_not_counted_as_control() {
         &["--set", "workloads.0={type: ping, from: node1, to: node4, start: 0s, interval: 20ms, count: 200}"],
     );
     // Each of four nodes sends one originator message a second and relays three. The pings are 1,200 frames.
-    assert!((20.0..150.0).contains(&run.number("summary.control_packets")), "{}", run.stdout);
+    run.within("summary.control_packets", 20.0..150.0);
     assert!(lab.packets().iter().any(|packet| packet.route == "node1 node2 node3 node4 node3 node2 node1"));
 }
 
