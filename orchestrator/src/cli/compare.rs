@@ -16,14 +16,14 @@ use tracing::info;
 use super::cluster::{Cluster, Scheduler};
 use super::scenario_arguments::ScenarioArguments;
 use super::stale_verdicts::{self, Kind};
-use super::study_folder::{folder_name, install_plan, publish_study};
+use super::study_folder::{check_bounds, folder_name, install_plan, publish_study};
 use super::study_progress::StudyProgress;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_of, logging, print, print_stderr, warn};
 use crate::input::InputError;
 use crate::recording::Stop;
 use crate::results::Clock;
 use crate::results::folder::{self, OutputFolder, OutputSpec};
-use crate::results::study::Plan;
+use crate::results::study::{Plan, PlannedRun};
 use crate::scenario::Override;
 use crate::study::{Grid, Pool, Shard, program_digest, shards};
 
@@ -177,6 +177,8 @@ impl Compare {
             false => format!("shard {shard}: {} of its {runs} runs are done\n", runs - left),
         })?;
         print_stderr(&format!("when all shards have ended, merge them with: testbed report {}", study.display()));
+        let stored = |run: &PlannedRun| folders.iter().find_map(|folder| run.read(folder).ok()?);
+        check_bounds(plan, &Vec::from_iter(plan.runs.iter().map(stored)))?;
         Ok(exit_code(stop, left == 0))
     }
 

@@ -59,7 +59,7 @@ const COULD_NOT_RUN: u8 = 3;
                   testbed init                            write a topology.yaml to start from\n  \
                   testbed up topology.yaml                run it in network namespaces\n  \
                   testbed compare qmrs-80 --seeds 5       plot protocols against AODV\n\n\
-                  Exit codes: 0 passed, 1 an expectation failed, 2 bad input, 3 this host could not run it or a process died."
+                  Exit codes: 0 passed, 1 an expectation failed, 2 bad input, 3 this host could not run it, a process died, or the results are impossible."
 )]
 struct Arguments {
     #[command(subcommand)]

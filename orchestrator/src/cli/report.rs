@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 
 use super::plot_arguments::PlotArguments;
-use super::study_folder::{folder_name, install_plan, list_missing, publish_study};
+use super::study_folder::{check_bounds, folder_name, install_plan, list_missing, publish_study};
 use super::{COULD_NOT_RUN, PASSED, print, print_results_path, print_stderr, warn};
 use crate::input::InputError;
 use crate::report::{self, PlotFiles};
@@ -65,7 +65,7 @@ impl Report {
         adopt(folder, &RUN_LAYOUT, PLOTS);
         report::write_run(&run, &options, PlotFiles::All, folder)?;
         print_results_path(folder);
-        Ok(PASSED)
+        run.results.bug().map_or(Ok(PASSED), |bug| bail!(bug))
     }
 
     fn of_study(&self, folder: &Path) -> Result<u8> {
@@ -81,7 +81,7 @@ impl Report {
         report::identical_entries(&comparison).for_each(|warning| warn(&warning));
         list_missing(&plan, &results);
         print_results_path(folder);
-        Ok(PASSED)
+        check_bounds(&plan, &results).map(|()| PASSED)
     }
 
     fn merge(&self) -> Result<u8> {

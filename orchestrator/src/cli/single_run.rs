@@ -14,7 +14,7 @@ use tracing::info;
 use super::detach::{self, DetachedNetwork};
 use super::outcome::Outcome;
 use super::progress::ProgressDisplay;
-use super::{EXPECTATION_FAILED, PASSED, exit_code_of, print, print_stderr, stale_verdicts, warn};
+use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_of, print, print_stderr, stale_verdicts, warn};
 use crate::emulation::Caller;
 use crate::emulation::sandbox::{self, Side};
 use crate::input::InputError;
@@ -134,14 +134,9 @@ impl SingleRun<'_> {
             }
         })?;
         (self.on_results)(&results);
-        let stop = stop.filter(|stop| !matches!(stop, Stop::Down));
-        let verdict =
-            if results.expectations.iter().all(|verdict| verdict.passed) { PASSED } else { EXPECTATION_FAILED };
-        Ok(Outcome::Stored {
-            folder: std::path::absolute(folder.path())?,
-            exit_code: stop.as_ref().map_or(verdict, exit_code_of),
-            fault: stop.map(|stop| folder.with_final_paths(&stop.to_string())),
-        })
+        let (exit_code, fault) = verdict(&results, stop.filter(|stop| !matches!(stop, Stop::Down)));
+        let fault = fault.map(|fault| folder.with_final_paths(&fault));
+        Ok(Outcome::Stored { folder: std::path::absolute(folder.path())?, exit_code, fault })
     }
 
     /// Stores and prints the results. They are printed even if they cannot be stored.
@@ -157,6 +152,18 @@ impl SingleRun<'_> {
         report::unsoundness(&run.results).inspect(|warning| warn(warning));
         stored.inspect(|()| super::print_results_path(folder.path()))
     }
+}
+
+/// The exit code of a run, and the error to show.
+fn verdict(results: &Results, stop: Option<Stop>) -> (u8, Option<String>) {
+    let exit_code = match &stop {
+        Some(stop) => exit_code_of(stop),
+        None if !results.broken_bounds.is_empty() => COULD_NOT_RUN,
+        None if results.expectations.iter().all(|verdict| verdict.passed) => PASSED,
+        None => EXPECTATION_FAILED,
+    };
+    let faults = stop.map(|stop| stop.to_string()).into_iter().chain(results.bug());
+    (exit_code, faults.reduce(|first, second| format!("{first}\n{second}")))
 }
 
 /// Publishes the logs, the files and the captures of a run whose nodes did not come up. Returns the error to show.
@@ -190,4 +197,20 @@ fn bar_for(scenario: &Scenario) -> ProgressDisplay {
 fn show(progress: &ProgressDisplay, now: Time) {
     let duration_s = progress.bar.length().unwrap_or(0) as f64 / 1000.0;
     progress.show(now.as_nanos() / 1_000_000, format!("{:.0} of {duration_s} s", now.as_secs_f64()));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{parse, simulate};
+
+    #[test]
+    fn a_run_that_breaks_a_bound_is_an_error_whatever_it_expected() {
+        let mut results = simulate(&parse("{duration: 1s, nodes: 2, layout: line, expect: [sent == 0]}", &[]).unwrap());
+        assert_eq!(verdict(&results, None), (PASSED, None));
+        results.broken_bounds.push("summary: hops is NaN".to_owned());
+        let (exit_code, fault) = verdict(&results, None);
+        assert_eq!(exit_code, COULD_NOT_RUN);
+        assert!(fault.is_some_and(|fault| fault.starts_with("BUG IN TESTBED") && fault.ends_with("hops is NaN")));
+    }
 }

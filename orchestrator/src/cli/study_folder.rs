@@ -52,7 +52,15 @@ pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: O
     report::identical_entries(&comparison).for_each(|warning| warn(&warning));
     list_missing(plan, &results);
     print_results_path(folder.path());
-    Ok(comparison.is_complete())
+    check_bounds(plan, &results).map(|()| comparison.is_complete())
+}
+
+/// Fails if the results of any run broke a bound. `results` are in the order of the plan's runs.
+pub fn check_bounds(plan: &Plan, results: &[Option<Results>]) -> Result<()> {
+    let bugs = plan.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?.bug()?)));
+    let bugs = Vec::from_iter(bugs.take(MAX_NAMED).map(|(run, bug)| format!("{}: {bug}", plan.describe(run))));
+    anyhow::ensure!(bugs.is_empty(), bugs.join("\n"));
+    Ok(())
 }
 
 /// Lists the runs that have no results. `results` are in the order of the plan's runs.

@@ -2,6 +2,7 @@
 //!
 //! Nothing here does I/O or reads a clock, so every clock drives the same model.
 
+mod best_case;
 mod channel;
 mod delays;
 mod energy;
@@ -17,6 +18,7 @@ mod script;
 mod tests;
 mod world;
 
+pub use best_case::BestCase;
 pub use delays::{Delays, RecentDelays};
 pub use energy::RadioUse;
 pub use frame::{ETHERNET_HEADER, Frame, FrameKind};

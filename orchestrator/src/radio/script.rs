@@ -264,6 +264,16 @@ impl Script {
         })
     }
 
+    /// All the settings that a link has at some time, apart from partitions.
+    pub fn every_setting(&self, from: InterfaceId, to: InterfaceId) -> Vec<LinkSettings> {
+        let mut settings = vec![self.link(from, to, Time::ZERO)];
+        self.read(|histories| {
+            let changes = histories.links.get(&(from, to)).into_iter().flatten();
+            settings.extend(changes.filter(|(at, _)| *at > Time::ZERO).map(|(_, (_, all))| *all));
+        });
+        settings
+    }
+
     fn switches(&self, node: NodeId, time: Time) -> [bool; 3] {
         self.read(|histories| value_at(histories.switches.get(&node)?, time).map(|(_, all)| *all)).unwrap_or([true; 3])
     }

@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use node_agent::Time;
+use rustc_hash::FxHashSet;
 
+use super::goodput::Delivered;
+use super::limits::RouteLimits;
 use super::packet_log::Record;
+use super::paths::PathId;
 use crate::results::{Delays, Measures, PacketRow, mean, quantile};
-use crate::scenario::Event;
 use crate::workload::Flow;
 
 pub fn millis(span: Duration) -> f64 {
@@ -30,8 +33,11 @@ pub struct FlowStats {
     hop_samples: u64,
     /// The delays of the received packets, in the order of sending.
     delays_ms: Vec<f64>,
-    /// When each received packet was sent.
-    delivered_s: Vec<f64>,
+    /// When each of those packets arrived.
+    arrivals: Vec<Time>,
+    /// The routes that the received packets took, and the best that those routes can do.
+    pub routes: FxHashSet<PathId>,
+    pub route_limits: Option<RouteLimits>,
     /// When the flow's first and last packets were sent.
     sending_s: Option<[f64; 2]>,
     /// When each packet that had no path was sent, in ascending order.
@@ -45,9 +51,10 @@ pub struct FlowStats {
 }
 
 impl FlowStats {
-    pub fn add(&mut self, packet: &PacketRow, record: &Record) {
+    /// `sees_waits` says whether the testbed learns when the source holds a packet for a route.
+    pub fn add(&mut self, packet: &PacketRow, record: &Record, sees_waits: bool) {
         let (routeless, left) = record.wait_for_route();
-        self.routeless.extend(routeless.map(|at| (at, packet.sent_s)));
+        self.routeless.extend(routeless.filter(|_| sees_waits).map(|at| (at, packet.sent_s)));
         self.departures.extend(left);
         if let Some((hops, shortest)) = packet.hops.zip(packet.shortest_hops) {
             self.stretch = (self.stretch.0 + f64::from(hops) / f64::from(shortest), self.stretch.1 + 1);
@@ -57,26 +64,48 @@ impl FlowStats {
         self.hops += u64::from(packet.hops.unwrap_or(0));
         self.hop_samples += u64::from(packet.hops.is_some());
         self.delays_ms.extend(packet.delay_ms);
-        self.delivered_s.extend(packet.delay_ms.map(|_| packet.sent_s));
+        self.arrivals.extend(record.delay().map(|delay| record.sent + delay));
+        self.routes.extend(record.delay().map(|_| record.path));
         self.sending_s = Some([self.sending_s.map_or(packet.sent_s, |[first, _]| first), packet.sent_s]);
         self.unreachable_s.extend((!packet.reachable).then_some(packet.sent_s));
     }
 
-    fn arrivals_s(&self) -> impl Iterator<Item = f64> {
-        self.delivered_s.iter().zip(&self.delays_ms).map(|(sent, delay)| sent + delay / 1e3)
+    /// The time that the sent packets stand for. Each has one interval, the last too.
+    pub fn offered_for(&self, flow: &Flow) -> Duration {
+        Duration::from_nanos((self.sent as f64 * flow.interval_nanos) as u64)
     }
 
+    /// What counts towards goodput, if the flow has sent anything.
+    pub fn delivered(&self, flow: &Flow, end: Time) -> Option<Delivered> {
+        // A long link makes packets late without making the flow slow.
+        let least_delay = Duration::from_secs_f64(self.delays_ms.iter().copied().reduce(f64::min).unwrap_or(0.0) / 1e3);
+        let latency = self.route_limits.map_or(Duration::ZERO, |route| route.latency.min(least_delay));
+        let arrivals = || self.arrivals.iter().map(|at| *at - latency);
+        let (stop, last_arrival) = (flow.stop.min(end), arrivals().max().unwrap_or(flow.start));
+        let until = last_arrival.min(flow.start + self.offered_for(flow)).max(stop);
+        // Where the period ends within the last packet's interval, the payload is cut in the same proportion.
+        let share = ((until - flow.start).as_nanos() as f64 / (self.sent as f64 * flow.interval_nanos)).min(1.0);
+        let bits = flow.size as f64 * 8.0 * share;
+        let late = Vec::from_iter(arrivals().filter(|at| *at > until).map(|at| (at, bits)));
+        let bits = (self.arrivals.len() - late.len()) as f64 * bits;
+        (self.sent > 0).then_some(Delivered { period: flow.start..until, bits, late })
+    }
+
+    /// The arrivals in order, up to the first after the flow's last packet was sent. The wait for a straggler behind
+    /// that one is no gap in the flow.
     fn sorted_arrivals_s(&self) -> Vec<f64> {
-        let mut arrivals = Vec::from_iter(self.arrivals_s());
+        let mut arrivals = Vec::from_iter(self.arrivals.iter().map(|at| at.as_secs_f64()));
         arrivals.sort_by(f64::total_cmp);
+        arrivals.truncate(arrivals.partition_point(|at| self.sending_s.is_some_and(|[_, last]| *at < last)) + 1);
         arrivals
     }
 
     /// The longest gap between arrivals, less the interval. A flow whose first arrival is late, or that never resumes,
-    /// is out for that time too.
-    fn longest_outage_ms(&self, flow: &Flow) -> Option<f64> {
+    /// is out for that time too, but not beyond the run's end.
+    fn longest_outage_ms(&self, flow: &Flow, end: Time) -> Option<f64> {
         let ([first, last], interval) = (self.sending_s?, flow.interval_nanos / 1e9);
-        let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![last + interval]].concat();
+        let until = (last + interval).min(end.as_secs_f64());
+        let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![until]].concat();
         Some(arrivals.windows(2).map(|pair| (pair[1] - pair[0] - interval) * 1e3).fold(0.0, f64::max))
     }
 
@@ -112,15 +141,13 @@ impl FlowStats {
     }
 }
 
-pub fn measure(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
+/// The measures of flows but for goodput, which flows share with transfers.
+pub fn measure_packets(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
     let total = |count: fn(&FlowStats) -> u64| -> u64 { flows.iter().map(|(_, stats)| count(stats)).sum() };
     let ratio = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
     let mut delays: Vec<f64> = flows.iter().flat_map(|(_, stats)| &stats.delays_ms).copied().collect();
     delays.sort_by(f64::total_cmp);
     let (sent, received) = (total(|stats| stats.sent), delays.len() as u64);
-    let goodput_kbps = flows.iter().filter(|(flow, _)| flow.start < end).map(|(flow, stats)| {
-        (stats.delays_ms.len() * flow.size * 8) as f64 / (flow.stop.min(end) - flow.start).as_secs_f64() / 1000.0
-    });
     let bounded = || flows.iter().filter_map(|(flow, stats)| Some((millis(flow.max_delay?), stats)));
     let on_time =
         bounded().map(|(bound, stats)| stats.delays_ms.iter().filter(|delay| **delay <= bound).count() as u64);
@@ -137,8 +164,8 @@ pub fn measure(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
         within_150ms: within(150.0),
         within_400ms: within(400.0),
         recovery_ms: mean(flows.iter().flat_map(|(flow, stats)| stats.stalls_ms(flow))),
-        longest_outage_ms: flows.iter().filter_map(|(flow, stats)| stats.longest_outage_ms(flow)).reduce(f64::max),
-        goodput_kbps: goodput_kbps.reduce(|sum, flow| sum + flow),
+        longest_outage_ms: flows.iter().filter_map(|(flow, stats)| stats.longest_outage_ms(flow, end)).reduce(f64::max),
+        goodput_kbps: None,
         delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
         jitter_ms: mean(
             flows.iter().flat_map(|(_, stats)| stats.delays_ms.windows(2).map(|pair| (pair[1] - pair[0]).abs())),
@@ -152,17 +179,4 @@ pub fn measure(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
         route_discovery_ms: mean(flows.iter().flat_map(|(_, stats)| stats.discoveries_ms())),
         fairness: fairness(flows.iter().filter_map(|(_, stats)| ratio(stats.delays_ms.len() as u64, stats.sent))),
     }
-}
-
-/// The time to recover from an event, for the slowest of the flows that were running.
-pub fn recovery_ms(flows: &[(&Flow, &FlowStats)], event: &Event) -> Option<f64> {
-    let since_s = event.in_force.as_secs_f64();
-    let running = flows
-        .iter()
-        .filter(|(flow, stats)| flow.start <= event.at && stats.sending_s.is_some_and(|[_, last]| last >= since_s));
-    let recovered_s = |stats: &FlowStats| {
-        stats.arrivals_s().skip(stats.delivered_s.partition_point(|sent| *sent < since_s)).reduce(f64::min)
-    };
-    let times: Vec<f64> = running.map(|(_, stats)| recovered_s(stats)).collect::<Option<_>>()?;
-    Some((times.into_iter().reduce(f64::max)? - event.at.as_secs_f64()) * 1e3)
 }

@@ -2,11 +2,14 @@
 
 mod capture;
 mod flow_stats;
+mod goodput;
+mod limits;
 mod outages;
 mod packet_log;
 mod packet_rows;
 mod paths;
 mod recorder;
+mod recovery;
 mod replay;
 mod routes;
 pub mod signals;

@@ -44,7 +44,6 @@ impl Record {
     /// When the packet found that its source had no route, and when it then left the source.
     pub fn wait_for_route(&self) -> (Option<Time>, Option<Time>) {
         match self.fate {
-            // A daemon's node may have sent it all the same, as if to a neighbour.
             Fate::LastSeen { node, cause: DropCause::NoRoute, .. } if node == self.source && self.held.is_none() => {
                 (Some(self.sent), None)
             }

@@ -3,19 +3,22 @@
 use anyhow::Result;
 use node_agent::Time;
 
-use super::flow_stats::{FlowStats, measure, millis, recovery_ms};
+use super::flow_stats::{FlowStats, millis};
+use super::limits::{LimitFinder, add_route_limits};
 use super::packet_rows::packet_rows;
 use super::recorder::Recorder;
-use super::transfers::{self, Observed};
+use super::recovery::{Recoveries, Recovery};
+use super::transfers::{self, Observed, measure};
 use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
 use crate::results::{
-    DropCause, EventResult, FORMAT, Results, Run, Summary, Timeline, WorkloadRecovery, WorkloadResult,
+    DropCause, EventResult, FORMAT, Limits, Results, Run, SelfCheck, Summary, Timeline, WorkloadRecovery,
+    WorkloadResult, mean,
 };
 use crate::scenario::{Node, Scenario};
 use crate::workload::{Flow, Traffic};
 
 impl Recorder<'_> {
-    /// Closes the captures, computes the results and checks the expectations. Call [`Recorder::close`] first.
+    /// Closes the captures, computes the results, and checks them and the expectations. Call [`Recorder::close`] first.
     pub fn into_run(mut self, mut ending: RunEnd) -> Result<Run> {
         ending.routes.iter_mut().for_each(|routes| routes.close(ending.at));
         self.finish_captures()?;
@@ -28,8 +31,10 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let packets = packet_rows(scenario, recorder);
     let mut flow_stats: Vec<FlowStats> = scenario.flows.iter().map(|_| FlowStats::default()).collect();
     for (record, row) in records.iter().zip(&packets) {
-        flow_stats[record.flow as usize].add(row, record);
+        let source = scenario.node(scenario.flows[record.flow as usize].from);
+        flow_stats[record.flow as usize].add(row, record, source.daemon().is_none());
     }
+    add_route_limits(recorder, &mut flow_stats);
     let flows: Vec<(&Flow, &FlowStats)> = scenario.flows.iter().zip(&flow_stats).collect();
     let logs = scenario.transfers.iter().zip(&ending.transfers).zip(&recorder.transfer_hops);
     let transfers: Vec<Observed<'_>> = logs.map(|((transfer, log), hops)| (transfer, log, *hops)).collect();
@@ -49,24 +54,29 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         Ok(log) => routes::convergence(log, scenario, &starts, ending.at),
         Err(why) => vec![Err(why.clone()); starts.len()],
     };
-    let events = named_events().zip(&converged[1..]).map(|((name, event), converged)| EventResult {
-        name,
-        at_s: event.at.as_secs_f64(),
-        recovery_ms: recovery_ms(&flows, event),
-        workloads: by_workload()
-            .map(|(workload, flows, _)| WorkloadRecovery {
-                name: workload.name.clone(),
-                recovery_ms: recovery_ms(flows, event),
-            })
-            .collect(),
-        convergence_ms: converged.as_ref().ok().map(|time| millis(*time - event.at)),
-        no_convergence: converged.clone().err().filter(|_| judged_routes.is_ok()),
+    let mut recoveries = None;
+    let events = named_events().zip(&converged[1..]).map(|((name, event), converged)| {
+        let recoveries = recoveries.get_or_insert_with(|| Recoveries::new(scenario, &recorder.packets)).after(event);
+        let recoveries = Vec::from_iter(scenario.flows.iter().map(|flow| flow.workload).zip(recoveries));
+        let slowest_ms = |flows: &[(usize, Recovery)]| Recovery::slowest_ms(flows.iter().map(|it| it.1));
+        let workloads = scenario.workloads.iter().enumerate().map(|(index, workload)| WorkloadRecovery {
+            name: workload.name.clone(),
+            recovery_ms: slowest_ms(of_workload(&recoveries, index, |it| it.0)),
+        });
+        EventResult {
+            name,
+            at_s: event.at.as_secs_f64(),
+            recovery_ms: slowest_ms(&recoveries),
+            workloads: workloads.collect(),
+            convergence_ms: converged.as_ref().ok().map(|time| millis(*time - event.at)),
+            no_convergence: converged.clone().err().filter(|_| judged_routes.is_ok()),
+        }
     });
     let workloads = by_workload().map(|(workload, flows, transfers)| WorkloadResult {
         name: workload.name.clone(),
         kind: workload.traffic.map_or(WorkloadResult::TCP, Traffic::name).to_owned(),
         flows: flows.len() + transfers.len(),
-        measures: transfers::add_measures(measure(flows, ending.at), transfers, ending.at),
+        measures: measure(flows, transfers, ending.at),
         error: transfers.iter().find_map(|(_, log, _)| log.shortfall()),
     });
     // Without being told what a daemon's messages look like, the testbed cannot tell them from other programs' data.
@@ -75,7 +85,9 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let estimates =
         scenario.nodes.iter().filter_map(Node::agent).flat_map(|agent| scenario.backend.estimates(agent.needs));
     let nodes = tables::node_rows(recorder, ending.active_times.as_ref(), knows_all_messages, ending.at);
-    let measures = transfers::add_measures(measure(&flows, ending.at), &transfers, ending.at);
+    let measures = measure(&flows, &transfers, ending.at);
+    let (limits, mut check) = (LimitFinder::new(recorder, ending.clock, ending.at), SelfCheck::default());
+    let flow_rows = tables::flow_rows(scenario, &flows, &transfers, ending.at, &limits, &mut check);
     let control_packets: Option<u64> = nodes.iter().map(|node| node.control_packets).sum();
     // TCP's segments are not counted as packets, so they would seem to have cost nothing.
     let delivered = Some(measures.received).filter(|received| *received > 0 && transfers.is_empty());
@@ -92,6 +104,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         partial: ending.stop.is_some(),
         stopped_by: ending.stop.map(|stop| stop.to_string()),
         passed: false,
+        broken_bounds: Vec::new(),
         summary: Summary {
             measures,
             convergence_ms: converged[0].as_ref().ok().map(|time| millis(*time - Time::ZERO)),
@@ -99,6 +112,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
                 .as_ref()
                 .ok()
                 .map(|log| millis(routes::longest_loop(log, scenario, ending.at))),
+            goodput_per_flow_kbps: mean(flow_rows.iter().filter_map(|flow| flow.goodput_kbps)),
             control_packets,
             control_bytes: nodes.iter().map(|node| node.control_bytes).sum(),
             routing_load: control_packets.zip(delivered).map(|(control, delivered)| control as f64 / delivered as f64),
@@ -120,13 +134,26 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     results.expectations.extend(scenario.execs.iter().flat_map(|exec| verdicts::of_exec(exec, &results.execs)));
     results.passed = !results.partial && results.expectations.iter().all(|verdict| verdict.passed);
 
+    for ((_, flows, transfers), workload) in by_workload().zip(&results.workloads) {
+        check.check_flows(
+            &format!("workload {}", workload.name),
+            &workload.measures,
+            &limits.of_flows(flows, transfers),
+        );
+    }
+    for (node, row) in scenario.node_ids().zip(&nodes) {
+        check.check_node(row, &limits.with_radios(Limits::default(), [node].into_iter()));
+    }
+    let limits = limits.with_radios(limits.of_flows(&flows, &transfers), scenario.node_ids());
+    check.check_run(&results, &flow_rows, &nodes, &limits);
+    check.conclude(&mut results);
+
     let route_errors_s = recorder.route_errors.iter().map(|(at, _)| replay::seconds(*at)).collect();
     let outages = if recorder.keeps_replay { outages::find(scenario, ending.at) } else { Vec::new() };
     let events = scenario.events.iter().filter(|event| event.at < ending.at);
     let events = events
         .map(|event| (event.at.as_secs_f64(), event.name.as_ref().unwrap_or(&event.description).clone()))
         .collect();
-    let flow_rows = tables::flow_rows(scenario, &flows, &transfers, ending.at);
     let transfers = by_workload().filter_map(|(workload, _, own)| transfers::progress(&workload.name, own)).collect();
     Run {
         results,

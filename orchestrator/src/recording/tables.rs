@@ -2,50 +2,57 @@
 
 use node_agent::Time;
 
-use super::flow_stats::{FlowStats, measure};
+use super::flow_stats::FlowStats;
+use super::limits::LimitFinder;
 use super::packet_log::Fate;
 use super::recorder::Recorder;
-use super::transfers::{Observed, add_measures};
+use super::transfers::{Observed, measure};
 use crate::node::{Destination, NodeId, PerInterface};
 use crate::radio::{ActiveTime, RadioUse};
-use crate::results::{FlowRow, Measures, NodeRow};
+use crate::results::{FlowRow, NodeRow, SelfCheck};
 use crate::scenario::Scenario;
 use crate::workload::Flow;
 
+/// Measures each flow and each transfer by itself, and checks the measures.
 pub fn flow_rows(
     scenario: &Scenario,
     flows: &[(&Flow, &FlowStats)],
     transfers: &[Observed<'_>],
     end: Time,
+    limits: &LimitFinder<'_>,
+    check: &mut SelfCheck,
 ) -> Vec<FlowRow> {
-    let row = |workload: usize, from: NodeId, to: &Destination, measures: Measures| {
-        let has_packets = scenario.workloads[workload].traffic.is_some();
-        FlowRow {
-            workload: scenario.workloads[workload].name.clone(),
-            from: scenario.node(from).name.clone(),
-            to: scenario.names.of_destination(to),
-            sent: has_packets.then_some(measures.sent),
-            received: has_packets.then_some(measures.received),
-            delivery: measures.delivery,
-            reachable: measures.reachable,
-            goodput_kbps: measures.goodput_kbps,
-            delay_mean_ms: measures.delay_ms.mean,
-            delay_p50_ms: measures.delay_ms.p50,
-            delay_p95_ms: measures.delay_ms.p95,
-            jitter_ms: measures.jitter_ms,
-            hops: measures.hops,
-            stretch: measures.stretch,
-            route_discovery_ms: measures.route_discovery_ms,
-            longest_outage_ms: measures.longest_outage_ms,
-            retransmissions: measures.retransmissions,
-            completion_ms: measures.completion_ms,
-        }
-    };
-    let of_packets = flows.iter().map(|one @ (flow, _)| row(flow.workload, flow.from, &flow.to, measure(&[*one], end)));
-    let of_transfers = transfers.iter().map(|one @ (transfer, ..)| {
-        row(transfer.workload, transfer.from, &transfer.to, add_measures(measure(&[], end), &[*one], end))
-    });
-    of_packets.chain(of_transfers).collect()
+    let mut row =
+        |workload: usize, from: NodeId, to: &Destination, flow: &[(&Flow, &FlowStats)], transfer: &[Observed<'_>]| {
+            let measures = measure(flow, transfer, end);
+            let (from, to) = (scenario.node(from).name.clone(), scenario.names.of_destination(to));
+            check.check_flows(&format!("the flow from {from} to {to}"), &measures, &limits.of_flows(flow, transfer));
+            let has_packets = scenario.workloads[workload].traffic.is_some();
+            FlowRow {
+                workload: scenario.workloads[workload].name.clone(),
+                from,
+                to,
+                sent: has_packets.then_some(measures.sent),
+                received: has_packets.then_some(measures.received),
+                delivery: measures.delivery,
+                reachable: measures.reachable,
+                goodput_kbps: measures.goodput_kbps,
+                delay_mean_ms: measures.delay_ms.mean,
+                delay_p50_ms: measures.delay_ms.p50,
+                delay_p95_ms: measures.delay_ms.p95,
+                jitter_ms: measures.jitter_ms,
+                hops: measures.hops,
+                stretch: measures.stretch,
+                route_discovery_ms: measures.route_discovery_ms,
+                longest_outage_ms: measures.longest_outage_ms,
+                retransmissions: measures.retransmissions,
+                completion_ms: measures.completion_ms,
+                offered_kbps: flow.first().map(|(flow, _)| flow.offered_kbps()),
+            }
+        };
+    let mut rows = Vec::from_iter(flows.iter().map(|one @ (it, _)| row(it.workload, it.from, &it.to, &[*one], &[])));
+    rows.extend(transfers.iter().map(|one @ (it, ..)| row(it.workload, it.from, &it.to, &[], &[*one])));
+    rows
 }
 
 /// `knows_control` says whether the testbed can tell all control packets from data.

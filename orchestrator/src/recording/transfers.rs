@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use node_agent::Time;
 
-use super::flow_stats::{fairness, millis};
+use super::flow_stats::{FlowStats, fairness, measure_packets, millis};
+use super::goodput::{self, Delivered};
 use crate::results::{Measures, TransferProgress};
-use crate::workload::Transfer;
+use crate::workload::{Flow, Transfer};
 
 #[derive(Clone, Debug)]
 pub struct TransferLog {
@@ -64,19 +65,30 @@ impl TransferLog {
 /// A transfer, its log, and the sum and the count of the hops that its segments took.
 pub type Observed<'a> = (&'a Transfer, &'a TransferLog, [u64; 2]);
 
-/// Adds the measures of transfers to those of packets.
-pub fn add_measures(packets: Measures, transfers: &[Observed<'_>], end: Time) -> Measures {
+/// The measures of some flows and transfers together.
+pub fn measure(flows: &[(&Flow, &FlowStats)], transfers: &[Observed<'_>], end: Time) -> Measures {
+    let packets = measure_packets(flows, end);
     let started = || transfers.iter().filter(|(transfer, ..)| transfer.start < end);
-    let finish =
-        |(transfer, log, _): &Observed<'_>| if log.is_complete() { log.last_arrival } else { transfer.stop.min(end) };
-    let goodputs = started().map(|it| it.1.bytes as f64 * 8.0 / millis(finish(it) - it.1.start));
+    let finish = |(transfer, log, _): &Observed<'_>| {
+        if log.is_complete() { log.last_arrival } else { transfer.stop.min(end).max(log.last_arrival) }
+    };
+    let delivered = || {
+        started().map(|it| Delivered {
+            period: it.1.start..finish(it),
+            bits: it.1.bytes as f64 * 8.0,
+            late: Vec::new(),
+        })
+    };
+    let goodputs = delivered().filter_map(|one| goodput::kbps([one].into_iter()));
     let outages = started().map(|it| millis(it.1.longest_gap.max(finish(it) - it.1.last_arrival)));
     let sized = transfers.iter().filter(|(transfer, ..)| transfer.size.is_some());
     let completions: Option<Vec<f64>> =
         sized.map(|(_, log, _)| log.is_complete().then(|| millis(log.last_arrival - log.start))).collect();
     let [hops, segments] = [0, 1].map(|part| transfers.iter().map(|(.., counts)| counts[part]).sum::<u64>());
     Measures {
-        goodput_kbps: packets.goodput_kbps.into_iter().chain(goodputs.clone()).reduce(|sum, one| sum + one),
+        goodput_kbps: goodput::kbps(
+            flows.iter().filter_map(|(flow, stats)| stats.delivered(flow, end)).chain(delivered()),
+        ),
         longest_outage_ms: packets.longest_outage_ms.into_iter().chain(outages).reduce(f64::max),
         hops: packets.hops.or((segments > 0).then(|| hops as f64 / segments as f64)),
         retransmissions: started().map(|(_, log, _)| log.retransmissions).reduce(|sum, one| sum + one),
@@ -103,24 +115,41 @@ pub fn progress(workload: &str, transfers: &[Observed<'_>]) -> Option<TransferPr
 mod tests {
     use super::*;
     use crate::node::{Destination, IpVersion, NodeId};
-    use crate::recording::flow_stats::measure;
+
+    fn transfer(size: Option<u64>, start: Time) -> Transfer {
+        let (from, to) = (NodeId::new(0), Destination::node(NodeId::new(1), IpVersion::V4));
+        let stop = Time::from_secs_f64(9.0);
+        Transfer { workload: 0, from, to, size, tos: 0, congestion_control: String::new(), start, stop }
+    }
 
     #[test]
     fn a_transfer_is_measured_until_it_finishes_or_else_until_its_stop() {
         let at = Time::from_secs_f64;
         let measured = |size| {
-            let (from, to) = (NodeId::new(0), Destination::node(NodeId::new(1), IpVersion::V4));
-            let congestion_control = String::new();
-            let transfer =
-                Transfer { workload: 0, from, to, size, tos: 0, congestion_control, start: at(1.0), stop: at(9.0) };
+            let transfer = transfer(size, at(1.0));
             let mut log = TransferLog::new(&transfer, Duration::from_secs(10));
             log.record_arrival(at(1.5), 1000);
             log.record_arrival(at(3.0), 3000);
-            let it = add_measures(measure(&[], at(10.0)), &[(&transfer, &log, [6, 3])], at(10.0));
+            let it = measure(&[], &[(&transfer, &log, [6, 3])], at(10.0));
             (it.goodput_kbps, it.completion_ms, it.longest_outage_ms, it.hops, log.shortfall().is_some())
         };
         assert_eq!(measured(Some(4000)), (Some(16.0), Some(2000.0), Some(1500.0), Some(2.0), false));
         assert_eq!(measured(Some(4001)), (Some(4.0), None, Some(6000.0), Some(2.0), true));
         assert_eq!(measured(None), (Some(4.0), None, Some(6000.0), Some(2.0), false));
+    }
+
+    #[test]
+    fn transfers_add_up_only_while_they_run_together() {
+        let at = Time::from_secs_f64;
+        let together = |second_start: f64| {
+            let both = [1.0, second_start].map(|start| {
+                let transfer = transfer(Some(4000), at(start));
+                let mut log = TransferLog::new(&transfer, Duration::from_secs(10));
+                log.record_arrival(at(start + 2.0), 4000);
+                (transfer, log)
+            });
+            measure(&[], &both.each_ref().map(|(transfer, log)| (transfer, log, [0; 2])), at(10.0)).goodput_kbps
+        };
+        assert_eq!([1.0, 1.5, 3.0, 6.0].map(together), [32.0, 25.6, 16.0, 16.0].map(Some));
     }
 }

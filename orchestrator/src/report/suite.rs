@@ -15,6 +15,7 @@ use crate::results::suite::{SuiteEntry, SuiteResults};
 fn verdict(entry: &SuiteEntry) -> &'static str {
     match (&entry.results, entry.exit_code) {
         (None, _) => "DID NOT RUN",
+        (Some(results), _) if !results.broken_bounds.is_empty() => "BUG IN TESTBED",
         (Some(results), Some(0)) if results.is_sound() => "passed",
         (Some(_), Some(0)) => "passed, but UNSOUND",
         (Some(_), Some(1)) => "FAILED",
@@ -47,7 +48,10 @@ pub fn suite_table(suite: &SuiteResults) -> String {
 
 /// The error that a scenario's results do not tell of, as when it could not start or could not store them.
 fn untold_error(entry: &SuiteEntry) -> Option<String> {
-    let is_told = entry.results.as_ref().is_some_and(|results| results.partial || entry.exit_code <= Some(1));
+    let is_told = entry
+        .results
+        .as_ref()
+        .is_some_and(|results| results.partial || !results.broken_bounds.is_empty() || entry.exit_code <= Some(1));
     (!is_told).then(|| entry.error.clone().unwrap_or_else(|| "it left no results".to_owned()))
 }
 

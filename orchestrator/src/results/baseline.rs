@@ -50,6 +50,12 @@ impl Baseline {
         let path = if path.is_dir() { path.join(RESULTS) } else { path.to_owned() };
         let results: Results = read_json(&path)
             .map_err(|error| InputError(format!("{error}\n  a baseline is the {RESULTS} of one run")))?;
+        if !results.broken_bounds.is_empty() {
+            return Err(InputError(format!(
+                "{}: a run whose results broke their bounds is no baseline",
+                path.display()
+            )));
+        }
         match results.partial || !results.is_sound() {
             true => Err(InputError(format!("{}: a run that was partial or unsound is no baseline", path.display()))),
             false => Ok(Self { path, results }),

@@ -33,6 +33,8 @@ pub struct Comparison {
     pub missing: usize,
     pub unsound: usize,
     pub includes_unsound: bool,
+    /// The number of runs whose results broke a bound. They count, since leaving them out would hide the bug.
+    pub out_of_bounds: usize,
     /// The number of counted runs that failed an expectation of the scenario.
     pub failed_expectations: usize,
     /// The readings that the backend could only estimate in some run.
@@ -114,6 +116,7 @@ impl Comparison {
             missing: results.iter().filter(|result| result.is_none()).count(),
             unsound: results.iter().flatten().filter(|result| !result.is_sound()).count(),
             includes_unsound: plan.includes_unsound,
+            out_of_bounds: results.iter().flatten().filter(|result| !result.broken_bounds.is_empty()).count(),
             failed_expectations: counted().filter(|result| !result.passed).count(),
             estimates: counted().flat_map(|result| result.estimates.clone()).collect(),
             differing_settings: plan.differing_settings.clone(),

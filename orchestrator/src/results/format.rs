@@ -27,8 +27,11 @@ pub struct Results {
     pub partial: bool,
     /// Why the run is partial.
     pub stopped_by: Option<String>,
-    /// Whether the run reached its end and met every expectation.
+    /// Whether the run reached its end, met every expectation and broke no bound.
     pub passed: bool,
+    /// The results that no scenario can give. Each is a bug in the testbed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub broken_bounds: Vec<String>,
     pub summary: Summary,
     pub workloads: Vec<WorkloadResult>,
     pub execs: Vec<ExecResult>,
@@ -57,6 +60,13 @@ impl Results {
     /// Whether the host kept up with the run.
     pub fn is_sound(&self) -> bool {
         self.fidelity.as_ref().is_none_or(|fidelity| fidelity.ok)
+    }
+
+    /// The error for a run whose results break their bounds.
+    pub fn bug(&self) -> Option<String> {
+        const BUG: &str = "BUG IN TESTBED: this run's results are impossible, so do not trust its numbers. \
+                           Please report it with resolved.yaml";
+        (!self.broken_bounds.is_empty()).then(|| format!("{BUG}\n  {}", self.broken_bounds.join("\n  ")))
     }
 }
 
@@ -105,6 +115,8 @@ pub struct Summary {
     pub routing_load: Option<f64>,
     /// The energy that all radios used.
     pub energy_j: Option<f64>,
+    /// The mean of the flows' own goodput.
+    pub goodput_per_flow_kbps: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -176,8 +188,8 @@ pub struct Delays {
 pub struct EventResult {
     pub name: String,
     pub at_s: f64,
-    /// The time until every flow that was running had delivered a packet sent after the event. It is `None` if some
-    /// flow never did, or if no flow was running.
+    /// The time until every flow that was running delivered again and went on doing so. It is `None` if some flow
+    /// never did, or if no flow was running.
     pub recovery_ms: Option<f64>,
     pub workloads: Vec<WorkloadRecovery>,
     /// The time until the forwarding tables led between all nodes that a path joined.

@@ -121,7 +121,7 @@ impl MeasureNames<'_> {
     }
 
     fn measures(&self) -> Vec<NamedMeasure> {
-        let rows = || MEASURES.iter().filter(|measure| measure.is_in_expectations);
+        let rows = || MEASURES.iter();
         let mut all = Vec::from_iter(rows().map(|measure| NamedMeasure::new("", measure, Scope::Run(measure))));
         for &kind in &self.message_types {
             all.push(NamedMeasure::counter(format!("control.{kind}"), Scope::Control(kind.to_owned())));

@@ -1,5 +1,6 @@
 //! What a run measured, how it is judged, and how it is stored.
 
+mod arrival_rate;
 mod baseline;
 mod comparison;
 mod curves;
@@ -13,6 +14,7 @@ pub mod plot_subjects;
 mod replay;
 mod rows;
 mod run;
+mod self_check;
 mod statistics;
 pub mod store;
 pub mod study;
@@ -25,10 +27,11 @@ pub use curves::Curves;
 pub use expectation::Expectation;
 pub use format::*;
 pub use measure_names::MeasureNames;
-pub use measures::{Column, MEASURES, Measure, StudyUse, Unit};
+pub use measures::{Column, Limits, MEASURES, Measure, StudyUse, Unit};
 pub use plot_options::PlotOptions;
 pub use replay::{LinkQuality, Replay, ReplayLink, ReplayNode, ReplayRoutes};
 pub use rows::{FlowRow, NodeRow, SignalRow};
 pub use run::Run;
+pub use self_check::SelfCheck;
 pub use statistics::{Estimate, Histogram, mean, quantile};
 pub use study_measure::StudyMeasure;

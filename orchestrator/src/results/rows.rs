@@ -26,6 +26,9 @@ pub struct FlowRow {
     pub longest_outage_ms: Option<f64>,
     pub retransmissions: Option<u64>,
     pub completion_ms: Option<f64>,
+    /// The rate at which a flow of packets sent payload.
+    #[serde(default)]
+    pub offered_kbps: Option<f64>,
 }
 
 /// One line of `per-node.csv`.

@@ -1,5 +1,6 @@
 //! A whole run, as it is stored and reported.
 
+use super::arrival_rate::bytes_by_step;
 use super::curves::{Curves, quantiles};
 use super::format::{PacketRow, Results, Timeline};
 use super::replay::Replay;
@@ -39,19 +40,13 @@ impl Run {
         }
         let count = (duration_s / step_s - 1e-9).ceil().max(1.0) as usize;
         let step_at = |time_s: f64| ((time_s / step_s + 1e-9) as usize).min(count - 1);
-        let (mut counts, mut bytes) = (vec![[0.0; 2]; count], vec![0.0; count]);
+        let mut counts = vec![[0.0; 2]; count];
         for packet in &packets {
             let [sent, received] = &mut counts[step_at(packet.sent_s)];
             *sent += 1.0;
-            if let Some(delay_ms) = packet.delay_ms {
-                *received += 1.0;
-                bytes[step_at(packet.sent_s + delay_ms / 1e3)] += f64::from(packet.size.unwrap_or(0));
-            }
+            *received += f64::from(packet.delay_ms.is_some());
         }
-        for transfer in &transfers {
-            let parts = transfer.bytes.iter().enumerate();
-            parts.for_each(|(step, part)| bytes[step_at(step as f64 * transfer.step_s)] += *part as f64);
-        }
+        let bytes = bytes_by_step(&packets, &self.flows, &transfers, step_s, count, duration_s);
         let has_sizes = packets.iter().all(|packet| packet.size.is_some()) && packets.len() + transfers.len() > 0;
         let rate = |(step, bytes): (usize, f64)| Some(bytes * 8e-3 / step_s.min(duration_s - step as f64 * step_s));
         Curves {
@@ -85,7 +80,10 @@ mod tests {
         let run = crate::simulation::simulate(&scenario, &RunOptions::default(), |_| None).unwrap().0;
         let curves = run.curves(None);
         assert_eq!((curves.step_s, &curves.delivery), (5.0, &[1.0, 0.0, 1.0, 1.0].map(Some).to_vec()));
-        assert_eq!(curves.goodput_kbps, [4.0, 0.0, 4.0, 4.0].map(Some));
+        assert_eq!(
+            Vec::from_iter(curves.goodput_kbps.iter().map(|it| (it.unwrap() * 10.0).round())),
+            [40.0, 0.0, 40.0, 40.0]
+        );
         assert_eq!((curves.delay_ms[66], curves.delay_ms[67], &curves.events[0]), (2.0, 8.0, &(5.0, "cut".to_owned())));
         let silent = Curves { delivery: vec![Some(0.0), None], step_s: 10.0, ..Curves::default() };
         assert_eq!(Curves::mean_of(&[&curves, &silent]).unwrap().delivery, [0.5, 0.0, 1.0, 1.0].map(Some));

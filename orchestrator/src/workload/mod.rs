@@ -72,6 +72,11 @@ impl Flow {
         self.size + self.traffic.header_bytes(self.to.version())
     }
 
+    /// The rate at which the flow sends payload.
+    pub fn offered_kbps(&self) -> f64 {
+        self.size as f64 * 8e6 / self.interval_nanos
+    }
+
     /// The number of packets that the flow sends, to within one packet.
     pub fn packets(&self) -> u64 {
         ((self.stop - self.start).as_nanos() as f64 / self.interval_nanos) as u64

@@ -36,6 +36,34 @@ fn stored_runs(lab: &Lab) -> usize {
 }
 
 #[test]
+fn a_broken_bound_is_said_everywhere_and_is_an_error() {
+    let lab = Lab::new(&format!("{}duration: 2s\ncompare: {{protocols: [aodv], seeds: 2}}", chain(2)));
+    let damage = |file: &str| {
+        let mut results: serde_json::Value = serde_json::from_str(&lab.read(file)).unwrap();
+        results["broken_bounds"] = serde_json::json!(["summary: hops is NaN"]);
+        lab.write(file, &results.to_string());
+    };
+    let assert_said = |ended: Ended, folder: &str| {
+        ended.exited(3).said("BUG IN TESTBED").said("summary: hops is NaN");
+        for file in ["report.html", "summary.md", "junit.xml"] {
+            assert!(lab.read(&format!("{folder}/{file}")).contains("BUG IN TESTBED"), "{folder}/{file}");
+        }
+        assert!(lab.read(&format!("{folder}/junit.xml")).contains("<error"));
+    };
+    compare(&lab, &[]).exited(0);
+    let stored = fs::read_dir(lab.path("out/runs")).unwrap().next().unwrap().unwrap();
+    damage(&format!("out/runs/{}", stored.file_name().display()));
+    assert_said(compare(&lab, &[]), "out");
+    assert_said(lab.run("report out"), "out");
+    compare(&lab, &["--shard", "1/1"]).exited(3).said("BUG IN TESTBED");
+
+    lab.run("up topology.yaml --clock virtual --out one").exited(0);
+    damage("one/results.json");
+    assert_said(lab.run("report one"), "one");
+    lab.run("up topology.yaml --clock virtual --baseline one").exited(2).said("no baseline");
+}
+
+#[test]
 fn each_row_is_the_run_that_up_gives_and_differences_are_paired_by_seed() {
     let lab = Lab::new(SMALL);
     let study = compare(&lab, &[]).exited(0);

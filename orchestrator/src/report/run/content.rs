@@ -20,6 +20,7 @@ pub fn content_of(results: &Results, resolved: Option<String>) -> ReportContent 
     let output =
         |verdict: &Verdict| Some((format!("The output ends, for {}", verdict.expectation), verdict.output.clone()?));
     let stop = results.stopped_by.clone().filter(|cause| cause.contains('\n'));
+    let bug = results.bug().map(|bug| ("The bounds that the results break".to_owned(), bug));
     let clock = if results.clock == Clock::Real { String::new() } else { format!(" --clock {}", results.clock.name()) };
     ReportContent {
         title: results.scenario.clone(),
@@ -28,10 +29,9 @@ pub fn content_of(results: &Results, resolved: Option<String>) -> ReportContent 
         verdict: verdict.to_owned(),
         reason,
         expectations,
-        outputs: results
-            .expectations
-            .iter()
-            .filter_map(output)
+        outputs: bug
+            .into_iter()
+            .chain(results.expectations.iter().filter_map(output))
             .chain(stop.map(|cause| ("Why it stopped".to_owned(), cause)))
             .collect(),
         fidelity,
@@ -66,6 +66,9 @@ fn verdict(results: &Results) -> (Status, &'static str, String) {
         );
     }
     match () {
+        () if !results.broken_bounds.is_empty() => {
+            (Status::Bad, "BUG IN TESTBED", format!("The results are impossible, so do not trust them. {reason}"))
+        }
         () if results.partial => (Status::Bad, "PARTIAL", reason),
         () if failed > 0 => (Status::Bad, "FAILED", reason),
         () if !results.is_sound() => (Status::Doubtful, "PASSED, but UNSOUND", reason),

@@ -16,6 +16,7 @@ pub fn of_run(name: &str, results: &Results, error: Option<TestCase>) -> TestSui
         let fault = results.partial.then(|| results.stopped_by.clone().unwrap_or_default());
         cases.push(error_case("the run reaches its end", fault));
     }
+    cases.extend(results.bug().map(|bug| error_case("the results are within their bounds", Some(bug))));
     cases.extend(error);
     let mut suite = suite(name, cases, &summary(results));
     suite.set_time(Duration::try_from_secs_f64(results.duration_s).unwrap_or_default());

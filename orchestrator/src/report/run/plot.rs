@@ -46,6 +46,7 @@ fn drawable(run: &Run, workloads: &[(String, Curves)]) -> Vec<Curve> {
 pub fn plots(run: &Run, options: &PlotOptions) -> Result<Vec<Plot>> {
     let (results, workloads) = (&run.results, by_workload(run));
     let caveats = [
+        (!results.broken_bounds.is_empty(), "BUG IN TESTBED: the results are impossible"),
         (results.partial, "PARTIAL: the run stopped early"),
         (!results.is_sound(), "UNSOUND: the host did not keep up"),
     ];

@@ -166,6 +166,7 @@ pub fn summary(results: &Results) -> String {
         let _ = writeln!(text, "{}  {}  ({})", outcome(verdict), verdict.expectation, verdict.measured);
     }
     text.extend(failures(results).map(|line| line + "\n"));
+    text.extend(results.broken_bounds.iter().map(|bound| format!("BUG   {bound}\n")));
     if results.partial {
         let _ = writeln!(text, "\nPARTIAL: the run stopped after {:.1} s", results.duration_s);
     }

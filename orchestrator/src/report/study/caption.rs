@@ -19,9 +19,10 @@ pub fn caption(comparison: &Comparison) -> String {
 
 /// What a reader must know before trusting the numbers.
 pub fn caveats(comparison: &Comparison) -> Vec<String> {
-    let Comparison { planned, missing, unsound, includes_unsound, .. } = *comparison;
+    let Comparison { planned, missing, unsound, includes_unsound, out_of_bounds, .. } = *comparison;
     let treatment = if includes_unsound { "INCLUDED" } else { "left out" };
     let caveats = [
+        (out_of_bounds, format!("BUG IN TESTBED: the results of {out_of_bounds} of {planned} runs are impossible")),
         (missing, format!("INCOMPLETE: {missing} of {planned} runs are missing")),
         (unsound, format!("UNSOUND: the host did not keep up in {unsound} of {planned} runs, which are {treatment}")),
     ];

@@ -12,6 +12,7 @@ use crate::results::{Clock, Comparison, Results, store};
 pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison) -> ReportContent {
     let Comparison { planned, unsound, failed_expectations: failed, .. } = *comparison;
     let (status, verdict) = match () {
+        () if comparison.out_of_bounds > 0 => (Status::Bad, "BUG IN TESTBED"),
         () if !comparison.is_complete() => (Status::Bad, "INCOMPLETE"),
         () if unsound > 0 => (Status::Doubtful, "COMPLETE, but UNSOUND"),
         () if failed > 0 || !comparison.identical.is_empty() => (Status::Doubtful, "COMPLETE"),

@@ -49,7 +49,7 @@ pub fn write_study(
 }
 
 fn junit_xml(comparison: &Comparison) -> Result<String> {
-    let fault = (!comparison.is_complete()).then(|| caveats(comparison).join("; "));
+    let fault = (!comparison.is_complete() || comparison.out_of_bounds > 0).then(|| caveats(comparison).join("; "));
     let cases = vec![junit::error_case("every run counts", fault)];
     junit::text([junit::suite(&comparison.scenario, cases, &tables(comparison))])
 }

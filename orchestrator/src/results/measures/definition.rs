@@ -3,6 +3,7 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
+use super::bounds::Bound;
 use super::unit::Unit;
 use crate::results::format::{EventResult, Measures, Results, WorkloadRecovery};
 
@@ -61,6 +62,8 @@ pub struct Measure {
     pub unit: Unit,
     pub better: Better,
     pub source: Source,
+    /// The bounds that hold whatever the scenario, beyond those of the unit. Every run checks them.
+    pub bounds: &'static [Bound],
     pub applies: AppliesTo,
     /// Whether the measure comes from the forwarding tables.
     pub is_of_routes: bool,
@@ -68,8 +71,6 @@ pub struct Measure {
     pub of_event: Option<Reader<EventResult>>,
     /// The reader for `EVENT.WORKLOAD.NAME`, if each workload has a value at each named event.
     pub of_event_workload: Option<Reader<WorkloadRecovery>>,
-    /// Whether `expect:` and `--margin` accept the measure.
-    pub is_in_expectations: bool,
     /// Whether a `--margin` that names no measure applies to this measure.
     pub is_baseline_default: bool,
     pub run_column: Option<Column>,
@@ -97,11 +98,11 @@ impl Measure {
             unit,
             better,
             source,
+            bounds: &[],
             applies: AppliesTo::Packets,
             is_of_routes: false,
             of_event: None,
             of_event_workload: None,
-            is_in_expectations: true,
             is_baseline_default: false,
             run_column: None,
             study_use: StudyUse::Ignored,
@@ -131,8 +132,8 @@ impl Measure {
         Self { of_event_workload: Some(read), ..self }
     }
 
-    pub(super) const fn not_in_expectations(self) -> Self {
-        Self { is_in_expectations: false, ..self }
+    pub(super) const fn within(self, bounds: &'static [Bound]) -> Self {
+        Self { bounds, ..self }
     }
 
     pub(super) const fn baseline_default(self) -> Self {

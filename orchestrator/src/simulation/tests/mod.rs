@@ -2,6 +2,8 @@
 //! radio, against results that are known without it.
 
 mod bounds;
+mod events;
+mod goodput;
 mod loops;
 mod measures;
 mod one_way;
@@ -68,7 +70,9 @@ fn scenario(text: &str) -> Scenario {
 }
 
 fn run(scenario: &Scenario) -> Run {
-    super::simulate(scenario, &RunOptions::default(), |_| None).unwrap().0
+    let run = super::simulate(scenario, &RunOptions::default(), |_| None).unwrap().0;
+    assert_eq!(run.results.bug(), None, "{}", scenario.resolved);
+    run
 }
 
 /// The share of the packets sent within `seconds` that arrived.
