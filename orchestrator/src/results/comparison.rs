@@ -7,7 +7,8 @@ use serde::Serialize;
 
 use super::curves::Curves;
 use super::format::{Clock, DropCause, FORMAT, Results};
-use super::statistics::Estimate;
+use super::replayed::Replayed;
+use super::statistics::{Estimate, NoValue};
 use super::study::{DifferingSetting, Plan};
 use super::study_measure::StudyMeasure;
 
@@ -25,7 +26,7 @@ pub struct Comparison {
     /// The varied keys, without a key whose values are the protocols. Tables and plots are arranged by these keys.
     #[serde(skip)]
     pub axes: Vec<String>,
-    /// The measures that some run has a value for.
+    /// The measures that some run measured.
     #[serde(skip)]
     pub measures: Vec<StudyMeasure>,
     pub planned: usize,
@@ -43,6 +44,8 @@ pub struct Comparison {
     pub differing_settings: Option<Vec<DifferingSetting>>,
     /// The pairs of protocols whose runs are all the same.
     pub identical: Vec<[String; 2]>,
+    /// The inputs that are the same in every seed, which the intervals therefore take no account of.
+    pub replayed: Vec<Replayed>,
     /// The cells, ordered by the varied values and then by protocol.
     pub cells: Vec<Cell>,
 }
@@ -61,8 +64,12 @@ pub struct Cell {
     pub runs: usize,
     /// The mean of each measure. Each run weighs the same, and a run with nothing to measure is left out of that mean.
     pub means: IndexMap<StudyMeasure, Estimate>,
+    /// The share of the runs that each mean leaves out.
+    pub no_value: IndexMap<StudyMeasure, NoValue>,
     /// The mean differences from the baseline, over the seeds that both this protocol and the baseline have.
     pub differences: IndexMap<StudyMeasure, Estimate>,
+    /// The share of those seeds that each difference leaves out, because either run has no value.
+    pub no_difference: IndexMap<StudyMeasure, NoValue>,
     pub sent: u64,
     pub drops: IndexMap<DropCause, u64>,
     #[serde(skip)]
@@ -89,7 +96,7 @@ impl Comparison {
         let counted = || points.values().flat_map(IndexMap::values).flat_map(|runs| runs.by_seed.values());
         let events: IndexSet<&str> = counted().flat_map(|run| &run.events).map(|event| event.name.as_str()).collect();
         let mut measures = StudyMeasure::all(events);
-        measures.retain(|measure| counted().any(|run| measure.read(run).is_some()));
+        measures.retain(|measure| counted().any(|run| measure.is_measured_in(run)));
         let cells = points.iter().flat_map(|(point, protocols)| {
             let (baseline, measures) = (baseline.as_str(), &measures);
             protocols.iter().map(move |(protocol, runs)| {
@@ -121,6 +128,7 @@ impl Comparison {
             estimates: counted().flat_map(|result| result.estimates.clone()).collect(),
             differing_settings: plan.differing_settings.clone(),
             identical: identical.map(|pair| pair.map(String::clone)).collect(),
+            replayed: plan.replayed(),
             cells: cells.collect(),
             baseline,
             measures,
@@ -161,13 +169,11 @@ impl Cell {
         measures: &[StudyMeasure],
     ) -> Self {
         let runs = &own.by_seed;
-        let estimates = |value: &dyn Fn(&StudyMeasure, u64, &Results) -> Option<f64>| {
-            let estimate = |measure: &StudyMeasure| {
-                let values: Vec<f64> = runs.iter().filter_map(|(seed, run)| value(measure, *seed, run)).collect();
-                Some((measure.clone(), Estimate::of(&values)?))
-            };
-            measures.iter().filter_map(estimate).collect()
-        };
+        let (means, no_value) = averages(measures, |measure| runs.values().map(|run| measure.read(run)).collect());
+        let pairs = Vec::from_iter(runs.iter().filter_map(|(seed, run)| Some((run, baseline?.get(seed)?))));
+        let (differences, no_difference) = averages(measures, |measure| {
+            pairs.iter().map(|(run, baseline)| Some(measure.read(run)? - measure.read(baseline)?)).collect()
+        });
         let total = |count: &dyn Fn(&Results) -> u64| runs.values().map(|run| count(run)).fold(0, u64::saturating_add);
         Self {
             protocol: protocol.to_owned(),
@@ -175,10 +181,10 @@ impl Cell {
             point: point.to_vec(),
             routing: own.routing.map(str::to_owned),
             runs: runs.len(),
-            means: estimates(&|measure, _, run| measure.read(run)),
-            differences: estimates(&|measure, seed, run| {
-                Some(measure.read(run)? - measure.read(baseline?.get(&seed)?)?)
-            }),
+            means,
+            no_value,
+            differences,
+            no_difference,
             curves: Curves::mean_of(&Vec::from_iter(runs.values().filter_map(|run| run.curves.as_ref()))),
             sent: total(&|run| run.summary.measures.sent),
             drops: DropCause::ALL
@@ -187,4 +193,22 @@ impl Cell {
                 .collect(),
         }
     }
+}
+
+/// The mean of each measure's samples, and how many of them have no value.
+fn averages(
+    measures: &[StudyMeasure],
+    samples_of: impl Fn(&StudyMeasure) -> Vec<Option<f64>>,
+) -> (IndexMap<StudyMeasure, Estimate>, IndexMap<StudyMeasure, NoValue>) {
+    let mut means = IndexMap::new();
+    let mut no_value = IndexMap::new();
+    for measure in measures {
+        let samples = samples_of(measure);
+        let values = Vec::from_iter(samples.iter().flatten().copied());
+        means.extend(Estimate::of(&values).map(|mean| (measure.clone(), mean)));
+        if !samples.is_empty() {
+            no_value.insert(measure.clone(), NoValue { count: samples.len() - values.len(), out_of: samples.len() });
+        }
+    }
+    (means, no_value)
 }

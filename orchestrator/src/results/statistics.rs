@@ -46,6 +46,42 @@ impl Estimate {
     }
 }
 
+/// The runs, or the pairs of runs, that a mean leaves out because they have no value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NoValue {
+    pub count: usize,
+    pub out_of: usize,
+}
+
+impl NoValue {
+    pub fn share(self) -> f64 {
+        self.count as f64 / self.out_of.max(1) as f64
+    }
+
+    /// The share as a whole percentage, which is 0 only for none and 100 only for all.
+    pub fn percent(self) -> f64 {
+        let percent = (100.0 * self.share()).round();
+        if self.is_some_but_not_all() { percent.clamp(1.0, 99.0) } else { percent }
+    }
+
+    pub fn is_some_but_not_all(self) -> bool {
+        (1..self.out_of).contains(&self.count)
+    }
+}
+
+impl std::iter::Sum for NoValue {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts
+            .fold(Self::default(), |sum, part| Self { count: sum.count + part.count, out_of: sum.out_of + part.out_of })
+    }
+}
+
+impl Serialize for NoValue {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_f64(self.share())
+    }
+}
+
 /// The quantile by nearest rank, which is always one of the values.
 pub fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
     sorted.get(rank(sorted.len() as u64, share) as usize - 1).copied()
@@ -116,6 +152,14 @@ mod tests {
         assert!((half(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap() - 2.7764 * 0.5f64.sqrt()).abs() < 1e-3);
         assert!((half(&[[-1.0, 1.0]; 30].concat()).unwrap() - 2.0010 / 59f64.sqrt()).abs() < 1e-4);
         assert_eq!((half(&[7.0]), half(&[7.0, 7.0]), Estimate::of(&[])), (None, Some(0.0), None));
+    }
+
+    #[test]
+    fn a_share_without_a_value_is_never_rounded_to_none_or_all() {
+        assert_eq!(
+            [0, 1, 400, 999, 1000].map(|count| NoValue { count, out_of: 1000 }.percent()),
+            [0., 1., 40., 99., 100.]
+        );
     }
 
     #[test]

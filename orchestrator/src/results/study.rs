@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::format::{Clock, Results};
 use super::plot_options::PlotOptions;
+use super::replayed::{Replayed, ReplayedInput};
 use super::store::{read_json, write_atomically};
 use crate::input::{InputError, LineNote};
 
@@ -48,6 +49,9 @@ pub struct Plan {
     /// The scenario's `plots`.
     #[serde(default)]
     pub plots: Option<PlotOptions>,
+    /// The inputs that are the same in every seed. It is `None` if the study is older than this field.
+    #[serde(default)]
+    pub replayed: Option<Vec<Replayed>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -124,6 +128,17 @@ impl Plan {
     pub fn point(&self, by_key: &[String]) -> Vec<String> {
         let items = self.keys.iter().zip(by_key).filter(|(key, _)| Some(*key) != self.protocol_key.as_ref());
         items.map(|(_, item)| item.clone()).collect()
+    }
+
+    /// The inputs that the intervals take no account of. A study with one seed has no intervals.
+    pub fn replayed(&self) -> Vec<Replayed> {
+        if self.runs.iter().all(|run| run.seed == self.runs[0].seed) {
+            return Vec::new();
+        }
+        self.replayed.clone().unwrap_or_else(|| {
+            let inputs = ReplayedInput::all_in(self.resolved.as_deref().unwrap_or_default(), &self.keys);
+            inputs.into_iter().map(|input| Replayed { input, at: None }).collect()
+        })
     }
 
     /// The results of each run, in the plan's order.

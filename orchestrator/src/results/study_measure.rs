@@ -72,6 +72,16 @@ impl StudyMeasure {
         }
     }
 
+    /// Whether a run measured this, if only to find that the flows never recovered or the routes never converged.
+    pub fn is_measured_in(&self, results: &Results) -> bool {
+        let event = results.events.iter().find(|event| Some(&event.name) == self.event.as_ref());
+        self.read(results).is_some()
+            || event.is_some_and(|event| match self.row.is_of_routes {
+                true => event.no_convergence.is_some(),
+                false => !event.workloads.is_empty(),
+            })
+    }
+
     pub fn read(&self, results: &Results) -> Option<f64> {
         match &self.event {
             Some(name) => (self.row.of_event?)(results.events.iter().find(|event| event.name == *name)?),

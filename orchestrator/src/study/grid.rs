@@ -8,6 +8,7 @@ use node_agent::Registry;
 use super::differing::{Entry, differing, merge};
 use super::fingerprint::run_id;
 use crate::input::InputError;
+use crate::results::replayed::{Replayed, ReplayedInput};
 use crate::results::study::{EntryRouting, Plan, PlannedRun};
 use crate::results::{Clock, FORMAT, store};
 use crate::scenario::{CommonRouting, Override, Purpose, Scenario};
@@ -127,9 +128,13 @@ impl<'a> Grid<'a> {
         let count = design.seeds * self.runs_per_seed();
         let (mut runs, mut warnings, mut backends) = (Vec::new(), IndexSet::new(), IndexSet::new());
         let mut routings = Vec::new();
+        let mut replayed = Vec::new();
         for number in 0..count {
             let (scenario, run) = self.run(number, program)?;
             backends.insert(scenario.backend.name());
+            if number < self.runs_per_seed() {
+                replayed.push(ReplayedInput::all_in(&scenario.resolved, &[]));
+            }
             // What `plots` may name depends on the whole study, and not on one of its runs.
             warnings.extend(
                 scenario.warnings.into_iter().filter(|it| !it.contains(": plots.") || self.base.warnings.contains(it)),
@@ -153,10 +158,24 @@ impl<'a> Grid<'a> {
             routings: Vec::new(),
             differing_settings: None,
             plots: self.base.plots.clone(),
+            replayed: None,
         };
+        add_replayed(&mut plan, &replayed);
+        warnings.extend(plan.replayed().iter().map(|replayed| replayed.warning(&plan.point(&plan.keys))));
         add_settings(&mut plan, &routings);
         Ok((plan, warnings))
     }
+}
+
+/// Adds the inputs that every seed shares to the plan. `by_run` has those of each run of the first seed.
+fn add_replayed(plan: &mut Plan, by_run: &[Vec<ReplayedInput>]) {
+    let replayed = IndexSet::<_>::from_iter(by_run.iter().flatten()).into_iter().map(|input| {
+        let runs = plan.runs.iter().zip(by_run).filter(|(_, inputs)| inputs.contains(input));
+        let points = IndexSet::<_>::from_iter(runs.map(|(run, _)| plan.point(&run.values)));
+        let is_everywhere = by_run.iter().all(|inputs| inputs.contains(input));
+        Replayed { input: *input, at: (!is_everywhere).then(|| Vec::from_iter(points)) }
+    });
+    plan.replayed = Some(replayed.collect());
 }
 
 /// Adds each protocol's settings to the plan. `routings` has the number and the routing of each run of the first seed.

@@ -139,6 +139,72 @@ plots: {{measures: [energy, route_discovery], scales: {{energy: log}}, width: co
     lab.run("report out --range energy=0,20").exited(2).said("cannot reach zero");
 }
 
+#[test]
+fn the_share_of_runs_that_never_recovered_stands_beside_every_mean() {
+    // Only one packet follows the event, and the link loses it in some seeds.
+    let lab = Lab::new(
+        "duration: 6s
+nodes: 3
+links: [{between: [node1, node2]}, {between: [node2, node3]}]
+events: [{at: 4.5s, name: cut, link: [node1, node2], loss: 50%}]
+workloads: [{type: cbr, from: node1, to: node3, interval: 1s, start: 1s, stop: 5.5s}]
+compare: {protocols: [aodv, ideal, none], seeds: 10}
+plots: {measures: [cut.recovery, delay-cdf]}",
+    );
+    let tables = lab.run("compare topology.yaml --out out").exited(0).stdout;
+    let mut rows = csv::Reader::from_path(lab.path("out/runs.csv")).unwrap();
+    let column = rows.headers().unwrap().iter().position(|name| name == "cut.recovery_ms").unwrap();
+    let never = Vec::from_iter(rows.records().map(|row| row.unwrap()[column].is_empty()));
+    let runs = never.chunks(3).filter(|seed| seed[1]).count();
+    let pairs = never.chunks(3).filter(|seed| seed[0] || seed[1]).count();
+    assert!((1..10).contains(&runs), "{never:?}");
+    for text in [tables, lab.read("out/summary.md"), lab.read("out/report.html")] {
+        for share in [runs, pairs, 10] {
+            assert!(text.contains(&format!("({share}0% no value)")) && text.contains("NO VALUE"), "{text}");
+        }
+    }
+    assert!(lab.read("out/plots/means.tex").contains(&format!(r"({runs}0\% no value)")));
+    assert!(lab.read("out/plots/differences.tex").contains(&format!(r"({pairs}0\% no value)")));
+    for plot in ["cut.recovery", "overview"] {
+        let drawn = texts(&lab, plot).join(" ");
+        assert!(drawn.contains(&format!("ideal {runs}0%, none 100%")) && drawn.contains("with no value"), "{drawn}");
+    }
+    assert!(texts(&lab, "delay-cdf").join(" ").contains("none 100%"));
+    let cell = lab.run("report out --json").field("cells.1");
+    assert_eq!(cell["no_value"]["cut.recovery_ms"], runs as f64 / 10.0);
+    assert_eq!(cell["no_difference"]["cut.recovery_ms"], pairs as f64 / 10.0);
+    let none_recovers = lab.run("compare topology.yaml --out none --protocols none --seeds 1").exited(0).stdout;
+    assert!(none_recovers.contains("cut.recovery") && none_recovers.contains("(100% no value)"), "{none_recovers}");
+}
+
+#[test]
+fn a_study_over_one_trace_says_so_wherever_it_has_intervals() {
+    let lab = Lab::new(
+        "duration: 3s
+mobility: {trace: t.csv}
+workloads: [{type: ping, from: node1, to: node2}]
+nodes: 2
+compare: {protocols: [aodv, dsr], seeds: 2}
+plots: {measures: [delivery], width: column}",
+    );
+    lab.write("t.csv", "time,id,x,y\n0,1,0,0\n0,2,50,0\n3,2,60,0\n");
+    for shard in ["1/2", "2/2"] {
+        lab.run(&format!("compare topology.yaml --out out --shard {shard}")).exited(0).said("ONE TRACE");
+    }
+    assert!(lab.run("report out").exited(0).stdout.contains("Vary mobility.trace"));
+    for file in ["summary.md", "report.html", "plots/delivery.svg", "plots/means.tex", "plots/differences.tex"] {
+        assert!(lab.read(&format!("out/{file}")).contains("ONE TRACE"), "{file}");
+    }
+    // The plan of an earlier release does not list what is replayed.
+    lab.write("out/study.json", &lab.read("out/study.json").replace("\"replayed\"", "\"unknown\""));
+    assert_eq!(lab.run("report out --json").field("replayed.0.input"), "movement_trace");
+    assert!(!lab.run("compare topology.yaml --out one --seeds 1").exited(0).stdout.contains("ONE TRACE"));
+    let variants = "[{label: real, mobility: {trace: t.csv}}, {label: drawn, mobility: {model: random-walk, area: [9, 9], max_speed: 1}}]";
+    let mixed =
+        lab.testbed(&["compare", "topology.yaml", "--out", "mixed", "--set", &format!("compare.variants={variants}")]);
+    assert!(mixed.exited(0).stdout.contains("ONE TRACE at variant=real: "));
+}
+
 every_clock! {
     fn the_tables_of_flows_and_nodes_add_up_to_the_summary(clock) {
         let lab = Lab::new(&format!(

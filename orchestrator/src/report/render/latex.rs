@@ -2,6 +2,9 @@
 
 use super::table::Table;
 
+/// About the width of a mean with its interval.
+const COLUMN_LETTERS: usize = 12;
+
 pub fn escaped(text: &str) -> String {
     let escape = |letter: char| match letter {
         '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{letter}"),
@@ -21,7 +24,7 @@ pub fn escaped(text: &str) -> String {
 pub fn tabular(table: &Table, comment: &str, caveats: &[String]) -> String {
     let side = |column: usize| if column < table.first_number { 'l' } else { 'r' };
     let heading = |(column, text): (usize, &String)| {
-        let lines = Vec::from_iter(short_lines(text).iter().map(|line| escaped(line)));
+        let lines = Vec::from_iter(wrapped(text, COLUMN_LETTERS).iter().map(|line| escaped(line)));
         format!(r"\begin{{tabular}}[b]{{@{{}}{}@{{}}}}{}\end{{tabular}}", side(column), lines.join(r"\\"))
     };
     let (count, row) = (table.header.len(), |cells: &[String]| cells.join(" & ") + r" \\");
@@ -33,16 +36,17 @@ pub fn tabular(table: &Table, comment: &str, caveats: &[String]) -> String {
         r"\midrule".to_owned(),
     ];
     let lines = lines.into_iter().chain(table.rows.iter().map(|cells| row(cells))).chain([r"\bottomrule".to_owned()]);
-    let caveats = caveats.iter().map(|text| format!(r"\multicolumn{{{count}}}{{@{{}}l}}{{{}}} \\", escaped(text)));
+    // A long line would widen the table.
+    let caveats = caveats.iter().flat_map(|text| wrapped(text, (count * COLUMN_LETTERS).max(40)));
+    let caveats = caveats.map(|text| format!(r"\multicolumn{{{count}}}{{@{{}}l}}{{{}}} \\", escaped(&text)));
     lines.chain(caveats).chain([r"\end{tabular}".to_owned()]).map(|line| line + "\n").collect()
 }
 
-/// Breaks a heading into lines that are about as wide as a mean with its interval.
-fn short_lines(text: &str) -> Vec<String> {
+fn wrapped(text: &str, letters: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {
         match lines.last_mut() {
-            Some(line) if line.len() + word.len() < 12 => *line += &format!(" {word}"),
+            Some(line) if line.len() + word.len() < letters => *line += &format!(" {word}"),
             _ => lines.push(word.to_owned()),
         }
     }

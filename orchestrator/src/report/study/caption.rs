@@ -1,6 +1,6 @@
 //! The caption and the warnings that go with a study's tables and plots.
 
-use crate::results::Comparison;
+use crate::results::{Comparison, StudyMeasure};
 
 fn seeds(comparison: &Comparison) -> usize {
     comparison.planned / comparison.cells.len().max(1)
@@ -26,7 +26,17 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
         (missing, format!("INCOMPLETE: {missing} of {planned} runs are missing")),
         (unsound, format!("UNSOUND: the host did not keep up in {unsound} of {planned} runs, which are {treatment}")),
     ];
-    caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag).collect()
+    let replayed = comparison.replayed.iter().map(|replayed| replayed.warning(&comparison.axes));
+    caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag).chain(replayed).collect()
+}
+
+/// What `no value` means, if the means of any of these measures leave runs out.
+pub fn no_value_note<'a>(comparison: &Comparison, mut shown: impl Iterator<Item = &'a StudyMeasure>) -> Option<String> {
+    let note = "NO VALUE: a mean leaves out this share of the runs, such as those that never recovered, and so may \
+                look better than it is";
+    shown
+        .any(|measure| comparison.cells.iter().filter_map(|cell| cell.no_value.get(measure)).any(|it| it.count > 0))
+        .then(|| note.to_owned())
 }
 
 /// A warning for each pair of protocols that the study does not tell apart.

@@ -2,8 +2,8 @@
 
 use indexmap::IndexMap;
 
-use super::caption::{caption, caveats, identical_entries};
-use super::table::{differences, losses, means, settings, settings_facts};
+use super::caption::{caption, identical_entries};
+use super::table::{differences, losses, means, notes, settings, settings_facts};
 use crate::report::render::content::{ReportContent, Status, VIRTUAL_FIDELITY};
 use crate::report::render::table::Table;
 use crate::results::study::Plan;
@@ -15,13 +15,15 @@ pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison
         () if comparison.out_of_bounds > 0 => (Status::Bad, "BUG IN TESTBED"),
         () if !comparison.is_complete() => (Status::Bad, "INCOMPLETE"),
         () if unsound > 0 => (Status::Doubtful, "COMPLETE, but UNSOUND"),
-        () if failed > 0 || !comparison.identical.is_empty() => (Status::Doubtful, "COMPLETE"),
+        () if failed > 0 || !comparison.identical.is_empty() || notes(comparison).next().is_some() => {
+            (Status::Doubtful, "COMPLETE")
+        }
         () => (Status::Good, "COMPLETE"),
     };
     let counted: usize = comparison.cells.iter().map(|cell| cell.runs).sum();
     let mut reasons = vec![format!("Runs that count: {counted} of {planned}")];
     reasons.extend((failed > 0).then(|| format!("Runs that failed an expectation: {failed}")));
-    reasons.extend(caveats(comparison));
+    reasons.extend(notes(comparison));
     reasons.extend(identical_entries(comparison));
     let tables = differences(comparison).into_iter().chain([("Means".to_owned(), means(comparison))]);
     let estimates = comparison.estimates.iter().map(|(reading, how)| ("estimate", format!("{reading}: {how}")));

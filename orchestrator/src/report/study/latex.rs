@@ -1,7 +1,7 @@
 //! A study's tables for a paper.
 
 use super::arrangement::shown_cells;
-use super::caption::{caption, caveats};
+use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
 use super::key_names::in_words;
 use super::plot::chosen;
@@ -17,19 +17,26 @@ use crate::results::{Cell, Comparison, PlotOptions, StudyMeasure, Unit};
 pub fn files(comparison: &Comparison, options: &PlotOptions) -> Vec<(&'static str, String)> {
     let (tables, cells) = (Tables { comparison, options }, shown_cells(comparison, options));
     let others = Vec::from_iter(cells.iter().copied().filter(|cell| cell.protocol != comparison.baseline));
+    let no_value = no_value_note(comparison, tables.measures().into_iter());
+    let notes = Vec::from_iter(no_value.into_iter().chain(caveats(comparison)));
     let made = [
-        ("means.tex", Some(("Means".to_owned(), tables.of_measures(&cells, Entry::mean, "%")))),
+        ("means.tex", Some(("Means".to_owned(), tables.of_measures(&cells, Entry::mean, "%"))), &notes),
         (
             "differences.tex",
             Some((differences_heading(comparison), tables.of_measures(&others, Entry::difference, "points"))),
+            &notes,
         ),
-        ("losses.tex", losses(comparison).map(|(heading, all)| (heading, tables.of_losses(&cells, &all)))),
+        (
+            "losses.tex",
+            losses(comparison).map(|(heading, all)| (heading, tables.of_losses(&cells, &all))),
+            &caveats(comparison),
+        ),
     ];
-    let file = |(name, made): (&'static str, Option<(String, Table)>)| {
+    let file = |(name, made, notes): (&'static str, Option<(String, Table)>, &Vec<String>)| {
         let (heading, table) =
             made.filter(|(_, table)| !table.rows.is_empty() && table.header.len() > table.first_number)?;
         let comment = format!("{heading}. {}: {}", comparison.scenario, caption(comparison));
-        Some((name, tabular(&table, &comment, &caveats(comparison))))
+        Some((name, tabular(&table, &comment, notes)))
     };
     made.into_iter().filter_map(file).collect()
 }
@@ -66,17 +73,19 @@ impl Tables<'_> {
         table
     }
 
+    fn measures(&self) -> Vec<&StudyMeasure> {
+        chosen(self.comparison, self.options, |measure| measure.column().is_some())
+    }
+
     fn of_measures(&self, cells: &[&Cell], make: MakeEntry, unit_of_shares: &str) -> Table {
-        let measures = chosen(self.comparison, self.options, |measure| measure.column().is_some());
+        let measures = self.measures();
         let heading = |measure: &&StudyMeasure| {
             let unit = if measure.row.unit == Unit::Share { unit_of_shares } else { measure.row.unit.symbol() };
             let own = entry(&self.options.labels, |word| measure.is_called(word));
             own.cloned().unwrap_or_else(|| with_unit(&measure.label(), unit))
         };
-        let values = |cell: &Cell| {
-            let entries = measures.iter().map(|measure| make(cell, measure, self.decimals(measure)));
-            entries.map(|entry| entry.map_or_else(|| "--".to_owned(), |entry| entry.latex())).collect()
-        };
+        let values =
+            |cell: &Cell| measures.iter().map(|measure| make(cell, measure, self.decimals(measure)).latex()).collect();
         self.table(cells, measures.iter().map(heading).collect(), values)
     }
 

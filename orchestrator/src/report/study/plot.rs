@@ -8,7 +8,7 @@ use crate::report::curves;
 use crate::report::plots::{AxisPlan, Contents, Plot, Sheet, rows_of};
 use crate::report::render::chart::{Panel, Point, Series, Style};
 use crate::results::plot_subjects::{Curve, OVERVIEW};
-use crate::results::{Cell, Comparison, PlotOptions, StudyMeasure, Unit};
+use crate::results::{Cell, Comparison, NoValue, PlotOptions, StudyMeasure, Unit};
 
 /// The measures that `measures` names in its order, or else those that are `usual`.
 pub fn chosen<'a>(
@@ -55,47 +55,77 @@ struct Study<'a> {
 enum Shown {
     Means,
     Differences,
+    /// The share of the runs that the means leave out.
+    NoValue,
 }
 
 impl Study<'_> {
     fn overview(&self, measures: &[&StudyMeasure]) -> Result<Plot> {
-        let panels = measures.iter().map(|measure| self.panels(measure, Shown::Means));
+        let kinds = |measure| [Shown::Means].into_iter().chain(self.no_value_panels(measure));
+        let panels = measures.iter().flat_map(|measure| kinds(measure).map(|shown| self.panels(measure, shown)));
+        let notes = measures.iter().filter_map(|measure| self.no_value_note(measure)).collect();
         let rows = match self.arrangement.panels.len() {
             1 => self.sheet.in_rows(panels.flatten().collect()),
             _ => panels.flat_map(|panels| self.sheet.in_rows(panels)).collect(),
         };
-        self.sheet.plot(self.contents(OVERVIEW.to_owned(), "Overview".to_owned(), measures, rows), |word| {
+        self.sheet.plot(self.contents(OVERVIEW.to_owned(), "Overview".to_owned(), notes, rows), |word| {
             word.eq_ignore_ascii_case(OVERVIEW)
         })
     }
 
     fn of_measure(&self, measure: &StudyMeasure) -> Result<Plot> {
-        let mut means = self.panels(measure, Shown::Means);
-        let rows = if self.comparison.protocols.len() < 2 || self.sheet.options.difference == Some(false) {
-            self.sheet.in_rows(means)
-        } else if means.len() == 1 {
-            means.extend(self.panels(measure, Shown::Differences));
-            self.sheet.in_rows(means)
-        } else {
-            // Each panel of differences stands under its means.
-            let columns = self.sheet.width().columns_for(means.len());
-            let differences = rows_of(columns, self.panels(measure, Shown::Differences));
-            rows_of(columns, means).into_iter().zip(differences).flat_map(<[_; 2]>::from).collect()
+        let has_differences = self.comparison.protocols.len() > 1 && self.sheet.options.difference != Some(false);
+        let kinds = [Shown::Means].into_iter().chain(has_differences.then_some(Shown::Differences));
+        let panels = kinds.chain(self.no_value_panels(measure)).map(|shown| self.panels(measure, shown));
+        let rows = match self.arrangement.panels.len() {
+            1 => self.sheet.in_rows(panels.flatten().collect()),
+            // The other panels of a set of values stand under its means.
+            count => {
+                let columns = self.sheet.width().columns_for(count);
+                let mut rows =
+                    Vec::from_iter(panels.flat_map(|panels| rows_of(columns, panels).into_iter().enumerate()));
+                rows.sort_by_key(|(number, _)| *number);
+                rows.into_iter().map(|(_, row)| row).collect()
+            }
         };
+        let pairs = self.left_out("Differences", "pairs", |cell| cell.no_difference.get(measure));
+        let notes = self.no_value_note(measure).into_iter().chain(pairs.filter(|_| has_differences)).collect();
         self.sheet
-            .plot(self.contents(measure.plot_name(), measure.label(), &[measure], rows), |word| measure.is_called(word))
+            .plot(self.contents(measure.plot_name(), measure.label(), notes, rows), |word| measure.is_called(word))
+    }
+
+    /// How many samples of each protocol have no value, over all the cells that are drawn.
+    fn no_value_by_protocol(&self, of_cell: impl Fn(&Cell) -> Option<NoValue>) -> Vec<(&str, NoValue)> {
+        let total = |protocol: &String| {
+            let cells = self.arrangement.panels.iter().flat_map(|(_, cells)| cells);
+            cells.filter(|cell| cell.protocol == *protocol).filter_map(|cell| of_cell(cell)).sum()
+        };
+        self.comparison.protocols.iter().map(|protocol| (protocol.as_str(), total(protocol))).collect()
+    }
+
+    /// A protocol that always or never has a value needs no panel to show that, since the note says it.
+    fn no_value_panels(&self, measure: &StudyMeasure) -> Option<Shown> {
+        let totals = self.no_value_by_protocol(|cell| cell.no_value.get(measure).copied());
+        totals.iter().any(|(_, total)| total.is_some_but_not_all()).then_some(Shown::NoValue)
     }
 
     /// Warns of means that leave out the runs with no value, such as those in which a flow never recovered.
-    fn missing_values(&self, measure: &StudyMeasure) -> Option<String> {
-        let cells = || self.arrangement.panels.iter().flat_map(|(_, cells)| cells);
-        let lacking: usize =
-            cells().map(|cell| cell.runs.saturating_sub(cell.means.get(measure).map_or(0, |it| it.n))).sum();
-        let runs: usize = cells().map(|cell| cell.runs).sum();
-        (lacking > 0).then(|| format!("{}: {lacking} of {runs} runs have no value, and are left out", measure.label()))
+    fn no_value_note(&self, measure: &StudyMeasure) -> Option<String> {
+        self.left_out(&measure.label(), "runs", |cell| cell.no_value.get(measure))
     }
 
-    fn contents(&self, name: String, heading: String, measures: &[&StudyMeasure], rows: Vec<Vec<Panel>>) -> Contents {
+    fn left_out(&self, subject: &str, samples: &str, of_cell: impl Fn(&Cell) -> Option<&NoValue>) -> Option<String> {
+        let totals = self.no_value_by_protocol(|cell| of_cell(cell).copied());
+        let NoValue { count, out_of } = totals.iter().map(|(_, total)| *total).sum();
+        let shares = totals.iter().filter(|(_, total)| total.count > 0);
+        let shares =
+            shares.map(|(protocol, total)| format!("{} {}%", self.sheet.options.legend_of(protocol), total.percent()));
+        let shares = Vec::from_iter(shares).join(", ");
+        (count > 0)
+            .then(|| format!("{subject}: {count} of {out_of} {samples} have no value, and are left out ({shares})"))
+    }
+
+    fn contents(&self, name: String, heading: String, notes: Vec<String>, rows: Vec<Vec<Panel>>) -> Contents {
         let protocols = self.comparison.protocols.iter().enumerate().filter(|_| self.arrangement.key.is_some());
         let has_reference =
             rows.iter().flatten().flat_map(|panel| &panel.series).any(|series| series.style == Style::Reference);
@@ -105,13 +135,7 @@ impl Study<'_> {
             name,
             heading,
             caption: caption(self.comparison),
-            omissions: self
-                .arrangement
-                .omission
-                .iter()
-                .cloned()
-                .chain(measures.iter().filter_map(|it| self.missing_values(it)))
-                .collect(),
+            omissions: self.arrangement.omission.iter().cloned().chain(notes).collect(),
             legend,
             rows,
         }
@@ -129,6 +153,7 @@ impl Study<'_> {
         cells.sort_by(|a, b| a.0.total_cmp(&b.0));
         let point = |(x, cell): (f64, &&Cell)| {
             let (estimates, limits) = match shown {
+                Shown::NoValue => return Point::at(x, 100.0 * cell.no_value.get(measure)?.share()),
                 Shown::Means => (&cell.means, measure.limits()),
                 Shown::Differences => (&cell.differences, [-measure.limits()[1], measure.limits()[1]]),
             };
@@ -165,7 +190,8 @@ impl Study<'_> {
     fn panels(&self, measure: &StudyMeasure, shown: Shown) -> Vec<Panel> {
         let series =
             Vec::from_iter(self.arrangement.panels.iter().map(|(_, cells)| self.series(cells, measure, shown)));
-        let (heights, unit) = (series.iter().flatten().flat_map(Series::heights), measure.row.unit);
+        let heights = Vec::from_iter(series.iter().flatten().flat_map(Series::heights));
+        let unit = measure.row.unit;
         let y = match shown {
             Shown::Means => {
                 let (label, limits) = (measure.label(), measure.limits());
@@ -174,6 +200,11 @@ impl Study<'_> {
                 let plan =
                     AxisPlan { anchor: Some(anchor), limits, ..AxisPlan::from_zero((&label, unit.symbol()), heights) };
                 self.sheet.axis(&plan, |word| measure.is_called(word))
+            }
+            Shown::NoValue => {
+                let label = format!("{}: runs with no value", measure.label());
+                let plan = AxisPlan { limits: [-5.0, 100.0], ..AxisPlan::from_zero((&label, "%"), [100.0]) };
+                self.sheet.axis(&plan, |_| false)
             }
             Shown::Differences => {
                 let label = format!("Difference from {}", self.sheet.options.legend_of(&self.comparison.baseline));
@@ -205,11 +236,16 @@ impl Study<'_> {
             });
             (heading, members.collect())
         });
+        // A run has no curve where it lacks the measure that sums the curve up.
+        let summed_up_by = if curve == Curve::DelayCdf { "delay.mean" } else { "delivery" };
+        let measure = self.comparison.measures.iter().find(|it| curve != Curve::Goodput && it.name() == summed_up_by);
+        let no_value =
+            measure.and_then(|measure| self.left_out(curve.title(), "runs", |cell| cell.no_value.get(measure)));
         let contents = Contents {
             name: curve.name().to_owned(),
             heading: curve.title().to_owned(),
             caption: format!("{}; each run weighs the same", seeds_and_clock(self.comparison)),
-            omissions: Vec::from_iter(omission),
+            omissions: omission.into_iter().chain(no_value).collect(),
             legend: protocols.iter().cloned().zip((0..).map(Style::Line)).collect(),
             rows: self.sheet.in_rows(curves::panels(&self.sheet, curve, &Vec::from_iter(groups))),
         };

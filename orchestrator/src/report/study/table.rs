@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::caption::{caption, caveats};
+use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
 use crate::report::render::table::Table;
 use crate::results::{Cell, Comparison, DropCause};
@@ -22,8 +22,14 @@ pub fn tables(comparison: &Comparison) -> String {
         let failed = comparison.failed_expectations;
         let _ = writeln!(text, "{failed} of the runs failed an expectation. They count, and do not set the exit code");
     }
-    caveats(comparison).iter().for_each(|flag| text += &format!("{flag}\n"));
+    notes(comparison).for_each(|note| text += &format!("{note}\n"));
     text.trim_end().to_owned() + "\n"
+}
+
+/// What a reader of these tables must know.
+pub fn notes(comparison: &Comparison) -> impl Iterator<Item = String> {
+    let shown = comparison.measures.iter().filter(|measure| measure.column().is_some());
+    no_value_note(comparison, shown).into_iter().chain(caveats(comparison))
 }
 
 pub fn means(comparison: &Comparison) -> Table {
@@ -50,9 +56,7 @@ fn table<'a>(comparison: &Comparison, cells: impl Iterator<Item = &'a Cell>, ent
     let header = keys.chain(["protocol", "runs"]).chain(columns.iter().map(|(_, (heading, _))| heading.as_str()));
     let mut table = Table::new(header, comparison.axes.len() + 1);
     for cell in cells {
-        let values = columns.iter().map(|(measure, (_, decimals))| {
-            entry(cell, measure, *decimals).map_or_else(|| "-".to_owned(), |it| it.text())
-        });
+        let values = columns.iter().map(|(measure, (_, decimals))| entry(cell, measure, *decimals).text());
         table.push(cell.point.iter().cloned().chain([cell.protocol.clone(), cell.runs.to_string()]).chain(values));
     }
     table
