@@ -6,8 +6,10 @@ use clap::Args;
 
 use super::warn;
 use crate::input::InputError;
-use crate::results::suite::{INDEX, SuiteIndex, path_in_index};
-use crate::results::{Baseline, Clock, Margin, store};
+use crate::report;
+use crate::results::folder::JUNIT;
+use crate::results::suite::{INDEX, Member, SuiteIndex, digest_of, path_in_index};
+use crate::results::{Baseline, Clock, Margin, REVISION, store};
 use crate::scenario::Scenario;
 
 #[derive(Args)]
@@ -39,6 +41,13 @@ impl BaselineArguments {
         let Some(suite) = self.baseline.take_if(|given| given.join(INDEX).exists()) else { return Ok(()) };
         let file = path_in_index(file);
         let member = SuiteIndex::read(&suite)?.scenarios.into_iter().find(|member| member.file == file);
+        if let Some(member) = member.as_ref().filter(|member| has_other_results(member, &suite)) {
+            warn(&format!(
+                "the results in {} are not from that folder's last suite, so {file} is held to no baseline",
+                suite.join(&member.name).display()
+            ));
+            return Ok(());
+        }
         self.baseline = member.map(|member| suite.join(member.name));
         if self.baseline.is_none() {
             warn(&format!("{} has no results of {file}, so that scenario is held to no baseline", suite.display()));
@@ -62,6 +71,14 @@ impl BaselineArguments {
         for (what, _) in differences.iter().filter(|(_, differs)| *differs) {
             warn(&format!("{path} has another {what} than this run"));
         }
+        if stored.revision != REVISION {
+            warn(&format!(
+                "{path} is from a testbed with another radio model or other measures: make the baseline again"
+            ));
+        }
+        if baseline.path.ends_with(store::RESULTS) && baseline.path.parent().is_some_and(report::holds_failed_start) {
+            warn(&format!("{path} is from an earlier run: the last run in its folder stored no results"));
+        }
         scenario.expectations.extend(expectations);
         Ok(())
     }
@@ -79,4 +96,14 @@ impl BaselineArguments {
             false => Ok(()),
         }
     }
+}
+
+/// Whether a scenario's folder has results that its suite did not make, as when the scenario failed to start.
+fn has_other_results(member: &Member, suite: &Path) -> bool {
+    let folder = suite.join(&member.name);
+    std::fs::read_to_string(folder.join(store::RESULTS)).is_ok_and(|results| match &member.results_digest {
+        Some(digest) => *digest != digest_of(&results),
+        // A suite removes each scenario's verdicts before it starts, and only a run that stores results writes others.
+        None => report::holds_failed_start(&folder) || suite.join(JUNIT).exists() && !folder.join(JUNIT).exists(),
+    })
 }

@@ -1,6 +1,6 @@
 //! The flags that spread a study over machines.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 
@@ -12,7 +12,7 @@ use super::study_progress::StudyProgress;
 use super::{command_line, print_stderr, warn};
 use crate::input::InputError;
 use crate::results::folder::OutputFolder;
-use crate::results::study::Plan;
+use crate::results::study::{Plan, STUDY};
 use crate::study::{JobArray, Shard, shards};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -72,14 +72,21 @@ impl Cluster {
         jobs.sort_unstable();
         let mut needed = Vec::from_iter(jobs.iter().map(|(shard, _)| *shard));
         needed.dedup();
+        // Until its job has started, a shard's folder may hold runs that no longer count.
+        let plan_written = |shard: &Shard| shard.folder_in(folder.path()).join(STUDY).metadata().ok()?.modified().ok();
+        let before = BTreeMap::from_iter(needed.iter().map(|shard| (*shard, plan_written(shard))));
+        let has_started = |shard: &Shard| plan_written(shard) != before[shard];
         let array = JobArray::submit(&needed, &command, &self.sbatch, folder, warn)?;
         print_stderr(&format!("Slurm has {} shards as job {}", needed.len(), array.id));
         let display = StudyProgress::new(plan, waiting.len());
-        let is_done =
-            |(shard, number): &&(Shard, usize)| plan.runs[*number].path(&shard.folder_in(folder.path())).exists();
+        let is_done = |(shard, number): &&(Shard, usize)| {
+            plan.runs[*number].path(&shard.folder_in(folder.path())).exists() && has_started(shard)
+        };
         let stop = array.wait(|| display.show(jobs.iter().filter(is_done).count() as u64))?;
         drop(display);
-        shards::merge_runs(plan, &shards::under(folder.path()), folder.path(), warn)?;
+        // The jobs have checked their runs against their own machines' files, which need not be this machine's.
+        let started = needed.iter().filter(|shard| has_started(shard)).map(|shard| shard.folder_in(folder.path()));
+        shards::merge_runs(plan, &Vec::from_iter(started), folder.path(), |_| true, warn)?;
         if let Some((shard, _)) = jobs.iter().find(|job| !is_done(job)).filter(|_| stop.is_none()) {
             warn(&format!("shard {shard} did not finish. {}", JobArray::log_tail(*shard, folder.path())));
         }

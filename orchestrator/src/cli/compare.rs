@@ -1,6 +1,6 @@
 //! `testbed compare`.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -16,6 +16,7 @@ use tracing::info;
 use super::cluster::{Cluster, Scheduler};
 use super::scenario_arguments::ScenarioArguments;
 use super::stale_verdicts::{self, Kind};
+use super::stored_runs::{StoredRuns, counted};
 use super::study_folder::{check_bounds, folder_name, install_plan, publish_study};
 use super::study_progress::StudyProgress;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_of, logging, print, print_stderr, warn};
@@ -25,7 +26,7 @@ use crate::results::Clock;
 use crate::results::folder::{self, OutputFolder, OutputSpec};
 use crate::results::study::{Plan, PlannedRun};
 use crate::scenario::Override;
-use crate::study::{Grid, Pool, Shard, program_digest, shards};
+use crate::study::{Grid, Pool, Shard, program_digest};
 
 /// Run protocols by values by seeds, and plot them against each other. The defaults are the file's `compare:`
 #[derive(Args)]
@@ -148,8 +149,10 @@ impl Compare {
         let path = folder.path();
         install_plan(plan, path)?;
         stale_verdicts::invalidate_until_done(folder, &plan.scenario);
-        shards::merge_runs(plan, &shards::under(path), path, warn)?;
-        let waiting = still_to_run(plan, 0..plan.runs.len(), &[path]);
+        let mut stored = StoredRuns::new(plan);
+        stored.set_aside_outdated(path)?;
+        stored.take_from_shards(path)?;
+        let waiting = stored.still_to_run(0..plan.runs.len(), &[path]);
         let stop = match self.cluster.on {
             Some(Scheduler::Slurm) if !waiting.is_empty() => {
                 self.cluster.run(plan, &waiting, folder, self.out.is_some())?
@@ -166,11 +169,13 @@ impl Compare {
         let folder = OutputFolder::claim(Some(&shard.folder_in(&study)), "", OutputSpec::STUDY, warn)?;
         info!(%shard, "running one shard");
         let (share, folders) = (|| shard.numbers(plan), [study.as_path(), folder.path()]);
-        let waiting = install_plan(plan, folder.path()).map(|()| still_to_run(plan, share(), &folders));
-        let stop = waiting.and_then(|waiting| self.run_here(plan, waiting, program, &folder));
-        let stop = stop.inspect_err(|_| folder.discard())?;
+        let mut stored = StoredRuns::new(plan);
+        // A new plan in a shard's folder tells the waiting study that the runs beside it have been checked.
+        let waiting = stored.set_aside_outdated(folder.path()).and_then(|()| install_plan(plan, folder.path()));
+        let waiting = waiting.map(|()| stored.still_to_run(share(), &folders)).inspect_err(|_| folder.discard())?;
+        let stop = self.run_here(plan, waiting.clone(), program, &folder).inspect_err(|_| folder.discard())?;
         folder.publish()?;
-        let left = share().filter(|number| !counts(plan, *number, &folders)).count();
+        let left = waiting.iter().filter(|number| counted(plan, **number, &[folder.path()]).next().is_none()).count();
         let (shard, runs) = (shard.to_string(), share().count());
         print(&match self.json {
             true => format!("{}\n", serde_json::json!({"shard": shard, "runs": runs, "missing": left})),
@@ -217,29 +222,10 @@ fn exit_code(stop: Option<Signal>, is_complete: bool) -> u8 {
         }
         None if is_complete => PASSED,
         None => {
-            print_stderr("error: some runs failed or were unsound: the same command tries them again");
+            print_stderr(
+                "error: some runs failed, were unsound or read files that changed: the same command tries them again",
+            );
             COULD_NOT_RUN
         }
     }
-}
-
-/// Whether any of the folders has a result of this run that counts.
-fn counts(plan: &Plan, number: usize, folders: &[&Path]) -> bool {
-    folders.iter().any(|folder| {
-        let stored =
-            plan.runs[number].read(folder).inspect_err(|error| warn(&format!("{error}; that run is done again")));
-        stored.ok().flatten().is_some_and(|results| plan.includes_unsound || results.is_sound())
-    })
-}
-
-/// The numbers of the runs that have no result that counts. Of runs with the same id, only the first is listed.
-fn still_to_run(plan: &Plan, numbers: impl Iterator<Item = usize>, folders: &[&Path]) -> VecDeque<usize> {
-    let (done, mut waiting): (VecDeque<usize>, _) = numbers.partition(|number| counts(plan, *number, folders));
-    if !done.is_empty() {
-        print_stderr(&format!("{} of {} runs are done already", done.len(), done.len() + waiting.len()));
-        info!(done = done.len(), waiting = waiting.len(), "resuming the study");
-    }
-    let mut ids = HashSet::new();
-    waiting.retain(|number| ids.insert(&plan.runs[*number].id));
-    waiting
 }

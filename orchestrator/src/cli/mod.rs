@@ -27,6 +27,7 @@ mod scenario_arguments;
 mod single_run;
 mod stale_verdicts;
 mod status;
+mod stored_runs;
 mod study_folder;
 mod study_progress;
 mod suite;

@@ -104,13 +104,13 @@ impl Report {
             warn,
         )?;
         let merged = install_plan(&plan, folder.path())
-            .and_then(|()| shards::merge_runs(&plan, &groups.concat(), folder.path(), warn))
+            .and_then(|()| shards::merge_runs(&plan, &groups.concat(), folder.path(), |_| true, warn))
             .and_then(|()| publish_study(&plan, &folder, self.json, Some(&self.plots)));
         if merged.inspect_err(|_| folder.discard())? {
             return Ok(PASSED);
         }
         outdated.iter().for_each(|folder| warn(&format!("{} is of {ANOTHER_STUDY}", folder.display())));
-        print_stderr("error: some runs are missing or unsound: run their shards again");
+        print_stderr("error: some runs are missing, unsound or of other files: run their shards again");
         Ok(COULD_NOT_RUN)
     }
 }

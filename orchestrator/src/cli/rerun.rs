@@ -17,7 +17,7 @@ use crate::input::InputError;
 use crate::results::folder::safe_file_name;
 use crate::results::study::{Plan, PlannedRun, STUDY};
 use crate::results::{Clock, Results};
-use crate::study::{Grid, program_digest};
+use crate::study::{Grid, Present, command_texts, program_digest};
 
 /// Repeat one run of a study, and keep its packets, its replay and its captures
 #[derive(Args)]
@@ -72,6 +72,10 @@ impl Rerun {
             warn("this testbed, or a file that the scenario names, is not the one that the study ran with");
         }
         let stored = planned.read(&self.study)?;
+        let mut present = Present::new(Vec::from_iter(command_texts(&scenario)).join("\n"));
+        if let Some(change) = stored.as_ref().and_then(|stored| present.change_since(stored)) {
+            warn(&format!("seen from this folder, the programs' files are not those of the study's run: {change}"));
+        }
         let words =
             [vec![planned.protocol.clone()], plan.point(&planned.values), vec![format!("seed{}", planned.seed)]]
                 .concat();

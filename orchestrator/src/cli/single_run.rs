@@ -108,7 +108,13 @@ impl SingleRun<'_> {
                         let on_progress =
                             &mut |now| live.map_or_else(|| show(&progress, now), |live| live.announce(scenario));
                         let live = live.map(|live| (&live.listing, live.lifetime));
-                        emulation::run(scenario, self.clock, &options, &sandbox, Caller { started, live, on_progress })
+                        emulation::run(
+                            scenario,
+                            self.clock,
+                            &options,
+                            &sandbox,
+                            Caller { started, live, on_progress, opened_files: None },
+                        )
                     }
                     Err(error) => Err(error),
                 }

@@ -1,6 +1,7 @@
 //! One run of a study, in the process that the study started for it.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
@@ -11,7 +12,7 @@ use crate::emulation::Caller;
 use crate::emulation::sandbox::{self, Side};
 use crate::recording::RunOptions;
 use crate::results::{Clock, Results, store};
-use crate::study::Grid;
+use crate::study::{Grid, OpenedFiles, programs};
 use crate::{emulation, simulation};
 
 pub fn execute(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: &Path, started: Instant) -> Result<u8> {
@@ -24,6 +25,7 @@ pub fn execute(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: 
     }
     tracing::info!(protocol = run.protocol, seed = run.seed, clock = ?grid.clock(), "starting the run");
     let options = RunOptions { folder: folder.to_owned(), capture: false, replay: false };
+    let opened_files = programs(&scenario).next().map(|_| Arc::<OpenedFiles>::default());
     let run = match grid.clock() {
         Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
         Clock::Real | Clock::Lockstep => match sandbox::enter(&scenario, grid.clock(), &options, || {})? {
@@ -33,14 +35,15 @@ pub fn execute(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: 
                 grid.clock(),
                 &options,
                 &sandbox,
-                Caller { started, live: None, on_progress: &mut |_| {} },
+                Caller { started, live: None, opened_files: opened_files.clone(), on_progress: &mut |_| {} },
             )? {
                 (_, Some(stop)) => bail!(stop),
                 (run, None) => run,
             },
         },
     };
-    let results = Results { curves: Some(run.curves(None)), ..run.results };
+    let inputs = opened_files.map(|files| files.inputs(&scenario, folder));
+    let results = Results { curves: Some(run.curves(None)), inputs, ..run.results };
     store::write_atomically(&folder.join(store::RESULTS), serde_json::to_string(&results)? + "\n")?;
     Ok(PASSED)
 }

@@ -1,6 +1,7 @@
 //! An emulated run from set-up to teardown.
 
 use std::fmt::Write;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -16,7 +17,7 @@ use super::host::sandbox::Sandbox;
 use super::netns::RouteWatch;
 use super::phase::{Goal, Phase, Supervision};
 use super::process::{self, Agents, Daemons, Processes};
-use super::scheduler::Scheduler;
+use super::scheduler::{Scheduler, watch_on_real_clock};
 use super::supervisor::Supervisor;
 use super::timing::RunClock;
 use super::traffic::{TrafficSockets, Transfers};
@@ -25,6 +26,7 @@ use crate::node::IpVersion;
 use crate::recording::{Recorder, RunEnd, RunOptions, Stop};
 use crate::results::{Clock, DropCause, Run, Timing, store};
 use crate::scenario::Scenario;
+use crate::study::OpenedFiles;
 
 /// Whoever started a run.
 pub struct Caller<'a> {
@@ -34,6 +36,8 @@ pub struct Caller<'a> {
     pub live: Option<(&'a Listing, Duration)>,
     /// A function that is told the time now and then, from time zero on.
     pub on_progress: &'a mut dyn FnMut(Time),
+    /// Where the paths that the programs use are noted, if they are wanted.
+    pub opened_files: Option<Arc<OpenedFiles>>,
 }
 
 /// Runs a scenario on the real or the lockstep clock. A signal before time zero gives the error [`Stop`].
@@ -44,9 +48,14 @@ pub fn run(
     sandbox: &Sandbox,
     caller: Caller<'_>,
 ) -> Result<(Run, Option<Stop>)> {
-    let scheduler = (clock == Clock::Lockstep)
+    let mut scheduler = (clock == Clock::Lockstep)
         .then(|| lockstep::check_scenario(scenario).and_then(|()| Scheduler::new()))
         .transpose()?;
+    match (&caller.opened_files, &mut scheduler) {
+        (Some(files), Some(scheduler)) => scheduler.watch_files(files.clone()),
+        (Some(files), None) => watch_on_real_clock(files),
+        (None, _) => {}
+    }
     process::check_installed(scenario)?;
     if (scenario.needs_kernel.is_some() || scenario.is_live) && sandbox.can_mount {
         publish_names(scenario, options)?;

@@ -129,6 +129,8 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         timing: ending.timing,
         expectations: Vec::new(),
         curves: None,
+        inputs: None,
+        revision: crate::results::REVISION,
     };
     results.expectations = scenario.expectations.iter().map(|expectation| expectation.check(&results)).collect();
     results.expectations.extend(scenario.execs.iter().flat_map(|exec| verdicts::of_exec(exec, &results.execs)));

@@ -12,7 +12,7 @@ mod study;
 mod suite;
 mod tracks;
 
-pub use failed_start::write_failed_start;
+pub use failed_start::{holds_failed_start, write_failed_start};
 pub use render::image::Format as ImageFormat;
 pub use render::table::Table;
 pub use run::{PlotFiles, failures, run_subjects, summary, unsoundness, write_run, write_run_plots};

@@ -6,7 +6,8 @@ use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
 use super::curves::Curves;
-use super::format::{Clock, DropCause, FORMAT, Results};
+use super::format::{Clock, DropCause, FORMAT, REVISION, Results};
+use super::inputs::MixedInputs;
 use super::replayed::Replayed;
 use super::statistics::{Estimate, NoValue};
 use super::study::{DifferingSetting, Plan};
@@ -46,6 +47,9 @@ pub struct Comparison {
     pub identical: Vec<[String; 2]>,
     /// The inputs that are the same in every seed, which the intervals therefore take no account of.
     pub replayed: Vec<Replayed>,
+    pub mixed_inputs: MixedInputs,
+    /// The number of counted runs that a testbed with other models or measures made.
+    pub of_other_revision: usize,
     /// The cells, ordered by the varied values and then by protocol.
     pub cells: Vec<Cell>,
 }
@@ -129,15 +133,17 @@ impl Comparison {
             differing_settings: plan.differing_settings.clone(),
             identical: identical.map(|pair| pair.map(String::clone)).collect(),
             replayed: plan.replayed(),
+            mixed_inputs: MixedInputs::among(counted().filter_map(|result| result.inputs.as_ref())),
+            of_other_revision: counted().filter(|result| result.revision != REVISION).count(),
             cells: cells.collect(),
             baseline,
             measures,
         }
     }
 
-    /// Whether every planned run counts.
+    /// Whether every planned run counts, and all are of one experiment.
     pub fn is_complete(&self) -> bool {
-        self.missing == 0 && (self.unsound == 0 || self.includes_unsound)
+        self.missing == 0 && (self.unsound == 0 || self.includes_unsound) && self.mixed_inputs.conflicting.is_empty()
     }
 }
 

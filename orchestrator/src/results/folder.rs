@@ -92,6 +92,11 @@ pub fn is_output_folder(path: &Path) -> bool {
     LAYOUTS.iter().any(|layout| path.join(layout.marker).exists())
 }
 
+/// Whether a path is an output folder, or the default parent of output folders.
+pub fn holds_results(path: &Path) -> bool {
+    path.ends_with(DEFAULT_PARENT) || is_output_folder(path)
+}
+
 /// What a command is going to write to its folder.
 #[derive(Clone, Copy)]
 pub struct OutputSpec<'a> {

@@ -6,16 +6,22 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::curves::Curves;
+use super::inputs::Inputs;
 use super::plot_options::PlotOptions;
 
 /// The version of the stored format. It goes up only with a change that needs a migration.
 pub const FORMAT: u32 = 1;
+/// The revision of the models and the measures. It goes up with a change after which old numbers cannot be compared
+/// with new numbers.
+pub const REVISION: u32 = 1;
 
 /// The content of `results.json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Results {
     pub format: u32,
     pub version: String,
+    #[serde(default)]
+    pub revision: u32,
     pub scenario: String,
     pub seed: u64,
     pub clock: Clock,
@@ -54,6 +60,9 @@ pub struct Results {
     /// Only the runs of a study have these, since they keep no packets.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub curves: Option<Curves>,
+    /// Only the runs of a study that start programs have these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Inputs>,
 }
 
 impl Results {

@@ -7,6 +7,7 @@ mod curves;
 mod expectation;
 pub mod folder;
 mod format;
+pub mod inputs;
 mod measure_names;
 mod measures;
 pub mod plot_options;

@@ -52,6 +52,9 @@ pub struct Plan {
     /// The inputs that are the same in every seed. It is `None` if the study is older than this field.
     #[serde(default)]
     pub replayed: Option<Vec<Replayed>>,
+    /// The words and the files' texts of the programs that the runs start. Only a plan that was just made has them.
+    #[serde(skip)]
+    pub commands: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -150,17 +153,25 @@ impl Plan {
     /// Copies the study in `folder` to a new subfolder, if the study has results that `next` would not show.
     pub fn archive_for(&self, next: &Self, folder: &Path) -> Result<Option<PathBuf>> {
         let wanted: std::collections::HashSet<&str> = next.runs.iter().map(|run| run.id.as_str()).collect();
-        let stored: Vec<&PlannedRun> = self.runs.iter().filter(|run| run.path(folder).exists()).collect();
-        if stored.iter().all(|run| wanted.contains(run.id.as_str())) {
-            return Ok(None);
-        }
+        let is_lost = |run: &PlannedRun| !wanted.contains(run.id.as_str()) && run.path(folder).exists();
+        self.runs.iter().any(is_lost).then(|| self.archive(folder)).transpose()
+    }
+
+    /// Copies the study in `folder` to a new subfolder, which it returns. A failure leaves no part of the copy.
+    pub fn archive(&self, folder: &Path) -> Result<PathBuf> {
         let free = (1u32..).map(|number| folder.join(EARLIER).join(number.to_string())).find(|path| !path.exists());
         let archive = free.context("there are too many earlier studies")?;
-        self.write(&archive)?;
-        for run in stored {
-            fs::copy(run.path(folder), run.path(&archive))
-                .with_context(|| format!("cannot write to {}", archive.display()))?;
-        }
-        Ok(Some(archive))
+        // A stored run is never changed in place, so a link is as good as a copy, and needs no space.
+        let copy = |run: &PlannedRun| {
+            let [from, to] = [folder, &archive].map(|folder| run.path(folder));
+            if !from.exists() || to.exists() {
+                return Ok(());
+            }
+            let copied = fs::hard_link(&from, &to).or_else(|_| fs::copy(&from, &to).map(drop));
+            copied.with_context(|| format!("cannot write to {}", archive.display()))
+        };
+        let copied = self.write(&archive).and_then(|()| self.runs.iter().try_for_each(copy));
+        copied.inspect_err(|_| drop(fs::remove_dir_all(&archive)))?;
+        Ok(archive)
     }
 }

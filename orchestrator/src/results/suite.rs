@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use super::format::Results;
 use super::store::read_json;
@@ -23,6 +24,15 @@ pub struct Member {
     pub file: String,
     /// The name of its folder inside the suite's.
     pub name: String,
+    /// The [`digest_of`] the results that this suite got, or an empty text if it got none. An older index lacks it.
+    #[serde(default)]
+    pub results_digest: Option<String>,
+}
+
+/// The hash of a `results.json`, whatever its white space.
+pub fn digest_of(results: &str) -> String {
+    let words = String::from_iter(results.split_whitespace());
+    Sha256::digest(words)[..12].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 impl SuiteIndex {
@@ -57,7 +67,7 @@ pub struct SuiteEntry {
 }
 
 impl SuiteEntry {
-    pub fn not_run(Member { file, name }: Member) -> Self {
+    pub fn not_run(Member { file, name, .. }: Member) -> Self {
         let error = Some("the suite was stopped before its turn".to_owned());
         Self { file, name, warnings: Vec::new(), exit_code: None, error, results: None }
     }

@@ -1,5 +1,7 @@
-//! The id of a run, which is a hash of its inputs. A stored result is used again only under the same id.
+//! The hashes of a run's inputs. Its id is the hash of those that are known before it starts, and a stored result is
+//! used again only under the same id.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
 use std::fs::File;
 use std::io::Read;
@@ -8,8 +10,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
 
+use super::opened_files::extension_of;
 use crate::program::{Daemon, Program};
 use crate::results::Clock;
+use crate::results::folder::holds_results;
 use crate::scenario::{Node, Scenario};
 
 struct Hasher(Sha256);
@@ -37,9 +41,79 @@ impl Hasher {
 
 /// The hash of this executable, which holds the protocols, the model and the profiles that ship.
 pub fn program_digest() -> Result<String> {
+    file_digest(Path::new("/proc/self/exe")).context("cannot read this program")
+}
+
+pub fn file_digest(path: &Path) -> std::io::Result<String> {
+    // Opening a pipe would wait for its writer.
+    if !path.metadata()?.is_file() {
+        return Err(std::io::ErrorKind::InvalidInput.into());
+    }
     let mut hasher = Hasher(Sha256::new());
-    hasher.add_file(Path::new("/proc/self/exe")).context("cannot read this program")?;
+    hasher.add_file(path)?;
     Ok(hasher.finish())
+}
+
+fn text_digest(text: impl fmt::Debug) -> String {
+    let mut hasher = Hasher(Sha256::new());
+    let _ = write!(hasher, "{text:?}");
+    hasher.finish()
+}
+
+/// The hash of the names in a folder, or of those with one of these extensions. Hidden names and results do not count.
+pub fn names_digest(folder: &Path, extensions: Option<&BTreeSet<String>>) -> String {
+    let entries = folder.read_dir().into_iter().flatten().flatten().filter(|entry| {
+        let name = entry.file_name();
+        let is_wanted = |extensions: &BTreeSet<String>| {
+            extensions.contains(&extension_of(Path::new(&name))) && !entry.path().is_dir()
+        };
+        !name.as_encoded_bytes().starts_with(b".")
+            && name != "__pycache__"
+            && extensions.is_none_or(is_wanted)
+            && !holds_results(&entry.path())
+    });
+    text_digest(BTreeSet::from_iter(entries.map(|entry| entry.file_name())))
+}
+
+/// A hash of each variable of the environment, but for those that describe the terminal, the login or the batch job.
+/// It is too short to give a secret away.
+pub fn environment() -> BTreeMap<String, String> {
+    const OF_THE_SESSION: [&str; 16] = [
+        "_",
+        "PWD",
+        "OLDPWD",
+        "SHLVL",
+        "COLUMNS",
+        "LINES",
+        "DISPLAY",
+        "WINDOWID",
+        "STY",
+        "HOSTNAME",
+        "TMPDIR",
+        "MAIL",
+        "COLORTERM",
+        "LS_COLORS",
+        "ENVIRONMENT",
+        "TERM",
+    ];
+    const PREFIXES: [&str; 7] = ["TERM_", "TMUX", "SSH_", "XDG_", "DBUS_", "SLURM", "SUDO_"];
+    let variables = std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into_owned(), value));
+    variables
+        .filter(|(name, _)| !OF_THE_SESSION.contains(&&**name) && !PREFIXES.iter().any(|it| name.starts_with(it)))
+        .map(|(name, value)| (name, text_digest(value)[..4].to_owned()))
+        .collect()
+}
+
+/// The programs that a run starts, other than the testbed's own agents.
+pub fn programs(scenario: &Scenario) -> impl Iterator<Item = &Program> {
+    let of_daemons = scenario.nodes.iter().filter_map(Node::daemon).flat_map(Daemon::programs);
+    of_daemons.chain(scenario.execs.iter().map(|exec| &exec.program))
+}
+
+/// The words of those programs' commands, and the texts of the files that the testbed writes for them.
+pub fn command_texts(scenario: &Scenario) -> impl Iterator<Item = &str> {
+    let of_execs = scenario.execs.iter().flat_map(|exec| &exec.program.argv).map(String::as_str);
+    scenario.nodes.iter().filter_map(Node::daemon).flat_map(Daemon::templates).chain(of_execs)
 }
 
 /// The hash of the resolved scenario, so a changed trace or profile changes the id and a changed comment does not.
@@ -75,10 +149,7 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
     let _ = write!(hasher, "{program}{clock:?}{name:?}{duration:?}{backend:?}{routing_name:?}{nodes:?}{world:?}");
     let _ = write!(hasher, "{transitions:?}{events:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
     let _ = write!(hasher, "{transfers:?}{gateways:?}{ipv6}");
-    let daemons = nodes.iter().filter_map(Node::daemon).flat_map(Daemon::programs);
-    let files: std::collections::BTreeSet<PathBuf> =
-        daemons.chain(execs.iter().map(|exec| &exec.program)).flat_map(files_of).collect();
-    for file in files {
+    for file in BTreeSet::from_iter(programs(scenario).flat_map(files_of)) {
         let _ = hasher.add_file(&file);
     }
     hasher.finish()

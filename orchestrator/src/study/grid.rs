@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use node_agent::Registry;
 
 use super::differing::{Entry, differing, merge};
-use super::fingerprint::run_id;
+use super::fingerprint::{command_texts, run_id};
 use crate::input::InputError;
 use crate::results::replayed::{Replayed, ReplayedInput};
 use crate::results::study::{EntryRouting, Plan, PlannedRun};
@@ -129,11 +129,13 @@ impl<'a> Grid<'a> {
         let (mut runs, mut warnings, mut backends) = (Vec::new(), IndexSet::new(), IndexSet::new());
         let mut routings = Vec::new();
         let mut replayed = Vec::new();
+        let mut commands = IndexSet::new();
         for number in 0..count {
             let (scenario, run) = self.run(number, program)?;
             backends.insert(scenario.backend.name());
             if number < self.runs_per_seed() {
                 replayed.push(ReplayedInput::all_in(&scenario.resolved, &[]));
+                commands.extend(command_texts(&scenario).map(str::to_owned));
             }
             // What `plots` may name depends on the whole study, and not on one of its runs.
             warnings.extend(
@@ -159,6 +161,7 @@ impl<'a> Grid<'a> {
             differing_settings: None,
             plots: self.base.plots.clone(),
             replayed: None,
+            commands: Vec::from_iter(commands).join("\n"),
         };
         add_replayed(&mut plan, &replayed);
         warnings.extend(plan.replayed().iter().map(|replayed| replayed.warning(&plan.point(&plan.keys))));

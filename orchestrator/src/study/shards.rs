@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::results::Results;
 use crate::results::store::write_atomically;
 use crate::results::study::{Plan, STUDY};
 
@@ -69,26 +70,43 @@ pub fn under(study: &Path) -> Vec<PathBuf> {
     subfolders(&study.join(SHARDS)).into_iter().filter(|folder| folder.join(STUDY).exists()).collect()
 }
 
-/// Copies to `target` the runs that it lacks, or has only as unsound runs. An id stands for all of a run's inputs, so a
-/// source with another plan can add nothing wrong.
-pub fn merge_runs(plan: &Plan, sources: &[PathBuf], target: &Path, warn: impl Fn(&str)) -> Result<()> {
+/// Copies to `target` the runs that it lacks, or of which a source has a better version that `stands`. A run's id is
+/// the hash of its scenario and of the testbed, so a source with another plan can add nothing wrong.
+pub fn merge_runs(
+    plan: &Plan,
+    sources: &[PathBuf],
+    target: &Path,
+    mut stands: impl FnMut(&Results) -> bool,
+    warn: impl Fn(&str),
+) -> Result<()> {
     for run in plan.runs.iter().filter(|_| !sources.is_empty()) {
-        let mut is_sound = run.read(target).ok().flatten().map(|results| results.is_sound());
+        let mut best = run.read(target).ok().flatten();
         for source in sources {
-            if is_sound == Some(true) {
+            if best.as_ref().is_some_and(|best| best.is_sound() && best.inputs.is_none()) {
                 break;
             }
             let found = run.read(source).inspect_err(|error| warn(&format!("{error}; that run is left out")));
-            if let Some(found) = found.ok().flatten().filter(|found| Some(found.is_sound()) > is_sound) {
+            let is_wanted = |found: &Results| best.as_ref().is_none_or(|best| is_better(found, best)) && stands(found);
+            if let Some(found) = found.ok().flatten().filter(is_wanted) {
                 let path = run.path(source);
                 tracing::debug!(?path, "copying a run from a shard");
                 write_atomically(
                     &run.path(target),
                     fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?,
                 )?;
-                is_sound = Some(found.is_sound());
+                best = Some(found);
             }
         }
     }
     Ok(())
+}
+
+/// Of two runs whose programs found different things, the later is better. Otherwise only a sound run is.
+fn is_better(run: &Results, other: &Results) -> bool {
+    match run.inputs.as_ref().zip(other.inputs.as_ref()) {
+        Some((own, other)) if own.files != other.files || own.environment != other.environment => {
+            own.recorded_ms > other.recorded_ms
+        }
+        _ => run.is_sound() && !other.is_sound(),
+    }
 }

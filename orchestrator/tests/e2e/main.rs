@@ -34,6 +34,7 @@ mod privileges;
 mod programs;
 mod qaodv;
 mod qmrs;
+mod reuse;
 mod studies;
 mod suites;
 

@@ -198,7 +198,8 @@ fn a_fault_in_any_run_is_found_before_the_first_starts() {
 fn an_unfinished_study_of_format_1_still_opens() {
     let (lab, stored) = (Lab::new(""), format!("{}/tests/stored/study-1", env!("CARGO_MANIFEST_DIR")));
     Ended::from(lab.command_of("cp", &["-r", &stored, "out"]).output().unwrap()).exited(0);
-    assert!(lab.testbed(&["report", "out"]).exited(0).stdout.contains("INCOMPLETE: 1 of 4 runs are missing"));
+    let tables = lab.testbed(&["report", "out"]).exited(0).stdout;
+    assert!(tables.contains("INCOMPLETE: 1 of 4 runs are missing") && tables.contains("OTHER RELEASE"), "{tables}");
     assert_eq!(Vec::from_iter(rows(&lab).iter().map(|row| row["protocol"].clone())), ["aodv", "qmrs", "aodv"]);
     for measure in ["control_bytes", "routing_load", "stretch", "energy_j", "route_discovery_ms", "fairness"] {
         assert!(rows(&lab).iter().all(|row| row[measure].is_empty()), "{measure}");

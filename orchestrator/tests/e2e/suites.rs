@@ -102,6 +102,24 @@ fn files_of_one_name_keep_their_own_baselines_and_a_scenario_that_is_gone_keeps_
 }
 
 #[test]
+fn results_that_an_earlier_suite_or_release_left_are_no_silent_baseline() {
+    let lab = suite(&[("a.yaml", ""), ("b.yaml", "")]);
+    lab.run("up tests --clock virtual --out main").exited(0);
+    lab.write("tests/b.yaml", "duration: soon");
+    lab.run("up tests --clock virtual --out main").exited(2);
+    lab.write("tests/b.yaml", &PAIR.replace("10ms", "20ms"));
+    let check = || lab.run("up tests --clock virtual --out out --baseline main").exited(0);
+    assert!(!check().said("main/b are not from that folder's last suite").stderr.contains("[a] warning"));
+    // These are the files as an earlier release wrote them.
+    lab.write("main/suite.json", &lab.read("main/suite.json").replace("results_digest", "unknown"));
+    lab.write("main/a/results.json", &lab.read("main/a/results.json").replace("revision", "unknown"));
+    check()
+        .said("main/b are not from that folder's last suite")
+        .said("main/a/results.json is from a testbed with another");
+    lab.run("up tests/b.yaml --clock virtual --out one --baseline main/b").exited(1).said("is from an earlier run");
+}
+
+#[test]
 fn ctrl_c_keeps_what_has_run_and_starts_no_more() {
     let lab = suite(&[("a.yaml", ""), ("b.yaml", "")]);
     let mark = "workloads=[{type: exec, node: a, command: [touch, started]}]";

@@ -17,7 +17,7 @@ use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, war
 use crate::recording::Stop;
 use crate::report;
 use crate::results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
-use crate::results::suite::{INDEX, Member, SuiteEntry, SuiteIndex, SuiteResults, path_in_index};
+use crate::results::suite::{INDEX, Member, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
 use crate::results::{Clock, FORMAT, store};
 use crate::scenario::examples;
 
@@ -59,8 +59,12 @@ impl SuiteArguments {
             warn(warning);
             warnings.push(warning.to_owned());
         })?;
-        let listed = members.iter().map(|it| Member { file: path_in_index(&it.file), name: it.name.clone() });
-        let index = SuiteIndex { format: FORMAT, scenarios: listed.collect() };
+        let listed = members.iter().map(|it| Member {
+            file: path_in_index(&it.file),
+            name: it.name.clone(),
+            results_digest: Some(String::new()),
+        });
+        let mut index = SuiteIndex { format: FORMAT, scenarios: listed.collect() };
         let folder = OutputFolder::claim(out, NAME, OutputSpec::SUITE, warn)?;
         stale_verdicts::invalidate_until_done(&folder, NAME);
         // A scenario that is gone, or whose turn never comes, must not keep an earlier pass.
@@ -83,6 +87,7 @@ impl SuiteArguments {
             let entry = &mut entries[number];
             (entry.exit_code, entry.error, entry.warnings) = (Some(ended.exit_code), ended.error, ended.warnings);
             entry.results = serde_json::from_str(&ended.stdout).ok();
+            index.scenarios[number].results_digest = Some(digest_of(&ended.stdout));
             if let Some(results) = entry.results.as_ref().filter(|_| !json) {
                 let _ = print(&format!("{}\n", report::summary(results)));
             }

@@ -16,10 +16,10 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::unistd::{Pid, pipe2};
 use node_agent::{Random, Time};
 
-use super::Scheduler;
 use super::descriptors::Descriptors;
 use super::kernel::sys::{self, Listener, Reply, Syscall};
 use super::tasks::{Job, Process, State};
+use super::{Scheduler, file_watch};
 use crate::node::NodeId;
 
 /// Programs start one after another, each between these two times after the last, as they do on a real host. Copies
@@ -118,6 +118,7 @@ impl Scheduler {
             let [has_call, has_ended] =
                 sources.map(|source| source.revents().is_some_and(|events| events.contains(PollFlags::POLLIN)));
             match has_call.then(|| listener.receive()).flatten() {
+                Some(call) if file_watch::passes(self.opened_files.as_deref(), &listener, &call) => {}
                 Some(call) if [libc::SYS_execve, libc::SYS_exit_group].contains(&call.number) => {
                     listener.reply(&call, Reply::Continue)
                 }

@@ -14,6 +14,7 @@ mod calls;
 mod clock_page;
 mod descriptors;
 mod executable;
+mod file_watch;
 mod kernel;
 mod launch;
 mod placement;
@@ -33,6 +34,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use clock_page::{ClockPage, ProgramClock};
 use executable::Executables;
+pub use file_watch::watch_on_real_clock;
 use kernel::procfs;
 pub use launch::JobSpec;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollTimeout};
@@ -48,6 +50,7 @@ use watchdog::{Alarm, Watchdog};
 use super::timing::BATCH_SIZE;
 use crate::node::NodeId;
 use crate::recording::Stop;
+use crate::study::OpenedFiles;
 
 pub struct Scheduler {
     /// The time since the scheduler started. It runs on through the daemons' warm-up and the scenario.
@@ -76,6 +79,7 @@ pub struct Scheduler {
     /// For each node, the name of the last program that made a TCP connection.
     tcp_clients: FxHashMap<NodeId, String>,
     executables: Executables,
+    opened_files: Option<Arc<OpenedFiles>>,
     watchdog: Watchdog,
     core: Core,
     /// Whether a program could not be followed, after which no thread gets another turn.
@@ -96,7 +100,7 @@ impl Scheduler {
         Ok(Self {
             now: Time::ZERO,
             page: ClockPage::new()?,
-            filter: kernel::filter(),
+            filter: kernel::filter(&[]),
             tasks: Tasks::default(),
             run_queue: VecDeque::new(),
             running: Vec::new(),
@@ -111,11 +115,18 @@ impl Scheduler {
             futex_tickets: 0,
             tcp_clients: FxHashMap::default(),
             executables: Executables::default(),
+            opened_files: None,
             watchdog: Watchdog::new()?,
             core: Core::claim()?,
             has_failed: false,
             is_winding_down: false,
         })
+    }
+
+    /// Notes the paths that programs use from now on. Such a call is no part of a turn, so the run comes out the same.
+    pub fn watch_files(&mut self, files: Arc<OpenedFiles>) {
+        self.filter = kernel::filter(&file_watch::watched_calls());
+        self.opened_files = Some(files);
     }
 
     pub fn now(&self) -> Time {

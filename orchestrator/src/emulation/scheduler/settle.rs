@@ -10,12 +10,12 @@ use nix::sys::socket::{getsockopt, sockopt};
 use nix::sys::time::TimeValLike;
 use nix::unistd::Pid;
 
-use super::Scheduler;
 use super::descriptors::Descriptors;
 use super::kernel::procfs::{self, Activity, Status};
 use super::refusal::Unfollowable;
 use super::tasks::{Job, Process, State};
 use super::timers::TimerId;
+use super::{Scheduler, file_watch};
 use crate::emulation::timing::Deadline;
 use crate::node::NodeId;
 
@@ -133,6 +133,12 @@ impl Scheduler {
                 self.look_at(id, &job, &mut unknown_sleep)?;
                 look_after = (look_after * 2).clamp(SHORT_LOOK, LONG_LOOK);
             } else if let Some(call) = job.listener.receive() {
+                if file_watch::passes(self.opened_files.as_deref(), &job.listener, &call) {
+                    // A loop that polls for a file never leaves the listener quiet for long enough to be looked at.
+                    let process = self.tasks.threads.get(&id).map_or(id, |thread| thread.process);
+                    self.charge(id, job.node, process)?;
+                    continue;
+                }
                 self.adopt(call.thread, &job)?;
                 self.set_state(call.thread, State::Held { call, wait: None });
                 self.running.retain(|other| *other != call.thread);

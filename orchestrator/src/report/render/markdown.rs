@@ -30,8 +30,10 @@ pub fn summary(content: &ReportContent) -> String {
     format!("{}\n\ntestbed {}, {}\n", text.trim_end(), escape(&content.version), content.seeds)
 }
 
+pub const FAILED_START: &str = "## ❌ DID NOT RUN";
+
 pub fn of_failed_start(name: &str, cause: &str) -> String {
-    format!("## ❌ DID NOT RUN: {}\n\n{}", escape(name), code_block(cause))
+    format!("{FAILED_START}: {}\n\n{}", escape(name), code_block(cause))
 }
 
 pub fn of_suite(passed: bool, tally: &str, scenarios: &Table, warnings: &[String]) -> String {

@@ -27,7 +27,8 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
         (unsound, format!("UNSOUND: the host did not keep up in {unsound} of {planned} runs, which are {treatment}")),
     ];
     let replayed = comparison.replayed.iter().map(|replayed| replayed.warning(&comparison.axes));
-    caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag).chain(replayed).collect()
+    let caveats = caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag);
+    caveats.chain(comparison.mixed_inputs.warning()).chain(replayed).collect()
 }
 
 /// What `no value` means, if the means of any of these measures leave runs out.

@@ -13,6 +13,7 @@ pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison
     let Comparison { planned, unsound, failed_expectations: failed, .. } = *comparison;
     let (status, verdict) = match () {
         () if comparison.out_of_bounds > 0 => (Status::Bad, "BUG IN TESTBED"),
+        () if !comparison.mixed_inputs.conflicting.is_empty() => (Status::Bad, "MIXED"),
         () if !comparison.is_complete() => (Status::Bad, "INCOMPLETE"),
         () if unsound > 0 => (Status::Doubtful, "COMPLETE, but UNSOUND"),
         () if failed > 0 || !comparison.identical.is_empty() || notes(comparison).next().is_some() => {

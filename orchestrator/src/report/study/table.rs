@@ -29,7 +29,12 @@ pub fn tables(comparison: &Comparison) -> String {
 /// What a reader of these tables must know.
 pub fn notes(comparison: &Comparison) -> impl Iterator<Item = String> {
     let shown = comparison.measures.iter().filter(|measure| measure.column().is_some());
-    no_value_note(comparison, shown).into_iter().chain(caveats(comparison))
+    let outdated = (comparison.of_other_revision > 0).then(|| {
+        "OTHER RELEASE: a testbed with another radio model or other measures made these runs. Run the study again \
+         before you compare it with new results"
+            .to_owned()
+    });
+    no_value_note(comparison, shown).into_iter().chain(caveats(comparison)).chain(outdated)
 }
 
 pub fn means(comparison: &Comparison) -> Table {

@@ -126,8 +126,17 @@ fn when(test: u32, value: u32, body: &[sock_filter]) -> Vec<sock_filter> {
     [&[sock_filter { code: (libc::BPF_JMP | test) as u16, jt: 0, jf: body.len() as u8, k: value }], body].concat()
 }
 
-/// Builds the filter's program.
-pub fn filter() -> Arc<[sock_filter]> {
+/// Builds a program that stops only these calls, and those only in the native calling convention.
+pub fn filter_of(calls: &[c_long]) -> Vec<sock_filter> {
+    let [stop, allow] = [libc::SECCOMP_RET_USER_NOTIF, libc::SECCOMP_RET_ALLOW].map(verdict);
+    let [arch, number] = [std::mem::offset_of!(libc::seccomp_data, arch), std::mem::offset_of!(libc::seccomp_data, nr)];
+    let tests = calls.iter().flat_map(|call| when(libc::BPF_JEQ, *call as u32, &[stop]));
+    let native = Vec::from_iter([load(number as u32)].into_iter().chain(tests).chain([allow]));
+    [vec![load(arch as u32)], when(libc::BPF_JEQ, NATIVE_ARCH, &native), vec![allow]].concat()
+}
+
+/// Builds the lockstep clock's program, which also stops the `others`.
+pub fn filter(others: &[c_long]) -> Arc<[sock_filter]> {
     let [stop, allow] = [libc::SECCOMP_RET_USER_NOTIF, libc::SECCOMP_RET_ALLOW].map(verdict);
     let on = |call: c_long, body: &[sock_filter]| when(libc::BPF_JEQ, call as u32, body);
     let skip_if_native = sock_filter { code: (libc::BPF_JMP | libc::BPF_JEQ) as u16, jt: 1, jf: 0, k: NATIVE_ARCH };
@@ -137,7 +146,7 @@ pub fn filter() -> Arc<[sock_filter]> {
         let never_waits = when(libc::BPF_JSET, (libc::MSG_DONTWAIT | libc::MSG_ERRQUEUE) as u32, &[allow]);
         program.extend(on(call, &[&[load_argument(place)], &never_waits[..], &[stop]].concat()));
     }
-    program.extend(LEGACY_STOPPED.iter().chain(ALWAYS_STOPPED).flat_map(|call| on(*call, &[stop])));
+    program.extend(LEGACY_STOPPED.iter().chain(ALWAYS_STOPPED).chain(others).flat_map(|call| on(*call, &[stop])));
     for (call, place, values) in BY_ARGUMENT {
         let tests = Vec::from_iter(values.iter().flat_map(|value| when(libc::BPF_JEQ, *value, &[stop])));
         program.extend(on(call, &[&[load_argument(place)], &tests[..], &[allow]].concat()));

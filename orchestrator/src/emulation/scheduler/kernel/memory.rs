@@ -55,6 +55,22 @@ impl Pointer {
         self.read_into(words.as_flattened_mut()).map(|()| words.map(u64::from_ne_bytes))
     }
 
+    /// Reads a path up to its NUL. No read crosses a page, since the next page may not be mapped.
+    pub fn read_text(self) -> nix::Result<Vec<u8>> {
+        const CHUNK: u64 = 256;
+        let mut text = Vec::new();
+        while text.len() < libc::PATH_MAX as usize {
+            let (known, next) = (text.len(), self.offset(text.len() as u64));
+            text.resize(known + (CHUNK - next.address % CHUNK) as usize, 0);
+            next.read_into(&mut text[known..])?;
+            if let Some(end) = text.iter().position(|byte| *byte == 0) {
+                text.truncate(end);
+                return Ok(text);
+            }
+        }
+        Err(Errno::ENAMETOOLONG)
+    }
+
     pub fn write(self, bytes: &[u8]) -> nix::Result<()> {
         let length = process_vm_writev(self.thread, &[IoSlice::new(bytes)], &self.span(bytes.len()))?;
         if length == bytes.len() { Ok(()) } else { Err(Errno::EFAULT) }

@@ -5,4 +5,4 @@ pub mod memory;
 pub mod procfs;
 pub mod sys;
 
-pub use filter::{NATIVE_ARCH, filter};
+pub use filter::{NATIVE_ARCH, filter, filter_of};

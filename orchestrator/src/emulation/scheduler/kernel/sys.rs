@@ -82,22 +82,30 @@ impl AsFd for Listener {
     }
 }
 
+/// Installs a filter on this thread and on all that it starts. Returns the listener's descriptor.
+fn install_filter(filter: &[libc::sock_filter]) -> nix::Result<libc::c_long> {
+    // Once a call has been taken, only a fatal signal ends the wait. Other signals wait for the reply.
+    const FLAGS: libc::c_ulong = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER
+        | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV
+        | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+    let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_ptr().cast_mut() };
+    // SAFETY: `program` points at `filter`, which outlives the call, and the kernel only reads it.
+    Errno::result(unsafe { libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, FLAGS, &program) })
+}
+
+pub fn filter_this_thread(filter: &[libc::sock_filter]) -> nix::Result<Listener> {
+    owned(install_filter(filter)?).map(Listener::new)
+}
+
 /// Makes the command's process install `filter` before it executes the program. The process then writes two 32-bit
 /// numbers to `report`: its id, and its listener's descriptor or else the negated error.
 ///
 /// It also turns off address randomisation, since the order of a program's hash tables can follow its addresses.
 pub fn filter_before_exec(command: &mut Command, filter: Arc<[libc::sock_filter]>, report: OwnedFd) {
-    // Once the scheduler has taken a call, only a fatal signal ends the wait. Other signals wait for the thread's turn.
-    const FLAGS: libc::c_ulong = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER
-        | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV
-        | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
     let install = move || {
-        let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_ptr().cast_mut() };
-        // SAFETY: `program` points at `filter`, which outlives the call, and the kernel only reads it.
-        let listener = unsafe {
-            libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong);
-            Errno::result(libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, FLAGS, &program))
-        };
+        // SAFETY: the argument is a plain number.
+        unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) };
+        let listener = install_filter(&filter);
         let numbers = [nix::unistd::getpid().as_raw(), listener.map_or_else(|errno| -(errno as i32), |fd| fd as i32)];
         nix::unistd::write(&report, numbers.map(i32::to_ne_bytes).as_flattened())?;
         Ok(listener.map(drop)?)
@@ -110,7 +118,7 @@ pub fn filter_before_exec(command: &mut Command, filter: Arc<[libc::sock_filter]
 pub struct PidFd(OwnedFd);
 
 fn owned(outcome: libc::c_long) -> nix::Result<OwnedFd> {
-    // SAFETY: both callers pass what a call that makes a new descriptor has just returned.
+    // SAFETY: all callers pass what a call that makes a new descriptor has just returned.
     Errno::result(outcome).map(|fd| unsafe { OwnedFd::from_raw_fd(fd as RawFd) })
 }
 
