@@ -12,6 +12,9 @@ use std::process::ExitCode;
 
 use node_agent::Registry;
 
+#[global_allocator]
+static ALLOCATOR: testbed::Allocator = testbed::Allocator;
+
 fn main() -> ExitCode {
     let examples = [distance_vector::DEFINITION, source_route::DEFINITION, survey::DEFINITION];
     // With `node_agent::main` here, this program would be a daemon for a real device.

@@ -3,6 +3,7 @@
 //! The product is the `testbed` command. This library exists so that a program can be that command with
 //! protocols of its own: see [`main`], and `node_agent` for how to write one.
 
+mod allocator;
 mod cli;
 mod emulation;
 #[cfg(any(fuzzing, test))]
@@ -24,6 +25,8 @@ mod study;
 mod testing;
 mod units;
 mod workload;
+
+pub use allocator::Allocator;
 
 /// Runs the `testbed` command with the protocols of `registry`.
 ///

@@ -71,6 +71,7 @@ impl BaselineArguments {
         for (what, _) in differences.iter().filter(|(_, differs)| *differs) {
             warn(&format!("{path} has another {what} than this run"));
         }
+        Margin::warnings_of_repeats(&self.margin).for_each(|warning| warn(&warning));
         if stored.revision != REVISION {
             warn(&format!(
                 "{path} is from a testbed with another radio model or other measures: make the baseline again"

@@ -15,6 +15,8 @@ use crate::results::folder::OutputFolder;
 use crate::results::study::{Plan, STUDY};
 use crate::study::{JobArray, Shard, shards};
 
+const DEFAULT_SHARDS: usize = 16;
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Scheduler {
     Slurm,
@@ -29,9 +31,9 @@ pub struct Cluster {
     /// Submit the shards as a job array, wait, and merge them
     #[arg(long, value_name = "SCHEDULER")]
     pub on: Option<Scheduler>,
-    /// The number of jobs
-    #[arg(long, value_name = "N", default_value = "16", requires = "on")]
-    shards: NonZeroUsize,
+    /// The number of jobs [default: 16]
+    #[arg(long, value_name = "N", requires = "on")]
+    shards: Option<NonZeroUsize>,
     /// An option for sbatch, such as --sbatch=--partition=short
     #[arg(long, value_name = "OPTION", allow_hyphen_values = true, requires = "on")]
     sbatch: Vec<OsString>,
@@ -45,6 +47,16 @@ impl Cluster {
         match self.shard.is_some() && self.on.is_some() && self.in_job.is_none() {
             true => Err(InputError("--on makes its own shards: give --shards N, not --shard".to_owned())),
             false => Ok(self.shard),
+        }
+    }
+
+    pub fn warn_of_idle_shards(&self, plan: &Plan) {
+        let most = Shard::max_count(plan);
+        let why = format!("the study has work for at most {most} shards, one for each seed and set of values");
+        match (self.shard, self.shards) {
+            (Some(shard), _) if shard.number > most => warn(&format!("--shard {shard} has no runs: {why}")),
+            (None, Some(count)) if count.get() > most => warn(&format!("--shards {count} is too many: {why}")),
+            _ => {}
         }
     }
 
@@ -67,7 +79,7 @@ impl Cluster {
         if !names_folder {
             command.splice(2..2, ["--out".into(), folder.path().into()]);
         }
-        let count = self.shards.get().min(Shard::max_count(plan));
+        let count = self.shards.map_or(DEFAULT_SHARDS, NonZeroUsize::get).min(Shard::max_count(plan));
         let mut jobs = Vec::from_iter(waiting.iter().map(|number| (Shard::of(*number, plan, count), *number)));
         jobs.sort_unstable();
         let mut needed = Vec::from_iter(jobs.iter().map(|(shard, _)| *shard));

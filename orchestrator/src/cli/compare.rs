@@ -102,7 +102,8 @@ impl Compare {
     }
 
     fn load_and_run(&self, registry: &Registry, started: Instant) -> Result<u8> {
-        let grid = Grid::load(&self.scenario.file, [self.scenario.overrides(), self.overrides()?].concat(), registry)?;
+        let overrides = [self.scenario.overrides(), self.overrides()?].concat();
+        let grid = Grid::load(&self.scenario.file, overrides.clone(), registry)?;
         if let [number, id, program, folder] = &self.worker[..] {
             let [number, id, program] = [number, id, program].map(|word| word.to_string_lossy());
             return super::worker::execute(&grid, number.parse()?, &id, &program, Path::new(folder), started);
@@ -111,7 +112,11 @@ impl Compare {
         let program = program_digest()?;
         let (plan, warnings) = grid.plan(&program, self.include_unsound)?;
         info!(runs = plan.runs.len(), protocols = ?plan.protocols, keys = ?plan.keys, clock = ?plan.clock, "planned the study");
-        warnings.iter().for_each(|warning| warn(warning));
+        warnings.into_iter().chain(Override::warnings_of_repeats(&overrides)).for_each(|warning| warn(&warning));
+        if self.include_unsound && plan.clock == Clock::Virtual {
+            warn("--include-unsound has no effect: no run on the virtual clock is unsound");
+        }
+        self.cluster.warn_of_idle_shards(&plan);
         if grid.could_use_lockstep() {
             super::print_stderr(
                 "note: with `--clock lockstep` these runs would be faster than real time, and repeatable",

@@ -13,8 +13,9 @@ use nix::sys::signal::{Signal, raise};
 use nix::unistd::{dup2_stderr, dup2_stdout, setsid};
 use node_agent::hosting::parse_duration;
 
+use super::network_arguments::NETWORK_VARIABLE;
 use super::outcome::Outcome;
-use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_for, print};
+use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_for, print, warn};
 use crate::emulation::control::{ExitRecord, Listing};
 use crate::input::InputError;
 use crate::results::Clock;
@@ -27,7 +28,7 @@ pub struct DetachArguments {
     #[arg(long, conflicts_with_all = ["json", "signals"])]
     detach: bool,
     /// The name by which those commands know the network [default: the scenario's name]
-    #[arg(long, value_name = "NAME", env = "TESTBED_NETWORK")]
+    #[arg(long, value_name = "NAME", env = NETWORK_VARIABLE)]
     network: Option<String>,
     /// The time after which the network goes down by itself [default: 24h, or its duration if that is longer]
     #[arg(long, value_name = "TIME", value_parser = parse_duration, requires = "detach")]
@@ -46,6 +47,18 @@ pub struct DetachedNetwork {
 impl DetachArguments {
     pub fn is_wanted(&self) -> bool {
         self.detach
+    }
+
+    pub fn is_in_background(&self) -> bool {
+        self.in_background
+    }
+
+    /// A name in the environment is meant for other commands too.
+    pub fn warn_of_unused_name(&self) {
+        let is_from_flag = |name: &&String| std::env::var(NETWORK_VARIABLE).as_ref() != Ok(name);
+        if let Some(name) = self.network.as_ref().filter(is_from_flag).filter(|_| !self.detach) {
+            warn(&format!("--network {name} has no effect without --detach"));
+        }
     }
 
     pub fn purpose(&self) -> Purpose {

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, print};
+use crate::results::store;
 use crate::scenario::Backend;
 
 const TRIAL: &str = "duration: 1s
@@ -37,7 +38,7 @@ impl Doctor {
     }
 
     fn try_each(&self, folder: &Path) -> Result<u8> {
-        fs::write(folder.join("trial.yaml"), TRIAL)?;
+        store::write_file(&folder.join("trial.yaml"), TRIAL)?;
         let mut code = PASSED;
         let backends = Backend::ALL.map(|(name, _)| ("--backend", name));
         for (flag, name) in [("--clock", "virtual")].into_iter().chain(backends).chain([("--clock", "lockstep")]) {

@@ -44,10 +44,16 @@ impl Init {
         if let Some((path, _)) = files.iter().find(|(path, text)| is_in_the_way(path, text)) {
             bail!(InputError(format!("{} is there already: move it, or choose a folder with --out", path.display())));
         }
-        for (path, text) in files.iter().filter(|(path, _)| !exists(path)) {
+        let missing = Vec::from_iter(files.iter().filter(|(path, _)| !exists(path)));
+        let write = |(path, text): &&(PathBuf, &str)| {
             let parent = path.parent().unwrap_or(&folder);
             fs::create_dir_all(parent).with_context(|| format!("cannot write to {}", parent.display()))?;
-            store::write_file(path, text)?;
+            store::write_file(path, text)
+        };
+        // A scenario without its traces would be in the way of the next attempt.
+        let undo = |_: &anyhow::Error| missing.iter().for_each(|(path, _)| drop(fs::remove_file(path)));
+        missing.iter().try_for_each(write).inspect_err(undo)?;
+        for (path, _) in &missing {
             print(&format!("wrote {}\n", path.display()))?;
         }
         print(&format!("Now try: testbed up {}\n", files[0].0.display())).map(|()| PASSED)

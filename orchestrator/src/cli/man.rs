@@ -1,11 +1,12 @@
 //! `testbed man`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, CommandFactory};
 
 use super::{Arguments, PASSED, print_stderr};
+use crate::results::store;
 
 /// Write a man page for each command
 #[derive(Args)]
@@ -18,12 +19,21 @@ pub struct Man {
 
 impl Man {
     pub fn run(self) -> Result<u8> {
-        std::fs::create_dir_all(&self.folder)
-            .and_then(|()| clap_mangen::generate_to(examples_as_blocks(Arguments::command()), &self.folder))
-            .with_context(|| format!("cannot write to {}", self.folder.display()))?;
+        std::fs::create_dir_all(&self.folder).with_context(|| format!("cannot write to {}", self.folder.display()))?;
+        let mut command = examples_as_blocks(Arguments::command()).disable_help_subcommand(true);
+        command.build();
+        write_pages(&command, &self.folder)?;
         print_stderr(&format!("the man pages are in {}", self.folder.display()));
         Ok(PASSED)
     }
+}
+
+fn write_pages(command: &clap::Command, folder: &Path) -> Result<()> {
+    let page = clap_mangen::Man::new(command.clone());
+    let mut text = Vec::new();
+    page.render(&mut text)?;
+    store::write_file(&folder.join(page.get_filename()), text)?;
+    command.get_subcommands().try_for_each(|command| write_pages(command, folder))
 }
 
 /// roff joins the lines of a paragraph, so each example becomes a paragraph.

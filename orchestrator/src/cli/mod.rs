@@ -49,7 +49,7 @@ use crate::recording::Stop;
 const PASSED: u8 = 0;
 const EXPECTATION_FAILED: u8 = 1;
 const BAD_INPUT: u8 = 2;
-const COULD_NOT_RUN: u8 = 3;
+pub const COULD_NOT_RUN: u8 = 3;
 
 /// A testbed for mobile ad hoc networks.
 #[derive(Parser)]

@@ -5,11 +5,13 @@ use clap::Args;
 
 use crate::emulation::control::Client;
 
+pub const NETWORK_VARIABLE: &str = "TESTBED_NETWORK";
+
 /// Which live network a command is for.
 #[derive(Args)]
 pub struct NetworkArguments {
     /// The network's name [default: the one started in this folder, or the only one]
-    #[arg(long, value_name = "NAME", env = "TESTBED_NETWORK")]
+    #[arg(long, value_name = "NAME", env = NETWORK_VARIABLE)]
     network: Option<String>,
 }
 

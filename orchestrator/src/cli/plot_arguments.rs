@@ -3,10 +3,12 @@
 use clap::{Args, ValueEnum};
 use node_agent::hosting::parse_switch;
 
+use super::warn;
 use crate::input::InputError;
-use crate::results::PlotOptions;
+use crate::report;
 use crate::results::plot_options::{Scale, parse_width};
-use crate::results::plot_subjects::PlotSubjects;
+use crate::results::plot_subjects::{Curve, OVERVIEW, PlotSubjects, TIME};
+use crate::results::{Comparison, PlotOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Plots")]
@@ -51,6 +53,15 @@ pub fn parse_pair(text: &str) -> Result<(String, String), String> {
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
+/// Warns of each name that a flag gives two values, of which only the last counts.
+pub fn warn_of_repeats<T: PartialEq>(flag: &str, pairs: &[(String, T)]) {
+    for (index, (name, value)) in pairs.iter().enumerate() {
+        if pairs[index..].iter().rfind(|(other, _)| other == name).is_some_and(|(_, last)| last != value) {
+            warn(&format!("--{flag} {name} is given twice, and only the last has an effect"));
+        }
+    }
+}
+
 fn parse_ends(text: &str) -> Result<(String, [String; 2]), String> {
     let (axis, ends) = parse_pair(text)?;
     let (low, high) = ends.split_once(',').ok_or("expected two ends, such as delivery=80,100")?;
@@ -86,6 +97,7 @@ impl PlotArguments {
         let (known, merged) = (subjects.problems(&stored), stored.overridden_by(flags.clone()));
         let between = subjects.problems(&merged).into_iter().filter(|problem| !known.contains(problem));
         let Some((key, item, cause)) = subjects.problems(&flags).into_iter().chain(between).next() else {
+            self.warn_of_no_effect(&merged, subjects);
             return Ok(merged);
         };
         let flag = match key {
@@ -94,6 +106,56 @@ impl PlotArguments {
             _ => key,
         };
         Err(InputError(format!("--{flag} {item}: {cause}")))
+    }
+
+    /// The same for a study, which also has keys and differences that may not be drawn.
+    pub fn options_of_study(
+        &self,
+        stored: Option<&PlotOptions>,
+        study: &Comparison,
+    ) -> Result<PlotOptions, InputError> {
+        let options = self.options(stored, &report::study_subjects(study))?;
+        if self.difference.is_some() && study.protocols.len() < 2 {
+            warn("--difference has no effect: the study has only one protocol");
+        }
+        let x_key = report::study_x_key(study, &options);
+        for (flag, key) in self.axes().filter(|(_, word)| study.axes.contains(word) && x_key != Some(word)) {
+            warn(&format!("--{flag} {key} has no effect: that key is not along the x axis. Put it there with --x"));
+        }
+        Ok(options)
+    }
+
+    /// Each flag that sets the ends or the scale of an axis, with the name of the axis.
+    fn axes(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        self.range.iter().map(|(word, _)| ("range", word)).chain(self.scale.iter().map(|(word, _)| ("scale", word)))
+    }
+
+    fn warn_of_no_effect(&self, options: &PlotOptions, subjects: &PlotSubjects) {
+        for (flag, pairs) in [("title-of", &self.title_of), ("label", &self.label), ("legend", &self.legend)] {
+            warn_of_repeats(flag, pairs);
+        }
+        warn_of_repeats("range", &self.range);
+        warn_of_repeats("scale", &self.scale);
+        let measures = subjects.measures.iter().filter(|measure| {
+            let is_usual = measure.row.plot_file.is_some() || measure.column().is_some();
+            options.wants(|word| measure.is_called(word)).unwrap_or(is_usual)
+        });
+        // A run has a timeline, and draws all its curves unless some are named.
+        let is_named = |curve: &Curve| options.wants(|word| curve.is_called(word)) != Some(false);
+        let draws_all = subjects.curves.contains(&Curve::Timeline) && !subjects.curves.iter().any(is_named);
+        let curves = subjects.curves.iter().filter(|it| draws_all || !Curve::OF_STUDIES.contains(it) || is_named(it));
+        let is_drawn = |word: &str| {
+            subjects.keys.contains_key(word)
+                || measures.clone().any(|measure| word.eq_ignore_ascii_case(OVERVIEW) || measure.is_called(word))
+                || curves
+                    .clone()
+                    .any(|it| it.is_called(word) || word.eq_ignore_ascii_case(TIME) && *it != Curve::DelayCdf)
+        };
+        let titles = self.title_of.iter().map(|(word, _)| ("title-of", word));
+        let named = titles.chain(self.label.iter().map(|(word, _)| ("label", word))).chain(self.axes());
+        for (flag, word) in named.filter(|(_, word)| !is_drawn(word)) {
+            warn(&format!("--{flag} {word} has no effect: no such plot is drawn. Ask for it with --measures"));
+        }
     }
 
     pub fn check_fit_a_run(&self) -> Result<(), InputError> {

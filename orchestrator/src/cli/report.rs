@@ -72,7 +72,7 @@ impl Report {
         let plan = Plan::read(folder)?;
         let results = plan.read_runs(folder)?;
         let comparison = Comparison::new(&plan, &results);
-        let options = self.plots.options(plan.plots.as_ref(), &report::study_subjects(&comparison))?;
+        let options = self.plots.options_of_study(plan.plots.as_ref(), &comparison)?;
         if let Some(target) = &self.plots_to {
             return report::write_study_plots(&comparison, &options, target).map(|_| plots_are_in(target));
         }

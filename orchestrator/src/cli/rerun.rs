@@ -10,13 +10,14 @@ use node_agent::Registry;
 use node_agent::hosting::unknown_word;
 use serde_json::Value;
 
-use super::plot_arguments::parse_pair;
+use super::plot_arguments::{parse_pair, warn_of_repeats};
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::{print_stderr, warn};
 use crate::input::InputError;
 use crate::results::folder::safe_file_name;
 use crate::results::study::{Plan, PlannedRun, STUDY};
 use crate::results::{Clock, Results};
+use crate::scenario::Scenario;
 use crate::study::{Grid, Present, command_texts, program_digest};
 
 /// Repeat one run of a study, and keep its packets, its replay and its captures
@@ -68,6 +69,9 @@ impl Rerun {
         if (&own.protocol, &own.values, own.seed) != (&planned.protocol, &planned.values, planned.seed) {
             return Err(in_plan("its runs are not those of its scenario").into());
         }
+        if self.files.is_some() && !Scenario::names_files(&scenario.resolved) {
+            warn("--files has no effect: the scenario names no file");
+        }
         if own.id != planned.id {
             warn("this testbed, or a file that the scenario names, is not the one that the study ran with");
         }
@@ -103,6 +107,7 @@ impl Rerun {
             };
             return Err(InputError(format!("--at {key}: {cause}")));
         }
+        warn_of_repeats("at", &self.at);
         let mut runs = Vec::from_iter(plan.runs.iter().enumerate());
         let mut narrow = |flag: &str, wanted: Option<String>, value: &dyn Fn(&PlannedRun) -> String| {
             const MAX_NAMED: usize = 12;

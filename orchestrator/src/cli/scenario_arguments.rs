@@ -46,11 +46,19 @@ impl ScenarioArguments {
         Scenario::name_in(&self.file, &self.overrides())
     }
 
+    /// Warns of each flag that changes one of these top-level keys, which the command has no use for.
+    pub fn warn_of_unused(&self, keys: &[&str], why: &str) {
+        for flag in self.overrides().iter().filter_map(|change| change.label_if_under(keys)) {
+            super::warn(&format!("{flag} has no effect: {why}"));
+        }
+    }
+
     /// Reads the scenario and shows its warnings.
     pub fn load(&self, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
         let scenario = Scenario::load_for(purpose, &self.file, &self.overrides(), registry)?;
         let (nodes, flows) = (scenario.nodes.len(), scenario.flows.len());
         tracing::info!(file = ?self.file, nodes, flows, routing = scenario.routing_name, "read the scenario");
+        Override::warnings_of_repeats(&self.overrides()).for_each(|warning| super::warn(&warning));
         scenario.warnings.iter().for_each(|warning| super::warn(warning));
         Ok(scenario)
     }

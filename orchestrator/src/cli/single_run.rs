@@ -21,7 +21,7 @@ use crate::input::InputError;
 use crate::recording::{RunOptions, Stop, signals};
 use crate::report::PlotFiles;
 use crate::results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT};
-use crate::results::{Clock, Results, Run, store};
+use crate::results::{Clock, Results, Run, SignalRow, store};
 use crate::scenario::Scenario;
 use crate::workload::{Exec, Flow};
 use crate::{emulation, report, simulation};
@@ -130,6 +130,7 @@ impl SingleRun<'_> {
             let end = Time::ZERO + Duration::from_secs_f64(run.results.duration_s);
             run.signals =
                 self.output.signals.map_or_else(Vec::new, |interval| signals::sample(scenario, interval, end));
+            self.output.signals.inspect(|_| warn_of_no_signals(scenario, &run.signals));
             self.store_and_show(&run, files, &folder).map(|()| (run.results, stop))
         });
         let (results, stop) = stored.inspect_err(|error| {
@@ -151,6 +152,9 @@ impl SingleRun<'_> {
         info!(duration_s = results.duration_s, passed = results.passed, partial = results.partial, "the run ended");
         let stored = report::write_run(run, &run.timeline.plots.clone().unwrap_or_default(), files, &staging)
             .and_then(|()| store::write(run, &staging))
+            .and_then(|()| {
+                self.output.signals.map_or(Ok(()), |_| store::write_rows(&staging.join(store::SIGNALS), &run.signals))
+            })
             .and_then(|()| folder.publish());
         let OutputArguments { json, is_in_suite, .. } = *self.output;
         print(&if json || is_in_suite { store::results_text(results)? } else { report::summary(results) })?;
@@ -170,6 +174,18 @@ fn verdict(results: &Results, stop: Option<Stop>) -> (u8, Option<String>) {
     };
     let faults = stop.map(|stop| stop.to_string()).into_iter().chain(results.bug());
     (exit_code, faults.reduce(|first, second| format!("{first}\n{second}")))
+}
+
+fn warn_of_no_signals(scenario: &Scenario, rows: &[SignalRow]) {
+    let has_radio = scenario.world.interfaces.all().any(|interface| scenario.world.is_on_air(interface));
+    match rows.first() {
+        None => warn("--signals: no node heard another at any of the sampled times, so there is no signal to show"),
+        Some(first) if !has_radio && rows.iter().all(|row| row.signal_dbm == first.signal_dbm) => warn(&format!(
+            "--signals: no radio is on the air, so there is no signal to show but the declared links' fixed {} dBm",
+            first.signal_dbm
+        )),
+        Some(_) => {}
+    }
 }
 
 /// Publishes the logs, the files and the captures of a run whose nodes did not come up. Returns the error to show.

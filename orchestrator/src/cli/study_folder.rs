@@ -37,7 +37,7 @@ pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: O
     let comparison = Comparison::new(plan, &results);
     print(&if as_json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
     let options = match flags {
-        Some(flags) => flags.options(plan.plots.as_ref(), &report::study_subjects(&comparison))?,
+        Some(flags) => flags.options_of_study(plan.plots.as_ref(), &comparison)?,
         None => plan.plots.clone().unwrap_or_default(),
     };
     let is_measured = |word: &&String| {

@@ -70,6 +70,8 @@ impl Trace {
                 bail!(fault("is a scenario, whose `mobility` says how its trace is read"));
             }
             let scenario = self.input.load(Purpose::Run, registry)?;
+            let unused = ["backend", "routing", "radio", "obstacles", "workloads", "expect", "compare", "plots"];
+            self.input.warn_of_unused(&unused, "it does not change the movement");
             if self.at.is_some_and(|at| at > scenario.duration) {
                 bail!(fault(&format!("its movement ends at {:?}: give a longer --duration", scenario.duration)));
             }

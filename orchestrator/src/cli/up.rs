@@ -57,6 +57,8 @@ impl Up {
             return self.run_suite().inspect_err(|error| {
                 stale_verdicts::invalidate(Kind::Suite, suite::NAME, self.out.as_deref(), &format!("{error:#}"));
             });
+        } else if !self.detach.is_in_background() {
+            self.suite.warn_of_no_suite();
         }
         if let Some(code) = self.detach.spawn_background(self.clock)? {
             return Ok(code);
@@ -79,6 +81,8 @@ impl Up {
         self.baseline.narrow_to(&self.scenario.file)?;
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
         scenario.check_clock(self.clock)?;
+        self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
+        self.detach.warn_of_unused_name();
         self.baseline.add_expectations(&mut scenario, self.clock)?;
         let live = self.detach.claim(&scenario)?;
         let run = SingleRun {

@@ -16,6 +16,8 @@ pub use failed_start::{holds_failed_start, write_failed_start};
 pub use render::image::Format as ImageFormat;
 pub use render::table::Table;
 pub use run::{PlotFiles, failures, run_subjects, summary, unsoundness, write_run, write_run_plots};
-pub use study::{comparison_text, identical_entries, study_subjects, tables, write_study, write_study_plots};
+pub use study::{
+    comparison_text, identical_entries, study_subjects, study_x_key, tables, write_study, write_study_plots,
+};
 pub use suite::{suite_table, write_suite};
 pub use tracks::{NodePath, write_tracks};

@@ -30,6 +30,16 @@ impl Margin {
         }
     }
 
+    /// A warning for each margin that a later one for the same measure replaces.
+    pub fn warnings_of_repeats(all: &[Self]) -> impl Iterator<Item = String> {
+        all.iter().enumerate().filter_map(|(index, earlier)| {
+            let last = all[index..].iter().rfind(|later| later.measure == earlier.measure)?;
+            let name = earlier.measure.as_ref().map_or_else(String::new, |name| format!("{name}="));
+            (last.amount != earlier.amount)
+                .then(|| format!("--margin {name}{} has no effect: {name}{} replaces it", earlier.amount, last.amount))
+        })
+    }
+
     /// The amount by which a run may be worse than `value`, in the measure's unit.
     fn tolerance_for(&self, value: f64, unit: Unit) -> Result<f64, String> {
         let amount = match self.amount.ends_with('%') {

@@ -11,7 +11,7 @@ use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
 use tracing::info;
 
-use super::store::{FLOWS, NODES, PACKETS, REPLAY, RESOLVED, RESULTS, SIGNALS, TIMELINE};
+use super::store::{DISK_FULL, FLOWS, NODES, PACKETS, REPLAY, RESOLVED, RESULTS, SIGNALS, TIMELINE};
 use super::study::{EARLIER, RUNS, RUNS_CSV, STUDY, SUMMARY};
 use crate::input::InputError;
 
@@ -239,6 +239,11 @@ impl OutputFolder {
         replace().with_context(|| format!("cannot move the results from {}", self.staging().display()))
     }
 
+    /// Fails if the folder's disk has no room left even for the plots.
+    pub fn check_room(&self) -> Result<()> {
+        check_free_space(&self.path, MIN_BYTES).with_context(|| format!("cannot write to {}", self.path.display()))
+    }
+
     /// Whether a node has left a log, or has files of its own.
     pub fn has_node_output(&self) -> bool {
         let is_filled =
@@ -333,7 +338,7 @@ fn check_free_space(path: &Path, bytes: u64) -> io::Result<()> {
     let Some(disk) = statvfs(path).ok().filter(|disk| disk.blocks() > 0) else { return Ok(()) };
     let blocks = if geteuid().is_root() { disk.blocks_free() } else { disk.blocks_available() };
     let [free, needed] = [blocks as f64 * disk.fragment_size() as f64, bytes as f64].map(|bytes| bytes / 1e6);
-    let cause = || format!("the disk is full: it has {free:.2} MB free, and the results need over {needed:.2} MB");
+    let cause = || format!("{DISK_FULL}: it has {free:.2} MB free, and the results need over {needed:.2} MB");
     if free < needed { Err(io::Error::new(io::ErrorKind::StorageFull, cause())) } else { Ok(()) }
 }
 

@@ -327,7 +327,7 @@ pub struct Verdict {
 }
 
 /// One line of `packets.csv`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PacketRow {
     pub workload: Rc<str>,
     pub from: Rc<str>,

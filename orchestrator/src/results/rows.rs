@@ -5,7 +5,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 /// One line of `per-flow.csv`. The measures are those of `results.json`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FlowRow {
     pub workload: String,
     pub from: String,
@@ -51,7 +51,7 @@ pub struct NodeRow {
 }
 
 /// One line of `signals.csv`: one direction of a link at one moment.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SignalRow {
     pub time_s: f64,
     pub from: Rc<str>,

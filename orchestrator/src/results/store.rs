@@ -1,10 +1,12 @@
 //! Writes a run to its files, and reads a stored run.
 
-use std::fs;
-use std::io::Write;
+use std::fs::{self, File};
+use std::hash::BuildHasher;
+use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracing::{debug, info};
@@ -30,38 +32,70 @@ pub fn results_text(results: &Results) -> Result<String> {
     Ok(serde_json::to_string_pretty(results)? + "\n")
 }
 
-/// Writes a file. If the disk is full, a file that already exists stays whole.
+/// Writes a file whole or not at all, so that a full disk leaves no half file, and leaves an earlier file as it was.
+/// A pipe or a device, such as /dev/stdout, is simply written to.
 pub fn write_file(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    match path.symlink_metadata() {
-        Ok(entry) if entry.is_file() => write_atomically(path, bytes),
-        _ => {
+    let write = |file: &mut File| file.write_all(bytes.as_ref());
+    let is_descriptor = path.is_symlink() && (path.starts_with("/dev") || path.starts_with("/proc"));
+    match path.metadata() {
+        Ok(entry) if is_descriptor || !entry.is_file() => {
             debug!(?path, "writing");
-            fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
+            File::create(path).and_then(|mut file| write(&mut file)).map_err(|error| cannot_write(path, error))
         }
+        Ok(_) => write_atomically(path, &bytes),
+        // No earlier file is at stake in a crash, so a new file need not wait for the disk.
+        Err(_) => replace(path, write),
     }
 }
 
 /// Writes a file so that a reader finds the whole file or none, even after a crash.
 pub fn write_atomically(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    debug!(?path, "writing");
-    let partial = path.with_file_name(format!(".{}.part", path.file_name().unwrap_or_default().display()));
-    let write = || -> std::io::Result<()> {
-        let mut file = fs::File::create(&partial)?;
-        file.write_all(bytes.as_ref())?;
-        file.sync_data()?;
-        fs::rename(&partial, path)
-    };
-    write().inspect_err(|_| drop(fs::remove_file(&partial))).with_context(|| format!("cannot write {}", path.display()))
+    replace(path, |file| file.write_all(bytes.as_ref()).and_then(|()| file.sync_data()))
 }
 
-fn write_rows<T: Serialize>(path: &Path, rows: &[T]) -> Result<()> {
-    debug!(?path, rows = rows.len(), "writing");
-    let write = || -> Result<()> {
-        let mut table = csv::Writer::from_path(path)?;
-        rows.iter().try_for_each(|row| table.serialize(row))?;
-        Ok(table.flush()?)
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
+/// Writes a file beside `path`, or beside what `path` links to, and then puts it in that file's place.
+fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
+    const MAX_LINKS: usize = 40;
+    const MAX_NAME_LETTERS: usize = 60;
+    debug!(?path, "writing");
+    let links = std::iter::successors(Some(path.to_owned()), |link| Some(link.parent()?.join(link.read_link().ok()?)));
+    let target = links.take(MAX_LINKS).last().unwrap_or_default();
+    let name =
+        String::from_iter(target.file_name().unwrap_or_default().to_string_lossy().chars().take(MAX_NAME_LETTERS));
+    // The plots of a study are written side by side, and their names may differ only at the end.
+    let partial = target.with_file_name(format!(".{name}.{:x}.part", FxBuildHasher.hash_one(target.file_name())));
+    let written = File::create(&partial).and_then(|mut file| {
+        let _ = target.metadata().and_then(|earlier| file.set_permissions(earlier.permissions()));
+        write(&mut file).and_then(|()| fs::rename(&partial, &target))
+    });
+    written.inspect_err(|_| drop(fs::remove_file(&partial))).map_err(|error| cannot_write(path, error))
+}
+
+/// The words by which an error says that there is no room.
+pub const DISK_FULL: &str = "the disk is full";
+
+fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {
+    let is_full = matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded);
+    let cause = if is_full { format!(": {DISK_FULL}") } else { String::new() };
+    anyhow::Error::new(error).context(format!("cannot write {}{cause}", path.display()))
+}
+
+/// Writes a CSV file, which has its header even if there are no rows.
+pub fn write_rows<T: Serialize + Default>(path: &Path, rows: &[T]) -> Result<()> {
+    // The writer learns the columns' names only from a row.
+    let mut sample = csv::Writer::from_writer(Vec::new());
+    sample.serialize(T::default())?;
+    let header = csv::Reader::from_reader(&sample.into_inner()?[..]).byte_headers()?.clone();
+    replace(path, |file| {
+        let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(file);
+        let written =
+            table.write_byte_record(&header).and_then(|()| rows.iter().try_for_each(|row| table.serialize(row)));
+        written.map_err(|error| match error.kind() {
+            csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
+            _ => io::Error::other(error),
+        })?;
+        table.flush()
+    })
 }
 
 fn read_rows<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, InputError> {
@@ -71,13 +105,11 @@ fn read_rows<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, InputError> {
     })
 }
 
+/// Writes all but the signals, which only some runs are asked for.
 pub fn write(run: &Run, folder: &Path) -> Result<()> {
     write_rows(&folder.join(PACKETS), &run.packets)?;
     write_rows(&folder.join(FLOWS), &run.flows)?;
     write_rows(&folder.join(NODES), &run.nodes)?;
-    if !run.signals.is_empty() {
-        write_rows(&folder.join(SIGNALS), &run.signals)?;
-    }
     write_file(&folder.join(TIMELINE), serde_json::to_string(&run.timeline)? + "\n")?;
     if let Some(replay) = &run.replay {
         write_file(&folder.join(REPLAY), serde_json::to_string(replay)? + "\n")?;

@@ -113,6 +113,11 @@ impl Scenario {
         build::build(&Document::of_file(text.to_owned(), path, overrides)?, purpose, registry)
     }
 
+    /// Whether a resolved scenario names files or programs, which are found from its folder.
+    pub fn names_files(resolved: &str) -> bool {
+        resolved.contains(yaml::named_files::ORIGIN)
+    }
+
     /// Tells a scenario from a profile or another program's YAML. A file that cannot be parsed may be a broken
     /// scenario, so it counts as one.
     pub fn may_be_in(path: &Path) -> bool {

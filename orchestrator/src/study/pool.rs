@@ -2,18 +2,20 @@
 
 use std::collections::VecDeque;
 use std::fs::{self, File};
-use std::os::unix::process::CommandExt;
+use std::io::{Read, Seek};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::signal::Signal;
 use node_agent::hosting::stop_signals;
 use tracing::{debug, info};
 
 use crate::results::Results;
 use crate::results::folder::{LOGS, OutputFolder};
-use crate::results::store::{RESULTS, read_json};
+use crate::results::store::{DISK_FULL, RESULTS, read_json};
 use crate::results::study::Plan;
 
 /// The outcome of a run. The first field of each variant is the run's number.
@@ -27,6 +29,8 @@ pub enum Progress {
 struct Worker {
     number: usize,
     child: Child,
+    /// The worker's standard error. It is in memory, so that it can still tell of a full disk.
+    errors: File,
     /// The most runs that were under way at once while this worker ran.
     peak_concurrency: usize,
 }
@@ -54,7 +58,7 @@ impl Pool<'_> {
             while workers.0.len() < self.max_parallel
                 && let Some(number) = waiting.pop_front()
             {
-                workers.0.push(Worker { number, child: self.start(number)?, peak_concurrency: 0 });
+                workers.0.push(self.start(number)?);
             }
             let concurrency = workers.0.len();
             workers.0.iter_mut().for_each(|worker| worker.peak_concurrency = worker.peak_concurrency.max(concurrency));
@@ -86,15 +90,16 @@ impl Pool<'_> {
         self.folder.staging().join(number.to_string())
     }
 
-    fn start(&self, number: usize) -> Result<Child> {
+    fn start(&self, number: usize) -> Result<Worker> {
         let scratch = self.scratch(number);
-        let errors = fs::create_dir_all(scratch.join(LOGS)).and_then(|()| File::create(scratch.join("errors")));
-        let errors = errors.with_context(|| format!("cannot write to {}", scratch.display()))?;
+        fs::create_dir_all(scratch.join(LOGS)).with_context(|| format!("cannot write to {}", scratch.display()))?;
+        let errors = File::from(memfd_create("errors", MFdFlags::MFD_CLOEXEC).context("cannot start a run")?);
         let mut command = (self.command)(number, &scratch);
         info!(run = number, "starting {}", self.plan.describe(&self.plan.runs[number]));
         debug!(run = number, ?command, "starting a worker");
         // The worker gets a process group of its own, so that Ctrl-C reaches only this process.
-        command.stdin(Stdio::null()).stderr(errors).process_group(0).spawn().context("cannot start a run")
+        let child = command.stdin(Stdio::null()).stderr(errors.try_clone()?).process_group(0).spawn();
+        Ok(Worker { number, child: child.context("cannot start a run")?, errors, peak_concurrency: 0 })
     }
 
     fn collect(&mut self, worker: &Worker, status: ExitStatus) -> Result<Progress> {
@@ -110,13 +115,15 @@ impl Pool<'_> {
                 Progress::Stored(number, Box::new(results))
             }
             None => {
-                let stderr =
-                    String::from_utf8_lossy(&fs::read(scratch.join("errors")).unwrap_or_default()).into_owned();
-                let cause = stderr.trim().trim_start_matches("error: ");
-                Progress::Failed(
-                    number,
-                    if cause.is_empty() { format!("it ended with {status}") } else { cause.to_owned() },
-                )
+                // Every later run would fail in the same way. A program that cannot write its log may not say why.
+                const RESUME: &str =
+                    "The runs so far are kept: free some space, and the same command resumes the study";
+                let cause = worker.failure(status);
+                match self.folder.check_room() {
+                    Err(error) => bail!("{error:#}. {RESUME}"),
+                    Ok(()) if cause.contains(DISK_FULL) => bail!("{cause}. {RESUME}"),
+                    Ok(()) => Progress::Failed(number, cause),
+                }
             }
         };
         match &progress {
@@ -130,6 +137,21 @@ impl Pool<'_> {
         }
         let _ = fs::remove_dir_all(scratch);
         Ok(progress)
+    }
+}
+
+impl Worker {
+    /// Why the worker left no results.
+    fn failure(&self, status: ExitStatus) -> String {
+        let (mut errors, mut bytes) = (&self.errors, Vec::new());
+        let _ = errors.rewind().and_then(|()| errors.read_to_end(&mut bytes));
+        match String::from_utf8_lossy(&bytes).trim().trim_start_matches("error: ") {
+            "" if status.signal() == Some(libc::SIGKILL) => {
+                "it was killed, as the kernel does when the host is out of memory: try fewer --jobs".to_owned()
+            }
+            "" => format!("it ended with {status}"),
+            cause => cause.to_owned(),
+        }
     }
 }
 

@@ -83,6 +83,40 @@ fn a_disk_that_is_full_or_read_only_is_named_and_the_earlier_results_stay_whole(
 }
 
 #[test]
+#[ignore = "needs Debian's util-linux"]
+fn a_full_disk_leaves_no_half_file_and_a_study_names_it_and_resumes() {
+    let lab = pings(2);
+    std::fs::create_dir(lab.path("disk")).unwrap();
+    let on_disk = |size: &str, script: &str| {
+        shell(&lab, &OWN_NAMESPACES, &format!("mount -t tmpfs -o size={size} disk disk || exit 9\n{script}"))
+    };
+    for command in [
+        "trace qmrs-80 --export disk/new",
+        "trace qmrs-80 --export disk/link",
+        "trace qmrs-80 --plot disk/p.svg",
+        "init --out disk",
+    ] {
+        let script = format!(
+            r#"echo old > disk/old; ln -s old disk/link; "$0" {command}; echo $? $(ls -A disk) $(cat disk/old)"#
+        );
+        assert_eq!(on_disk("12k", &script).said("the disk is full").stdout, "3 link old old\n", "{command}");
+    }
+    let study = r#""$0" compare topology.yaml --seeds 100 --out disk/out > /dev/null"#;
+    let ended = on_disk("300k", &format!("{study}; echo $?; mount -o remount,size=20m disk && {study}")).exited(0);
+    let ended = ended.said("cannot write to disk/out: the disk is full").said("of 100 runs are done already");
+    assert!(ended.stdout == "3\n" && !ended.stderr.contains("failed"), "{ended:?}");
+}
+
+#[test]
+fn a_lack_of_memory_ends_a_run_or_a_studys_worker_with_a_message() {
+    let flood = "workloads: [{type: cbr, from: node1, to: node2, interval: 1us, start: 0s}]";
+    let lab = Lab::new(&format!("{}duration: 40s\nrouting: none\n{flood}", chain(2)));
+    for command in ["up topology.yaml --clock virtual", "compare topology.yaml --seeds 1"] {
+        shell(&lab, &[], &format!(r#"ulimit -v 200000 && exec "$0" {command}"#)).exited(3).said("out of memory: ");
+    }
+}
+
+#[test]
 #[ignore = "needs Debian's iproute2 and iputils-ping"]
 fn no_node_can_reach_the_network_that_the_run_was_started_in() {
     let lab = Lab::new(&format!(

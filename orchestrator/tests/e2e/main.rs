@@ -18,6 +18,7 @@ mod faults;
 mod figures;
 mod files;
 mod hosts;
+mod idle_flags;
 mod interop;
 mod learning;
 mod lifecycle;

@@ -53,6 +53,14 @@ impl SuiteArguments {
         Ok(member)
     }
 
+    pub fn warn_of_no_suite(&self) {
+        if let Some(jobs) = self.jobs {
+            warn(&format!(
+                "--jobs {jobs} has no effect: it is for several scenarios, and one run uses no more cores for it"
+            ));
+        }
+    }
+
     pub fn run(&self, paths: &[PathBuf], clock: Clock, out: Option<&Path>, json: bool) -> Result<u8> {
         let mut warnings = Vec::new();
         let members = members::find(paths, &mut |warning| {

@@ -97,6 +97,11 @@ fn wait_for(run: Pid, signals: &SigSet) -> Result<u8> {
         match signals.wait()? {
             Signal::SIGCHLD => match waitpid(run, Some(WaitPidFlag::WNOHANG))? {
                 WaitStatus::Exited(_, code) => return Ok(code as u8),
+                WaitStatus::Signaled(_, Signal::SIGKILL, _) => {
+                    anyhow::bail!(
+                        "the run's process was killed by SIGKILL, as the kernel does when the host is out of memory"
+                    )
+                }
                 WaitStatus::Signaled(_, signal, _) => anyhow::bail!("the run's process was killed by {signal}"),
                 _ => {}
             },

@@ -43,6 +43,23 @@ pub fn shown_cells<'a>(comparison: &'a Comparison, options: &PlotOptions) -> Vec
     cells
 }
 
+fn x_index(comparison: &Comparison, options: &PlotOptions) -> Option<usize> {
+    let (keys, cells) = (&comparison.axes, shown_cells(comparison, options));
+    let varying = || {
+        (0..keys.len())
+            .map(|index| (index, values_of(cells.iter().copied(), index)))
+            .filter(|(_, values)| values.len() > 1)
+    };
+    let numeric = varying().find(|(index, values)| numbers_of(&keys[*index], values).is_some());
+    let key = keys.iter().position(|key| Some(key) == options.x.as_ref());
+    key.or(numeric.or_else(|| varying().next()).map(|(index, _)| index))
+}
+
+/// The varied key that goes along the x axis.
+pub fn x_key<'a>(comparison: &'a Comparison, options: &PlotOptions) -> Option<&'a String> {
+    x_index(comparison, options).map(|index| &comparison.axes[index])
+}
+
 /// Cells with the heading of their panel.
 pub type Groups<'a> = Vec<(String, Vec<&'a Cell>)>;
 
@@ -58,14 +75,7 @@ pub struct Arrangement<'a> {
 impl<'a> Arrangement<'a> {
     pub fn new(comparison: &'a Comparison, sheet: &Sheet<'_>) -> Self {
         let (keys, cells) = (&comparison.axes, shown_cells(comparison, sheet.options));
-        let varying = || {
-            (0..keys.len())
-                .map(|index| (index, values_of(cells.iter().copied(), index)))
-                .filter(|(_, values)| values.len() > 1)
-        };
-        let numeric = varying().find(|(index, values)| numbers_of(&keys[*index], values).is_some());
-        let key = keys.iter().position(|key| Some(key) == sheet.options.x.as_ref());
-        let key = key.or(numeric.or_else(|| varying().next()).map(|(index, _)| index));
+        let key = x_index(comparison, sheet.options);
         let values = key.map_or_else(|| comparison.protocols.clone(), |key| values_of(cells.iter().copied(), key));
         let (x, places) = match key {
             Some(key) => key_axis(sheet, &keys[key], &in_words(&keys[key], keys), &values),

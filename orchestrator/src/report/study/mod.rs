@@ -14,7 +14,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-pub use self::arrangement::subjects as study_subjects;
+pub use self::arrangement::{subjects as study_subjects, x_key as study_x_key};
 use self::caption::caveats;
 pub use self::caption::identical_entries;
 use self::runs_csv::runs_csv;

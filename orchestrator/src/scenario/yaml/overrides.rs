@@ -56,6 +56,20 @@ impl Override {
         Ok(Self { label: format!("--set {text}"), path, value, typed: Some(typed.to_owned()), is_from_file: false })
     }
 
+    /// A warning for each override whose key a later one sets too.
+    pub fn warnings_of_repeats(all: &[Self]) -> impl Iterator<Item = String> {
+        all.iter().enumerate().filter_map(|(index, earlier)| {
+            let last = all[index..].iter().rfind(|later| later.path == earlier.path)?;
+            (last.value != earlier.value)
+                .then(|| format!("{} has no effect: {} replaces it", earlier.label, last.label))
+        })
+    }
+
+    /// The flag as the user typed it, if it changes something under one of these top-level keys.
+    pub fn label_if_under(&self, keys: &[&str]) -> Option<&str> {
+        self.path.first().filter(|key| keys.contains(&key.as_str())).map(|_| self.label.as_str())
+    }
+
     /// Refuses an override of a key that a study varies, since one of the two values would be lost. `varied` is any of
     /// the study's values for that key.
     pub fn check_not_varied(&self, varied: &Self) -> Result<(), InputError> {
