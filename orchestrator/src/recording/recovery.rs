@@ -11,8 +11,12 @@ use crate::results::DropCause;
 use crate::scenario::{Event, Scenario};
 use crate::workload::Flow;
 
-/// An event's harm may show only when a timer runs out. A flow has recovered once it has delivered for this long.
-const PROBATION: Duration = Duration::from_secs(10);
+/// An event's harm may show only when a timer runs out, which takes DSDV 45 s and OSPF 40 s. A flow has recovered once
+/// it has delivered for this long.
+const PROBATION: Duration = Duration::from_secs(60);
+/// The longer a flow has delivered, the less a short outage has to do with the event. An outage counts if the flow has
+/// delivered for at most this many times as long.
+const DELIVERY_PER_OUTAGE: u32 = 5;
 /// A shorter pause, or one in which fewer packets were sent, is as likely to come from a collision.
 const LEAST_OUTAGE: Duration = Duration::from_secs(1);
 const LEAST_PACKETS: usize = 3;
@@ -79,10 +83,11 @@ impl<'a> Recoveries<'a> {
         let mut later = later.iter().copied().filter(|(_, packet)| packet.sent >= event.in_force).peekable();
         let Some(&(mut recovered, _)) = later.peek() else { return Recovery::Never };
         let (interval, mut time_out) = (Duration::from_nanos(flow.interval_nanos as u64), Duration::ZERO);
-        let probation_end = recovered + PROBATION;
-        while let Some((at, packet)) = later.next().filter(|(at, _)| *at < probation_end + time_out) {
+        let first = recovered;
+        while let Some((at, packet)) = later.next().filter(|(at, _)| *at < first + time_out + PROBATION) {
             let (resumed, established) = (later.peek().map(|(at, _)| *at), at + interval + LEAST_OUTAGE);
-            if resumed.unwrap_or(last.sent + interval) < established {
+            let outage = resumed.unwrap_or(last.sent + interval) - (at + interval);
+            if outage < LEAST_OUTAGE.max((at - time_out - first) / DELIVERY_PER_OUTAGE) {
                 continue;
             }
             // A link's configured loss strikes at random, and is no outage.

@@ -50,3 +50,12 @@ fn an_event_is_not_blamed_for_a_later_event_for_movement_or_for_configured_loss(
     let first = lossy.packets.iter().find(|packet| packet.sent_s > 30.05 && packet.delay_ms.is_some()).unwrap();
     assert!(lossy.results.events[0].recovery_ms.unwrap() < (first.sent_s - 30.0) * 1e3);
 }
+
+#[test]
+fn an_outage_that_begins_when_a_timer_runs_out_belongs_to_the_event() {
+    // The data still crosses, until b has missed three of c's updates, which come every 15 s.
+    let text = chain("dsdv", "link: [c, b], state: down, one_way: true", "");
+    let run = run(&scenario(&text));
+    assert!(delivery(&run.packets, 30.1..50.0) > 0.9 && delivery(&run.packets, 90.0..390.0) == 0.0);
+    assert_eq!(run.results.events[0].recovery_ms, None);
+}
