@@ -8,7 +8,7 @@ use node_agent::BitRate;
 use node_agent::hosting::parse_duration;
 
 use super::network_arguments::NetworkArguments;
-use super::{PASSED, print, status};
+use super::status;
 use crate::emulation::control::{LinkRequest, Request};
 use crate::units::{Db, parse_attenuation, parse_fraction, parse_rate};
 
@@ -59,6 +59,6 @@ impl Link {
             jitter: self.jitter,
             bits_per_second: self.rate.map(|rate| rate.0),
         }))?;
-        print(&status::links_of_one(&status)).map(|()| PASSED)
+        status::show_change(&status)
     }
 }

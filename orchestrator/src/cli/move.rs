@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::network_arguments::NetworkArguments;
-use super::{PASSED, print, status};
+use super::status;
 use crate::emulation::control::Request;
 use crate::scenario::parse_coordinate;
 
@@ -28,6 +28,6 @@ pub struct Move {
 impl Move {
     pub fn run(self) -> Result<u8> {
         let Self { network, node, x, y, z } = self;
-        print(&status::links_of_one(&network.client()?.tell(&Request::Move { node, x, y, z })?)).map(|()| PASSED)
+        status::show_change(&network.client()?.tell(&Request::Move { node, x, y, z })?)
     }
 }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::network_arguments::NetworkArguments;
-use super::{PASSED, print, status};
+use super::status;
 use crate::emulation::control::{NodeState, Request};
 
 /// Stop, crash or restart a node of a live network, or switch its radio
@@ -22,6 +22,6 @@ pub struct Node {
 impl Node {
     pub fn run(self) -> Result<u8> {
         let Self { network, node, state } = self;
-        print(&status::links_of_one(&network.client()?.tell(&Request::Node { node, state })?)).map(|()| PASSED)
+        status::show_change(&network.client()?.tell(&Request::Node { node, state })?)
     }
 }

@@ -5,7 +5,7 @@ use clap::Args;
 use indexmap::IndexMap;
 
 use super::network_arguments::NetworkArguments;
-use super::{PASSED, print};
+use super::{PASSED, print, warn};
 use crate::emulation::control::{self, LinkStatus, NodeStatus, Request};
 use crate::node::DEFAULT_INTERFACE;
 use crate::report::Table;
@@ -110,10 +110,12 @@ fn links(status: &control::Status) -> String {
     if pairs.is_empty() { "no links\n\n".to_owned() } else { table.text() }
 }
 
-/// The links in a status that describes a single node.
-pub fn links_of_one(status: &control::Status) -> String {
+/// Prints the warnings about a change, and the links of the one node that its status describes.
+pub fn show_change(status: &control::Status) -> Result<u8> {
+    status.warnings.iter().for_each(|warning| warn(warning));
     let name = status.nodes.first().map_or("", |node| &node.name);
-    format!("{name} now has{}{}\n", if status.links.is_empty() { " " } else { ":\n\n" }, links(status).trim_end())
+    let gap = if status.links.is_empty() { " " } else { ":\n\n" };
+    print(&format!("{name} now has{gap}{}\n", links(status).trim_end())).map(|()| PASSED)
 }
 
 fn routes(status: &control::Status) -> String {

@@ -63,10 +63,15 @@ fn ranges(scenario: &Scenario) -> String {
 }
 
 fn connectivity(scenario: &Scenario) -> Option<String> {
-    let Connectivity { neighbours, joined_pairs } =
+    let Connectivity { nodes, neighbours, joined_pairs } =
         Connectivity::of(&scenario.world, scenario.duration, scenario.largest_packet())?;
+    let all = scenario.nodes.len();
+    let present = match nodes < all as f64 {
+        true => format!("  only the nodes that are on the air count: {nodes:.1} of {all}, as a mean\n"),
+        false => String::new(),
+    };
     Some(format!(
-        "connectivity: {neighbours:.1} neighbours a node, and a path between {:.1}% of pairs, as means over the run\n",
+        "connectivity: {neighbours:.1} neighbours a node, and a path between {:.1}% of pairs, as means over the run\n{present}",
         100.0 * joined_pairs
     ))
 }

@@ -13,7 +13,7 @@ use super::timing::{RunClock, Waker};
 use crate::input::InputError;
 use crate::node::{Hop, LinkEnd, NodeId};
 use crate::program::Daemon;
-use crate::radio::{InterfaceChange, LinkChange, LinkSettings, NodeChange, Switch};
+use crate::radio::{InterfaceChange, LinkChange, LinkSettings, NodeChange, Switch, Topology, World};
 use crate::scenario::{Scenario, Transition};
 use crate::units::Db;
 
@@ -41,11 +41,12 @@ impl LiveNetwork<'_, '_> {
 
     async fn carry_out(&mut self, request: Request, client: &Connection) -> Result<Option<Status>> {
         let (scenario, now) = (self.supervisor.scenario, self.clock.now());
+        let mut warnings = Vec::new();
         let changed = match request {
             Request::Down => return Ok(None),
             Request::Enter(name) => return self.send_namespaces(find(scenario, &name)?, client).map(|()| None),
             Request::Status(name) => name.map(|name| find_end(scenario, &name)).transpose()?.map(LinkEnd::node),
-            Request::Link(request) => Some(change_link(scenario, &request, now)?),
+            Request::Link(request) => Some(change_link(scenario, &request, now, &mut warnings)?),
             Request::Node { node, state } => {
                 let end = find_end(scenario, &node)?;
                 match (end, state) {
@@ -57,6 +58,9 @@ impl LiveNetwork<'_, '_> {
                     _ => bail!(InputError(
                         "an interface goes `up` or `down`: the other states are for a node".to_owned()
                     )),
+                }
+                if matches!(state, NodeState::Up | NodeState::Restart) {
+                    warnings = warnings_of_still_off(scenario, end, self.clock.now());
                 }
                 Some(end.node())
             }
@@ -73,7 +77,8 @@ impl LiveNetwork<'_, '_> {
             }
         };
         self.waker.wake();
-        Status::take(scenario, &self.supervisor.network, self.clock.now(), changed).await.map(Some)
+        let status = Status::take(scenario, &self.supervisor.network, self.clock.now(), changed).await?;
+        Ok(Some(Status { warnings, ..status }))
     }
 
     /// Sends a node's namespaces in the order in which they must be entered, which starts with the user namespace.
@@ -122,8 +127,44 @@ fn find_end(scenario: &Scenario, word: &str) -> Result<LinkEnd, InputError> {
     scenario.names.find_end(word, &scenario.world.interfaces).map_err(InputError)
 }
 
+/// Says what still keeps a node or an interface off the air, after a request that was meant to bring it back.
+fn warnings_of_still_off(scenario: &Scenario, end: LinkEnd, now: Time) -> Vec<String> {
+    let (script, name) = (&scenario.world.script, &scenario.node(end.node()).name);
+    let is_absent = !script.has(Switch::Presence, end.node(), now);
+    let absent = is_absent.then_some("leaves the node off the air, since its trace has it outside the network now");
+    let causes = script.left_off(end, &scenario.world.interfaces, now).into_iter().chain(absent);
+    causes.map(|cause| format!("{name}: this {cause}")).collect()
+}
+
+/// The reason why none of the `hops` between two nodes carries anything, just after they were set up.
+fn why_no_link(world: &World, hops: &[Hop], now: Time) -> Option<&'static str> {
+    let mut topology = Topology::new(world);
+    let mut cause = |&hop: &Hop| {
+        let set = world.script.link(hop.from, hop.to, now);
+        if !world.script.is_up(hop.from, now) || !world.script.is_up(hop.to, now) {
+            Some("one of its ends is down, stopped or absent")
+        } else if set.up == Some(false) {
+            Some("a partition separates them")
+        } else if set.loss == Some(1.0) {
+            Some("its loss is 100%: change that with `--loss`")
+        } else if !topology.is_out_of_reach(hop, now) {
+            None
+        } else if set.gain() < 1.0 && !world.is_out_of_range(hop, now) {
+            Some("its signal is too weak: change that with `--attenuation`")
+        } else {
+            Some("they are out of each other's range: bring them together with `testbed move`")
+        }
+    };
+    hops.iter().map(&mut cause).collect::<Option<Vec<_>>>()?.first().copied()
+}
+
 /// Changes a link, and returns the first of its two nodes.
-fn change_link(scenario: &Scenario, request: &LinkRequest, at: Time) -> Result<NodeId, InputError> {
+fn change_link(
+    scenario: &Scenario,
+    request: &LinkRequest,
+    at: Time,
+    warnings: &mut Vec<String>,
+) -> Result<NodeId, InputError> {
     let LinkRequest { ends: [a, b], one_way, up, loss, attenuation_db, delay, jitter, bits_per_second } = request;
     let (from, to) = (find_end(scenario, a)?, find_end(scenario, b)?);
     let (attenuation, rate) = (attenuation_db.map(Db), bits_per_second.map(BitRate));
@@ -136,7 +177,8 @@ fn change_link(scenario: &Scenario, request: &LinkRequest, at: Time) -> Result<N
     jitter.iter().try_for_each(|jitter| scenario.backend.check_jitter(*jitter)).map_err(InputError)?;
     let both_ways = || hops.iter().flat_map(|hop| [*hop, hop.reversed()]);
     let is_cut = both_ways().any(|Hop { from, to }| world.script.link(from, to, at).up == Some(false));
-    if *up == Some(true) && !is_cut && hops.iter().all(|hop| world.is_out_of_range(*hop, at)) {
+    let is_out_of_range = hops.iter().all(|hop| world.is_out_of_range(*hop, at));
+    if *up == Some(true) && !is_cut && is_out_of_range {
         return Err(InputError(format!(
             "{a} and {b} are out of each other's range, and `up` only undoes `down`: bring them together with `testbed move`"
         )));
@@ -144,5 +186,11 @@ fn change_link(scenario: &Scenario, request: &LinkRequest, at: Time) -> Result<N
     for Hop { from, to } in both_ways().filter(|hop| !one_way || from.includes(hop.from)) {
         world.script.change_link(LinkChange { at, from, to, settings });
     }
+    let cause = match up {
+        Some(true) => why_no_link(world, &hops, at),
+        None if is_out_of_range => Some("they are out of each other's range. The change holds once they meet"),
+        _ => None,
+    };
+    warnings.extend(cause.map(|cause| format!("{a} and {b} have no link, since {cause}")));
     Ok(from.node())
 }

@@ -22,7 +22,7 @@ pub use best_case::BestCase;
 pub use delays::{Delays, RecentDelays};
 pub use energy::RadioUse;
 pub use frame::{ETHERNET_HEADER, Frame, FrameKind};
-pub use links::{Connectivity, Shape, ShapeChange, Shaper, ShortestPaths, Topology};
+pub use links::{Connectivity, Presence, Shape, ShapeChange, Shaper, ShortestPaths, Topology};
 pub use medium::Medium;
 pub use outcome::{FrameLoss, Outcome};
 pub use phy::{

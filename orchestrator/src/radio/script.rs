@@ -1,5 +1,6 @@
 //! What events, traces and the user of a live network do to links and nodes, as a function of time.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 use std::time::Duration;
@@ -8,7 +9,7 @@ use node_agent::{BitRate, Position, Time};
 use rustc_hash::FxHashMap;
 
 use crate::mobility::Track;
-use crate::node::{InterfaceId, NodeId};
+use crate::node::{InterfaceId, Interfaces, LinkEnd, NodeId};
 use crate::units::Db;
 
 /// What is set of one direction of a link. What is left out stays as it was.
@@ -98,6 +99,19 @@ fn count_until<T>(history: &History<T>, time: Time) -> usize {
 
 fn value_at<T>(history: &History<T>, time: Time) -> Option<&T> {
     history[..count_until(history, time)].last().map(|(_, value)| value)
+}
+
+/// The periods in which a history's value `holds`, in order. The time before the first change counts as such a period.
+fn periods<T>(history: Option<&History<T>>, holds: impl Fn(&T) -> bool) -> Vec<Range<Time>> {
+    let (mut periods, mut since) = (Vec::new(), Some(Time::ZERO));
+    for (at, value) in history.into_iter().flatten() {
+        match holds(value) {
+            true => since = since.or(Some(*at)),
+            false => periods.extend(since.take().filter(|since| since < at).map(|since| since..*at)),
+        }
+    }
+    periods.extend(since.map(|since| since..Time::NEVER));
+    periods
 }
 
 #[derive(Clone, Debug, Default)]
@@ -317,6 +331,45 @@ impl Script {
             }
         }
         stays
+    }
+
+    /// The periods in which all of a node's `switches` are on.
+    pub fn periods_with(&self, switches: &[Switch], node: NodeId) -> Vec<Range<Time>> {
+        let are_on = |(_, all): &(Switch, [bool; 3])| switches.iter().all(|switch| all[*switch as usize]);
+        self.read(|histories| periods(histories.switches.get(&node), are_on))
+    }
+
+    /// The periods in which one direction of a link is not set down. Partitions do not count.
+    pub fn periods_up(&self, from: InterfaceId, to: InterfaceId) -> Vec<Range<Time>> {
+        self.read(|histories| periods(histories.links.get(&(from, to)), |(_, all)| all.up != Some(false)))
+    }
+
+    /// Whether any change gives one direction of a link a rate.
+    pub fn sets_rate(&self, from: InterfaceId, to: InterfaceId) -> bool {
+        self.read(|histories| histories.links.get(&(from, to))?.last()?.1.1.rate).is_some()
+    }
+
+    /// What keeps a node or an interface off the air at `time`, in words that follow the name of an action which was
+    /// meant to bring it back.
+    pub fn left_off(&self, end: LinkEnd, interfaces: &Interfaces, time: Time) -> Vec<&'static str> {
+        let is_off = |switch| !self.has(switch, end.node(), time);
+        let is_down =
+            |own| self.read(|histories| value_at(histories.interfaces.get(&own)?, time).copied()) == Some(false);
+        let causes = [
+            (is_off(Switch::Power), "leaves the node stopped: `restart` undoes `stop` and `crash`"),
+            (
+                is_off(Switch::Radio),
+                match end {
+                    LinkEnd::Node(_) => "leaves the radio off: `up` undoes `down`",
+                    LinkEnd::Interface(_) => "leaves the interface down, since its whole node is down",
+                },
+            ),
+            (
+                interfaces.of(end.node()).any(|own| end.includes(own) && is_down(own)),
+                "leaves an interface down: only `up` for that NODE:INTERFACE undoes its `down`",
+            ),
+        ];
+        causes.into_iter().filter(|(applies, _)| *applies).map(|(_, cause)| cause).collect()
     }
 
     /// Returns the total time for which an interface was up between time zero and `end`.

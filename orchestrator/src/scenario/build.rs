@@ -16,7 +16,7 @@ use super::yaml::Document;
 use super::{Purpose, Scenario, convergence, radio_settings, resolved, world};
 use crate::input::InputError;
 use crate::node::Gateways;
-use crate::radio::Script;
+use crate::radio::{Presence, Script};
 
 pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
     /// The duration for which a live network's movement and workloads are planned, if its file gives none.
@@ -59,10 +59,6 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     radio_settings::fill_in(&world, &mut nodes);
     radio_settings::make_promiscuous(&mut world, &nodes);
     timeline.add(&file.events, &world, &nodes, &context, &mut warnings)?;
-    let load = workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &context, &mut warnings)?;
-    warnings.extend(load.warnings_of_no_limit(&world, &timeline.links, &context));
-
-    timeline.check_names(&load.workloads, &root.key("events"))?;
     if file.name.as_ref().is_some_and(|name| name.0.contains(char::is_control)) {
         return Err(root.key("name").error("has a line break or another control character"));
     }
@@ -81,6 +77,12 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let script = Script::new(timeline.links, timeline.nodes, timeline.interfaces, timeline.partitions);
     warnings.extend(events::warnings_of_no_effect(&file.events, &world, &script, &context));
     world.script = script;
+    let stops = timeline.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Stop);
+    let presence = Presence::of(&world, &Vec::from_iter(stops.map(|&(at, node, _)| (at, node))));
+    let load =
+        workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &world, &presence, &context, &mut warnings)?;
+    warnings.extend(load.warnings_of_no_limit(&world, &context));
+    events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     let needs_tcp = load.transfer_items.first().map(|item| {

@@ -14,6 +14,8 @@ mod sections;
 mod sources;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod workload_tests;
 mod world;
 mod yaml;
 

@@ -12,8 +12,8 @@ use super::sections::{ScenarioFile, graph, interfaces, layout, link_trace, obsta
 use super::sources::Sources;
 use crate::input::{InputError, LineNote};
 use crate::mobility::Track;
-use crate::node::{Interfaces, NodeId, PerInterface};
-use crate::radio::{Link, World};
+use crate::node::{Hop, Interfaces, NodeId, PerInterface};
+use crate::radio::{Link, LinkChange, Topology, World};
 
 /// Builds the world, with no script yet, and the timeline of the changes that its traces make.
 pub fn build(
@@ -71,10 +71,21 @@ pub fn build(
     warnings.extend(warnings_of_unused_radios(&world, common_radio, nodes, context));
     warnings.extend(interfaces::warnings(&world, nodes, context));
     if let Some((path, _)) = &sources.link_trace {
+        let (mut topology, mut out_of_range) = (Topology::new(&world), Vec::new());
         for (line, change) in traced_changes {
             let changes = change.for_each_link(&world, context);
-            timeline.links.extend(changes.map_err(|cause| LineNote::new(line, cause).in_file(path))?);
+            let changes = changes.map_err(|cause| LineNote::new(line, cause).in_file(path))?;
+            let makes_no_link = change.settings.up == Some(true)
+                && change.at < context.end
+                && changes
+                    .iter()
+                    .all(|&LinkChange { at, from, to, .. }| topology.is_out_of_reach(Hop { from, to }, at));
+            out_of_range.extend(makes_no_link.then_some(line));
+            timeline.links.extend(changes);
         }
+        out_of_range.dedup();
+        let cause = "this row makes no link: its nodes are out of each other's range then, and `up` only undoes `down`";
+        warnings.extend(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).0));
     }
     (timeline.nodes, context.traced) = (traced.presence_changes, traced.by_id);
     Ok((world, timeline))

@@ -88,6 +88,12 @@ fn links_and_moves_change_the_routes_and_are_in_the_results() {
     via(Some("node4"));
     lab.run("link node1 node4 --rate 1Mbit/s").exited(2).said("joined by radio");
     lab.run("link node1 node3 up").exited(2).said("out of each other's range");
+    lab.run("link node1 node3 down").exited(0);
+    lab.run("link node1 node3 up").exited(0).said("have no link, since they are out of each other's range");
+    lab.run("node node3 down").exited(0);
+    lab.run("node node3 restart").exited(0).said("leaves the radio off");
+    lab.run("link node1 node3 up").exited(2);
+    assert_eq!(lab.run("node node3 up").exited(0).stderr, "");
     lab.run("move node9 0 0").exited(2).said("unknown node `node9`");
 
     let down = lab.run("down --json").exited(0);

@@ -20,6 +20,9 @@ pub struct Status {
     pub nodes: Vec<NodeStatus>,
     /// Each direction in which a frame can be heard.
     pub links: Vec<LinkStatus>,
+    /// The ways in which the change that was just asked for did less than it seems to.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -112,7 +115,7 @@ impl Status {
                 });
             }
         }
-        Ok(Self { scenario: scenario.name.clone(), time_s: now.as_secs_f64(), nodes, links })
+        Ok(Self { scenario: scenario.name.clone(), time_s: now.as_secs_f64(), nodes, links, warnings: Vec::new() })
     }
 }
 

@@ -3,6 +3,7 @@
 mod budget;
 mod connectivity;
 mod pipe;
+mod presence;
 mod range;
 mod shape;
 mod shortest_paths;
@@ -11,6 +12,7 @@ mod uniform;
 
 pub use connectivity::Connectivity;
 pub use pipe::Pipes;
+pub use presence::Presence;
 pub use shape::{Shape, ShapeChange, Shaper};
 pub use shortest_paths::ShortestPaths;
 pub use topology::Topology;

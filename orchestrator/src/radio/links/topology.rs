@@ -71,6 +71,18 @@ impl<'a> Topology<'a> {
         survival * (1.0 - world.script.link(from, to, time).loss.unwrap_or(0.0))
     }
 
+    /// Whether two ends have no declared link, and distance or a wall keeps their radios from hearing each other.
+    pub fn is_out_of_reach(&mut self, hop: Hop, time: Time) -> bool {
+        const SMALL_PACKET: usize = 28;
+        if self.world.link_between(hop.from, hop.to).is_some() {
+            return false;
+        }
+        let [there, back] =
+            [hop, hop.reversed()].map(|Hop { from, to }| self.crossing_chance(from, to, time, SMALL_PACKET));
+        // With fading, a frame has some chance at any distance.
+        there.max(back) == 0.0 || (there.max(back) < 0.5 && self.world.is_out_of_range(hop, time))
+    }
+
     /// The strength at `to` of a frame sent at full power, or `None` where nothing at all gets there.
     pub fn signal(&mut self, from: InterfaceId, to: InterfaceId, time: Time) -> Option<Milliwatts> {
         match (self.world.link(from, to), self.world.link(to, from)) {

@@ -199,20 +199,6 @@ impl Timeline {
         Ok(())
     }
 
-    pub fn check_names(&self, workloads: &[Workload], at: &At<'_>) -> Result<(), InputError> {
-        let mut taken: HashSet<String> = workloads.iter().map(|workload| workload.name.to_lowercase()).collect();
-        for (index, name) in
-            self.events.iter().enumerate().filter_map(|(index, event)| Some((index, event.name.as_ref()?)))
-        {
-            let at = at.item(index).key("name");
-            check_name(name).map_err(|cause| at.error(cause))?;
-            if MeasureNames::is_reserved(name) || !taken.insert(name.to_lowercase()) {
-                return Err(at.error(format!("`{name}` already names an event, a workload or a measure")));
-            }
-        }
-        Ok(())
-    }
-
     fn change_node(&mut self, time: Time, end: LinkEnd, state: &str) -> Result<(), String> {
         let states = [
             ("up", (None, true)),
@@ -238,6 +224,19 @@ impl Timeline {
     }
 }
 
+/// Refuses an event whose name is taken.
+pub fn check_names(events: &[Event], workloads: &[Workload], at: &At<'_>) -> Result<(), InputError> {
+    let mut taken: HashSet<String> = workloads.iter().map(|workload| workload.name.to_lowercase()).collect();
+    for (index, name) in events.iter().enumerate().filter_map(|(index, event)| Some((index, event.name.as_ref()?))) {
+        let at = at.item(index).key("name");
+        check_name(name).map_err(|cause| at.error(cause))?;
+        if MeasureNames::is_reserved(name) || !taken.insert(name.to_lowercase()) {
+            return Err(at.error(format!("`{name}` already names an event, a workload or a measure")));
+        }
+    }
+    Ok(())
+}
+
 /// Warns of each event that cannot do what it seems meant to do. `world` has no script yet.
 pub fn warnings_of_no_effect(
     events: &[EventKeys],
@@ -246,22 +245,26 @@ pub fn warnings_of_no_effect(
     context: &Context<'_>,
 ) -> Vec<String> {
     const SMALL_PACKET: usize = 28;
-    let is_fixed = !events.is_empty() && !context.is_live && !world.drifts();
-    let mut fixed_links = is_fixed.then(|| Topology::new(world));
+    if events.is_empty() {
+        return Vec::new();
+    }
+    let is_fixed = !context.is_live && !world.drifts();
+    let mut links = Topology::new(world);
     let mut cause = |event: &EventKeys| {
         let (at, state) = (event.at.0, event.state.as_ref().map(|state| state.0.to_lowercase()).unwrap_or_default());
         if let Some(Pair([a, b])) = &event.link {
             let [a, b] = [a, b].map(|word| context.names.find_end(&word.0, &world.interfaces).ok());
             let hops = Vec::from_iter(world.possible_hops(a?, b?));
-            let is_out_of_range = hops.iter().flat_map(|hop| [*hop, hop.reversed()]).all(|Hop { from, to }| {
-                world.link_between(from, to).is_none()
-                    && fixed_links
-                        .as_mut()
-                        .is_some_and(|links| links.crossing_chance(from, to, at, SMALL_PACKET) == 0.0)
-            });
+            let is_out_of_range = is_fixed
+                && hops.iter().flat_map(|hop| [*hop, hop.reversed()]).all(|Hop { from, to }| {
+                    world.link_between(from, to).is_none() && links.crossing_chance(from, to, at, SMALL_PACKET) == 0.0
+                });
+            let makes_no_link = state == "up" && hops.iter().all(|hop| links.is_out_of_reach(*hop, at));
             let &Hop { from, to } = hops.first()?;
             let stays_cut =
                 state == "up" && [at, context.end].iter().all(|at| script.link(from, to, *at).up == Some(false));
+            let is_off = |hop: &Hop, at: Time| !script.is_up(hop.from, at) || !script.is_up(hop.to, at);
+            let has_end_off = state == "up" && hops.iter().all(|hop| is_off(hop, at) && is_off(hop, context.end));
             let delay = |&Hop { from, to }: &Hop| {
                 script.link(from, to, at).delay.or(world.link(from, to).map(|link| link.delay))
             };
@@ -269,26 +272,15 @@ pub fn warnings_of_no_effect(
                 return Some("has more `jitter` than the link has `delay`, so the jitter is cut to the delay");
             }
             return (is_out_of_range.then_some("changes nothing: these nodes are out of each other's range"))
-                .or(stays_cut.then_some("leaves the link cut: only `partition: heal` ends a partition"));
+                .or(makes_no_link.then_some(
+                    "makes no link: these nodes are out of each other's range then, and `up` only undoes `down`",
+                ))
+                .or(stays_cut.then_some("leaves the link cut: only `partition: heal` ends a partition"))
+                .or(has_end_off.then_some("makes no link, since one of its ends is down, stopped or absent"));
         }
         let end = context.names.find_end(&event.node.as_ref()?.0, &world.interfaces).ok()?;
-        let node = end.node();
-        let stays_off = |switch| [at, context.end].iter().all(|at| !script.has(switch, node, *at));
-        match state.as_str() {
-            "up" if stays_off(radio::Switch::Power) => {
-                Some("leaves the node stopped: `restart` undoes `stop` and `crash`")
-            }
-            "start" | "restart" if stays_off(radio::Switch::Radio) => Some("leaves the radio off: `up` undoes `down`"),
-            "up" if stays_off(radio::Switch::Radio) => Some("leaves the interface down, since its whole node is down"),
-            "up" | "start" | "restart"
-                if world.interfaces.of(node).filter(|interface| end.includes(*interface)).any(|interface| {
-                    [at, context.end].iter().all(|at| script.is_on(node, *at) && !script.is_up(interface, *at))
-                }) =>
-            {
-                Some("leaves an interface down: only `up` for that NODE:INTERFACE undoes its `down`")
-            }
-            _ => None,
-        }
+        let [now, finally] = [at, context.end].map(|at| script.left_off(end, &world.interfaces, at));
+        now.into_iter().find(|cause| finally.contains(cause) && ["up", "start", "restart"].contains(&state.as_str()))
     };
     let warning = |(index, event)| Some(context.root.key("events").item(index).error(cause(event)?).0);
     events.iter().enumerate().filter_map(warning).collect()

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use node_agent::Time;
 
+use crate::input::LineNote;
 use crate::workload::{Flow, Transfer};
 
 /// Keys, and their values as a scenario would spell them.
@@ -18,7 +19,15 @@ impl InEffect {
     pub fn add(&self, title: &str, values: &Values) {
         let mut text = self.0.borrow_mut();
         let _ = writeln!(text, "\n# {}:", title.escape_debug());
-        text.extend(values.iter().map(|(key, value)| format!("#   {key}: {value}\n")));
+        text.extend(values.iter().map(|(key, value)| format!("#   {key}: {}\n", value.replace(char::is_control, " "))));
+    }
+
+    /// Adds how a file was read: the `values` that its reader chose, and its warnings.
+    pub fn add_notes<'a>(&self, title: &str, mut values: Values, notes: impl IntoIterator<Item = &'a LineNote>) {
+        values.extend(notes.into_iter().map(|note| ("note", format!("line {}: {}", note.line, note.text))));
+        if !values.is_empty() {
+            self.add(title, &values);
+        }
     }
 
     pub fn comments(&self) -> String {

@@ -1,13 +1,16 @@
 //! Where a workload's flows begin and end.
 
 use std::net::IpAddr;
+use std::ops::Range;
 
-use node_agent::Random;
+use indexmap::IndexMap;
+use node_agent::{Random, Time};
 
 use super::MAX_FLOWS;
 use super::keys::WorkloadKeys;
 use crate::input::InputError;
 use crate::node::{Destination, IpVersion, NodeId};
+use crate::radio::Presence;
 use crate::scenario::sections::context::Context;
 use crate::scenario::sections::routing::Node;
 use crate::scenario::yaml::At;
@@ -26,33 +29,106 @@ pub fn version(keys: &WorkloadKeys, at: &At<'_>, context: &Context<'_>) -> Resul
     }
 }
 
-/// The source and the destination of each flow.
-pub fn pairs(
-    keys: &WorkloadKeys,
-    version: IpVersion,
-    random: &mut Random,
-    node_count: usize,
-    at: &At<'_>,
-    context: &Context<'_>,
-) -> Result<Vec<(NodeId, Destination)>, InputError> {
-    match (&keys.from, &keys.to, keys.flows) {
-        (Some(from), Some(to), None) => {
-            let (from, at) = (context.names.find_at(from, &at.key("from"))?, at.key("to"));
-            let to = match address(keys, context) {
-                Some(address) => owners_of(address, context).map_err(|cause| at.error(cause))?,
-                None => Destination::node(context.names.find_at(to, &at)?, version),
-            };
-            match to.as_node() {
-                _ if !to.is_at(from) => Ok(vec![(from, to)]),
-                Some(_) => Err(at.error("needs two different nodes")),
-                None => Err(at.error("lies behind the source itself, so no packet would leave it")),
+/// The ends of one flow, and the part of its workload's time in which it may send.
+pub struct Ends {
+    pub from: NodeId,
+    pub to: Destination,
+    pub period: Range<Time>,
+}
+
+/// What it takes to put one workload's flows on nodes.
+pub struct Placement<'a> {
+    pub keys: &'a WorkloadKeys,
+    pub at: &'a At<'a>,
+    pub presence: &'a Presence,
+    pub context: &'a Context<'a>,
+    pub warnings: &'a mut Vec<String>,
+}
+
+impl Placement<'_> {
+    /// The ends of each flow of a workload that lasts for `window`.
+    pub fn ends(
+        &mut self,
+        version: IpVersion,
+        window: Range<Time>,
+        random: &mut Random,
+    ) -> Result<Vec<Ends>, InputError> {
+        let Self { keys, at, context, .. } = *self;
+        match (&keys.from, &keys.to, keys.flows) {
+            (Some(from), Some(to), None) => {
+                let (from, at) = (context.names.find_at(from, &at.key("from"))?, at.key("to"));
+                let to = match address(keys, context) {
+                    Some(address) => owners_of(address, context).map_err(|cause| at.error(cause))?,
+                    None => Destination::node(context.names.find_at(to, &at)?, version),
+                };
+                match to.as_node() {
+                    _ if !to.is_at(from) => Ok(vec![Ends { from, to, period: window }]),
+                    Some(_) => Err(at.error("needs two different nodes")),
+                    None => Err(at.error("lies behind the source itself, so no packet would leave it")),
+                }
             }
+            (None, None, Some(Count(count))) => {
+                let ends = |([from, to], period): Pair| Ends { from, to: Destination::node(to, version), period };
+                Ok(self.random_pairs(count, &window, random)?.into_iter().map(ends).collect())
+            }
+            _ => Err(at.error("give either `from` and `to`, or a number of `flows` between random pairs")),
         }
-        (None, None, Some(Count(count))) => {
-            let pairs = draw_pairs(count, node_count, random).map_err(|cause| at.key("flows").error(cause))?;
-            Ok(pairs.into_iter().map(|(from, to)| (from, Destination::node(to, version))).collect())
+    }
+
+    /// Draws pairs of nodes that are in the network together.
+    fn random_pairs(
+        &mut self,
+        count: usize,
+        window: &Range<Time>,
+        random: &mut Random,
+    ) -> Result<Vec<Pair>, InputError> {
+        let (at, presence, all) = (self.at.key("flows"), self.presence, self.context.names.count());
+        let max = (all * (all - 1)).min(MAX_FLOWS);
+        if count > max {
+            return Err(at.error(format!("{all} nodes allow at most {max} flows")));
         }
-        _ => Err(at.error("give either `from` and `to`, or a number of `flows` between random pairs")),
+        let members = Vec::from_iter(NodeId::all(all).filter(|node| presence.takes_part(*node, window)));
+        let pairs = draw_pairs(count, &members, random, |ends| presence.longest_common_stay(ends, window));
+        if pairs.is_empty() {
+            // The workload keeps its flows, so that the run shows their loss. `warn_of_absent_ends` gives the cause.
+            return Ok(draw_pairs(count, &Vec::from_iter(NodeId::all(all)), random, |_| Some(window.clone())));
+        } else if pairs.len() < count {
+            let cause = "no other pairs of nodes are in the network together in the workload's time";
+            self.warnings.push(at.error(format!("only {} of the {count} flows run: {cause}", pairs.len())).0);
+        }
+        if members.len() < all || pairs.iter().any(|(_, period)| period != window) {
+            let values = vec![
+                ("nodes", format!("the {} of {all} that are in the network in the workload's time", members.len())),
+                ("time", "the longest period in which both ends of a flow are there".to_owned()),
+            ];
+            self.context.in_effect.add("The random flows of the next workload", &values);
+        }
+        Ok(pairs)
+    }
+
+    /// Warns if some of the `flows` can deliver nothing, because an end is not in the network while they send.
+    pub fn warn_of_absent_ends<'f>(&mut self, flows: impl Iterator<Item = (NodeId, &'f Destination, Range<Time>)>) {
+        let Self { presence, context: Context { names, end, .. }, .. } = *self;
+        let mut causes = flows.filter_map(|(from, to, period)| {
+            let period = period.start..period.end.min(*end);
+            let mut owners = to.owners.iter().filter(|owner| presence.takes_part(**owner, &period)).peekable();
+            let [source, destination] = [names.get(from.index()).to_owned(), names.of_destination(to)];
+            let cause = if !presence.takes_part(from, &period) {
+                format!("{source} is absent, off or without a link")
+            } else if owners.peek().is_none() {
+                format!("{destination} is absent, off or without a link")
+            } else if !owners.any(|owner| presence.are_on_together([from, *owner], &period)) {
+                "one end or the other is absent or off".to_owned()
+            } else {
+                return None;
+            };
+            Some(format!("the flow from {source} to {destination} can deliver nothing: {cause} for its whole time"))
+        });
+        // The user of a live network may yet bring a node up.
+        if let Some(first) = causes.next().filter(|_| !self.context.is_live) {
+            let more = Some(causes.count()).filter(|more| *more > 0).map(|more| format!(" (and {more} more like it)"));
+            self.warnings.push(self.at.error(first + &more.unwrap_or_default()).0);
+        }
     }
 }
 
@@ -77,18 +153,30 @@ pub fn check_routed(from: NodeId, to: &Destination, nodes: &[Node], at: &At<'_>)
     Err(at.key("ip").error(format!("{name} runs `{}`, which does not route {version}: {hint}", routing.name())))
 }
 
-/// Draws `count` distinct ordered pairs, each of two different nodes.
-fn draw_pairs(count: usize, nodes: usize, random: &mut Random) -> Result<Vec<(NodeId, NodeId)>, String> {
-    let max = (nodes * (nodes - 1)).min(MAX_FLOWS);
-    if count > max {
-        return Err(format!("{nodes} nodes allow at most {max} flows"));
+/// A source and a destination, and the period that they have together.
+type Pair = ([NodeId; 2], Range<Time>);
+
+/// Draws up to `count` distinct ordered pairs of different `nodes`, evenly among the pairs that have a period.
+fn draw_pairs(
+    count: usize,
+    nodes: &[NodeId],
+    random: &mut Random,
+    period_of: impl Fn([NodeId; 2]) -> Option<Range<Time>>,
+) -> Vec<Pair> {
+    let pair = |ends: [NodeId; 2]| Some((ends, period_of(ends).filter(|_| ends[0] != ends[1])?));
+    // These are enough draws unless few pairs have a period, and then a list of all such pairs is short.
+    let mut draws_left = if nodes.is_empty() { 0 } else { 10_000 + 100 * count };
+    let mut pairs = IndexMap::new();
+    while pairs.len() < count && draws_left > 0 {
+        pairs.extend(pair([(); 2].map(|()| nodes[random.below(nodes.len() as u64) as usize])));
+        draws_left -= 1;
     }
-    let mut pairs = indexmap::IndexSet::new();
-    while pairs.len() < count {
-        let [from, to] = [(); 2].map(|()| NodeId::new(random.below(nodes as u64) as usize));
-        if from != to {
-            pairs.insert((from, to));
+    if pairs.len() < count {
+        let all = nodes.iter().flat_map(|from| nodes.iter().map(|to| [*from, *to])).filter_map(pair);
+        let mut rest = Vec::from_iter(all.filter(|(ends, _)| !pairs.contains_key(ends)));
+        while pairs.len() < count && !rest.is_empty() {
+            pairs.extend([rest.swap_remove(random.below(rest.len() as u64) as usize)]);
         }
     }
-    Ok(pairs.into_iter().collect())
+    pairs.into_iter().collect()
 }

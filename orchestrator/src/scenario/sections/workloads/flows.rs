@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use node_agent::{Random, Time};
 
-use super::ends;
+use super::ends::{Ends, Placement};
 use super::keys::WorkloadKeys;
 use crate::input::InputError;
 use crate::node::{Destination, IpVersion, MTU, NodeId};
-use crate::scenario::sections::context::Context;
 use crate::scenario::sections::routing::Node;
 use crate::scenario::yaml::At;
 use crate::workload::wire::{TAG_BYTES, TRANSPORT_HEADER};
@@ -28,8 +27,13 @@ pub struct FlowTemplate<'a> {
 }
 
 impl FlowTemplate<'_> {
-    pub fn flows(&self, mut random: Random, nodes: &[Node], context: &Context<'_>) -> Result<Vec<Flow>, InputError> {
-        let (keys, at) = (self.keys, self.at);
+    pub fn flows(
+        &self,
+        mut random: Random,
+        nodes: &[Node],
+        placement: &mut Placement<'_>,
+    ) -> Result<Vec<Flow>, InputError> {
+        let Placement { keys, at, context, .. } = *placement;
         let size = self
             .check_size(keys.size.map_or(DEFAULT_SIZE, |size| size.0), nodes)
             .map_err(|cause| at.key("size").error(cause))?;
@@ -39,7 +43,6 @@ impl FlowTemplate<'_> {
             (None, None) if self.traffic == Traffic::Ping => 1e9,
             _ => return Err(at.error("give either `rate` or `interval`")),
         };
-        let pairs = ends::pairs(keys, self.version, &mut random, nodes.len(), at, context)?;
         // Random flows that all sent at the same instant would collide far more than independent flows do.
         let default_spread =
             if keys.flows.is_some() { Duration::from_nanos(interval_nanos as u64) } else { Duration::ZERO };
@@ -55,12 +58,14 @@ impl FlowTemplate<'_> {
                 at.error(format!("would start at or after its stop, at {:?}", stop.min(context.end) - Time::ZERO))
             );
         }
-        let spread = spread.min(stop.min(context.end) - self.start);
-        let flow = |(from, to): (NodeId, Destination)| {
-            let start = self.start + random.duration_up_to(spread);
+        let window = self.start..stop.min(context.end);
+        let pairs = placement.ends(self.version, window.clone(), &mut random)?;
+        let flow = |Ends { from, to, period }| {
+            let start = period.start + random.duration_up_to(spread.min(period.end - period.start));
             let stop = keys
                 .count
                 .map_or(stop, |count| start + Duration::from_nanos((count.0 as f64 * interval_nanos).round() as u64));
+            let stop = if period.end < window.end { stop.min(period.end) } else { stop };
             Flow { from, to, start, stop, size, interval_nanos, ..self.blank_flow() }
         };
         Ok(pairs.into_iter().map(flow).collect())

@@ -85,7 +85,7 @@ impl WorkloadKeys {
             ("size", self.size.is_some(), &[Ping, Cbr, Tcp]),
             ("rate", self.rate.is_some(), &[Ping, Cbr]),
             ("interval", self.interval.is_some(), &[Ping, Cbr]),
-            ("start_spread", self.start_spread.is_some(), &[Ping, Cbr]),
+            ("start_spread", self.start_spread.is_some(), &[Ping, Cbr, File]),
             ("stop", self.stop.is_some(), &[Ping, Cbr, Tcp, File]),
             ("count", self.count.is_some(), &[Ping, Cbr]),
             ("max_delay", self.max_delay.is_some(), &[Ping, Cbr, File]),

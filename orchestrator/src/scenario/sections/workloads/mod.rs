@@ -4,6 +4,7 @@ mod classes;
 mod ends;
 mod exec;
 mod flows;
+mod in_step;
 mod keys;
 mod traffic_file;
 mod transfers;
@@ -14,6 +15,7 @@ use std::time::Duration;
 use node_agent::{Random, Time};
 
 use self::classes::{Class, Classes};
+use self::ends::Placement;
 use self::flows::{DEFAULT_SIZE, FlowTemplate};
 use self::keys::Form;
 pub use self::keys::WorkloadKeys;
@@ -22,7 +24,7 @@ use super::in_effect::{self, quantity};
 use super::routing::Node;
 use crate::input::InputError;
 use crate::node::{Destination, NodeId};
-use crate::radio::{LinkChange, World};
+use crate::radio::{Presence, World};
 use crate::results::MeasureNames;
 use crate::scenario::yaml::values::{Text, check_name, choose};
 use crate::workload::{Exec, Flow, Traffic, Transfer, Workload};
@@ -43,11 +45,9 @@ pub struct Workloads {
 }
 
 impl Workloads {
-    /// Warns of each `tcp` workload whose goodput would be the host's speed. `changes` are the scripted ones.
-    pub fn warnings_of_no_limit(&self, world: &World, changes: &[LinkChange], context: &Context<'_>) -> Vec<String> {
-        let rated = changes.iter().filter(|change| change.settings.rate.is_some());
-        let rated: HashSet<(NodeId, NodeId)> = rated.map(|change| (change.from.node(), change.to.node())).collect();
-        let is_unlimited = |transfer| transfers::is_unlimited(transfer, world, |from, to| rated.contains(&(from, to)));
+    /// Warns of each `tcp` workload whose goodput would be the host's speed.
+    pub fn warnings_of_no_limit(&self, world: &World, context: &Context<'_>) -> Vec<String> {
+        let is_unlimited = |transfer| transfers::is_unlimited(transfer, world);
         let items = self.transfers.iter().zip(&self.transfer_items).filter(|(transfer, _)| is_unlimited(transfer));
         let mut items = Vec::from_iter(items.map(|(_, item)| *item));
         items.dedup();
@@ -62,12 +62,15 @@ pub fn resolve(
     all_keys: &[WorkloadKeys],
     nodes: &mut [Node],
     may_admit_flows: bool,
+    world: &World,
+    presence: &Presence,
     context: &Context<'_>,
     warnings: &mut Vec<String>,
 ) -> Result<Workloads, InputError> {
     let (mut load, mut names, mut packets) = (Workloads::default(), HashSet::new(), 0.0);
     let all_keys: Vec<WorkloadKeys> = all_keys.iter().map(WorkloadKeys::with_preset).collect();
     let mut classes = Classes::new(all_keys.iter().filter_map(|keys| Some(keys.tos?.0)).collect());
+    let mut flow_items = Vec::new();
     for (index, keys) in all_keys.iter().enumerate() {
         let at = context.root.key("workloads").item(index);
         let kinds = [
@@ -98,6 +101,7 @@ pub fn resolve(
         let ends = |from: NodeId, to: &Destination| {
             format!("{} to {}", context.names.get(from.index()), context.names.of_destination(to))
         };
+        let mut placement = Placement { keys, at: &at, presence, context, warnings };
         let traffic = match form {
             Form::Ping => Traffic::Ping,
             Form::Cbr | Form::File => Traffic::Cbr,
@@ -107,7 +111,8 @@ pub fn resolve(
                 continue;
             }
             Form::Tcp => {
-                let transfers = transfers::resolve(keys, workload, start, random, &at, context)?;
+                let transfers = transfers::resolve(workload, start, random, &mut placement)?;
+                placement.warn_of_absent_ends(transfers.iter().map(|it| (it.from, &it.to, it.start..it.stop)));
                 transfers.iter().try_for_each(|it| ends::check_routed(it.from, &it.to, nodes, &at))?;
                 let values = in_effect::of_transfers(&transfers, |it| ends(it.from, &it.to));
                 context.in_effect.add(&format!("The workload {name}"), &values);
@@ -127,27 +132,18 @@ pub fn resolve(
             .min_bandwidth
             .map(|rate| (rate.0.0 * (size + traffic.header_bytes(version) as f64) / size).round() as u64);
         if min_bandwidth.is_some() && !may_admit_flows {
-            warnings
+            placement
+                .warnings
                 .push(at.key("min_bandwidth").error("has no effect where no node runs a protocol that admits flows").0);
         }
         let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
         let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
         let template = FlowTemplate { keys, at: &at, traffic, version, start, tos, workload };
         let flows = match &keys.file {
-            Some(Text(file)) => {
-                let stop = keys.stop.map_or(context.end, |stop| stop.0);
-                let check_size = |size| template.check_size(size, nodes);
-                traffic_file::flows(
-                    file,
-                    &at.key("file"),
-                    &Flow { stop, ..template.blank_flow() },
-                    check_size,
-                    context,
-                    warnings,
-                )?
-            }
-            None => template.flows(random, nodes, context)?,
+            Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context, placement.warnings)?,
+            None => template.flows(random, nodes, &mut placement)?,
         };
+        placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.start..flow.stop)));
         flows.iter().try_for_each(|flow| ends::check_routed(flow.from, &flow.to, nodes, &at))?;
         let mut values = in_effect::of_flows(&flows, |flow| ends(flow.from, &flow.to));
         values.extend(keys.min_bandwidth.map(|rate| ("min_bandwidth", quantity(rate.0.0 / 1e3, "kbit/s"))));
@@ -157,11 +153,13 @@ pub fn resolve(
             .map(|flow| (flow.stop.min(context.end) - flow.start).as_nanos() as f64 / flow.interval_nanos)
             .sum::<f64>();
         load.flows.extend(flows);
+        flow_items.resize(load.flows.len(), index);
         if packets > MAX_PACKETS || load.flows.len() > MAX_FLOWS {
             return Err(at.error(format!("a run takes at most {MAX_FLOWS} flows and {MAX_PACKETS} packets")));
         }
         load.workloads.push(Workload { name, traffic: Some(traffic) });
     }
+    warnings.extend(in_step::warning(&load, &flow_items, world, context));
     classes.add_to_settings(nodes);
     Ok(load)
 }

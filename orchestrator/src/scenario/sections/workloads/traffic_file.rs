@@ -1,24 +1,29 @@
 //! A workload whose flows are in a traffic file of ns-2's cbrgen.
 
-use node_agent::Time;
+use std::time::Duration;
 
+use node_agent::{Random, Time};
+
+use super::flows::FlowTemplate;
 use crate::input::{InputError, LineNote};
 use crate::node::{Destination, NodeId};
 use crate::scenario::sections::context::Context;
-use crate::scenario::yaml::{At, MAX_MEGABYTES};
+use crate::scenario::sections::routing::Node;
+use crate::scenario::yaml::MAX_MEGABYTES;
 use crate::workload::Flow;
 use crate::workload::cbrgen::{self, Connection};
 
-/// Reads the flows of the file that is named at `at`. Each flow takes from `template` whatever the file does not say,
-/// and ends no later than the template's stop.
+/// Reads the flows of the file `name`. Each flow takes from `workload` whatever the file does not say, and ends no later
+/// than the workload's stop.
 pub fn flows(
     name: &str,
-    at: &At<'_>,
-    template: &Flow,
-    check_size: impl Fn(usize) -> Result<usize, String>,
+    workload: &FlowTemplate<'_>,
+    mut random: Random,
+    nodes: &[Node],
     context: &Context<'_>,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Flow>, InputError> {
+    let (at, keys) = (workload.at.key("file"), workload.keys);
     let (path, text) = at.read_file(name, MAX_MEGABYTES)?;
     let (connections, mut notes) = cbrgen::read(&text).map_err(|note| note.in_file(&path))?;
     let by_id = |number: usize| {
@@ -32,16 +37,19 @@ pub fn flows(
         false if number < context.names.count() => Ok(NodeId::new(number)),
         false => Err(format!("there is no node {number}: the scenario's {} count from 0", context.names.count())),
     };
-    let last = template.stop.min(context.end).as_secs_f64();
-    let flow = |connection: &Connection| {
+    let end = keys.stop.map_or(context.end, |stop| stop.0.min(context.end));
+    let (last, spread) = (end.as_secs_f64(), keys.start_spread.map_or(Duration::ZERO, |spread| spread.0));
+    let mut flow = |connection: &Connection| {
         let (from, to) = (node(connection.ends[0])?, node(connection.ends[1])?);
         if from == to {
             return Err("a flow needs two different nodes".to_owned());
         }
-        let size = check_size(connection.size).map_err(|cause| format!("the packets' size {cause}"))?;
+        let size = workload.check_size(connection.size, nodes).map_err(|cause| format!("the packets' size {cause}"))?;
         let [start, stop] = [connection.start, connection.stop.min(last)].map(Time::from_secs_f64);
-        let to = Destination::node(to, template.to.version());
-        Ok(Flow { from, to, size, start, stop, interval_nanos: connection.interval * 1e9, ..template.clone() })
+        let delay = random.duration_up_to(spread.min(end - start));
+        let [start, stop] = [start + delay, (stop + delay).min(end)];
+        let to = Destination::node(to, workload.version);
+        Ok(Flow { from, to, size, start, stop, interval_nanos: connection.interval * 1e9, ..workload.blank_flow() })
     };
     let (timely, late): (Vec<_>, Vec<_>) = connections.iter().partition(|connection| connection.start < last);
     if timely.is_empty() {
@@ -49,6 +57,7 @@ pub fn flows(
     }
     let late = Vec::from_iter(late.iter().map(|connection| connection.line));
     notes.extend(LineNote::about_all(&late, &format!("this flow starts at or after {last} s, so it does not happen")));
+    context.in_effect.add_notes(&format!("The traffic file {name}"), Vec::new(), &notes);
     warnings.extend(notes.into_iter().map(|note| note.in_file(&path).0));
     let located = |connection: &Connection| {
         flow(connection).map_err(|cause| LineNote::new(connection.line, cause).in_file(&path))

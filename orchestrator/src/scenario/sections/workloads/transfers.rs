@@ -4,13 +4,10 @@ use std::collections::HashSet;
 
 use node_agent::{Random, Time};
 
-use super::keys::WorkloadKeys;
+use super::ends::{Ends, Placement};
 use super::{ends, flows};
 use crate::input::InputError;
-use crate::node::NodeId;
 use crate::radio::World;
-use crate::scenario::sections::context::Context;
-use crate::scenario::yaml::At;
 use crate::workload::Transfer;
 
 /// The default is fixed, since the host's own would make results differ from host to host.
@@ -18,14 +15,13 @@ const DEFAULT_CONGESTION_CONTROL: &str = "cubic";
 
 /// `workload` is the workload's index in the scenario.
 pub fn resolve(
-    keys: &WorkloadKeys,
     workload: usize,
     start: Time,
     mut random: Random,
-    at: &At<'_>,
-    context: &Context<'_>,
+    placement: &mut Placement<'_>,
 ) -> Result<Vec<Transfer>, InputError> {
     const MAX_NAME_LENGTH: usize = 15;
+    let Placement { keys, at, context, .. } = *placement;
     let size = keys.size.map(|size| size.0 as u64);
     if size == Some(0) {
         return Err(at.key("size").error("must be more than zero"));
@@ -42,19 +38,23 @@ pub fn resolve(
         return Err(at.key("congestion_control").error("expected an algorithm of Linux, such as cubic, reno or bbr"));
     }
     let (version, tos) = (ends::version(keys, at, context)?, keys.tos.map_or(0, |tos| tos.0));
-    let pairs = ends::pairs(keys, version, &mut random, context.names.count(), at, context)?;
-    let transfer =
-        |(from, to)| Transfer { workload, from, to, size, tos, congestion_control: algorithm.clone(), start, stop };
+    let pairs = placement.ends(version, start..stop, &mut random)?;
+    let transfer = |Ends { from, to, period }| {
+        let congestion_control = algorithm.clone();
+        Transfer { workload, from, to, size, tos, congestion_control, start: period.start, stop: period.end }
+    };
     Ok(pairs.into_iter().map(transfer).collect())
 }
 
 /// Whether a transfer could go all the way by links that have no rate, so that only the host's speed limits it.
-pub fn is_unlimited(transfer: &Transfer, world: &World, is_limited_by_event: impl Fn(NodeId, NodeId) -> bool) -> bool {
+pub fn is_unlimited(transfer: &Transfer, world: &World) -> bool {
     let (mut reached, mut waiting) = (HashSet::from([transfer.from]), vec![transfer.from]);
     while let Some(node) = waiting.pop() {
-        let links = world.interfaces.of(node).flat_map(|interface| &world.links[interface]);
-        let onward = links.filter(|link| link.rate.is_none()).map(|link| link.to.node());
-        waiting.extend(onward.filter(|next| !is_limited_by_event(node, *next) && reached.insert(*next)));
+        for from in world.interfaces.of(node) {
+            let links = world.links[from].iter();
+            let unlimited = links.filter(|link| link.rate.is_none() && !world.script.sets_rate(from, link.to));
+            waiting.extend(unlimited.map(|link| link.to.node()).filter(|next| reached.insert(*next)));
+        }
     }
     transfer.to.owners.iter().any(|owner| reached.contains(owner))
 }
