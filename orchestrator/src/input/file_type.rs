@@ -22,8 +22,6 @@ pub fn of_text(text: &str) -> Option<String> {
         ("<", "<tripinfos", "SUMO's trip summary", "run SUMO with `--fcd-output`"),
         ("<", "<osm", "an OpenStreetMap map", "have SUMO drive on it, with `--fcd-output`"),
         ("<", "<html", "a web page", "download the file itself"),
-        ("$gp", ",", "an NMEA log", AS_POSITIONS),
-        ("$gn", ",", "an NMEA log", AS_POSITIONS),
         ("{", "\"featurecollection\"", "GeoJSON", AS_POSITIONS),
         ("{", "\"adjacency\"", "networkx's adjacency JSON", AS_GRAPH),
         ("graph", "{", "Graphviz's DOT", AS_GRAPH),

@@ -1,6 +1,8 @@
 //! Reads users' files as text, and defines the error that names a file and a line.
 
 pub mod file_type;
+pub mod ids;
+mod records;
 pub mod table;
 pub mod times;
 

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use node_agent::hosting::{nearest_word, parse_duration};
 
 use super::LineNote;
+use super::records::records;
 
 pub type Cells<'a> = Vec<Cow<'a, str>>;
 
@@ -31,7 +32,7 @@ impl<'a> Table<'a> {
     /// a row.
     pub fn with_header(text: &'a str, is_header: impl Fn(&[String]) -> bool) -> Option<Self> {
         let mut in_comment = None;
-        for (line, number) in text.lines().zip(1..).filter(|(line, _)| is_filled(line)).take(MAX_TITLE_LINES) {
+        for (line, number) in records(text, SEPARATORS).filter(|(line, _)| is_filled(line)).take(MAX_TITLE_LINES) {
             let words = if is_comment(line) { line.trim_start_matches(['#', ' ', '\t']) } else { line };
             let tables = Self::readings(text, words, number);
             let is_row = tables.iter().any(Self::resembles_row);
@@ -98,7 +99,9 @@ impl<'a> Table<'a> {
         for (line, number) in filled_lines(text).filter(|(_, number)| *number > preamble) {
             let separator = separator_for(line, columns.len());
             let cells = split(line, separator);
-            let is_wide = cells.iter().filter(|cell| !cell.is_empty()).count() >= columns.len().min(3);
+            let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
+            let has_only_numbers = cells.iter().all(|cell| cell.is_empty() || is_numeric(cell));
+            let is_wide = filled >= columns.len().min(3) || (filled >= 2 && has_only_numbers);
             if cells.first().is_some_and(|cell| is_numeric(cell))
                 || (is_wide && cells.iter().any(|cell| is_numeric(cell)))
             {
@@ -123,10 +126,26 @@ impl<'a> Table<'a> {
         self.separator != ','
     }
 
+    /// Warns if semicolons separate the cells, as where a point stands between thousands, and every point could do so.
+    pub fn warning_of_points(&self) -> Option<LineNote> {
+        let rows = self.rows().flatten().take_while(|_| self.separator == ';');
+        let mut first = None;
+        for (cells, line) in rows {
+            let numbers = cells.iter().filter(|cell| cell.parse::<f64>().is_ok());
+            for (whole, rest) in numbers.filter_map(|number| number.split_once('.')) {
+                could_be_thousands(whole, rest).then_some(())?;
+                first.get_or_insert(line);
+            }
+        }
+        Some(LineNote::new(first?, "the point in a number is read as a decimal mark, and not as one between thousands"))
+    }
+
     /// Yields each row with its line. A repeated header, as in logs that were joined, is skipped.
     pub fn rows(&self) -> impl Iterator<Item = Result<(Cells<'a>, usize), LineNote>> {
         let first = self.line + usize::from(!self.is_headerless());
-        let lines = filled_lines(self.text).skip_while(move |(_, number)| *number < first);
+        // Cells that spaces separate have no line breaks.
+        let separators = Vec::from_iter(Some(self.separator).filter(|separator| *separator != ' '));
+        let lines = records(self.text, separators).filter(is_data).skip_while(move |(_, number)| *number < first);
         let rows = lines.map(|(line, number)| (split(line, self.separator), number));
         rows.filter(|(cells, _)| !cells.iter().eq(&self.headings)).map(|(cells, number)| {
             let (width, model) =
@@ -171,6 +190,43 @@ pub fn without_thousands_separators(cell: &str) -> Cow<'_, str> {
     if is_grouped { (whole.replace(mark, "") + fraction).into() } else { cell.into() }
 }
 
+/// Whether a cell is empty, or is how pandas, R, a database or a spreadsheet writes that it has no value.
+pub fn is_missing(cell: &str) -> bool {
+    const MARKS: [&str; 15] =
+        ["", "NaN", "nan", "NAN", "-nan", "NaT", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL", "None", "\\N"];
+    MARKS.contains(&cell)
+}
+
+/// Whether the mark between two parts of a number could stand between thousands.
+fn could_be_thousands(before: &str, after: &str) -> bool {
+    let digits = before.trim_start_matches('-');
+    (1..=3).contains(&digits.len())
+        && !digits.starts_with('0')
+        && after.bytes().take_while(u8::is_ascii_digit).count() == 3
+}
+
+/// Reads commas as decimal marks, and notices if all of them could also stand between thousands.
+#[derive(Default)]
+pub struct DecimalCommas {
+    first_line: Option<usize>,
+    is_certain: bool,
+}
+
+impl DecimalCommas {
+    /// Puts a point in place of the comma in a number or a time.
+    pub fn with_point<'a>(&mut self, cell: &'a str, line: usize) -> Cow<'a, str> {
+        let Some((whole, rest)) = cell.split_once(',') else { return cell.into() };
+        self.is_certain |= !could_be_thousands(whole, rest);
+        self.first_line.get_or_insert(line);
+        format!("{whole}.{rest}").into()
+    }
+
+    pub fn warning(&self) -> Option<LineNote> {
+        let line = self.first_line.filter(|_| !self.is_certain)?;
+        Some(LineNote::new(line, "the comma in a number is read as a decimal mark, and not as one between thousands"))
+    }
+}
+
 /// Whether a cell begins as a number, a time or a date does.
 pub fn is_numeric(cell: &str) -> bool {
     cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
@@ -186,7 +242,11 @@ fn is_comment(line: &str) -> bool {
 }
 
 fn filled_lines(text: &str) -> impl Iterator<Item = (&str, usize)> {
-    text.lines().zip(1..).filter(|(line, _)| is_filled(line) && !is_comment(line))
+    records(text, SEPARATORS).filter(is_data)
+}
+
+fn is_data((record, _): &(&str, usize)) -> bool {
+    is_filled(record) && !is_comment(record)
 }
 
 /// The separators that a line may use, the likeliest first. A space stands for any run of white space.
@@ -275,6 +335,12 @@ mod tests {
     }
 
     #[test]
+    fn points_that_could_stand_between_thousands_are_warned_of_among_semicolons() {
+        let line = |text: &str| Table::with_header(text, |_| true).unwrap().warning_of_points().map(|note| note.line);
+        assert_eq!(["a;b\n40;1\n1.200;2", "a;b\n0.5;1\n1.200;2", "a,b\n1.200,2"].map(line), [Some(3), None, None]);
+    }
+
+    #[test]
     fn named_columns_pass_over_a_header_but_never_over_a_row() {
         let columns = ["id", "t", "x"].map(String::from);
         for text in ["Run 3\nfoo;bar;baz;more\ncar;1;2,5;9", "car 1 2,5 9"] {
@@ -282,6 +348,7 @@ mod tests {
         }
         let with_units = Table::with_columns("Name (kurz);Zeit [ms];ost_km\na;1;2", &columns).unwrap();
         assert_eq!(with_units.headings, ["id", "t (ms)", "x (km)"]);
+        assert_eq!(Table::with_columns(",1,2\na,3,4", &columns).unwrap().line, 1);
         let ragged = Table::with_columns("1,2,3\n1,2,3,5", &columns).unwrap();
         assert_eq!(ragged.rows().nth(1).unwrap().unwrap_err().line, 2);
     }

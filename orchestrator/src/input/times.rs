@@ -30,6 +30,8 @@ pub struct Times {
     /// The earliest time, with its text and its line, for each of the two orders.
     earliest: [Option<(f64, String, usize)>; 2],
     has_unit: bool,
+    /// The unit in seconds that was guessed for Unix times.
+    guessed_unit: Option<f64>,
     has_long_fraction: bool,
     /// The last date that was parsed, with its days since 1970. Consecutive rows usually share their date.
     last_date: Option<(String, [f64; 2])>,
@@ -63,6 +65,11 @@ pub fn unit_seconds(unit: &str) -> Option<f64> {
     })
 }
 
+/// The seconds since midnight of a time of day in NMEA's form, such as 101550.5.
+pub fn hhmmss_seconds(clock: f64) -> f64 {
+    (clock / 10_000.0).floor() * 3600.0 + (clock % 10_000.0 / 100.0).floor() * 60.0 + clock % 100.0
+}
+
 impl Times {
     /// Reads one time. `unit` is the number of seconds that a bare 1 stands for, if the heading gives a unit.
     pub fn read(&mut self, text: &str, unit: Option<f64>, line: usize) -> Result<TimeId, String> {
@@ -94,6 +101,7 @@ impl Times {
             let guess = || [1.0, 1e-3, 1e-6, 1e-9].into_iter().find(|unit| number * unit < 1e3 * FIRST_UNIX_TIME);
             let seconds = unit.or_else(guess).map(|unit| number * unit).filter(|seconds| seconds.abs() < 1e11);
             let seconds = seconds.ok_or_else(|| format!("`{text}` is not a time"))?;
+            self.guessed_unit = guess().filter(|_| unit.is_none() && seconds >= FIRST_UNIX_TIME);
             return Ok((if seconds < FIRST_UNIX_TIME { Kind::Seconds } else { Kind::UnixTime }, [seconds; 2]));
         }
         let (date, clock) = text
@@ -145,10 +153,49 @@ impl Times {
         self.kind == Some(Kind::Seconds) && !self.has_unit && FROM_1970_TO_2100.contains(&first) && is_brief
     }
 
+    /// Whether every time is a bare number that could be a time of day in NMEA's form, such as 101550.5.
+    fn could_be_hhmmss(&self) -> bool {
+        let is_valid = |time: f64| (0.0..240_000.0).contains(&time) && time % 10_000.0 < 6000.0 && time % 100.0 < 61.0;
+        self.kind == Some(Kind::Seconds)
+            && !self.has_unit
+            && self.readings.iter().all(|[time, _]| is_valid(*time))
+            && self.earliest[0]
+                .as_ref()
+                .is_some_and(|(_, text, _)| text.bytes().take_while(u8::is_ascii_digit).count() >= 5)
+    }
+
+    /// Reads the times as `hhmmss` if they all could be, and says so.
+    pub fn take_as_hhmmss(&mut self) -> Option<LineNote> {
+        let (_, text, line) = self.earliest[0].clone().filter(|_| self.could_be_hhmmss())?;
+        let firsts = self.earliest.iter_mut().flatten().map(|(time, ..)| time);
+        for time in self.readings.iter_mut().flatten().chain(firsts) {
+            *time = hhmmss_seconds(*time);
+        }
+        self.kind = Some(Kind::TimeOfDay);
+        Some(LineNote::new(
+            line,
+            format!("times such as `{text}` are read as hhmmss: the heading `time (s)` says otherwise"),
+        ))
+    }
+
+    /// Warns if the times skip 40 at the turn of a hundred, as `hhmmss` does at the turn of a minute.
+    fn warning_of_hhmmss(&self) -> Option<LineNote> {
+        let turns_minute = |pair: &[[f64; 2]]| {
+            (41.0..=50.0).contains(&(pair[1][0] - pair[0][0])) && pair[1][0] % 100.0 < pair[0][0] % 100.0
+        };
+        let (_, text, line) = self.earliest[0].as_ref()?;
+        let cause = "are read as seconds. If they are hhmmss, write them as 10:15:50 or add a `date` such as 20240131";
+        (self.could_be_hhmmss() && self.readings.windows(2).any(turns_minute))
+            .then(|| LineNote::new(*line, format!("times such as `{text}` {cause}")))
+    }
+
     /// Converts all times to seconds. Dates and Unix times count from the earliest. So do times of day, unless they
     /// begin in the first hour.
     pub fn finish(self) -> Result<Timescale, LineNote> {
         let is_time_of_day = self.kind == Some(Kind::TimeOfDay);
+        let units = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+        let guessed = units.iter().find(|(unit, _)| self.guessed_unit == Some(*unit));
+        let reading = guessed.map(|(_, name)| format!(", which is read as a Unix time in {name}")).unwrap_or_default();
         let scale = |order: usize| {
             let (first, text, line) = self.earliest[order].clone().unwrap_or_default();
             let is_shifted = self.kind != Some(Kind::Seconds) && !(is_time_of_day && first < 3600.0);
@@ -156,7 +203,8 @@ impl Times {
             let shift = |seconds: f64| if is_shifted { ((seconds - first) * 1e6).round() / 1e6 } else { seconds };
             let seconds: Vec<f64> = self.readings.iter().map(|readings| shift(readings[order])).collect();
             let note = (is_shifted && !seconds.is_empty())
-                .then(|| LineNote::new(line, format!("times count from the earliest, {text}")));
+                .then(|| LineNote::new(line, format!("times count from the earliest, {text}{reading}")))
+                .or_else(|| self.warning_of_hhmmss());
             seconds.iter().all(|seconds| seconds.is_finite()).then_some(Timescale { seconds, note, is_time_of_day })
         };
         let (_, text, line) = self.earliest[0].clone().unwrap_or_default();

@@ -43,6 +43,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         traced: HashMap::new(),
         in_effect: InEffect::default(),
     };
+    sources.record(&context.in_effect);
     context.gateways = prefixes::resolve(&node_keys, &context)?;
     let chosen = if let Purpose::StudyEntry(index) = purpose { Some(index) } else { None };
 

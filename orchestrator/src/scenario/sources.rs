@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use super::sections::ScenarioFile;
+use super::sections::in_effect::InEffect;
 use super::sections::mobility::MobilityKeys;
 use super::yaml::At;
 use super::yaml::values::{NameOr, Text, choose};
 use crate::input::{InputError, LineNote};
 use crate::mobility::formats::{self, Coordinates, Format, Hints, Trace, activity};
-use crate::radio::formats::LinkTrace;
 use crate::radio::formats::graph::{self, Graph};
+use crate::radio::formats::{LinkFormat, LinkTrace};
 
 pub const MAX_TRACE_MEGABYTES: u64 = 1024;
 
@@ -43,6 +44,8 @@ impl Source {
         wanted.or_else(|note| {
             Self::read(text, Hints::default())
                 .ok()
+                // Three columns of whole numbers may as well be positions that lack their header.
+                .filter(|other| !matches!(other, Self::Links(trace) if trace.format == LinkFormat::SocioPatterns))
                 .filter(|other| other.key() != key && hints.columns.is_none())
                 .ok_or(note)
         })
@@ -121,6 +124,21 @@ impl Sources {
             Source::Movement(trace) => self.movement = Some(trace),
             Source::Graph(graph) => self.graph = Some((path, graph)),
             Source::Links(trace) => self.link_trace = Some((path, trace)),
+        }
+    }
+
+    /// Writes down how each file was read.
+    pub fn record(&self, in_effect: &InEffect) {
+        if let Some(trace) = &self.movement {
+            let values = Vec::from_iter(trace.columns.clone().map(|columns| ("columns", columns)));
+            in_effect.add_notes("The file of movement", values, trace.warnings.iter().chain(&trace.lacks_activity));
+        }
+        if let Some((_, graph)) = &self.graph {
+            in_effect.add_notes("The file of the graph", Vec::new(), &graph.warnings);
+        }
+        if let Some((_, trace)) = &self.link_trace {
+            let values = vec![("format", trace.format.name().to_owned())];
+            in_effect.add_notes("The file of the link trace", values, &trace.warnings);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Where and when flows run: among nodes that come and go, and beside each other.
+//! Scenarios with traces and several flows: where and when the flows run, and what is said of the files.
 
 use std::time::Duration;
 
@@ -13,7 +13,8 @@ fn load(text: &str, files: &[(&str, &str)]) -> Scenario {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
     let text = text.replace("$/", &format!("{}/", folder.path().display()));
-    parse(&format!("duration: 60s\nrouting: ideal\n{text}"), &[]).unwrap()
+    let routing = if text.contains("routing:") { "" } else { "routing: ideal\n" };
+    parse(&format!("duration: 60s\n{routing}{text}"), &[]).unwrap()
 }
 
 fn says(scenario: &Scenario, words: &str) -> bool {
@@ -124,7 +125,7 @@ fn a_start_spread_takes_named_flows_and_those_of_a_file_out_of_step() {
             load(&text.replace('@', key), &[("flows.cbr", &[0, 1, 2, 3].map(source).concat())])
         });
         assert!(says(&in_step, "4 flows") && says(&in_step, "`start_spread: 100ms`") && spread.warnings.is_empty());
-        let delay = |scenario: &Scenario| simulate(scenario).summary.measures.delay_ms.unwrap().mean;
+        let delay = |scenario: &Scenario| simulate(scenario).summary.measures.delay_ms.mean.unwrap();
         assert!(delay(&in_step) > 2.0 * delay(&spread));
     }
 }
@@ -138,4 +139,33 @@ fn a_link_that_is_set_up_out_of_range_is_warned_of_where_nodes_move() {
         let by_trace = load(&format!("{nodes}\nlink_trace: $/links.csv"), &[("links.csv", &row)]);
         assert_eq!([by_event, by_trace].map(|it| says(&it, "out of each other's range")), [is_far; 2]);
     }
+}
+
+#[test]
+fn what_a_reader_chose_is_warned_of_and_written_down() {
+    let lanes = ("lanes.csv", "t,lane_id,x,y\n0,b,0,0\n0,c,300,0");
+    let scenario = load("nodes: [a, b]\nmobility: {trace: $/lanes.csv}", &[lanes]);
+    assert!(says(&scenario, "`b` is not the node of that name"));
+    for words in ["id from `lane_id`", "note: line 1: `lane_id` is read as the node's id", "map: {b: a, c: b}"] {
+        assert!(scenario.resolved.contains(words), "{}", scenario.resolved);
+    }
+    let plan = ("plan.rc", "a contact +0 +60 1 2 1000");
+    let scenario = load("nodes: 3\nlink_trace: {file: $/plan.rc, rate: 1Mbit/s}", &[plan]);
+    assert!(says(&scenario, "counting from 0: {1: node2, 2: node3}") && says(&scenario, "rate: has no effect"));
+}
+
+#[test]
+fn packets_cross_an_ion_contact_in_its_direction_and_time_and_at_its_rate() {
+    let plan = ("plan.rc", "a contact +10 +20 1 2 1000\na range +0 +60 1 2 1");
+    let flow = |ends: &str| format!("{{type: cbr, {ends}, size: 72, interval: 1s, start: 0.5s}}");
+    let text = format!(
+        "routing: none\nlink_trace: $/plan.rc\nworkloads: [{}, {}]",
+        flow("from: 1, to: 2.0"),
+        flow("from: 2, to: 1")
+    );
+    let scenario = load(&text, &[plan]);
+    let [there, back] = [0, 1].map(|index| simulate(&scenario).workloads[index].measures.clone());
+    assert_eq!([there.received, back.received], [10, 0]);
+    // 100 bytes of IP take a tenth of a second.
+    assert!((1100.0..1120.0).contains(&there.delay_ms.mean.unwrap()));
 }

@@ -27,12 +27,13 @@ pub fn build(
     let (mut interfaces, mut graph_nodes) = (interfaces::resolve(nodes, context)?, Vec::new());
     if let Some((_, graph)) = &sources.graph {
         let ids = Vec::from_iter(graph.ids.iter().map(String::as_str));
-        let matched = context.names.match_ids(&ids).map_err(|cause| context.root.key("graph").error(cause))?;
+        let matched = context.match_ids("graph", &ids, warnings)?;
         graph_nodes = matched.into_iter().map(NodeId::first_interface).collect();
     }
     if let Some(((path, trace), keys)) = sources.link_trace.as_mut().zip(file.link_trace.as_ref()) {
         warnings.extend(link_trace::apply_start(trace, keys.0.start, context));
-        traced_changes = link_trace::changes_of(trace, &link_trace::ends_of(trace, path, &interfaces, context)?);
+        traced_changes =
+            link_trace::changes_of(trace, &link_trace::ends_of(trace, path, &interfaces, context, warnings)?);
     }
     let mut declared = DeclaredLinks::read(&file.links, &mut interfaces, context)?;
     if let Some(((path, graph), keys)) = sources.graph.as_ref().zip(file.graph.as_ref()) {
@@ -51,8 +52,9 @@ pub fn build(
     }
     if let Some(((_, trace), keys)) = sources.link_trace.as_ref().zip(file.link_trace.as_ref()) {
         let (at, keys) = (context.root.key("link_trace"), &keys.0);
-        let makes_links = trace.is_of_contacts || (declared.is_empty() && tracks.iter().all(Option::is_none));
+        let makes_links = trace.is_of_contacts() || (declared.is_empty() && tracks.iter().all(Option::is_none));
         if makes_links {
+            warnings.extend(link_trace::warnings_of_unused_keys(keys, trace, &at));
             timeline.links = link_trace::add_links(&mut declared, keys, trace, &traced_changes, &mut interfaces, &at)?;
         } else if !matches!(keys, LinkFileKeys { delay: None, jitter: None, loss: None, rate: None, signal: None, .. })
         {

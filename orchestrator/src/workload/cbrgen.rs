@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use crate::input::LineNote;
-use crate::mobility::formats::ns2::{for_each_command, index_in};
+use crate::mobility::formats::ns2::{for_each_command, index_in, words_of};
 use crate::mobility::formats::number;
 
 /// One period in which a CBR source sends. Its times are in seconds.
@@ -29,6 +29,8 @@ struct Object {
     size: Option<f64>,
     /// The rate. ns-2 turns an interval into a rate at once, by the packet size of that moment.
     bits_per_second: Option<f64>,
+    /// Whether the rate was last set as an interval.
+    has_interval: bool,
     max_packets: Option<f64>,
     switches: Vec<Switch>,
 }
@@ -54,12 +56,12 @@ struct Script {
 
 /// Reads a traffic file. Returns its connections and its warnings.
 pub fn read(text: &str) -> Result<(Vec<Connection>, Vec<LineNote>), LineNote> {
-    let (mut script, lines) = (Script::default(), Vec::from_iter(text.lines()));
-    for_each_command(text, |words, line| {
+    let mut script = Script::default();
+    for_each_command(text, |words, command, line| {
         let words = Vec::from_iter(
             words.iter().map(|word| word.trim_matches(['[', ']', '\\'])).filter(|word| !word.is_empty()),
         );
-        script.run(&words, lines[line - 1], line)
+        script.run(&words, command, line)
     })?;
     let (mut connections, mut warning_lines) = (Vec::new(), std::mem::take(&mut script.warning_lines));
     for source in script.objects.values().filter(|object| object.is_cbr) {
@@ -120,10 +122,7 @@ impl Script {
             (false, [name, "attach-agent", agent]) => self.object(name)?.partner = Some((*agent).to_owned()),
             (false, [name, "set", variable, value]) => {
                 // The words are in lower case, and a rate's unit is not.
-                let value = text
-                    .to_ascii_lowercase()
-                    .find(&format!(" {value}"))
-                    .map_or(*value, |at| &text[at + 1..][..value.len()]);
+                let value = words_of(text).find(|word| word.eq_ignore_ascii_case(value)).unwrap_or(value);
                 let remark = self.object(name)?.set(variable, value)?;
                 remark.into_iter().for_each(|remark| self.warning_lines.entry(remark).or_default().push(line));
             }
@@ -147,18 +146,29 @@ impl Script {
 }
 
 impl Object {
-    /// Sets a variable. Returns a warning if the variable is ignored.
+    /// Sets a variable. Returns a warning if the variable is ignored, or may not do what it seems to.
     fn set(&mut self, variable: &str, value: &str) -> Result<Option<&'static str>, String> {
         let positive = |number: f64| {
             Some(number).filter(|number| *number > 0.0).ok_or_else(|| format!("`{variable}` must be more than zero"))
         };
         match (self.is_cbr, variable) {
             (_, "fid_" | "class_" | "type_") => {}
-            (true, "packetsize_" | "packet_size_") => self.size = Some(positive(number(value)?.floor())?),
-            (true, "interval_") => {
-                self.bits_per_second = Some(self.size.unwrap_or(DEFAULT_SIZE) * 8.0 / positive(number(value)?)?)
+            (true, "packetsize_" | "packet_size_") => {
+                let size = positive(number(value)?.floor())?;
+                if self.size.replace(size).unwrap_or(DEFAULT_SIZE) != size && self.has_interval {
+                    return Ok(Some("this size comes after `interval_`, so it changes the interval, as in ns-2"));
+                }
             }
-            (true, "rate_") => self.bits_per_second = Some(positive(bandwidth(value)?)?),
+            (true, "interval_") => {
+                self.bits_per_second = Some(self.size.unwrap_or(DEFAULT_SIZE) * 8.0 / positive(number(value)?)?);
+                self.has_interval = true;
+            }
+            (true, "rate_") => {
+                let (bits_per_second, warning) = bandwidth(value)?;
+                self.bits_per_second = Some(positive(bits_per_second)?);
+                self.has_interval = false;
+                return Ok(warning);
+            }
             (true, "maxpkts_") => self.max_packets = Some(positive(number(value)?.floor())?),
             (true, "random_") if value == "0" || value.eq_ignore_ascii_case("false") => {}
             (true, "random_") => {
@@ -197,13 +207,19 @@ impl Object {
     }
 }
 
-/// Reads a bandwidth such as `0.2Mb` or `64k`, in bits per second. A capital `B` means bytes.
-fn bandwidth(text: &str) -> Result<f64, String> {
+/// Reads a bandwidth such as `0.2Mb` or `64k` in bits per second, with a warning if it could be misread. As in TclCL's
+/// `bw_atof`, a capital `B` means bytes only after a prefix.
+fn bandwidth(text: &str) -> Result<(f64, Option<&'static str>), String> {
     let text = text.trim_end_matches("ps");
-    let (bits, text) = (if text.ends_with('B') { 8.0 } else { 1.0 }, text.trim_end_matches(['b', 'B']));
+    let (has_capital, text) = (text.ends_with('B'), text.trim_end_matches(['b', 'B']));
     let prefixed = |(prefix, factor): ([char; 2], f64)| Some((text.strip_suffix(prefix)?, factor));
-    let (digits, factor) = [(['k', 'K'], 1e3), (['m', 'M'], 1e6)].into_iter().find_map(prefixed).unwrap_or((text, 1.0));
-    Ok(number(digits)? * factor * bits)
+    match [(['k', 'K'], 1e3), (['m', 'M'], 1e6), (['g', 'G'], 1e9)].into_iter().find_map(prefixed) {
+        Some((digits, factor)) => Ok((number(digits)? * factor * if has_capital { 8.0 } else { 1.0 }, None)),
+        None => {
+            let warning = "this rate is read as bits, as in ns-2, where `B` means bytes only after a prefix: `0.5KB`";
+            Ok((number(text)?, has_capital.then_some(warning)))
+        }
+    }
 }
 
 #[cfg(test)]
@@ -225,10 +241,20 @@ mod tests {
     }
 
     #[test]
-    fn a_rate_is_in_bits_unless_its_b_is_a_capital() {
+    fn a_rate_is_in_bits_unless_a_capital_b_follows_its_prefix() {
         let interval =
             |rate: &str| read(&FLOW.replace("interval_ 0.25", &format!("rate_ {rate}"))).unwrap().0[0].interval;
-        assert_eq!(["4096", "4.096kb", "0.004096Mb", "512B", "0.512KB"].map(interval), [1.0; 5]);
+        assert_eq!(
+            ["4096", "4.096kb", "0.004096Mb", "4096B", "0.512KB", "\t0.512KB", "\"0.512KB\""].map(interval),
+            [1.0; 7]
+        );
+        assert!(read(&FLOW.replace("interval_ 0.25", "rate_ 512B")).unwrap().1[0].text.contains("read as bits"));
+    }
+
+    #[test]
+    fn a_size_after_the_interval_changes_the_interval_with_a_warning() {
+        let (flows, warnings) = read(&format!("{FLOW}$cbr_(0) set packetSize_ 256")).unwrap();
+        assert_eq!((flows[0].interval, warnings[1].line), (0.125, 15));
     }
 
     #[test]

@@ -9,7 +9,7 @@ use crate::input::LineNote;
 pub fn apply(text: &str, trace: &mut Trace) -> Result<Vec<LineNote>, LineNote> {
     let mut orders: IndexMap<&str, Vec<(f64, bool)>> =
         trace.nodes.iter().map(|node| (node.id.as_str(), Vec::new())).collect();
-    ns2::for_each_command(text, |words, _| {
+    ns2::for_each_command(text, |words, _, _| {
         let (id, order) = order(words)?;
         let unknown = || format!("the trace has no node {id}: is this another run's file?");
         orders.get_mut(id).ok_or_else(unknown)?.push(order);

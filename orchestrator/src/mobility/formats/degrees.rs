@@ -97,7 +97,10 @@ impl Extent {
         let Self([[west, east], [south, north]]) = self;
         let ranges = format!("longitudes from {west} to {east} and latitudes from {south} to {north}");
         if !self.could_be_degrees() {
-            return Err(format!("there are no {ranges}: they are swapped, or are not degrees"));
+            return Err(format!(
+                "there are no {ranges}: they are swapped, or are not degrees. For NMEA's ddmm.mmmm, name the columns \
+                 `lat_ddmm` and `lon_ddmm`"
+            ));
         }
         let middle = f64::midpoint(south, north).to_radians();
         let errors = [south, north].map(|edge| (libm::cos(edge.to_radians()) / libm::cos(middle) - 1.0).abs());

@@ -1,11 +1,10 @@
 //! Detects a movement file's format from its content.
 
-use super::{Format, bonnmotion, data_lines, headings, number, one};
+use super::{Coordinates, Format, bonnmotion, data_lines, headings, nmea, number, one};
 use crate::input::table::{Table, first_cells, is_numeric};
 use crate::input::{LineNote, file_type};
 
-const WHAT_IS_READ: &str =
-    "Movement is read from tables of positions, and from the files of ns-2, BonnMotion, SUMO and the ONE";
+const WHAT_IS_READ: &str = "Movement is read from tables of positions, and from the files of ns-2, BonnMotion, SUMO, the ONE and NMEA receivers";
 const NAME_COLUMNS: &str = "name its columns in order with `mobility.columns` or `--columns`, such as [time, id, x, y]";
 
 /// Detects the format. `None` stands for BonnMotion, whose reader tells two dimensions from three.
@@ -20,6 +19,8 @@ pub fn format_of(text: &str) -> Result<Option<Format>, LineNote> {
         refusal(place, &cause)
     } else if line.starts_with('<') {
         Ok(Some(Format::Sumo))
+    } else if header.is_none() && nmea::is_likely(text) {
+        Ok(Some(Format::Nmea))
     } else if is_of_numbers && one::is_likely(text) {
         Ok(Some(Format::One))
     } else if header.as_ref().is_some_and(|table| table.line >= place || has_rows_for(table)) {
@@ -50,7 +51,7 @@ pub fn format_of(text: &str) -> Result<Option<Format>, LineNote> {
 /// names no node.
 fn has_rows_for(table: &Table<'_>) -> bool {
     let names_nodes = || {
-        let columns = headings::Columns::find(&table.headings, table.line, &mut Vec::new());
+        let columns = headings::Columns::find(&table.headings, Coordinates::Metres, table.line, &mut Vec::new());
         columns.is_ok_and(|columns| columns.nodes[0].id.is_some() || columns.are_degrees)
     };
     table.rows().take(10).all(|row| row.is_ok_and(|(cells, _)| cells.len() == table.headings.len())) && names_nodes()

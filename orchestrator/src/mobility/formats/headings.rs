@@ -2,6 +2,7 @@
 
 use node_agent::hosting::nearest_word;
 
+use super::degrees::Coordinates;
 use crate::input::LineNote;
 use crate::input::table::unknown_column;
 use crate::input::times::unit_seconds;
@@ -25,7 +26,8 @@ const NAMES: [(Role, &str); 9] = [
     (Role::Date, "date"),
     (
         Role::Id,
-        "node nodeid vehicle vehicleid vehid host hostid device deviceid mmsi id taxi user agent uav drone name",
+        "node nodeid vehicle vehicleid vehid host hostid device deviceid mmsi id taxi user agent uav drone name \
+         car bus truck ship vessel robot phone tag animal station track",
     ),
     (Role::X, "x posx xpos positionx xposition xcoord xcoordinate coordx localx easting east"),
     (Role::Y, "y posy ypos positiony yposition ycoord ycoordinate coordy localy northing north"),
@@ -54,6 +56,11 @@ pub struct NodeColumns {
     pub speed: Option<Column>,
 }
 
+/// The headings that may name something other than the node, such as the row.
+const VAGUE_IDS: [&str; 2] = ["id", "name"];
+/// The rank of a heading that is taken for the id only because it ends in `id`.
+const GUESS: usize = usize::MAX;
+
 pub struct Columns {
     pub time: Option<Column>,
     /// The column of the date, for a time column that has only the time of day.
@@ -63,6 +70,8 @@ pub struct Columns {
     pub is_of_sumo: bool,
     /// Whether any column is unrecognised.
     pub has_others: bool,
+    /// The heading that is read for each role, such as "time from `t`, id from `car`".
+    pub description: String,
 }
 
 #[derive(Clone)]
@@ -89,12 +98,10 @@ fn recognise(index: usize, text: &str, is_of_sumo: bool) -> Option<Heading<'_>> 
     let unit = unit.trim_matches([')', ']', ' ']);
     let ((role, rank), unit) = match (named(words), words.split_last()?) {
         (Some(found), _) => (found, unit),
-        (None, (&"id", _)) => ((Role::Id, usize::MAX), ""),
+        (None, (&"id", rest)) => (named(rest).filter(|(role, _)| *role == Role::Id).unwrap_or((Role::Id, GUESS)), ""),
         (None, (last, rest)) => {
             let found = named(rest).filter(|(role, _)| scale(*role, last).is_some());
-            found
-                .map(|found| (found, *last))
-                .or_else(|| text.ends_with("ID").then_some(((Role::Id, usize::MAX), "")))?
+            found.map(|found| (found, *last)).or_else(|| text.ends_with("ID").then_some(((Role::Id, GUESS), "")))?
         }
     };
     // In SUMO's tables `vehicle_id` names the node; elsewhere it outranks a bare `id`, which may count the rows.
@@ -117,6 +124,7 @@ fn scale(role: Role, unit: &str) -> Option<Option<f64>> {
         }
         (Role::Time | Role::Date, pattern) if pattern.contains(':') || pattern.contains("yy") => return Some(None),
         (Role::Latitude | Role::Longitude, "deg" | "degrees" | "°" | "dd" | "wgs84") => return Some(None),
+        (Role::Latitude | Role::Longitude, unit) if is_nmea_unit(unit) => return Some(None),
         (Role::Time, _) => unit_seconds(unit)?,
         (Role::X | Role::Y | Role::Z, "m" | "metres" | "meters") => 1.0,
         (Role::X | Role::Y | Role::Z, "km") => 1e3,
@@ -126,6 +134,40 @@ fn scale(role: Role, unit: &str) -> Option<Option<f64>> {
         _ => return None,
     };
     Some(Some(factor))
+}
+
+/// Whether a unit says that a coordinate is in degrees and minutes.
+fn is_nmea_unit(unit: &str) -> bool {
+    unit == "nmea" || unit.starts_with("ddmm") || unit.starts_with("dddmm")
+}
+
+/// Whether a heading of a coordinate has NMEA's form as its unit.
+pub fn says_nmea(heading: &str) -> bool {
+    recognise(0, heading, false).is_some_and(|heading| is_nmea_unit(&heading.unit))
+}
+
+/// Whether a header has both x and y, and latitude and longitude.
+pub fn has_two_places(headings: &[String]) -> bool {
+    let (known, _) = recognise_all(headings);
+    [Role::X, Role::Y, Role::Latitude, Role::Longitude].iter().all(|role| known.iter().any(|it| it.role == *role))
+}
+
+/// Leaves only the `wanted` kind of place among the headings, and returns a warning that names both kinds.
+fn keep_one_place(known: &mut Vec<Heading<'_>>, wanted: Coordinates) -> String {
+    let is_flat = |heading: &Heading<'_>| {
+        // A `z` goes with its x and y, and an altitude goes with either kind of place.
+        matches!(heading.role, Role::X | Role::Y) || (heading.role == Role::Z && heading.text.contains(['z', 'Z']))
+    };
+    let is_angle = |heading: &Heading<'_>| matches!(heading.role, Role::Latitude | Role::Longitude);
+    let list = |is_listed: &dyn Fn(&Heading<'_>) -> bool| {
+        Vec::from_iter(known.iter().filter(|it| is_listed(it)).map(|it| format!("`{}`", it.text))).join(", ")
+    };
+    let (read, left_out, other) = match wanted {
+        Coordinates::Metres => (list(&is_flat), list(&is_angle), "degrees"),
+        Coordinates::Degrees => (list(&is_angle), list(&is_flat), "metres"),
+    };
+    known.retain(|heading| if wanted == Coordinates::Metres { !is_angle(heading) } else { !is_flat(heading) });
+    format!("the columns {read} are read and {left_out} are left out: `coordinates: {other}` says otherwise")
 }
 
 fn recognise_all(headings: &[String]) -> (Vec<Heading<'_>>, bool) {
@@ -143,28 +185,46 @@ pub fn is_header(headings: &[String]) -> bool {
 }
 
 /// Warns of each name in the user's `columns` that is not read. A misspelt `height` would otherwise flatten the trace.
-pub fn warnings_of_unknown_names(columns: &[String]) -> impl Iterator<Item = String> {
+pub fn warnings_of_unknown_names(columns: &[String], also_read: Vec<usize>) -> impl Iterator<Item = String> {
     let (known, is_of_sumo) = recognise_all(columns);
     let is_read = move |index: usize| {
         known.iter().any(|heading| heading.index == index && (is_of_sumo || heading.role != Role::Speed))
     };
     let names = || NAMES.iter().filter(|(role, _)| *role != Role::Speed).flat_map(|(_, names)| names.split(' '));
-    let unread = columns.iter().enumerate().filter(move |(index, _)| !is_read(*index));
+    let unread = columns.iter().enumerate().filter(move |(index, _)| !is_read(*index) && !also_read.contains(index));
     unread.filter_map(move |(_, name)| unknown_column(name, names()))
 }
 
 impl Columns {
-    /// Finds the columns in a header. Errors and warnings refer to `line`.
-    pub fn find(headings: &[String], line: usize, warnings: &mut Vec<LineNote>) -> Result<Self, LineNote> {
+    /// Finds the columns in a header. If it has two kinds of place, the `wanted` kind is read. Errors and warnings
+    /// refer to `line`.
+    pub fn find(
+        headings: &[String],
+        wanted: Coordinates,
+        line: usize,
+        warnings: &mut Vec<LineNote>,
+    ) -> Result<Self, LineNote> {
         let (mut known, is_of_sumo) = recognise_all(headings);
+        if has_two_places(headings) {
+            warnings.push(LineNote::new(line, keep_one_place(&mut known, wanted)));
+        }
         known.sort_by_key(|heading| heading.rank);
+        let has_width = headings.iter().any(|heading| heading.to_lowercase().starts_with("width"));
+        let mut taken = Vec::new();
         let mut take = |role: Role, kind: &str| -> Result<Option<Column>, LineNote> {
             let mut candidates = known.iter().filter(|heading| heading.role == role && heading.kind == kind);
             let Some(Heading { text, index, unit, rank, .. }) = candidates.next() else { return Ok(None) };
-            if let Some(other) = candidates.find(|other| other.rank < usize::MAX || *rank == usize::MAX) {
-                let remark = format!("`{text}` is read and `{}` is left out: `columns` can say otherwise", other.text);
-                warnings.push(LineNote::new(line, remark));
-            }
+            let is_vague = *rank == GUESS || VAGUE_IDS.contains(&&*text.to_lowercase());
+            let remark = match candidates.find(|other| other.rank != GUESS || is_vague) {
+                Some(other) => Some(format!("`{text}` is read and `{}` is left out", other.text)),
+                None if *rank == GUESS => Some(format!("`{text}` is read as the node's id")),
+                None if has_width && text.to_lowercase().starts_with("height") => {
+                    Some(format!("`{text}` is read as the height above the ground, and not as a size"))
+                }
+                None => None,
+            };
+            warnings.extend(remark.map(|remark| LineNote::new(line, format!("{remark}: `columns` can say otherwise"))));
+            taken.push(format!("{} from `{text}`", format!("{role:?}").to_lowercase()));
             let unit = scale(role, unit).ok_or_else(|| LineNote::new(line, format!("`{text}` has an unknown unit")))?;
             Ok(Some(Column { index: *index, unit }))
         };
@@ -192,6 +252,7 @@ impl Columns {
             are_degrees,
             is_of_sumo,
             has_others: known.len() < headings.len(),
+            description: taken.join(", "),
         };
         let unrecognised =
             headings.iter().enumerate().filter(|(index, _)| known.iter().all(|known| known.index != *index));

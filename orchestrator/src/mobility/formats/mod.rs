@@ -2,10 +2,12 @@
 //! dropped silently.
 
 pub mod activity;
+mod angles;
 mod bonnmotion;
 mod degrees;
 mod detect;
 mod headings;
+mod nmea;
 pub mod ns2;
 mod ns2_export;
 mod one;
@@ -35,10 +37,12 @@ pub enum Format {
     One,
     /// A table with a row for each node and moment.
     Table,
+    /// A GPS receiver's log of NMEA 0183 sentences.
+    Nmea,
 }
 
 impl Format {
-    pub const ALL: [(&str, Self); 8] = [
+    pub const ALL: [(&str, Self); 9] = [
         ("ns2", Self::Ns2),
         ("core", Self::Core),
         ("bonnmotion-2d", Self::BonnMotion2d),
@@ -47,6 +51,7 @@ impl Format {
         ("sumo-geo", Self::SumoGeo),
         ("one", Self::One),
         ("table", Self::Table),
+        ("nmea", Self::Nmea),
     ];
 
     pub fn name(self) -> &'static str {
@@ -63,11 +68,13 @@ pub struct Trace {
     pub warnings: Vec<LineNote>,
     /// The warning for a trace that seems to need an activity file. Applying such a file clears the warning.
     pub lacks_activity: Option<LineNote>,
+    /// The heading that was read for each role, if the file is a table.
+    pub columns: Option<String>,
 }
 
 impl Trace {
     fn new(format: Format, nodes: Vec<TracedNode>, warnings: Vec<LineNote>) -> Self {
-        Self { format, nodes, warnings, lacks_activity: None }
+        Self { format, nodes, warnings, lacks_activity: None, columns: None }
     }
 }
 
@@ -125,6 +132,7 @@ pub fn read(text: &str, hints: Hints<'_>) -> Result<Trace, LineNote> {
         Some(format @ (Format::Ns2 | Format::Core)) => ns2::read(text, format, implied),
         format @ (None | Some(Format::BonnMotion2d | Format::BonnMotion3d)) => bonnmotion::read(text, format, implied),
         Some(Format::Sumo | Format::SumoGeo) => sumo::read(text, implied),
+        Some(Format::Nmea) => nmea::read(text, implied),
         Some(Format::One) => one::read(text, implied),
         Some(Format::Table) => table::read(&open_table(text, hints.columns)?, hints),
     }?;

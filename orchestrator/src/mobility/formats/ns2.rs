@@ -23,6 +23,12 @@ enum Move {
 #[derive(Default)]
 struct NodeScript {
     first_line: usize,
+    /// The Tcl array that the node was first named in, such as `node_`.
+    array: String,
+    /// The lines that name the same index in another array.
+    in_other_array: Vec<usize>,
+    /// The lines that replace a coordinate of the initial position.
+    placed_again: Vec<usize>,
     start: [Option<f64>; 3],
     timed: Vec<TimedMove>,
 }
@@ -52,18 +58,26 @@ impl NodeScript {
     }
 }
 
-/// Calls `run` with the words of each Tcl command, in lower case, and with its line. An error gets that line.
-pub fn for_each_command(text: &str, mut run: impl FnMut(&[&str], usize) -> Result<(), String>) -> Result<(), LineNote> {
+/// The words of a Tcl command, without their quotes and braces.
+pub fn words_of(command: &str) -> impl Iterator<Item = &str> {
+    command.split(|c: char| c.is_whitespace() || matches!(c, '"' | '{' | '}')).filter(|word| !word.is_empty())
+}
+
+/// Calls `run` with the words of each Tcl command in lower case, with the command as it is written, and with its line.
+/// An error gets that line.
+pub fn for_each_command(
+    text: &str,
+    mut run: impl FnMut(&[&str], &str, usize) -> Result<(), String>,
+) -> Result<(), LineNote> {
     // A trace has millions of words, so they are slices of one buffer.
     let mut code = String::new();
     for (line, number) in text.lines().zip(1..) {
-        line.split('#').next().unwrap_or_default().clone_into(&mut code);
-        code.make_ascii_lowercase();
-        for command in code.split(';') {
-            let words = command.split(|c: char| c.is_whitespace() || matches!(c, '"' | '{' | '}'));
-            let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
+        for command in line.split('#').next().unwrap_or_default().split(';') {
+            command.clone_into(&mut code);
+            code.make_ascii_lowercase();
+            let words = Vec::from_iter(words_of(&code));
             if !words.is_empty() {
-                run(&words, number).map_err(|cause| LineNote::new(number, cause))?;
+                run(&words, command, number).map_err(|cause| LineNote::new(number, cause))?;
             }
         }
     }
@@ -78,7 +92,7 @@ pub fn index_in(variable: &str) -> Option<&str> {
 pub fn read(text: &str, format: Format, coordinates: Option<Coordinates>) -> Result<Trace, LineNote> {
     let mut nodes: BTreeMap<u64, NodeScript> = BTreeMap::new();
     // Lines about `god_` hold hop counts that ns-2 precomputes.
-    for_each_command(text, |words, line| match words.iter().any(|word| word.contains("god_")) {
+    for_each_command(text, |words, _, line| match words.iter().any(|word| word.contains("god_")) {
         true => Ok(()),
         false => read_command(words, line, &mut nodes),
     })?;
@@ -103,7 +117,7 @@ pub fn read(text: &str, format: Format, coordinates: Option<Coordinates>) -> Res
         .map(|(id, orders)| TracedNode::always_present(id.to_string(), follow(orders, format, &mut warning_lines)))
         .collect();
     warnings.extend(warning_lines.into_warnings());
-    Ok(Trace { format, nodes, warnings, lacks_activity })
+    Ok(Trace { lacks_activity, ..Trace::new(format, nodes, warnings) })
 }
 
 /// Whether the file seems to need an activity file. traceExporter first sends each car to where it stands. Its trips
@@ -140,9 +154,15 @@ fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, NodeScrip
         };
     let id = index_in(node).and_then(|index| index.parse().ok());
     let id = id.ok_or_else(|| format!("`{node}` is not a node: expected `$node_(N)` with a whole number"))?;
-    let orders = nodes.entry(id).or_insert_with(|| NodeScript { first_line: line, ..NodeScript::default() });
+    let array = node.split('(').next().unwrap_or_default().trim_start_matches(['\\', '$']);
+    let new = || NodeScript { first_line: line, array: array.to_owned(), ..NodeScript::default() };
+    let orders = nodes.entry(id).or_insert_with(new);
+    orders.in_other_array.extend((orders.array != array).then_some(line));
     match (time, order) {
-        (None, Move::Jump(axis, value)) => orders.start[axis] = Some(value),
+        (None, Move::Jump(axis, value)) => {
+            let before = orders.start[axis].replace(value);
+            orders.placed_again.extend(before.is_some_and(|before| before != value).then_some(line));
+        }
         (time, order) => orders.timed.push(TimedMove { time: time.unwrap_or(0.0), line, order }),
     }
     Ok(())
@@ -153,6 +173,8 @@ fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, NodeScrip
 struct WarningLines {
     unplaced: Vec<usize>,
     stops_elsewhere: Vec<usize>,
+    in_other_array: Vec<usize>,
+    placed_again: Vec<usize>,
 }
 
 impl WarningLines {
@@ -163,6 +185,8 @@ impl WarningLines {
                 self.stops_elsewhere,
                 "speed 0 stops the node where it is, as in ns-2, though the line names another place; the format `core` makes it jump",
             ),
+            (self.in_other_array, "another array has this index too, and both are read as one node"),
+            (self.placed_again, "this replaces the node's initial position, as in ns-2"),
         ];
         kinds.iter().filter_map(|(lines, text)| LineNote::about_all(lines, text)).collect()
     }
@@ -174,6 +198,8 @@ fn follow(mut orders: NodeScript, format: Format, warning_lines: &mut WarningLin
     if orders.start[..2].contains(&None) {
         warning_lines.unplaced.push(orders.first_line);
     }
+    warning_lines.in_other_array.append(&mut orders.in_other_array);
+    warning_lines.placed_again.append(&mut orders.placed_again);
     // The sort is stable, so that the later line wins a tie.
     orders.timed.sort_by(|a, b| (a.time + 0.0).total_cmp(&(b.time + 0.0)));
     let [x, y, z] = orders.start.map(Option::unwrap_or_default);
@@ -258,6 +284,12 @@ mod tests {
     }
 
     #[test]
+    fn a_second_initial_position_and_a_second_array_are_warned_of() {
+        let warnings = read(&format!("{START}$node_(0) set X_ 10\n$bs_(0) set X_ 900")).unwrap().warnings;
+        assert!(warnings.iter().map(|note| note.line).eq([4, 4]), "{warnings:?}");
+    }
+
+    #[test]
     fn no_line_is_dropped_silently() {
         for (line, cause) in [
             ("$ns_ at 1 \"$node_(0) setdest 1 2\"", "not an ns-2 movement"),
@@ -275,7 +307,7 @@ mod tests {
     #[test]
     fn commands_are_split_into_words_in_lower_case() {
         let mut commands = Vec::new();
-        let outcome = for_each_command("A {B};; \"c\" # d; e\n\nF\nG", |words, line| {
+        let outcome = for_each_command("A {B};; \"c\" # d; e\n\nF\nG", |words, _, line| {
             commands.push(format!("{line}: {}", words.join(" ")));
             if words == ["f"] { Err("stop".to_owned()) } else { Ok(()) }
         });

@@ -213,12 +213,12 @@ fn a_bad_table_is_refused_at_its_line() {
         ("time,id,x (furlongs),y\n0,a,1,200", 1, "unknown unit"),
         ("time,id,x,y\n0,a,1,200\n1,a,1", 3, "only one"),
         ("time,id,x,y\n0,a,1,5,200,5", 2, "more cells"),
-        ("time,id,x,y\n0,a,#N/A,200", 2, "not a number"),
+        ("time,id,x,y\n0,a,#REF!,200", 2, "not a number"),
         ("time;id;x;y\n0;a;1.234;200\n1;a;12,5;200", 3, "both commas and points"),
         ("time,id,x,y\n23:59:59,a,1,200\n00:00:01,a,9,200", 3, "midnight"),
         ("time,id,lat,lon\n0,a,116.3,39.9", 1, "swapped"),
         ("<?xml version='1.0'?>\n<gpx version='1.1'/>", 1, "looks like GPX"),
-        ("$GPGGA,123519,4807.038,N", 1, "looks like an NMEA log"),
+        ("$GPGGA,123519,4807.038,N", 1, "too few fields"),
     ] {
         let error = read(text, None).unwrap_err();
         assert!(error.line == line && error.text.contains(cause), "{text}: {error:?}");
@@ -270,4 +270,96 @@ fn a_name_in_columns_that_is_not_read_is_warned_of() {
     {
         assert!(matches!(&warnings(name)[..], [note] if note.text.contains(cause)), "{:?}", warnings(name));
     }
+}
+
+fn says(trace: &Trace, words: &str) -> bool {
+    trace.warnings.iter().any(|warning| warning.text.contains(words))
+}
+
+#[test]
+fn x_and_y_beside_degrees_are_the_place_only_if_they_cover_the_same_ground() {
+    let table = |second: &str| format!("t,id,lat,lon,x,y,z\n0,a,60,10,1000,0,9.8\n0,b,60.001,10.001,{second},9.8");
+    let sensor = read(&table("1000.2,0.3"), None).unwrap();
+    assert_eq!(at(&sensor, 0.0)[1].1, [55.8, 111.41, 0.0]);
+    assert!(says(&sensor, "`lat`, `lon` are read and `x`, `y`, `z` are left out"));
+    let projected = read(&table("1056,111"), None).unwrap();
+    assert!(at(&projected, 0.0)[1].1 == [1056.0, 111.0, 9.8] && says(&projected, "`lat`, `lon` are left out"));
+    let faulty = read(&table("1000.2,0.3").replace("60.001", "inf"), None).unwrap_err();
+    assert!(faulty.line == 3 && faulty.text.contains("`coordinates: metres`"));
+    let told = Hints { coordinates: Some(Coordinates::Metres), ..Hints::default() };
+    assert_eq!(at(&super::read(&table("1000.2,0.3"), told).unwrap(), 0.0)[1].1, [1000.2, 0.3, 9.8]);
+}
+
+#[test]
+fn an_id_column_that_is_only_a_guess_is_named() {
+    for (headings, id, warning) in [
+        ("car,lane_id", "red", None),
+        ("taxi_id,lane_id", "red", None),
+        ("colour,lane_id", "L1", Some("`lane_id` is read as the node's id")),
+        ("id,trip_id", "red", Some("`id` is read and `trip_id` is left out")),
+    ] {
+        let trace = read(&format!("time,{headings},x,y\n0,red,L1,0,500"), None).unwrap();
+        assert_eq!((trace.nodes[0].id.as_str(), trace.warnings.len()), (id, usize::from(warning.is_some())));
+        assert!(warning.is_none_or(|words| says(&trace, words)), "{headings}");
+    }
+}
+
+#[test]
+fn missing_values_points_in_ids_and_line_breaks_leave_the_movement_as_it_is() {
+    let plain = read("time,id,x,y\n0,1,0,0\n10,1,300,0", None).unwrap();
+    for text in [
+        "time,id,x,y\n0,1,0,0\n10,1.0,300,0",
+        "time,id,x,y\n0,1.0,0,0\n5,NaN,7,7\n10,1.0,300,0",
+        "time,id,x,y\n0,1,0,0\n4,1,NaN,NaN\n5,1,9,nan\nNA,1,NA,NA\n10,1,300,0",
+        "time,id,note,\"x\n(m)\",y\n0,1,\"left,\n\n# east\",0,0\n10,1,,300,0",
+    ] {
+        assert_eq!(read(text, None).unwrap().nodes, plain.nodes, "{text}");
+    }
+    assert_eq!(read("time,id,x,y,note\n0,a,0,0,\"a\nb\"\n1,a,?,0,", None).unwrap_err().line, 4);
+    assert_eq!(read("0 10 0 300 0 0\n0 1 0 0\n5 NaN 1 1\n10 1.0 300 0", None).unwrap().nodes, plain.nodes);
+}
+
+#[test]
+fn nmeas_coordinates_are_read_in_tables_and_in_sentences() {
+    // The receiver goes 0.06 minutes, which is 0.001 degrees, to the south and to the west.
+    for text in [
+        "time,lat,lon\n0,6000.000S,01000.000W\n20,6000.060 S,W01000.060",
+        "time,lat,ns,lon,ew\n101550,6000.000,S,1000.000,W\n101555,,,,\n101610,6000.06,S,1000.06,W",
+        "date;time;lat;lon;lat_dir;lon_dir\n310124;235950;6000;1000;S;W\n10224;10;6000,06;1000,06;S;W",
+        "time,lat_ddmm,lon_ddmm\n0,-6000,-1000\n20,-6000.06,-1000.06",
+        "time,lat,lon\n0,60°S,10°W\n20,60.001°S,10.001°W",
+        "$GPGGA,235950,6000.000,S,01000.000,W,1,08,0.9,545.4,M,46.9,M,,\n$GPGSV,1,1,00\n\
+         $GPGGA,235955,0100.000,S,01000.000,W,0,00,,,M,,M,,\n$GPGGA,000010,6000.060,S,01000.060,W,1,08,0.9,545.4,M,,M,,",
+        "0,A*4\n$GNRMC,101550.00,A,6000.000,S,01000.000,W,0,0,310124,,\n$GNRMC,101600.00,V,,,,,,,310124,,\n\
+         $GNGLL,6000.060,S,01000.060,W,101610.00,A\n$GNRMC,1016",
+    ] {
+        let trace = read(text, None).unwrap();
+        assert_eq!(
+            [0.0, 10.0].map(|time| at(&trace, time)[0].1.map(f64::round)),
+            [[56.0, 111.0, 0.0], [28.0, 56.0, 0.0]]
+        );
+        assert_eq!(trace.nodes[0].track.end().seconds, 20.0, "{text}");
+    }
+    assert!(read("time,lat,lon\n0,6000.5,1000.5", None).unwrap_err().text.contains("`lat_ddmm`"));
+    assert!(read("time,lat,lon\n0,6075.0N,1000.5E", None).unwrap_err().text.contains("60 minutes"));
+    assert!(says(&read("time,x,y\n101559,0,0\n101600,300,0", None).unwrap(), "If they are hhmmss"));
+}
+
+#[test]
+fn an_nmea_log_heeds_checksums_dates_and_altitudes() {
+    let sentence = |body: &str| format!("${body}*{:02X}\n", body.bytes().fold(0, |sum, byte| sum ^ byte));
+    let gga = |time: &str, altitude: u32| sentence(&format!("GPGGA,{time},6000.0,N,01000.0,E,1,8,1,{altitude},M,,M,,"));
+    let rmc = |time: &str, date: &str| sentence(&format!("GPRMC,{time},A,6000.0,N,01000.0,E,0,0,{date},,"));
+    let damaged = gga("100001", 500).replace("6000", "6100");
+    let log = [gga("100000", 530), rmc("100000", "310124"), damaged, gga("090000", 500), rmc("090000", "020224")];
+    let trace = read(&log.concat(), None).unwrap();
+    let points = trace.nodes[0].track.waypoints().iter().map(|point| (point.seconds, point.position.z));
+    assert!(points.eq([(0.0, 30.0), (47.0 * 3600.0, 0.0)]) && says(&trace, "wrong checksum"));
+    assert!(read(&log[..4].concat(), None).unwrap_err().text.contains("time runs back"));
+}
+
+#[test]
+fn a_gps_fix_with_no_altitude_keeps_the_one_before() {
+    let trace = read("t,lat,lon,alt\n0,60,10,\n1,60,10,500\n2,60,10,NaN\n3,60,10,510", None).unwrap();
+    assert_eq!([0.0, 2.0, 3.0].map(|time| at(&trace, time)[0].1[2]), [500.0, 500.0, 510.0]);
 }

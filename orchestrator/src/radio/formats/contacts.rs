@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use node_agent::Time;
 use node_agent::hosting::unknown_word;
 
-use super::{LinkTrace, Row, time_of};
+use super::{LinkFormat, LinkTrace, Row, time_of};
 use crate::input::LineNote;
 use crate::input::times::Times;
 use crate::mobility::formats::data_lines;
@@ -16,13 +16,19 @@ pub fn is_message(kind: &str) -> bool {
 }
 
 pub fn read(text: &str) -> Result<LinkTrace, LineNote> {
-    let mut trace = LinkTrace { is_of_contacts: true, ..LinkTrace::default() };
+    let mut trace = LinkTrace { format: LinkFormat::One, ..LinkTrace::default() };
     let (mut events, mut messages, mut times, mut stamps) = (Vec::new(), Vec::new(), Times::default(), Vec::new());
+    let (mut prefixes, mut renamed) = (HashMap::new(), Vec::new());
     for (line, number) in data_lines(text) {
         match Vec::from_iter(line.split_whitespace())[..] {
             [_, kind, ..] if is_message(kind) => messages.push(number),
             ref words => {
                 events.push(event(words, number, &mut trace).map_err(|cause| LineNote::new(number, cause))?);
+                for word in &words[2..4] {
+                    let (prefix, digits) = word.split_at(word.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
+                    let is_other = !prefix.is_empty() && *prefixes.entry(digits).or_insert(prefix) != prefix;
+                    renamed.extend(is_other.then_some(number));
+                }
                 stamps.push(times.read(words[0], Some(1.0), number).map_err(|cause| LineNote::new(number, cause))?);
             }
         }
@@ -47,6 +53,8 @@ pub fn read(text: &str) -> Result<LinkTrace, LineNote> {
     let overlap = "this contact overlaps another of the same hosts. As in the ONE, the first `down` ends both";
     trace.warnings.extend(LineNote::about_all(&overlapping, overlap).into_iter().chain(scale.note));
     trace.warnings.extend(LineNote::about_all(&messages, "this event is of a message, and is left out"));
+    let same = "a host here has the number of one with other letters. As in the ONE, they are one host";
+    trace.warnings.extend(LineNote::about_all(&renamed, same));
     Ok(trace)
 }
 
@@ -85,10 +93,16 @@ mod tests {
     fn a_pair_is_linked_while_any_of_its_interfaces_is_whichever_way_it_is_named() {
         let text = "# report\n0.5 C M1 0 1 99\n1 CONN p38 7 UP wifi\n\n2 conn 7 38 up bt\n9 CONN 7 c038 down\n3 CONN 7 38 down bt";
         let trace = LinkTrace::read(text, None).unwrap();
-        assert!(trace.is_of_contacts && trace.ids.keys().eq(["38", "7"]));
+        assert!(trace.is_of_contacts() && trace.ids.keys().eq(["38", "7"]));
         let states = trace.rows.iter().map(|row| (row.at.as_secs_f64(), row.ends, row.settings.up.unwrap()));
         assert!(states.eq([(1.0, [0, 1], true), (2.0, [0, 1], true), (3.0, [0, 1], true), (9.0, [0, 1], false)]));
         assert_eq!(trace.warnings[0].line, 2);
+    }
+
+    #[test]
+    fn hosts_that_differ_only_in_their_letters_are_one_with_a_warning() {
+        let trace = LinkTrace::read("1 CONN p1 p2 up\n2 CONN c1 p3 up", None).unwrap();
+        assert_eq!((trace.ids.len(), trace.warnings[0].line), (3, 2));
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! Graphs in JSON: meshnet-lab's, meshviewer's, networkx's node-link form, and NetJSON's NetworkGraph.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -10,6 +11,8 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::link_fields::{self, Fields};
+use crate::input::ids::whole_number;
+use crate::input::table::is_missing;
 use crate::input::{LineNote, file_type};
 
 #[derive(Debug, Default)]
@@ -29,6 +32,15 @@ pub struct Edge {
     pub rate: Option<BitRate>,
     /// Whether the file lists the link in this direction.
     is_listed: bool,
+}
+
+/// How good a link is, from the edges of its directions: by its delivery, then by its rate, and then by its delay.
+fn merit<'a>(edges: impl Iterator<Item = &'a Edge> + Clone) -> (f64, f64, Reverse<Duration>) {
+    (
+        edges.clone().map(|edge| edge.quality.clone().ok().flatten().unwrap_or(1.0)).product(),
+        edges.clone().filter_map(|edge| edge.rate).map(|rate| rate.0).fold(f64::INFINITY, f64::min),
+        Reverse(edges.filter_map(|edge| edge.delay).sum()),
+    )
 }
 
 #[derive(Deserialize)]
@@ -144,7 +156,9 @@ impl<'a> Reader<'a> {
             self.note(line, "an earlier node has this id, so they are one node");
         }
         for address in node.local_addresses.iter().flatten() {
-            self.aliases.entry(id_text(address, line)?).or_insert(index);
+            if *self.aliases.entry(id_text(address, line)?).or_insert(index) != index {
+                self.note(line, "an earlier node has one of these addresses, and gets the links that name it");
+            }
         }
         Ok(())
     }
@@ -159,6 +173,9 @@ impl<'a> Reader<'a> {
                 self.graph.ids.insert_full(id).0
             })
         });
+        if [from, to].iter().any(|end| is_missing(&self.graph.ids[*end])) {
+            self.note(line, "an end of this link has an id that stands for a missing value, and is read as a node");
+        }
         if from == to {
             self.note(line, "this link joins a node to itself, and is left out");
             return Ok(());
@@ -182,28 +199,38 @@ impl<'a> Reader<'a> {
         };
         let [there, back] =
             ["source", "target"].map(|side| edge(side).map_err(|cause: String| LineNote::new(line, cause)));
-        let before = self.graph.links.insert([from, to], there?);
         // Each direction may be listed by itself. A link with figures for both directions is a second link between its
         // nodes.
         let is_back_listed = self.graph.links.get(&[to, from]).is_some_and(|edge| edge.is_listed);
         let sets_back = graph.directed != Some(true)
             && (!is_back_listed || link.fields.keys().any(|key| key.starts_with("target_")));
-        if before.is_some_and(|edge| edge.is_listed) || (is_back_listed && sets_back) {
-            self.note(line, "this link replaces an earlier one between the same nodes");
-        }
+        let mut edges = vec![([from, to], there?)];
         if sets_back {
-            self.graph.links.insert([to, from], back?);
+            edges.push(([to, from], back?));
+        }
+        let earlier = edges.iter().filter_map(|(ends, _)| self.graph.links.get(ends));
+        let is_parallel = earlier.clone().any(|edge| edge.is_listed);
+        if !is_parallel || merit(edges.iter().map(|(_, edge)| edge)) > merit(earlier) {
+            self.graph.links.extend(edges);
+        }
+        if is_parallel {
+            self.note(
+                line,
+                "an earlier link joins the same nodes. Only the better is kept: by tq or ETX, then rate, then latency",
+            );
         }
         Ok(())
     }
 }
 
-/// The text of an id. Ids are compared as text, so 8 is "8" and not "0008". networkx names the nodes of a grid by
-/// pairs, and `[0, 1]` becomes "0-1".
+/// The text of an id. Ids are compared as text, so 8 and 8.0 are "8" and not "0008". networkx names the nodes of a
+/// grid by pairs, and `[0, 1]` becomes "0-1".
 fn id_text(id: &Value, line: usize) -> Result<String, LineNote> {
     match id {
         Value::String(text) => Ok(text.clone()),
-        Value::Number(number) => Ok(number.to_string()),
+        Value::Number(number) => {
+            Ok(whole_number(&number.to_string()).map_or_else(|| number.to_string(), str::to_owned))
+        }
         Value::Array(parts) if !parts.is_empty() => {
             Ok(parts.iter().map(|part| id_text(part, line)).collect::<Result<Vec<_>, _>>()?.join("-"))
         }
@@ -256,13 +283,20 @@ mod tests {
     }
 
     #[test]
-    fn a_second_link_between_two_nodes_replaces_the_first_in_both_directions() {
+    fn of_two_links_between_the_same_nodes_the_better_is_kept_in_whatever_order() {
+        let good = r#"{"source": "a", "target": "b", "source_tq": 0.5, "target_tq": 0.6}"#;
         for ends in [r#""source": "a", "target": "b""#, r#""source": "b", "target": "a""#] {
-            let first = r#"{"source": "a", "target": "b", "source_tq": 0.9, "target_tq": 0.9}"#;
-            let graph =
-                read(&format!(r#"{{"links": [{first}, {{{ends}, "source_tq": 0.3, "target_tq": 0.3}}]}}"#)).unwrap();
-            assert_eq!((links(&graph), graph.warnings.len()), (vec![("a", "b", Some(0.3)), ("b", "a", Some(0.3))], 1));
+            let dead = format!(r#"{{{ends}, "source_tq": 0.9, "target_tq": 0}}"#);
+            for list in [format!("{good}, {dead}"), format!("{dead}, {good}")] {
+                let graph = read(&format!(r#"{{"links": [{list}]}}"#)).unwrap();
+                let kept = links(&graph);
+                assert!(kept.contains(&("a", "b", Some(0.5))) && kept.contains(&("b", "a", Some(0.6))), "{list}");
+                assert_eq!(graph.warnings.len(), 1);
+            }
         }
+        let link = |to: &str, ms: u8| format!(r#"{{"source": 1, "target": {to}, "latency_ms": {ms}}}"#);
+        let graph = read(&format!(r#"{{"links": [{}, {}]}}"#, link("2", 5), link("2.0", 50))).unwrap();
+        assert!(graph.links.values().map(|edge| edge.delay.unwrap().as_millis()).eq([5, 5]));
     }
 
     #[test]

@@ -3,9 +3,10 @@
 use node_agent::Time;
 use node_agent::hosting::{nearest_word, parse_duration, parse_switch, unknown_word};
 
-use super::{LinkTrace, Row, directions, intervals, time_of};
+use super::{LinkFormat, LinkTrace, Row, directions, intervals, time_of};
 use crate::input::table::{
-    Cells, MAX_TITLE_LINES, Table, first_cells, is_numeric, unknown_column, without_thousands_separators,
+    Cells, DecimalCommas, MAX_TITLE_LINES, Table, first_cells, is_missing, is_numeric, unknown_column,
+    without_thousands_separators,
 };
 use crate::input::times::{TimeId, Times, unit_seconds};
 use crate::input::{LineNote, file_type};
@@ -50,7 +51,8 @@ const COLUMNS: [(&str, Column); 12] = [
 ];
 
 const WANTED: &str = "expected a header such as `time,from,to,state`, with loss, attenuation, delay, jitter or rate in place \
-    of state or beside it, or `from,to,start,end` for contacts. `columns` can name the file's own, in order";
+    of state or beside it, or `from,to,start,end` for contacts. `columns` can name the file's own, in order, \
+    such as [t, i, j] for SocioPatterns";
 
 /// Each column, with the unit that its heading gives to bare numbers.
 struct Header(Vec<Option<(Column, String)>>);
@@ -126,11 +128,30 @@ pub fn read(text: &str, columns: Option<&[String]>) -> Result<LinkTrace, LineNot
         None => find_table(text, &mut warnings).ok_or_else(|| refusal(text))?,
     };
     let (header, mut times) = (Header::new(&table.headings), Times::default());
-    let mut trace = LinkTrace { is_of_contacts: header.is_of_contacts(), warnings, ..LinkTrace::default() };
+    let format = if header.is_of_contacts() { LinkFormat::Intervals } else { LinkFormat::Changes };
+    let mut trace = LinkTrace { format, warnings, ..LinkTrace::default() };
     check(&header, &table, &mut trace.warnings).map_err(|cause| LineNote::new(table.line, cause))?;
-    let mut stamps = Vec::new();
+    let (mut stamps, mut without_id, mut commas) = (Vec::new(), Vec::new(), DecimalCommas::default());
     for row in table.rows() {
-        let (cells, line) = row?;
+        let (mut cells, line) = row?;
+        let mut lacks_id = false;
+        for (cell, (column, _)) in cells.iter_mut().zip(&header.0).filter_map(|(cell, it)| Some((cell, it.as_ref()?))) {
+            match column {
+                Column::From | Column::To => lacks_id |= !cell.is_empty() && is_missing(cell),
+                Column::Other => {}
+                _ if is_missing(cell) => *cell = "".into(),
+                _ => {
+                    let plain = without_thousands_separators(cell);
+                    let plain =
+                        if table.has_decimal_commas() { commas.with_point(&plain, line) } else { (*plain).into() };
+                    *cell = plain.into_owned().into();
+                }
+            }
+        }
+        if lacks_id {
+            without_id.push(line);
+            continue;
+        }
         let row = read_row(&header, &table, &cells, line, &mut trace, &mut times);
         stamps.push(row.map_err(|cause| LineNote::new(line, cause))?);
     }
@@ -142,8 +163,10 @@ pub fn read(text: &str, columns: Option<&[String]>) -> Result<LinkTrace, LineNot
         row.at = time_of(start, &scale, row.line)?;
         ends.extend(end.map(|end| time_of(end, &scale, row.line)).transpose()?);
     }
-    trace.warnings.extend(scale.note);
-    match trace.is_of_contacts {
+    trace.warnings.extend(scale.note.into_iter().chain(commas.warning()).chain(table.warning_of_points()));
+    trace.warnings.extend(LineNote::about_all(&without_id, "an end of this row is a missing value, so it is left out"));
+    trace.join_spellings()?;
+    match trace.is_of_contacts() {
         true => intervals::into_changes(&mut trace, &ends)?,
         false => directions::split_opposite_rows(&mut trace, header.count(Column::OneWay) > 0),
     }
@@ -153,9 +176,10 @@ pub fn read(text: &str, columns: Option<&[String]>) -> Result<LinkTrace, LineNot
 /// The error for a file in which no link trace's header was found.
 fn refusal(text: &str) -> LineNote {
     match (file_type::of_text(text), first_cells(text)) {
-        (Some(cause), _) => {
-            LineNote::new(1, format!("{cause}. A link trace is a table, or the ONE's connection events"))
-        }
+        (Some(cause), _) => LineNote::new(
+            1,
+            format!("{cause}. A link trace is a table, or the contacts of the ONE, SocioPatterns or ION"),
+        ),
         (None, Some((cells, line))) if !cells.iter().any(|cell| is_numeric(cell)) => {
             let header = Header::new(&Vec::from_iter(cells.iter().map(|cell| cell.to_string())));
             LineNote::new(line, header.lack().unwrap_or_else(|| WANTED.to_owned()))
@@ -231,9 +255,7 @@ fn read_row(
     let bare = |wanted: Column| {
         let mut known = header.0.iter().zip(cells).filter_map(|(known, cell)| Some((known.as_ref()?, cell)));
         let ((_, unit), cell) = known.find(|((column, _), cell)| *column == wanted && !cell.is_empty())?;
-        let cell =
-            if matches!(wanted, Column::From | Column::To) { cell.clone() } else { without_thousands_separators(cell) };
-        Some((if table.has_decimal_commas() { cell.replace(',', ".") } else { cell.to_string() }, unit.as_str()))
+        Some((cell.to_string(), unit.as_str()))
     };
     let cell =
         |wanted: Column| bare(wanted).map(|(text, unit)| if text.parse::<f64>().is_ok() { text + unit } else { text });
@@ -247,7 +269,7 @@ fn read_row(
         "down" => Ok(false),
         _ => parse_switch(&word).map_err(|_| unknown_word("state", &word, ["up", "down"])),
     };
-    let stamps = match trace.is_of_contacts {
+    let stamps = match trace.is_of_contacts() {
         true => (stamp(Column::Start, "start")?, Some(stamp(Column::End, "end")?)),
         false => (stamp(Column::Time, "time")?, None),
     };
@@ -261,7 +283,7 @@ fn read_row(
         jitter: span(Column::Jitter)?,
         rate: cell(Column::Rate).map(|text| parse_rate(&text)).transpose()?,
     };
-    if settings == LinkSettings::default() && !trace.is_of_contacts {
+    if settings == LinkSettings::default() && !trace.is_of_contacts() {
         return Err("the row changes nothing about the link".to_owned());
     }
     let one_way = cell(Column::OneWay).map(|text| parse_switch(&text)).transpose()?.unwrap_or(false);
@@ -328,6 +350,15 @@ mod tests {
     }
 
     #[test]
+    fn ids_with_a_point_are_whole_numbers_and_a_missing_value_names_no_node() {
+        let trace = read("time;from;to;loss;delay (ms)\n0;1;2.0;0;NaN\n1;2;3,0;1;\n2;NaN;1;0;\n3;1;3;1;1,500").unwrap();
+        assert!(trace.ids.keys().eq(["1", "2", "3"]));
+        assert!(trace.rows.iter().map(|row| row.ends).eq([[0, 1], [1, 2], [0, 2]]));
+        assert!(trace.warnings.iter().map(|note| note.line).eq([5, 4, 3]), "{:?}", trace.warnings);
+        assert!(read("from,to,start,end\n1,1.0,0,5").unwrap_err().text.contains("two different nodes"));
+    }
+
+    #[test]
     fn a_column_of_notes_is_warned_of_and_units_come_from_the_headings() {
         let trace = read("time,from,to,delay (ms),rate [Mbit/s],comment\n1,a,b,20,1.5,by the door").unwrap();
         let LinkSettings { delay, rate, .. } = trace.rows[0].settings;
@@ -350,7 +381,7 @@ mod tests {
             ("time,from,to,loss\n1,a,b,25", 2, "from 0 to 1"),
             ("time,from,to,delay\n1,a,b,25", 2, "no unit"),
             ("time,from,to,attenuation\n1,a,b,-70", 2, "how much weaker"),
-            ("time,from,to,state\n1,a,b,up\n#N/A,a,b,down", 3, "not a time"),
+            ("time,from,to,state\n1,a,b,up\n#N/A,a,b,down", 3, "no `time`"),
             ("time,from,to,state\n-1,a,b,up", 2, "negative"),
         ] {
             let error = read(text).unwrap_err();

@@ -1,5 +1,6 @@
 //! The `link_trace:` section: changes to links from a file.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use indexmap::IndexMap;
@@ -34,8 +35,26 @@ pub fn add_links(
         }
     }
     let settings = LinkSettings { up: Some(false), ..LinkSettings::default() };
-    let down_at_first = first_states.into_iter().filter(|(_, (_, up))| *up || trace.is_of_contacts);
+    let down_at_first = first_states.into_iter().filter(|(_, (_, up))| *up || trace.is_of_contacts());
     Ok(down_at_first.map(|((from, to), _)| LinkChange { at: Time::ZERO, from, to, settings }).collect())
+}
+
+/// Warns of each key whose place the trace takes, because every contact has a value of its own.
+pub fn warnings_of_unused_keys(keys: &LinkFileKeys, trace: &LinkTrace, at: &At<'_>) -> Vec<String> {
+    let is_always_set = |has: fn(&LinkSettings) -> bool| {
+        let set = trace.rows.iter().filter(|row| has(&row.settings));
+        let set: HashSet<_> = set.map(|row| (row.at, row.ends)).collect();
+        let mut starts = trace.rows.iter().filter(|row| row.settings.up == Some(true));
+        trace.is_of_contacts() && starts.all(|row| set.contains(&(row.at, row.ends)))
+    };
+    let unused = [
+        ("rate", keys.rate.is_some() && is_always_set(|set| set.rate.is_some())),
+        ("delay", keys.delay.is_some() && is_always_set(|set| set.delay.is_some())),
+        ("loss", keys.loss.is_some() && is_always_set(|set| set.loss.is_some())),
+        ("jitter", keys.jitter.is_some() && is_always_set(|set| set.jitter.is_some())),
+    ];
+    let unused = unused.into_iter().filter(|(_, is_unused)| *is_unused);
+    unused.map(|(key, _)| at.key(key).error("has no effect, since the file gives each contact its own").0).collect()
 }
 
 /// Lists a trace's changes to each direction of a link, with their lines. `ends` has the node or the interface for each
@@ -70,10 +89,11 @@ pub fn ends_of(
     path: &Path,
     interfaces: &Interfaces,
     context: &mut Context<'_>,
+    warnings: &mut Vec<String>,
 ) -> Result<Vec<LinkEnd>, InputError> {
-    if trace.is_of_contacts && trace.ids.keys().all(|id| id.parse::<u64>().is_ok()) {
+    if trace.is_of_contacts() && trace.ids.keys().all(|id| id.parse::<u64>().is_ok()) {
         let ids = Vec::from_iter(trace.ids.keys().map(String::as_str));
-        let nodes = context.names.match_ids(&ids).map_err(|cause| context.root.key("link_trace").error(cause))?;
+        let nodes = context.match_ids("link_trace", &ids, warnings)?;
         return Ok(nodes.into_iter().map(LinkEnd::Node).collect());
     }
     let find = |(id, line): (&String, &usize)| {

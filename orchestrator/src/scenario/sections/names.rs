@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use node_agent::hosting::unknown_word;
 
 use crate::input::InputError;
+use crate::input::ids::whole_number;
 use crate::node::{Destination, InterfaceId, Interfaces, LinkEnd, NodeId};
 use crate::scenario::yaml::At;
 use crate::scenario::yaml::values::Text;
@@ -31,12 +32,12 @@ impl Names {
         self.ids.iter().find(|(_, known)| **known == node).map(|(id, _)| id.as_str())
     }
 
-    fn by_name(&self, name: &str) -> Option<NodeId> {
+    pub fn by_name(&self, name: &str) -> Option<NodeId> {
         self.names.get_index_of(&name.to_ascii_lowercase()).map(NodeId::new)
     }
 
     fn by_name_or_id(&self, word: &str) -> Option<NodeId> {
-        self.by_name(word).or_else(|| self.ids.get(word).copied())
+        self.by_name(word).or_else(|| self.ids.get(word).or_else(|| self.ids.get(whole_number(word)?)).copied())
     }
 
     pub fn find(&self, name: &str) -> Result<NodeId, String> {

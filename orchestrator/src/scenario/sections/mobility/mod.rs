@@ -18,10 +18,10 @@ use crate::scenario::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeS
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]
 pub struct MobilityKeys {
-    /// A table of positions, or a file of ns-2, BonnMotion, SUMO or the ONE, gzipped or not.
+    /// A table of positions, or a file of ns-2, BonnMotion, SUMO, the ONE or NMEA, gzipped or not.
     pub trace: Option<Text>,
     /// The trace's format, if its content does not show it: ns2, core, bonnmotion-2d, bonnmotion-3d, sumo, sumo-geo,
-    /// one or table.
+    /// one, table or nmea.
     pub format: Option<Text>,
     /// The names of a table's first columns, in order, such as `[time, id, x, y]`, for a table with no header or with
     /// other headings. `_` skips a column.

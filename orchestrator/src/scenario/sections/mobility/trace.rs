@@ -9,12 +9,13 @@ use node_agent::hosting::unknown_word;
 
 use super::MobilityKeys;
 use crate::input::InputError;
+use crate::input::ids::whole_number;
 use crate::mobility::Track;
 use crate::mobility::formats::{Trace, TracedNode};
 use crate::node::NodeId;
 use crate::radio::{self, NodeChange};
 use crate::scenario::sections::context::Context;
-use crate::scenario::sections::in_effect::{abbreviated_list, span};
+use crate::scenario::sections::in_effect::span;
 use crate::scenario::yaml::values::{Text, TimeSpan};
 
 /// The nodes that follow a trace.
@@ -42,10 +43,10 @@ pub fn follow(
         Some(map) => choose_by_map(&trace.nodes, map, tracks, context)?,
         None => choose_in_order(trace.nodes, tracks, context)?,
     };
-    let pairs = chosen
-        .iter()
-        .map(|(node, traced)| format!("{}: {}", traced.id.escape_debug(), context.names.get(node.index())));
-    let map = format!("{{{}}}", abbreviated_list(&Vec::from_iter(pairs)));
+    let pairs = Vec::from_iter(chosen.iter().map(|(node, traced)| (traced.id.as_str(), *node)));
+    let crossed = context.warning_of_crossed_names(&pairs).filter(|_| keys.map.is_none());
+    warnings.extend(crossed.map(|cause| at.key("trace").error(format!("{cause}. `map` can say otherwise")).0));
+    let map = context.map_text(&pairs);
     context.in_effect.add("The movement", &vec![("format", format), ("start", span(start)), ("map", map)]);
     let mut nodes = TracedNodes::default();
     for (node, traced) in chosen {
@@ -124,7 +125,8 @@ fn choose_by_map(
     let mut chosen = IndexMap::new();
     for (Text(id), name) in map {
         let at = context.root.key("mobility").key("map").key(id);
-        let found = traced.iter().find(|node| node.id == *id);
+        let with_id = |id: &str| traced.iter().find(|node| node.id == id);
+        let found = with_id(id).or_else(|| with_id(whole_number(id)?));
         let found =
             found.ok_or_else(|| at.error(unknown_word("trace id", id, traced.iter().map(|node| node.id.as_str()))))?;
         let node = context.names.find_at(name, &at)?;
