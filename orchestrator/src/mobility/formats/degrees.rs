@@ -71,7 +71,7 @@ impl Extent {
         match stated {
             Some(Coordinates::Degrees) => {
                 let projection = self.project().map_err(|cause| LineNote::new(line, cause))?;
-                let [west, south] = projection.origin;
+                let [west, south] = projection.origin.map(|degrees| (degrees * 1e9).round() / 1e9);
                 let remark = format!("degrees are projected to metres from longitude {west} and latitude {south}");
                 warnings.push(LineNote::new(line, remark));
                 return Ok(projection);
