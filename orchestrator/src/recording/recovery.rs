@@ -14,6 +14,8 @@ use crate::workload::Flow;
 /// An event's harm may show only when a timer runs out, which takes DSDV 45 s and OSPF 40 s. A flow has recovered once
 /// it has delivered for this long.
 const PROBATION: Duration = Duration::from_secs(60);
+/// Where outages come by themselves, only an outage that follows the event this closely can be told from the others.
+const SHORT_PROBATION: Duration = Duration::from_secs(3);
 /// The longer a flow has delivered, the less a short outage has to do with the event. An outage counts if the flow has
 /// delivered for at most this many times as long.
 const DELIVERY_PER_OUTAGE: u32 = 5;
@@ -84,7 +86,8 @@ impl<'a> Recoveries<'a> {
         let Some(&(mut recovered, _)) = later.peek() else { return Recovery::Never };
         let (interval, mut time_out) = (Duration::from_nanos(flow.interval_nanos as u64), Duration::ZERO);
         let first = recovered;
-        while let Some((at, packet)) = later.next().filter(|(at, _)| *at < first + time_out + PROBATION) {
+        let probation = if is_unsteady(self.scenario, event, arrivals, interval) { SHORT_PROBATION } else { PROBATION };
+        while let Some((at, packet)) = later.next().filter(|(at, _)| *at < first + time_out + probation) {
             let (resumed, established) = (later.peek().map(|(at, _)| *at), at + interval + LEAST_OUTAGE);
             let outage = resumed.unwrap_or(last.sent + interval) - (at + interval);
             if outage < LEAST_OUTAGE.max((at - time_out - first) / DELIVERY_PER_OUTAGE) {
@@ -114,6 +117,18 @@ impl<'a> Recoveries<'a> {
         }
         Recovery::After(recovered - event.at)
     }
+}
+
+/// Whether signals fade, or a flow with these arrivals had an outage of its own in the time before the event.
+fn is_unsteady(scenario: &Scenario, event: &Event, arrivals: &[(Time, &Record)], interval: Duration) -> bool {
+    let earlier = scenario.events.iter().filter(|other| other.at < event.at).map(|other| other.at + SHORT_PROBATION);
+    let since = earlier.fold(event.at - PROBATION, Time::max);
+    let gaps = arrivals[arrivals.partition_point(|(at, _)| *at < since)..].windows(2);
+    let mut gaps = gaps.take_while(|pair| pair[0].0 + interval + LEAST_OUTAGE < event.at);
+    let environment = &scenario.world.environment;
+    environment.fading.is_some()
+        || environment.nakagami.is_some()
+        || gaps.any(|pair| pair[1].0 - pair[0].0 >= interval + LEAST_OUTAGE.max(interval * LEAST_PACKETS as u32))
 }
 
 /// The time of the next event, or of the next start of a workload other than the flow's own.

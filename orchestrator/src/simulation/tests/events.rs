@@ -59,3 +59,24 @@ fn an_outage_that_begins_when_a_timer_runs_out_belongs_to_the_event() {
     assert!(delivery(&run.packets, 30.1..50.0) > 0.9 && delivery(&run.packets, 90.0..390.0) == 0.0);
     assert_eq!(run.results.events[0].recovery_ms, None);
 }
+
+#[test]
+fn an_event_is_not_blamed_for_the_outages_that_congestion_brings_anyway() {
+    let mut spared = 0;
+    for seed in seeds(8) {
+        let run = run(&scenario(&format!(
+            "{{duration: 80s, seed: {seed}, routing: olsr, nodes: 5, layout: line,
+            events: [{{name: harmless, at: 50s, link: [node1, node2], delay: 1ms}}],
+            workloads: [{{type: cbr, from: node1, to: node5, rate: 1Mbit/s, size: 1000, start: 10s}}]}}"
+        )));
+        let mut arrivals = Vec::from_iter(run.packets.iter().filter_map(|it| Some(it.sent_s + it.delay_ms? / 1e3)));
+        arrivals.sort_by(f64::total_cmp);
+        let is_out = |starts: Range<f64>| arrivals.windows(2).any(|it| starts.contains(&it[0]) && it[1] - it[0] > 1.0);
+        let is_clear = arrivals.windows(2).all(|it| it[0] > 55.0 || it[1] < 50.0 || it[1] - it[0] < 1.0);
+        if is_out(10.0..48.0) && is_clear && is_out(55.0..70.0) {
+            assert!(run.results.events[0].recovery_ms.unwrap() < 3000.0, "seed {seed}");
+            spared += 1;
+        }
+    }
+    assert!(spared > 0, "no seed has outages before and after the event");
+}
