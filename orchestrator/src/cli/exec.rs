@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::os::unix::ffi::OsStringExt;
 use std::process::{Command, Stdio};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::Args;
 use nix::errno::Errno;
 use nix::spawn::{PosixSpawnAttr, PosixSpawnFileActions, PosixSpawnFlags, posix_spawnp};
@@ -93,8 +93,10 @@ fn run_in_all(client: &Client, command: &[OsString]) -> Result<u8> {
     let mut codes = Vec::new();
     for nodes in nodes.chunks(MAX_PARALLEL) {
         std::thread::scope(|scope| {
-            let threads = Vec::from_iter(nodes.iter().map(|node| scope.spawn(|| run_in(&node.name))));
-            codes.extend(threads.into_iter().map(|thread| thread.join().unwrap_or(Ok(COULD_NOT_RUN))));
+            let threads =
+                nodes.iter().map(|node| std::thread::Builder::new().spawn_scoped(scope, || run_in(&node.name)));
+            let threads = Vec::from_iter(threads.map(|thread| thread.context("cannot start a thread")));
+            codes.extend(threads.into_iter().map(|thread| thread?.join().unwrap_or(Ok(COULD_NOT_RUN))));
         });
     }
     codes.into_iter().find(|code| !matches!(code, Ok(PASSED))).unwrap_or(Ok(PASSED))

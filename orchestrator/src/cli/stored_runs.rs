@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use indexmap::IndexSet;
 
 use super::{print_stderr, warn};
-use crate::results::Results;
 use crate::results::study::Plan;
+use crate::results::{Clock, Results};
 use crate::study::{Present, shards};
 
 pub struct StoredRuns<'a> {
@@ -62,6 +62,11 @@ impl<'a> StoredRuns<'a> {
         });
         if !done.is_empty() {
             print_stderr(&format!("{} of {} runs are done already", done.len(), done.len() + waiting.len()));
+            if self.plan.clock == Clock::Real && !self.plan.commands.is_empty() {
+                print_stderr(
+                    "note: on the real clock, a file that a program only tested for, as with `[ -f FILE ]`, is not checked",
+                );
+            }
             tracing::info!(done = done.len(), waiting = waiting.len(), "resuming the study");
         }
         if let Some(gap) = gaps.first() {

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Sender};
-use std::thread;
+use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
 use nix::sys::signal::{Signal, kill};
@@ -46,7 +46,7 @@ pub fn run(
     let (signals, (events, received)) = (stop_signals(), mpsc::channel());
     signals.thread_block()?;
     let stops = events.clone();
-    thread::spawn(move || while signals.wait().is_ok_and(|signal| stops.send(Event::Stop(signal)).is_ok()) {});
+    spawn(move || while signals.wait().is_ok_and(|signal| stops.send(Event::Stop(signal)).is_ok()) {})?;
     let (mut waiting, mut running, mut stop) = (members.iter().enumerate(), BTreeMap::new(), None);
     loop {
         while stop.is_none()
@@ -81,12 +81,17 @@ fn start(mut command: Command, number: usize, name: String, events: Sender<Event
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0);
     let mut child = command.spawn().with_context(|| format!("cannot start {name}"))?;
     let (mut output, errors) = child.stdout.take().zip(child.stderr.take()).context("a run has no pipes")?;
-    thread::spawn(move || {
-        let (relay, mut stdout) = (thread::spawn(move || relay_errors(errors, &name)), String::new());
+    let relay = spawn(move || relay_errors(errors, &name))?;
+    spawn(move || {
+        let mut stdout = String::new();
         let _ = output.read_to_string(&mut stdout);
         let _ = events.send(Event::Closed { number, stdout, messages: relay.join().unwrap_or_default() });
-    });
+    })?;
     Ok(child)
+}
+
+fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    thread::Builder::new().spawn(work).context("cannot start a thread: the host is out of memory or of processes")
 }
 
 /// Shows each line as it comes, behind the scenario's name. Returns the warnings, and the text from `error: ` on.
