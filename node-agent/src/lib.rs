@@ -83,7 +83,9 @@ pub mod hosting {
     pub use crate::odrm::testbed_agent::run_testbed_agent;
     pub use crate::odrm::usage::Direction;
     pub use crate::odrm::{attributes, nl80211};
-    pub use crate::protocol::{Action, Identity, PacketFate, RadioStatus, Readings, encapsulation_port, inner_packet};
+    pub use crate::protocol::{
+        Action, Identity, PacketFate, Purge, RadioStatus, Readings, encapsulation_port, inner_packet,
+    };
     pub use crate::router::{Input, Router};
     pub use crate::settings::{SettingInfo, SettingRole, SettingValues};
     pub use crate::subnet::Subnet;

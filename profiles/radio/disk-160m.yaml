@@ -4,6 +4,7 @@ standard: 802.11b
 data_rate: 2Mbit/s
 broadcast_rate: 1Mbit/s
 ack_rate: 2Mbit/s
+mac: ns-3
 attempts: 7
 queue: {packets: 500, max_delay: 500ms}
 propagation: unit-disk

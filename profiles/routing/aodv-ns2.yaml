@@ -1,5 +1,9 @@
-# AODV with the constants of ns-2.35, which learns of broken links from the MAC and sends no HELLO.
+# AODV with the rules and constants of ns-2.35, which learns of broken links from the MAC and sends no HELLO.
 protocol: aodv
+variant: ns-2
+purge_queue: true
+adaptive_timeouts: true
+ratelimit: false
 hello: false
 link_layer_feedback: true
 local_repair: true

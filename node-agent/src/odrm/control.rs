@@ -11,7 +11,7 @@ use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockType, recv, send, 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::PacketFate;
+use crate::protocol::{PacketFate, Purge};
 use crate::settings::SettingValues;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +46,7 @@ pub enum FromAgent {
     Packet { at_nanos: u64, head: Vec<u8>, fate: PacketFate },
     SetPower { dbm: f64 },
     SetRate { bits_per_second: f64 },
+    PurgeQueue { neighbour: Ipv4Addr, purge: Purge },
 }
 
 /// One end of the control socket between the testbed and an agent.

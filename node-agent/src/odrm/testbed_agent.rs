@@ -79,6 +79,7 @@ impl Host for TestbedHost {
             }
             Action::SetPower(power) => self.control.send(&FromAgent::SetPower { dbm: power.0 }),
             Action::SetRate(rate) => self.control.send(&FromAgent::SetRate { bits_per_second: rate.0 }),
+            Action::PurgeQueue { neighbour, purge } => self.control.send(&FromAgent::PurgeQueue { neighbour, purge }),
             _ => Ok(()),
         }
     }

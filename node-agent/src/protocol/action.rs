@@ -50,10 +50,24 @@ pub enum Action {
     },
     SetPower(Dbm),
     SetRate(BitRate),
+    /// Takes the frames for a neighbour out of the interface queue.
+    PurgeQueue {
+        neighbour: Ipv4Addr,
+        purge: Purge,
+    },
     /// Writes whole lines to the log.
     Log(String),
     /// Writes whole lines to the routing table's log.
     LogTable(String),
+}
+
+/// What becomes of the frames that a protocol takes out of its interface queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Purge {
+    /// They are dropped for want of a route.
+    Drop,
+    /// Each comes back as [`Event::LinkFailed`](crate::Event::LinkFailed), as if its last retry had failed.
+    Fail,
 }
 
 /// What an agent did with a packet that it did not send on.

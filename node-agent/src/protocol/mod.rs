@@ -13,7 +13,7 @@ mod table;
 
 use std::net::Ipv4Addr;
 
-pub use action::{Action, PacketFate};
+pub use action::{Action, PacketFate, Purge};
 pub use classes::{DSCP_MASK, ServiceClasses};
 pub use definition::Definition;
 pub use encapsulation::{encapsulation_port, inner_packet};

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::prefix::Prefix;
-use crate::protocol::{Action, PacketFate, Readings, Services, encapsulation};
+use crate::protocol::{Action, PacketFate, Purge, Readings, Services, encapsulation};
 use crate::{BitRate, Dbm, Heard, Packet, Position, Random, Time};
 
 /// The node that a protocol runs on, during one event. Actions take effect in order when the event has been handled.
@@ -299,6 +299,11 @@ impl Node<'_> {
         if power.0.is_finite() {
             self.actions.push(Action::SetPower(power));
         }
+    }
+
+    /// Takes the unicasts that wait for `neighbour` out of the interface queue. Only the testbed's own medium can.
+    pub(crate) fn purge_queue(&mut self, neighbour: Ipv4Addr, purge: Purge) {
+        self.actions.push(Action::PurgeQueue { neighbour, purge });
     }
 
     /// Sends later unicasts at the radio's fastest rate that is not above `rate`, or else at its slowest rate.

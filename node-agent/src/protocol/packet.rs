@@ -54,6 +54,10 @@ impl Packet {
     }
 
     /// The IP protocol of the payload.
+    pub(crate) fn ttl(&self) -> u8 {
+        self.header.time_to_live
+    }
+
     pub(crate) fn protocol(&self) -> u8 {
         self.header.protocol.0
     }

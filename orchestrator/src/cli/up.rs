@@ -81,6 +81,7 @@ impl Up {
         self.baseline.narrow_to(&self.scenario.file)?;
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
         scenario.check_clock(self.clock)?;
+        scenario.warning_on(self.clock).inspect(|warning| super::warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
         self.detach.warn_of_unused_name();
         self.baseline.add_expectations(&mut scenario, self.clock)?;

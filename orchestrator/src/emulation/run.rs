@@ -49,7 +49,10 @@ pub fn run(
     caller: Caller<'_>,
 ) -> Result<(Run, Option<Stop>)> {
     let mut scheduler = (clock == Clock::Lockstep)
-        .then(|| lockstep::check_scenario(scenario).and_then(|()| Scheduler::new()))
+        .then(|| {
+            lockstep::check_scenario(scenario)
+                .and_then(|()| Scheduler::new(scenario.world.seed, scenario.wake_up_latency))
+        })
         .transpose()?;
     match (&caller.opened_files, &mut scheduler) {
         (Some(files), Some(scheduler)) => scheduler.watch_files(files.clone()),

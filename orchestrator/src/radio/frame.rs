@@ -3,11 +3,11 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
+use etherparse::EtherType;
+
 use crate::node::{Mac, address_of};
 
 pub const ETHERNET_HEADER: usize = 14;
-const IPV4: [u8; 2] = [0x08, 0x00];
-const IPV6: [u8; 2] = [0x86, 0xDD];
 
 /// What a frame holds, as far as a queue treats it differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,12 +30,16 @@ impl Frame {
 
     /// Makes a frame of an IP packet of either version.
     pub fn with_ip(from: Mac, to: Mac, packet: &[u8]) -> Self {
-        let ether_type = if packet.first().is_some_and(|first| first >> 4 == 6) { IPV6 } else { IPV4 };
+        let is_ipv6 = packet.first().is_some_and(|first| first >> 4 == 6);
+        Self::with_payload(from, to, if is_ipv6 { EtherType::IPV6 } else { EtherType::IPV4 }, packet)
+    }
+
+    pub fn with_payload(from: Mac, to: Mac, ether_type: EtherType, packet: &[u8]) -> Self {
         let mut shared: Arc<[u8]> = std::iter::repeat_n(0, ETHERNET_HEADER + packet.len()).collect();
         let bytes = Arc::make_mut(&mut shared);
         bytes[..6].copy_from_slice(&to);
         bytes[6..12].copy_from_slice(&from);
-        bytes[12..ETHERNET_HEADER].copy_from_slice(&ether_type);
+        bytes[12..ETHERNET_HEADER].copy_from_slice(&ether_type.0.to_be_bytes());
         bytes[ETHERNET_HEADER..].copy_from_slice(packet);
         Self(shared)
     }
@@ -57,13 +61,18 @@ impl Frame {
         &self.0[ETHERNET_HEADER..]
     }
 
+    #[inline]
+    pub fn has_type(&self, ether_type: EtherType) -> bool {
+        self.0[12..ETHERNET_HEADER] == ether_type.0.to_be_bytes()
+    }
+
     pub fn ipv4(&self) -> Option<&[u8]> {
-        (self.0[12..14] == IPV4).then(|| self.payload())
+        self.has_type(EtherType::IPV4).then(|| self.payload())
     }
 
     /// The IP packet of either version.
     pub fn ip(&self) -> Option<&[u8]> {
-        (self.0[12..14] == IPV4 || self.0[12..14] == IPV6).then(|| self.payload())
+        (self.has_type(EtherType::IPV4) || self.has_type(EtherType::IPV6)).then(|| self.payload())
     }
 
     /// The destination MAC address, or `None` for a broadcast or a multicast.

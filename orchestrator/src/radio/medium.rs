@@ -1,13 +1,14 @@
 //! The medium that every clock drives: frames in, and what became of them out.
 
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use node_agent::hosting::RadioStatus;
+use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
 
 use super::frame::{Frame, FrameKind};
 use super::links::Pipes;
-use super::mac::Dcf;
+use super::mac::{Arp, Dcf};
 use super::outcome::{FrameLoss, Outbox, Outcome};
 use super::phy::ActiveTime;
 use super::world::{Link, World};
@@ -17,13 +18,16 @@ use crate::node::{InterfaceId, PerInterface};
 pub struct Medium<'a> {
     world: &'a World,
     dcf: Dcf<'a>,
+    /// This is `None` if no radio puts ARP on the air.
+    arp: Option<Arp>,
     pipes: Pipes<'a>,
     outbox: Outbox<'a>,
 }
 
 impl<'a> Medium<'a> {
     pub fn new(world: &'a World) -> Self {
-        Self { world, dcf: Dcf::new(world), pipes: Pipes::new(world), outbox: Outbox::new(world) }
+        let arp = world.radios.iter().any(|radio| radio.sends_arp).then(Arp::default);
+        Self { world, dcf: Dcf::new(world), arp, pipes: Pipes::new(world), outbox: Outbox::new(world) }
     }
 
     /// Takes a frame from a node. Every outcome up to `now` must have been polled.
@@ -50,7 +54,12 @@ impl<'a> Medium<'a> {
                     self.dcf.add_delays(now, from, delays);
                 }
             }
-            None if has_radio => self.dcf.enqueue(now, from, frame, kind, outbox),
+            None if has_radio => match &mut self.arp {
+                Some(arp) if world.radios[from].sends_arp => {
+                    arp.send(now, (from, address), (frame, kind), &mut self.dcf, outbox)
+                }
+                _ => self.dcf.enqueue(now, from, frame, kind, outbox),
+            },
             None => outbox.give_up(now, from, frame, false),
         }
     }
@@ -62,6 +71,16 @@ impl<'a> Medium<'a> {
 
     /// Runs until the next outcome, but not past `until`.
     pub fn poll(&mut self, until: Time) -> Option<Outcome> {
+        loop {
+            let outcome = self.next_outcome(until)?;
+            if !self.arp.as_mut().is_some_and(|arp| arp.take(&outcome, &mut self.dcf, &mut self.outbox)) {
+                return Some(outcome);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn next_outcome(&mut self, until: Time) -> Option<Outcome> {
         loop {
             if let Some(outcome) = self.outbox.pop_ready() {
                 return Some(outcome);
@@ -100,6 +119,16 @@ impl<'a> Medium<'a> {
     /// The rate at which `node` now sends such a frame, in kbit/s.
     pub fn rate_of(&self, interface: InterfaceId, frame: &Frame) -> u32 {
         self.dcf.rate_of(interface, frame).kbps
+    }
+
+    /// Takes the frames for `neighbour` out of a radio's queue. Every outcome up to `now` must have been polled.
+    pub fn purge_queue(&mut self, now: Time, interface: InterfaceId, neighbour: Ipv4Addr, purge: Purge) {
+        for frame in self.dcf.take_queued(interface, neighbour) {
+            match purge {
+                Purge::Drop => self.outbox.lose(now, interface, frame, FrameLoss::Purged),
+                Purge::Fail => self.outbox.give_up(now, interface, frame, false),
+            }
+        }
     }
 
     pub fn set_power(&mut self, interface: InterfaceId, power: Dbm) {

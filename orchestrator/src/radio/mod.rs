@@ -26,7 +26,8 @@ pub use links::{Connectivity, Presence, Shape, ShapeChange, Shaper, ShortestPath
 pub use medium::Medium;
 pub use outcome::{FrameLoss, Outcome};
 pub use phy::{
-    ActiveTime, ChannelNumber, Environment, Fading, Nakagami, Obstacle, PowerDraw, Propagation, Radio, Standard,
+    ActiveTime, ChannelNumber, Environment, Fading, MacRules, Nakagami, Obstacle, PowerDraw, Propagation, Radio,
+    Reception, Standard,
 };
 pub use script::{InterfaceChange, LinkChange, LinkSettings, NodeChange, Partition, Script, Switch};
 pub use world::{Link, World};

@@ -15,6 +15,8 @@ pub enum FrameLoss {
     QueueFull,
     QueueTimeout,
     RetryLimit,
+    /// Its node's protocol took it out of the queue, since its route had broken.
+    Purged,
     /// A link's configured loss.
     LinkLoss,
     NodeDown,
@@ -56,6 +58,18 @@ pub enum Outcome {
         from: InterfaceId,
         frame: Frame,
     },
+}
+
+impl Outcome {
+    pub fn frame(&self) -> &Frame {
+        match self {
+            Self::Delivered { frame, .. }
+            | Self::Overheard { frame, .. }
+            | Self::Lost { frame, .. }
+            | Self::Acknowledged { frame, .. }
+            | Self::Unacknowledged { frame, .. } => frame,
+        }
+    }
 }
 
 /// Outcomes that wait to be polled.

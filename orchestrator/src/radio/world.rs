@@ -36,7 +36,16 @@ impl World {
         self.tracks[interface.node().index()].is_some() && !self.interfaces.is_wired(interface)
     }
 
-    /// Whether a signal depends on nothing but the sender and the distance: no wall, shadowing or event changes it.
+    /// The lowest and the highest `z` of each node that has a track.
+    pub fn heights(&self) -> impl Iterator<Item = f64> {
+        let extremes = |track: &Track| {
+            let heights = track.waypoints().iter().map(|waypoint| waypoint.position.z);
+            [heights.clone().fold(f64::INFINITY, f64::min), heights.fold(f64::NEG_INFINITY, f64::max)]
+        };
+        NodeId::all(self.node_count()).filter_map(move |node| self.with_track(node, extremes)).flatten()
+    }
+
+    /// Whether a signal depends on nothing but the sender and the two positions: no wall, shadowing or event changes it.
     #[inline]
     pub fn only_distance_counts(&self) -> bool {
         self.obstacles.is_empty() && self.environment.fading.is_none() && self.script.is_empty()

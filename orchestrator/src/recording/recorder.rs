@@ -197,6 +197,7 @@ impl<'a> Recorder<'a> {
                     FrameLoss::QueueFull => DropCause::QueueFull,
                     FrameLoss::QueueTimeout => DropCause::QueueTimeout,
                     FrameLoss::RetryLimit => DropCause::RetryLimit,
+                    FrameLoss::Purged => DropCause::NoRoute,
                     FrameLoss::LinkLoss => DropCause::LinkLoss,
                     FrameLoss::NodeDown => DropCause::NodeDown,
                 };

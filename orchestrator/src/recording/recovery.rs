@@ -108,7 +108,15 @@ impl<'a> Recoveries<'a> {
                 let mut times = std::iter::successors(Some(packet.sent), next).take_while(|time| *time <= established);
                 (has_link(event.in_force) || has_link(packet.sent)) && times.any(|time| !has_link(time))
             });
-            if loses_a_link || next_disturbance(self.scenario, event, flow) <= established {
+            // A congested network breaks its routes by itself, when every attempt on a working link collides.
+            let mut since = sent.iter().take_while(|other| other.sent <= established);
+            let is_congested = since.any(|other| match (other.fate, other.next_hop) {
+                (Fate::LastSeen { at, cause: DropCause::RetryLimit, .. }, Some(hop)) => {
+                    (packet.sent..=established).contains(&at) && self.topology.is_usable(hop, at, flow.ip_bytes())
+                }
+                _ => false,
+            });
+            if loses_a_link || is_congested || next_disturbance(self.scenario, event, flow) <= established {
                 break;
             }
             let Some(resumed) = resumed else { return Recovery::Never };

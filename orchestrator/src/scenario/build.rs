@@ -10,7 +10,9 @@ use super::sections::context::Context;
 use super::sections::in_effect::InEffect;
 use super::sections::nodes::{self, NodeKeys};
 use super::sections::routing::{self, Node, Routing, StudyEntries};
-use super::sections::{ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, workloads};
+use super::sections::{
+    ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
+};
 use super::sources::Sources;
 use super::yaml::Document;
 use super::{Purpose, Scenario, convergence, radio_settings, resolved, world};
@@ -75,6 +77,12 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         warnings.push(root.key("radio").error(cause).0);
     }
 
+    let is_contention_given = file.radio.as_ref().is_some_and(|keys| keys.0.describe_contention());
+    if backend == Backend::Netem && (is_contention_given || world.radios.iter().any(|radio| radio.sends_arp)) {
+        let cause = "`mac`, `reception` and `arp` have no effect on netem, whose frames do not contend";
+        warnings.push(root.key("radio").error(cause).0);
+    }
+
     let script = Script::new(timeline.links, timeline.nodes, timeline.interfaces, timeline.partitions);
     warnings.extend(events::warnings_of_no_effect(&file.events, &world, &script, &context));
     world.script = script;
@@ -91,6 +99,8 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
             .item(*item)
             .error("`tcp` is the kernel's own, which keeps the host's time: use `--clock real`")
     });
+    let has_programs = !load.execs.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
+    let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
     let mut scenario = Scenario {
         name: file.name.map_or(stem, |name| name.0),
         duration,
@@ -115,6 +125,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         names: context.names.clone(),
         gateways: context.gateways.clone(),
         ipv6: false,
+        wake_up_latency,
         world,
         transitions: timeline.transitions,
         workloads: load.workloads,

@@ -20,6 +20,7 @@ seed | 1 | 2
 nodes | 4 | 9
 backend | air | netem
 ipv6 | true | false
+wake_up_latency | 0s | 1ms
 nodes.a.interfaces | {wlan0: null} | {wlan0: {radio: {channel: 11}}}
 nodes.a.interfaces.a.radio | disk-160m | $/short.yaml
 nodes.a.interfaces.a.radio.profile | disk-160m | $/short.yaml
@@ -35,6 +36,9 @@ radio.channel | 1 | 6
 radio.data_rate | 2Mbit/s | 11Mbit/s
 radio.broadcast_rate | 1Mbit/s | 11Mbit/s
 radio.ack_rate | 1Mbit/s | 2Mbit/s
+radio.arp | static | ns-2
+radio.mac | standard | ns-2
+radio.reception | sinr | ns-2
 radio.attempts | 1 | 7
 radio.long_attempts | 1 | 4
 radio.rts_threshold | 0 | none
@@ -104,6 +108,7 @@ mobility.groups | 1 | 3
 mobility.radius | 10m | 95m
 obstacles.0.from | [50, -10] | [50, 5]
 obstacles.0.to | [50, 10] | [50, -5]
+obstacles.0.height | 0.5m | 20m
 obstacles.0.attenuation | 0dB | 90dB
 links.0.between | [a, b] | [a, c]
 links.0.from | a | c
@@ -188,7 +193,7 @@ compare.seeds | 2 | 3
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.
-const BASES: [&str; 23] = [
+const BASES: [&str; 24] = [
     "{radio: {propagation: log-distance, fading: {sigma: 2dB}}, nodes: {a: {position: [0, 0]}, b: {position: [100, 0]}, c: {position: [200, 0]}},
       obstacles: [{from: [50, -10], to: [50, 10], attenuation: 3dB}], workloads: [{type: cbr, from: a, to: c, size: 900, rate: 900kbit/s}]}",
     "{radio: {propagation: two-ray}, nodes: {a: null, b: {position: [100, 0]}, c: {position: [200, 0]}}, layout: line, events: [{at: 5s, node: a, state: down}]}",
@@ -213,6 +218,8 @@ const BASES: [&str; 23] = [
     "{layout: line, routing: ideal, nodes: {a: null, b: {interfaces: [wlan0, eth0]}, c: {interfaces: [eth0]}}, links: [{between: ['b:eth0', 'c:eth0']}]}",
     "{layout: line, workloads: [{type: tcp, from: a, to: c}]}",
     "{layout: line, routing: {processes: [[daemon]]}}",
+    "{nodes: {a: {position: [0, 0, 5]}, b: {position: [100, 0, 5]}, c: {position: [200, 0, 5]}},
+      obstacles: [{from: [50, -10], to: [50, 10], height: 9m, attenuation: 90dB}]}",
 ];
 const COMMON: &str = "{duration: 12s, routing: aodv-ns3, nodes: {a: null, b: null, c: null}, workloads: [{type: cbr, from: a, to: c, interval: 100ms}]}";
 
@@ -362,8 +369,10 @@ fn some_run_notices_each_key() {
         let (real, virtuals): (Vec<_>, Vec<_>) =
             pairs.iter().partition(|pair| pair.iter().any(|one| one.needs_kernel.is_some()));
         // The end-to-end tests run programs, backends, studies and plots. Only a program sees an address that no workload uses.
-        let is_beyond_this_clock =
-            virtuals.is_empty() || key.0.starts_with("compare.") || key.0.starts_with("plots.") || key.0 == "ipv6";
+        let is_beyond_this_clock = virtuals.is_empty()
+            || key.0.starts_with("compare.")
+            || key.0.starts_with("plots.")
+            || ["ipv6", "wake_up_latency"].contains(&key.0.as_str());
         let differs = |[one, other]: &&[Scenario; 2]| meaning(one) != meaning(other);
         match is_beyond_this_clock {
             true => real.iter().chain(&virtuals).any(differs),

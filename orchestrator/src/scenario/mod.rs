@@ -61,6 +61,8 @@ pub struct Scenario {
     pub gateways: Gateways,
     /// Whether the nodes have global IPv6 addresses, as far as their routing lets them.
     pub ipv6: bool,
+    /// The mean time that a node's programs take to wake up on the lockstep clock.
+    pub wake_up_latency: Duration,
     pub world: World,
     /// The stops, crashes and restarts of nodes, in order of time.
     pub transitions: Vec<(Time, NodeId, Transition)>,
@@ -153,6 +155,12 @@ impl Scenario {
             Clock::Virtual => &self.needs_kernel,
         };
         refusal.clone().map_or(Ok(()), Err)
+    }
+
+    /// Warns of what the scenario asks for and `clock` ignores.
+    pub fn warning_on(&self, clock: Clock) -> Option<String> {
+        (clock == Clock::Real && self.wake_up_latency != sections::wake_up_latency::DEFAULT)
+            .then(|| "`wake_up_latency` has no effect on the real clock, where the host decides it".to_owned())
     }
 
     pub fn end(&self) -> Time {

@@ -71,6 +71,8 @@ pub fn build(
     let (seed, script) = (context.seed, Default::default());
     let world = World { seed, environment, obstacles, interfaces, radios, tracks, links, script };
     warnings.extend(warnings_of_unused_radios(&world, common_radio, nodes, context));
+    warnings.extend(obstacles::warning_of_no_height(&file.obstacles, &world, context));
+    warnings.extend(radio::warnings_of_no_effect(&world, common_radio, nodes, context));
     warnings.extend(interfaces::warnings(&world, nodes, context));
     if let Some((path, _)) = &sources.link_trace {
         let (mut topology, mut out_of_range) = (Topology::new(&world), Vec::new());

@@ -176,6 +176,9 @@ impl<'a> Network<'a> {
             Action::Report { head, fate } => self.recorder.packet_fate(now, node, &head, fate),
             Action::SetPower(power) => self.medium.set_power(node.first_interface(), power),
             Action::SetRate(rate) => self.medium.set_rate(node.first_interface(), rate),
+            Action::PurgeQueue { neighbour, purge } => {
+                self.medium.purge_queue(now, node.first_interface(), neighbour, purge)
+            }
             Action::Log(text) | Action::LogTable(text) => self.hosts[node.index()].log += &text,
             // The router's own copy of its routes within the subnet stands in for the kernel's.
             Action::SetRoute { destination, next_hop } => {

@@ -133,6 +133,7 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
         transfers,
         gateways,
         ipv6,
+        wake_up_latency,
         execs,
         expectations,
         common_routing: _,
@@ -148,7 +149,7 @@ pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
     let mut hasher = Hasher(Sha256::new());
     let _ = write!(hasher, "{program}{clock:?}{name:?}{duration:?}{backend:?}{routing_name:?}{nodes:?}{world:?}");
     let _ = write!(hasher, "{transitions:?}{events:?}{workloads:?}{flows:?}{execs:?}{expectations:?}");
-    let _ = write!(hasher, "{transfers:?}{gateways:?}{ipv6}");
+    let _ = write!(hasher, "{transfers:?}{gateways:?}{ipv6}{wake_up_latency:?}");
     for file in BTreeSet::from_iter(programs(scenario).flat_map(files_of)) {
         let _ = hasher.add_file(&file);
     }

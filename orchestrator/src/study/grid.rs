@@ -138,6 +138,7 @@ impl<'a> Grid<'a> {
                 commands.extend(command_texts(&scenario).map(str::to_owned));
             }
             // What `plots` may name depends on the whole study, and not on one of its runs.
+            warnings.extend(scenario.warning_on(self.clock));
             warnings.extend(
                 scenario.warnings.into_iter().filter(|it| !it.contains(": plots.") || self.base.warnings.contains(it)),
             );

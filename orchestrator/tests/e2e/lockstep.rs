@@ -12,6 +12,7 @@ fn running(command: &str) -> Lab {
     Lab::new(&format!(
         "duration: 200s
         routing: ideal
+        wake_up_latency: 0s
         nodes: [a, b]
         links: [{{between: [a, b], delay: 100ms}}]
         workloads: [{{name: probe, type: exec, node: a, start: 1s, command: {command}}}]"
@@ -132,6 +133,40 @@ fn pythons_threads_event_loop_and_children_follow_the_clock() {
 #[ignore = "needs Debian's iputils-ping"]
 fn iputils_ping_sees_exactly_the_links_delay() {
     assert!(output(&running("[ping, -c, 30, b]"), &[]).contains("min/avg/max/mdev = 200.000/200.000/200.000/0.000 ms"));
+}
+
+#[test]
+fn a_program_wakes_after_a_latency_that_the_seed_draws() {
+    let lab = running_script("for round in $(seq 100); do date +%s%N; sleep 1; done");
+    let latencies_us = |flags: &[&str]| {
+        let output = output(&lab, &[&["--set", "wake_up_latency=2ms"], flags].concat());
+        let times = Vec::from_iter(output.lines().map(|line| line.parse::<u64>().unwrap() / 1000));
+        // A timed wait is 50 µs late in any case.
+        Vec::from_iter(times.windows(2).map(|pair| pair[1] - pair[0] - 1_000_050))
+    };
+    let first = latencies_us(&[]);
+    let mean = first.iter().sum::<u64>() / first.len() as u64;
+    assert!((1600..2400).contains(&mean) && first.iter().all(|latency| *latency <= 4001), "{first:?}");
+    assert!(first == latencies_us(&[]) && first != latencies_us(&["--seed", "2"]));
+}
+
+#[test]
+#[ignore = "needs Debian's bird2"]
+fn daemons_that_one_frame_wakes_do_not_all_send_at_once() {
+    let lab = Lab::new(
+        r#"duration: 80s
+        seed: 2
+        nodes: 6
+        layout: {type: grid, spacing: 10m}
+        routing: bird-babel
+        workloads: [{name: probe, type: exec, node: node1, start: 79s, command: [birdc, -s, /run/bird.ctl, show, babel, neighbors]}]"#,
+    );
+    let fewest_of_16_hellos = |flags: &[&str]| {
+        let hellos = |line: &str| line.split_whitespace().nth(4).unwrap().parse::<u8>().unwrap();
+        output(&lab, flags).lines().filter(|line| line.starts_with("fe80")).map(hellos).min().unwrap()
+    };
+    assert!(fewest_of_16_hellos(&[]) >= 14);
+    assert!(fewest_of_16_hellos(&["--set", "wake_up_latency=0s"]) < 14);
 }
 
 fn repeats_on_a_busy_host_and_differs_by_seed(routing: &str) {

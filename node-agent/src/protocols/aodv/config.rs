@@ -2,12 +2,17 @@
 
 use std::time::Duration;
 
-use crate::protocols::shared::{BaseConfig, Defaults};
+use crate::protocols::shared::{BaseConfig, Defaults, Variant};
 use crate::{SettingError, Settings};
 
 #[derive(Clone, Debug)]
 pub struct Config {
     pub base: BaseConfig,
+    pub variant: Variant,
+    /// Whether the frames that are queued for a next hop are dropped when a route through it breaks.
+    pub purge_queue: bool,
+    /// Whether the wait for a reply follows from how long earlier replies took.
+    pub adaptive_timeouts: bool,
     pub receive_n_hellos: u32,
     pub destination_only: bool,
     pub local_repair: bool,
@@ -35,6 +40,9 @@ impl Config {
         }
         let usual_repair_ttl = (u16::from(base.ring.net_diameter) * 3 / 10) as u8;
         let config = Self {
+            variant: Variant::read(settings)?,
+            purge_queue: settings.switch("purge_queue", false)?,
+            adaptive_timeouts: settings.switch("adaptive_timeouts", false)?,
             receive_n_hellos,
             destination_only: settings.switch("destination_only", false)?,
             local_repair: settings.switch("local_repair", false)?,
@@ -48,6 +56,7 @@ impl Config {
         };
         settings.unused_unless(config.local_repair, &["local_add_ttl", "max_repair_ttl"], "`local_repair` is off");
         settings.unused_unless(config.unidir_hack, &["next_hop_wait"], "`unidir_hack` is off");
+        settings.unused_unless(config.variant == Variant::Rfc, &["max_repair_ttl"], "`variant` is ns-2");
         Ok(config)
     }
 }

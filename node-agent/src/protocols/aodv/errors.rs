@@ -4,7 +4,8 @@ use std::net::Ipv4Addr;
 
 use super::Aodv;
 use super::packet::AodvMessage;
-use super::route::State;
+use super::route::{Route, State};
+use crate::protocol::Purge;
 use crate::protocols::shared::{BrokenRoutes, RouteError, SequenceNumber};
 use crate::{Node, Packet, Time};
 
@@ -17,6 +18,10 @@ impl Aodv {
         packet: Option<&Packet>,
         message: Option<&[u8]>,
     ) {
+        if self.is_like_ns2() && (message.is_some() || packet.is_some_and(|it| self.repair_as_ns2(node, neighbour, it)))
+        {
+            return;
+        }
         if let Some(AodvMessage::Reply(_)) = message.and_then(AodvMessage::decode) {
             self.add_to_blacklist(node, neighbour);
         }
@@ -29,6 +34,7 @@ impl Aodv {
     /// Handles a broken link to a next hop (6.11, case (i)).
     pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
         self.sensing.neighbours.forget(neighbour);
+        self.purge_queue(node, neighbour);
         let mut broken = self.table.through(neighbour);
         if broken.is_empty() {
             return;
@@ -36,6 +42,7 @@ impl Aodv {
         node.log(format_args!("link to {neighbour} lost: {cause}"));
         broken.retain(|&destination| {
             let is_repairable = self.config.local_repair
+                && !self.is_like_ns2()
                 && self
                     .table
                     .get(destination)
@@ -51,6 +58,12 @@ impl Aodv {
             !is_repairable
         });
         self.break_routes(node, &broken);
+    }
+
+    fn purge_queue(&self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
+        if self.config.purge_queue {
+            node.purge_queue(neighbour, Purge::Drop);
+        }
     }
 
     /// Handles another node's packet that has no route here: 6.11, case (ii), applies unless the route can be repaired.
@@ -95,6 +108,9 @@ impl Aodv {
                 affected.push(destination);
             }
         }
+        if !affected.is_empty() && !error.no_delete {
+            self.purge_queue(node, from);
+        }
         self.notify_precursors(node, &affected, error.no_delete);
     }
 
@@ -103,7 +119,14 @@ impl Aodv {
         for &destination in destinations {
             self.table.invalidate(node, destination, None);
         }
-        self.notify_precursors(node, destinations, false);
+        if !self.is_like_ns2() {
+            return self.notify_precursors(node, destinations, false);
+        }
+        // ns-2 reports every route that it finds broken, whether or not the route has precursors.
+        let with_sequence = |destination: &Ipv4Addr| Some((*destination, self.table.get(*destination)?.sequence?));
+        for part in Vec::from_iter(destinations.iter().filter_map(with_sequence)).chunks(RouteError::MAX_DESTINATIONS) {
+            self.send_error(node, None, RouteError { no_delete: false, unreachable: part.to_vec() });
+        }
     }
 
     /// Sends a RERR with the N flag, for routes that a repair has made longer (6.12).
@@ -130,7 +153,7 @@ impl Aodv {
             return;
         }
         node.log(format_args!("RERR sent about {:?}", error.destinations()));
-        match to {
+        match to.filter(|_| !self.is_like_ns2()) {
             Some(neighbour) => node.send(neighbour, 1, AodvMessage::Error(error).encode()),
             None => self.broadcast(node, 1, &AodvMessage::Error(error)),
         }
@@ -144,12 +167,36 @@ impl Aodv {
             return route.state == State::Repairing;
         }
         let hops_to_source = self.table.get(packet.source()).map_or(0, |reverse| reverse.hops);
-        let ttl = route.hops.max(hops_to_source / 2).saturating_add(self.config.local_add_ttl);
+        self.start_repair(node, destination, route.hops.max(hops_to_source / 2));
+        true
+    }
+
+    /// Starts ns-2's local repair, if the failed packet had come more than half of its way. That repair keeps the
+    /// packet, and leaves the other routes through the neighbour alone.
+    fn repair_as_ns2(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, packet: &Packet) -> bool {
+        const LINUX_INITIAL_TTL: u8 = 64;
+        let destination = packet.destination();
+        let route = self.table.get(destination).filter(|route| route.next_hop == neighbour);
+        let Some(&Route { hops, state, .. }) = route else { return false };
+        let is_past_half_way =
+            LINUX_INITIAL_TTL.saturating_sub(packet.ttl()) > hops && packet.source() != node.address();
+        let may_repair = self.config.local_repair && is_past_half_way && !self.discoveries.is_full();
+        if !may_repair || !matches!(state, State::Valid | State::Repairing) {
+            return false;
+        }
+        node.hold(packet.clone());
+        if state == State::Valid {
+            self.table.invalidate(node, destination, None);
+            self.start_repair(node, destination, hops);
+        }
+        true
+    }
+
+    fn start_repair(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, hops: u8) {
         node.log(format_args!("repairing the route to {destination}"));
         self.table.set_state(destination, State::Repairing, Time::NEVER);
-        self.discoveries.start_single(node.now(), destination, ttl);
-        self.poll_discoveries(node);
-        true
+        self.discoveries.start_single(node.now(), destination, hops.saturating_add(self.config.local_add_ttl));
+        self.begin_search(node, destination);
     }
 
     pub(super) fn on_repair_failed(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {

@@ -4,6 +4,7 @@
 mod config;
 mod errors;
 mod hello;
+mod hop_times;
 pub(super) mod packet;
 mod replies;
 mod requests;
@@ -15,10 +16,11 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use config::Config;
+use hop_times::HopTimes;
 use packet::AodvMessage;
 use route::{Advertisement, State, Table};
 
-use super::shared::{Discoveries, ExpiringMap, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber};
+use super::shared::{Discoveries, ExpiringMap, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber, Variant};
 use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
 
 pub const DEFINITION: Definition =
@@ -34,6 +36,10 @@ struct Aodv {
     sensing: LinkSensing,
     discoveries: Discoveries,
     seen_requests: ExpiringMap<(Ipv4Addr, u32)>,
+    /// For an originator and a destination, the sequence number and the hop count of the best reply that this node has
+    /// sent since the originator's last request.
+    replies_sent: ExpiringMap<(Ipv4Addr, Ipv4Addr), Option<(SequenceNumber, u8)>>,
+    hop_times: HopTimes,
     blacklist: ExpiringMap<Ipv4Addr>,
     /// The neighbours that owe a RREP-ACK, each with its deadline.
     awaited_acks: BTreeMap<Ipv4Addr, Time>,
@@ -52,6 +58,8 @@ impl Aodv {
             sensing: LinkSensing::new(&config.base),
             discoveries: Discoveries::new(config.base.ring.clone(), RateLimit::new(config.base.rreq_ratelimit)),
             seen_requests: ExpiringMap::new(config.base.path_discovery_time),
+            replies_sent: ExpiringMap::new(config.base.path_discovery_time),
+            hop_times: HopTimes::new(),
             blacklist: ExpiringMap::new(config.base.blacklist_timeout),
             awaited_acks: BTreeMap::new(),
             error_limit: RateLimit::new(config.base.rerr_ratelimit),
@@ -69,6 +77,10 @@ impl Aodv {
             node.log(format_args!("waiting {:?} after the reboot", self.config.base.delete_period));
         }
         self.sensing.start(node);
+    }
+
+    fn is_like_ns2(&self) -> bool {
+        self.config.variant == Variant::Ns2
     }
 
     fn is_in_reboot_wait(&self, node: &Node<'_>) -> bool {
@@ -126,6 +138,7 @@ impl Aodv {
     /// Adds the route that every request and reply gives to the neighbour that sent it (6.5 and 6.7).
     fn learn_previous_hop(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
         if !self.is_in_reboot_wait(node)
+            && !self.is_like_ns2()
             && self.table.link(node, neighbour, None, node.now() + self.config.base.active_route_timeout)
         {
             self.on_route_found(node, neighbour, 1, None);

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+use crate::Time;
 use crate::protocols::shared::{Reader, RouteError, SequenceNumber};
 
 const RREQ: u8 = 1;
@@ -15,6 +16,8 @@ const RREQ_UNKNOWN_SEQUENCE: u8 = 0x08;
 const RREP_ACK_REQUIRED: u8 = 0x40;
 
 const HELLO_INTERVAL_EXTENSION: u8 = 1;
+/// No RFC has this extension. It stands for the field in which ns-2's replies echo the time of their request.
+const TIMESTAMP_EXTENSION: u8 = 3;
 const FIRST_UNSKIPPABLE_EXTENSION: u8 = 128;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -90,8 +93,32 @@ impl<'a> Extensions<'a> {
         Some(Duration::from_millis(millis.into()))
     }
 
+    /// When the originator sent the request, by its own clock's milliseconds.
+    pub fn timestamp(self) -> Option<Timestamp> {
+        Reader(self.find(TIMESTAMP_EXTENSION)?).u32().map(Timestamp)
+    }
+
     pub fn encode_hello_interval(interval: Duration) -> Vec<u8> {
         [&[HELLO_INTERVAL_EXTENSION, 4][..], &millis(interval)].concat()
+    }
+}
+
+/// A time in milliseconds that rolls over.
+#[derive(Clone, Copy, Debug)]
+pub struct Timestamp(u32);
+
+impl Timestamp {
+    pub fn of(time: Time) -> Self {
+        Self((time.as_nanos() / 1_000_000) as u32)
+    }
+
+    pub fn age(self, now: Time) -> Duration {
+        Duration::from_millis(Self::of(now).0.wrapping_sub(self.0).into())
+    }
+
+    /// The bytes of the extension, or none without a timestamp.
+    pub fn encode(timestamp: Option<Self>) -> Vec<u8> {
+        timestamp.map_or_else(Vec::new, |it| [&[TIMESTAMP_EXTENSION, 4][..], &it.0.to_be_bytes()].concat())
     }
 }
 

@@ -23,18 +23,22 @@ impl Aodv {
         let is_accepted = self
             .learn(node, &Advertisement { destination: reply.destination, next_hop: from, hops, sequence, lifetime });
         if !node.is_peer(reply.originator) {
+            if let Some(asked) = reply.extensions.timestamp().filter(|_| is_accepted) {
+                self.hop_times.add(node.now(), reply.destination, asked.age(node.now()) / hops.into());
+            }
             return;
         }
         if is_accepted {
             let hops = if from == reply.destination { 1 } else { hops };
             self.send_reply(node, Reply { hops, ..reply }, message.ttl.saturating_sub(1));
         } else if message.ttl > 1
+            && !self.is_like_ns2()
             && let Some(own) = self.describe_route(node, reply.destination, reply.originator)
         {
             // Section 6.7 drops a reply that teaches this node nothing, though the originator still waits for a reply.
             // This node sends its own route instead, and the TTL bounds how far a reply that changes no route can
             // travel.
-            self.send_reply(node, own, message.ttl - 1);
+            self.send_reply(node, Reply { extensions: reply.extensions, ..own }, message.ttl - 1);
         }
     }
 
@@ -61,13 +65,23 @@ impl Aodv {
     /// Sends a reply one hop toward its originator, and records the precursors of the routes that the reply concerns.
     pub(super) fn send_reply(&mut self, node: &mut Node<'_>, reply: Reply<'_>, ttl: u8) {
         let now = node.now();
+        let is_like_ns2 = self.is_like_ns2();
         let toward_destination = self.table.valid(reply.destination).map(|route| route.next_hop);
         let Some(reverse) = self.table.valid(reply.originator) else { return };
         let toward_originator = reverse.next_hop;
         if toward_destination == Some(toward_originator) {
             return;
         }
-        reverse.extend_lifetime(now + self.config.base.active_route_timeout);
+        // Many nodes may answer one request. Passing on each of their replies would swamp a congested network.
+        let (best, _) = self.replies_sent.entry(now, (reply.originator, reply.destination));
+        let offered = reply.destination_sequence;
+        if best.is_some_and(|(sent, hops)| sent.is_newer_than(offered) || (sent == offered && hops <= reply.hops)) {
+            return;
+        }
+        *best = Some((offered, reply.hops));
+        if !is_like_ns2 {
+            reverse.extend_lifetime(now + self.config.base.active_route_timeout);
+        }
         if let Some(toward_destination) = toward_destination {
             reverse.precursors.add(toward_destination);
             for used in [reply.destination, toward_destination] {

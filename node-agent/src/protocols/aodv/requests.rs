@@ -1,12 +1,16 @@
 //! Route requests: sending them (6.3, 6.4), and answering or relaying other nodes' requests (6.5, 6.6).
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use super::Aodv;
-use super::packet::{AodvMessage, Extensions, Reply, Request};
+use super::packet::{AodvMessage, Extensions, Reply, Request, Timestamp};
 use super::route::{Advertisement, Route, State};
 use crate::protocols::shared::Step;
 use crate::{Message, Node, Packet};
+
+/// In ns-2 a reverse route has this lifetime, however far its destination is.
+const NS2_REVERSE_LIFETIME: Duration = Duration::from_secs(6);
 
 impl Aodv {
     pub(super) fn on_own_packet(&mut self, node: &mut Node<'_>, packet: Packet) {
@@ -24,6 +28,15 @@ impl Aodv {
         node.hold(packet);
         let last_known_hops = self.table.get(destination).map(|route| route.hops);
         self.discoveries.start(node.now().max(self.reboot_wait_until), destination, last_known_hops);
+        self.begin_search(node, destination);
+    }
+
+    /// Sends the first request of a search that has just been started, if that request is due.
+    pub(super) fn begin_search(&mut self, node: &mut Node<'_>, destination: Ipv4Addr) {
+        if self.config.adaptive_timeouts {
+            let measured = self.hop_times.mean(node.now(), destination);
+            self.discoveries.pace(destination, measured.unwrap_or(self.config.base.ring.node_traversal_time));
+        }
         self.poll_discoveries(node);
     }
 
@@ -42,8 +55,14 @@ impl Aodv {
         }
     }
 
+    /// ns-2 counts in twos, so that a node's new number is past the one that any break has left behind.
+    fn raise_sequence(&mut self) {
+        self.sequence = if self.is_like_ns2() { self.sequence.next().next() } else { self.sequence.next() };
+    }
+
     fn originate_request(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, ttl: u8) {
-        self.sequence = self.sequence.next();
+        self.raise_sequence();
+        let timestamp = Timestamp::encode(self.config.adaptive_timeouts.then(|| Timestamp::of(node.now())));
         self.request_id = self.request_id.wrapping_add(1);
         node.log_detail(format_args!("RREQ {} for {destination}, TTL {ttl}", self.request_id));
         let request = Request {
@@ -55,7 +74,7 @@ impl Aodv {
             destination_sequence: self.table.get(destination).and_then(|route| route.sequence),
             originator: node.address(),
             originator_sequence: self.sequence,
-            extensions: Extensions::default(),
+            extensions: Extensions(&timestamp),
         };
         self.broadcast(node, ttl, &AodvMessage::Request(request));
     }
@@ -75,14 +94,19 @@ impl Aodv {
         if !self.seen_requests.insert(now, (request.originator, request.id)) {
             return;
         }
+        self.replies_sent.get(now, (request.originator, request.destination)).and_then(Option::take);
 
-        let lifetime = now + self.config.base.ring.reverse_lifetime(hops);
+        let lifetime =
+            now + if self.is_like_ns2() { NS2_REVERSE_LIFETIME } else { self.config.base.ring.reverse_lifetime(hops) };
         let sequence = request.originator_sequence;
         self.learn(node, &Advertisement { destination: request.originator, next_hop: from, hops, sequence, lifetime });
         if is_for_me {
             // This rule of 6.1 includes the increment of 6.6.1, and is how a rebooted node
             // regains its sequence number (6.13).
             self.sequence = self.sequence.or_newer(request.destination_sequence);
+            if self.is_like_ns2() {
+                self.raise_sequence();
+            }
         }
         // A request that is older than a break, or comes in the wait after a reboot, leaves no reverse route.
         let Some(reverse) = self.table.valid(request.originator) else { return };
@@ -108,6 +132,7 @@ impl Aodv {
 
     /// Answers a request for this node (6.6.1).
     fn reply_as_destination(&mut self, node: &mut Node<'_>, request: &Request<'_>) {
+        let timestamp = Timestamp::encode(request.extensions.timestamp());
         let reply = Reply {
             ack_required: false,
             hops: 0,
@@ -115,7 +140,7 @@ impl Aodv {
             destination_sequence: self.sequence,
             originator: request.originator,
             lifetime: self.config.base.my_route_timeout,
-            extensions: Extensions::default(),
+            extensions: Extensions(&timestamp),
         };
         self.send_reply(node, reply, self.config.base.ring.net_diameter);
     }
@@ -133,7 +158,12 @@ impl Aodv {
             return false;
         }
         let Some(reply) = self.describe_route(node, request.destination, request.originator) else { return false };
-        self.send_reply(node, reply, self.config.base.ring.net_diameter);
+        let timestamp = Timestamp::encode(request.extensions.timestamp());
+        self.send_reply(
+            node,
+            Reply { extensions: Extensions(&timestamp), ..reply },
+            self.config.base.ring.net_diameter,
+        );
         if request.gratuitous
             && let Some(gratuitous) = self.describe_route(node, request.originator, request.destination)
         {

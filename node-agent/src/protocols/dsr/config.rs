@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::header::SourceRoute;
+use crate::protocols::shared::Variant;
 use crate::suggest::unknown_word;
 use crate::{SettingError, Settings};
 
@@ -25,11 +26,16 @@ pub struct AckConfig {
 
 #[derive(Clone, Debug)]
 pub struct Config {
+    pub variant: Variant,
     pub route_cache: CacheKind,
     pub route_cache_timeout: Duration,
     pub cache_requests: bool,
     pub cached_replies: bool,
     pub salvaging: bool,
+    /// Whether a relay with no other route keeps the packet, and asks its neighbours for a route.
+    pub salvage_requests: bool,
+    /// Whether a broken link's frames are taken back out of the interface queue (3.4.2).
+    pub purge_queue: bool,
     pub overhearing: bool,
     pub route_shortening: bool,
     pub grat_reply_holdoff: Duration,
@@ -49,10 +55,15 @@ pub struct Config {
 }
 
 impl Config {
+    pub fn is_like_ns2(&self) -> bool {
+        self.variant == Variant::Ns2
+    }
+
     pub fn read(settings: &mut Settings) -> Result<Self, SettingError> {
         let (millis, seconds) = (Duration::from_millis, Duration::from_secs);
         let overhearing = settings.switch("overhearing", true)?;
         let config = Self {
+            variant: Variant::read(settings)?,
             route_cache: settings.parsed_or("route_cache", "links", |word| match word.to_lowercase().as_str() {
                 "links" => Ok(CacheKind::Links),
                 "paths" => Ok(CacheKind::Paths),
@@ -62,6 +73,8 @@ impl Config {
             cache_requests: settings.switch("cache_requests", true)?,
             cached_replies: settings.switch("cached_replies", true)?,
             salvaging: settings.switch("salvaging", true)?,
+            salvage_requests: settings.switch("salvage_requests", false)?,
+            purge_queue: settings.switch("purge_queue", false)?,
             overhearing,
             route_shortening: settings.switch("route_shortening", true)?,
             grat_reply_holdoff: settings.duration("grat_reply_holdoff", seconds(1))?,
@@ -86,6 +99,8 @@ impl Config {
         }
         settings.unused_unless(config.route_shortening, &["grat_reply_holdoff"], "`route_shortening` is off");
         settings.unused_unless(overhearing, &["route_shortening", "grat_reply_holdoff"], "`overhearing` is off");
+        settings.unused_unless(config.salvaging, &["salvage_requests"], "`salvaging` is off");
+        settings.unused_unless(config.acknowledgements.is_none(), &["purge_queue"], "`link_layer_feedback` is off");
         settings.switch("wait_on_reboot", true)?;
         settings.unused_unless(false, &["wait_on_reboot"], "a source route cannot loop, so it needs no such wait");
         Ok(config)

@@ -41,7 +41,7 @@ impl Dsr {
             let error = self.last_error.take().filter(|(at, _)| node.now() - *at < ERROR_FRESHNESS);
             request.header.errors.extend(error.iter().map(|(_, error)| error.clone()));
             // Only a flood takes the error to every cache.
-            self.last_error = error.filter(|_| step == Step::AskNeighbours);
+            self.last_error = error.filter(|_| step != Step::Flood);
             let ttl = if step == Step::Flood { self.config.discovery_hop_limit } else { 1 };
             self.broadcasts.broadcast(node, ttl, |_| request.to_message());
         }
@@ -123,8 +123,13 @@ impl Dsr {
     /// Returns `route`, on which this node lies, to its first node. The reply goes back over that route (8.2.4).
     pub(super) fn reply(&mut self, node: &mut Node<'_>, route: &[Ipv4Addr]) {
         let way_back = Vec::from_iter(route.iter().rev().copied().skip_while(|address| *address != node.address()));
+        if self.config.is_like_ns2() {
+            self.learn(node, &way_back[1..], Origin::Reply);
+        }
         let reply = DsrPacket::along(&way_back, Header { replies: vec![route[1..].to_vec()], ..Header::default() });
-        if self.config.broadcast_jitter.is_zero() || self.replies.len() >= MAX_WAITING_REPLIES {
+        // In ns-2 only the target's replies wait.
+        let is_prompt = self.config.is_like_ns2() && route.last() != Some(&node.address());
+        if is_prompt || self.config.broadcast_jitter.is_zero() || self.replies.len() >= MAX_WAITING_REPLIES {
             return self.transmit(node, reply);
         }
         let due = node.now() + node.random().duration_up_to(self.config.broadcast_jitter);

@@ -14,8 +14,10 @@ fn checked_hop(node: &Node<'_>, neighbour: Ipv4Addr, packet: &DsrPacket) -> Opti
 
 impl Dsr {
     pub(super) fn originate(&mut self, node: &mut Node<'_>, packet: Packet) {
+        // Another node's packet has waited here for a route to be salvaged by.
+        let salvage = u8::from(packet.source() != node.address());
         match self.cache.choose(node.now(), packet.destination()) {
-            Some(route) => self.transmit(node, DsrPacket::with_data(packet).with_route(&route, 0)),
+            Some(route) => self.transmit(node, DsrPacket::with_data(packet).with_route(&route, salvage)),
             None => self.seek(node, packet),
         }
     }
@@ -110,7 +112,7 @@ impl Dsr {
         let (passed, ahead) = hop.route.split_at(hop.index + 1);
         if self.config.route_shortening
             && packet.data.is_some()
-            && packet.salvage() == 0
+            && (packet.salvage() == 0 || self.config.is_like_ns2())
             && let Some(own) = ahead.iter().position(|address| *address == node.address())
             && !self.blacklist.has_failed(now, from)
             && self.shortened.insert(now, (packet.source, from))

@@ -20,6 +20,31 @@ impl Dsr {
 
     /// Learns from a unicast on `hop`, whether or not this node is its receiver.
     pub(super) fn learn_from_unicast(&mut self, node: &Node<'_>, packet: &DsrPacket, hop: &Hop) {
+        if self.config.is_like_ns2() {
+            self.learn_as_ns2(node, packet, hop);
+        } else {
+            self.learn_by_rfc(node, packet, hop);
+        }
+        self.remove_broken_links(&packet.header);
+    }
+
+    /// ns-2 learns only the way ahead, but of any packet, and so also from a salvaged route.
+    fn learn_as_ns2(&mut self, node: &Node<'_>, packet: &DsrPacket, hop: &Hop) {
+        let is_receiver = hop.receiver() == node.address();
+        let after_this_node = |route: &[Ipv4Addr]| route.iter().position(|it| *it == node.address()).map(|at| at + 1);
+        for reply in &packet.header.replies {
+            let (start, origin) = match is_receiver {
+                true => (hop.is_last().then_some(0), Origin::Reply),
+                false => (after_this_node(reply), Origin::Passing),
+            };
+            if let Some(route) = start.map(|start| &reply[start..]).filter(|route| is_simple_route(node, route)) {
+                self.learn(node, route, origin);
+            }
+        }
+        self.learn(node, &hop.route[after_this_node(&hop.route).unwrap_or(hop.index)..], Origin::Passing);
+    }
+
+    fn learn_by_rfc(&mut self, node: &Node<'_>, packet: &DsrPacket, hop: &Hop) {
         let is_receiver = hop.receiver() == node.address();
         let origin = if is_receiver && hop.is_last() { Origin::Reply } else { Origin::Passing };
         for reply in &packet.header.replies {
@@ -34,7 +59,6 @@ impl Dsr {
         if packet.header.replies.is_empty() && packet.salvage() == 0 {
             self.learn(node, &hop.route[hop.index + if is_receiver { 2 } else { 0 }..], Origin::Passing);
         }
-        self.remove_broken_links(&packet.header);
     }
 
     /// Follows 8.3.5.

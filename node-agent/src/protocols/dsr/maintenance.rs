@@ -11,10 +11,11 @@ use super::acknowledgements::Overdue;
 use super::header::{ErrorKind, Header, MAX_SALVAGE_COUNT, RouteError};
 use super::packet::DsrPacket;
 use crate::Node;
+use crate::protocol::Purge;
 
 /// The packets that were queued behind a failed one fail too, and one Route Error serves for those within this time.
 pub const ERROR_HOLDOFF: Duration = Duration::from_millis(100);
-/// How long a relay sends no data over a link that has broken. This stands in for purging the interface queue (3.4.2):
+/// How long a relay sends no data over a link that has broken. This stands in for `purge_queue` (3.4.2):
 /// the retries of a fast flow would otherwise fill that queue, and the Route Error would never leave it.
 pub const BREAK_HOLDOFF: Duration = Duration::from_secs(1);
 
@@ -46,7 +47,11 @@ impl Dsr {
     fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, lost: Vec<DsrPacket>) {
         node.log(format_args!("link to {neighbour} lost"));
         self.cache.remove_link(node.address(), neighbour);
-        *self.just_broken.entry(node.now(), neighbour).0 = true;
+        if self.config.purge_queue && self.unconfirmed.is_none() {
+            node.purge_queue(neighbour, Purge::Fail);
+        } else {
+            *self.just_broken.entry(node.now(), neighbour).0 = true;
+        }
         let is_of_discovery = |packet: &DsrPacket| packet.header.request.is_some() || !packet.header.replies.is_empty();
         self.blacklist.on_failure(node.now(), neighbour, lost.iter().any(is_of_discovery));
         for packet in lost {
@@ -74,16 +79,36 @@ impl Dsr {
             self.originate(node, data.clone());
             return None;
         }
-        // A Route Reply must prove its own route, and an acknowledgement is about one link.
-        let is_worth_it =
-            packet.header.replies.is_empty() && (packet.data.is_some() || !packet.header.errors.is_empty());
-        let may_salvage = self.config.salvaging && is_worth_it && salvage < MAX_SALVAGE_COUNT;
-        let Some(route) = may_salvage.then(|| self.cache.choose(now, packet.destination)).flatten() else {
+        // A Route Reply must prove its own route, and an acknowledgement is about one link. ns-2 salvages even those.
+        let is_worth_it = self.config.is_like_ns2()
+            || packet.header.replies.is_empty() && (packet.data.is_some() || !packet.header.errors.is_empty());
+        if !self.config.salvaging || !is_worth_it || salvage >= MAX_SALVAGE_COUNT {
             return Some(packet);
+        }
+        let Some(route) = self.cache.choose(now, packet.destination) else {
+            return self.seek_to_salvage(node, packet);
         };
         node.log_detail(format_args!("salvaged a packet for {} over {:?}", packet.destination, &route[1..]));
         self.transmit(node, packet.with_route(&route, salvage + 1));
         None
+    }
+
+    /// Asks the neighbours for a route to salvage by, as ns-2 does. Data is kept meanwhile, and a message is returned.
+    fn seek_to_salvage(&mut self, node: &mut Node<'_>, packet: DsrPacket) -> Option<DsrPacket> {
+        if !self.config.salvage_requests || !self.searches.make_room(packet.destination) {
+            return Some(packet);
+        }
+        let (now, target) = (node.now(), packet.destination);
+        self.searches.start_nearby(now, target);
+        let unkept = match packet.data {
+            Some(data) => {
+                node.hold(data);
+                None
+            }
+            None => Some(packet),
+        };
+        self.poll_searches(node);
+        unkept
     }
 
     /// Sends a Route Error along `way_back`, which ends at the node that chose the route at fault.

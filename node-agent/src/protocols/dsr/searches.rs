@@ -11,6 +11,10 @@ use crate::Time;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     AskNeighbours,
+    /// A relay asks its neighbours for a route to salvage by, and never floods.
+    AskOnlyNeighbours,
+    /// The relay waits for a route, from any source, while it holds packets.
+    Listen,
     Flood,
     GiveUp,
 }
@@ -50,11 +54,20 @@ impl Searches {
         let first = if self.config.nonprop_request_timeout.is_zero() { Step::Flood } else { Step::AskNeighbours };
         let new = Search { due: now, period: self.config.request_period, next: None, floods: 0 };
         let search = self.searches.entry(target).or_insert(new);
-        let was_idle = search.next.is_none();
+        let was_idle = matches!(search.next, None | Some(Step::Listen));
+        if search.next == Some(Step::Listen) {
+            search.due = now;
+        }
         if was_idle {
             (search.next, search.floods) = (Some(first), 0);
         }
         was_idle
+    }
+
+    /// Starts a search of the neighbours alone, unless a search is under way.
+    pub fn start_nearby(&mut self, now: Time, target: Ipv4Addr) {
+        let new = Search { due: now, period: self.config.request_period, next: None, floods: 0 };
+        self.searches.entry(target).or_insert(new).next.get_or_insert(Step::AskOnlyNeighbours);
     }
 
     pub fn finish(&mut self, target: Ipv4Addr) {
@@ -74,16 +87,28 @@ impl Searches {
     /// Takes a step that is due. A search whose target is no longer `wanted` rests.
     pub fn poll(&mut self, now: Time, is_wanted: impl Fn(Ipv4Addr) -> bool) -> Option<(Ipv4Addr, Step)> {
         for (&target, search) in self.searches.iter_mut().filter(|(_, search)| search.due <= now) {
-            let Some(step) = search.next.take().filter(|_| is_wanted(target)) else { continue };
+            let Some(step) = search.next.take().filter(|step| *step == Step::AskOnlyNeighbours || is_wanted(target))
+            else {
+                continue;
+            };
             match step {
                 Step::AskNeighbours => {
                     (search.due, search.next) = (now + self.config.nonprop_request_timeout, Some(Step::Flood));
+                }
+                Step::AskOnlyNeighbours | Step::Listen => {
+                    (search.due, search.next) = (now + self.config.request_period, Some(Step::Listen));
+                    if step == Step::Listen {
+                        continue;
+                    }
                 }
                 Step::Flood => {
                     let may_repeat = search.floods < self.config.max_request_rexmt;
                     search.next = Some(if may_repeat { Step::Flood } else { Step::GiveUp });
                     (search.due, search.floods) = (now + search.period, search.floods + 1);
-                    search.period = search.period.saturating_mul(2).min(self.config.max_request_period);
+                    search.period = search
+                        .period
+                        .saturating_mul(if self.config.is_like_ns2() { 4 } else { 2 })
+                        .min(self.config.max_request_period);
                 }
                 Step::GiveUp => {}
             }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::RateLimit;
@@ -24,6 +25,9 @@ pub struct RingSearch {
 impl RingSearch {
     /// The wait stops doubling here, so that no number of retries parks a destination for hours.
     const MAX_DOUBLINGS: u8 = 4;
+    /// ns-2 waits at most 10 s. It asks again only with the next packet, or at a check that comes every half second,
+    /// and so here no wait is shorter than the mean time to that check.
+    const PACED_WAIT: RangeInclusive<Duration> = Duration::from_millis(250)..=Duration::from_secs(10);
 
     /// The lifetime of the reverse route to a request's originator that is `hops` away (6.5).
     pub fn reverse_lifetime(&self, hops: u8) -> Duration {
@@ -54,6 +58,8 @@ struct Search {
     next_ttl: Option<u8>,
     floods: u8,
     single_attempt: bool,
+    /// The time for each hop that earlier replies took there and back, if the waits follow from that.
+    hop_time: Option<Duration>,
 }
 
 impl Search {
@@ -95,13 +101,18 @@ impl<K: Copy + Ord> Discoveries<K> {
     /// Starts a whole search, whose first request is due at `due`.
     pub fn start(&mut self, due: Time, destination: K, last_known_hops: Option<u8>) {
         let next_ttl = Some(self.ring.first_ttl(last_known_hops));
-        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: false });
+        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: false, hop_time: None });
     }
 
     /// Starts a search of one request, as for a local repair.
     pub fn start_single(&mut self, due: Time, destination: K, ttl: u8) {
         let next_ttl = Some(ttl.min(self.ring.net_diameter));
-        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: true });
+        self.searches.insert(destination, Search { due, next_ttl, floods: 0, single_attempt: true, hop_time: None });
+    }
+
+    /// Makes a search wait as ns-2's does: twice `hop_time` for each hop of the TTL, and longer with each flood.
+    pub fn pace(&mut self, destination: K, hop_time: Duration) {
+        self.searches.entry(destination).and_modify(|search| search.hop_time = Some(hop_time));
     }
 
     /// Ends the search for `destination`. Returns false if there was no search.
@@ -141,6 +152,10 @@ impl<K: Copy + Ord> Discoveries<K> {
             search.due = now + ring.net_traversal_time * (1 << search.floods.min(RingSearch::MAX_DOUBLINGS));
             search.next_ttl = (search.floods < ring.rreq_retries).then_some(ttl);
             search.floods = search.floods.saturating_add(1);
+        }
+        if let Some(hop_time) = search.hop_time {
+            let wait = hop_time * 2 * ttl.into() * search.floods.max(1).into();
+            search.due = now + wait.clamp(*RingSearch::PACED_WAIT.start(), *RingSearch::PACED_WAIT.end());
         }
         Some(Step::Request { destination, ttl })
     }

@@ -14,6 +14,7 @@ mod route_error;
 mod sensing;
 mod sequence;
 mod signalling;
+mod variant;
 mod wire;
 
 pub use admission::{ChannelLoad, Flow, QosRequirement};
@@ -29,4 +30,5 @@ pub use route_error::{BrokenRoutes, Precursors, RouteError};
 pub use sensing::{HelloConfig, LinkSensing};
 pub use sequence::SequenceNumber;
 pub use signalling::Signalling;
+pub use variant::Variant;
 pub use wire::{NO_BOUND, Reader, Timestamp, addresses, micros};

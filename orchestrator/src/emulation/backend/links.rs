@@ -1,11 +1,12 @@
 //! What the engine asks of a backend, and what a backend reports to the engine.
 
+use std::net::Ipv4Addr;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
 use anyhow::Result;
 use futures::future::LocalBoxFuture;
-use node_agent::hosting::RadioStatus;
+use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
 
 use crate::emulation::netns::{NeighbourQuery, Network};
@@ -39,6 +40,8 @@ pub trait Links<'w>: AsFd + Send {
     fn link_delay(&self, from: InterfaceId, link: &Link) -> Duration;
     fn set_power(&mut self, interface: InterfaceId, power: Dbm);
     fn set_rate(&mut self, interface: InterfaceId, rate: BitRate);
+    /// Takes the frames for `neighbour` out of an interface's queue, if the backend keeps the queue itself.
+    fn purge_queue(&mut self, _interface: InterfaceId, _neighbour: Ipv4Addr, _purge: Purge) {}
     /// Counts the frames that the host has lost on their way to or from the backend, since the last call.
     fn take_drops(&mut self) -> Result<u64>;
 }

@@ -1,12 +1,13 @@
 //! The backends in which the radio model decides each frame's fate.
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::Result;
 use futures::future::LocalBoxFuture;
-use node_agent::hosting::RadioStatus;
+use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
 
 use super::arrival::Arrival;
@@ -167,6 +168,11 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
 
     fn set_rate(&mut self, interface: InterfaceId, rate: BitRate) {
         self.medium.set_rate(interface, rate);
+    }
+
+    fn purge_queue(&mut self, interface: InterfaceId, neighbour: Ipv4Addr, purge: Purge) {
+        self.medium.purge_queue(self.time, interface, neighbour, purge);
+        self.invalidate(self.time);
     }
 
     fn take_drops(&mut self) -> Result<u64> {

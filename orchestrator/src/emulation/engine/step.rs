@@ -170,6 +170,9 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
             Ok(Some(FromAgent::SetRate { bits_per_second })) => {
                 self.links.set_rate(node.first_interface(), BitRate(bits_per_second))
             }
+            Ok(Some(FromAgent::PurgeQueue { neighbour, purge })) => {
+                self.links.purge_queue(node.first_interface(), neighbour, purge)
+            }
             Ok(Some(FromAgent::Ready) | None) => {}
             // The supervisor reports the agent's death.
             Err(_) => self.sockets.delete(agent)?,

@@ -24,6 +24,7 @@ mod tasks;
 mod timers;
 mod turns;
 mod wait;
+mod wake_ups;
 mod watchdog;
 
 use std::collections::{BTreeSet, VecDeque};
@@ -45,6 +46,7 @@ pub use refusal::Unfollowable;
 use rustc_hash::FxHashMap;
 use tasks::Tasks;
 use timers::Timers;
+use wake_ups::WakeUps;
 use watchdog::{Alarm, Watchdog};
 
 use super::timing::BATCH_SIZE;
@@ -68,6 +70,7 @@ pub struct Scheduler {
     /// When the last program that was launched gets its first turn.
     last_start: Time,
     timers: Timers,
+    wake_ups: WakeUps,
     /// Reports each process of which a descriptor that a thread waits for has changed.
     watcher: Rc<Epoll>,
     /// The nodes in which a signal has been sent since their threads were last looked at.
@@ -90,7 +93,7 @@ pub struct Scheduler {
 
 impl Scheduler {
     /// This process must be number 1 of a PID namespace. It is bound to one core from now on.
-    pub fn new() -> Result<Self> {
+    pub fn new(seed: u64, wake_up_latency: Duration) -> Result<Self> {
         if std::fs::read_link("/proc/self").is_ok_and(|id| id.as_os_str() != "1") {
             bail!(
                 "the lockstep clock needs a /proc of its own, and this container forbids mounting one\n  \
@@ -108,6 +111,7 @@ impl Scheduler {
             deadlines: BTreeSet::new(),
             last_start: Time::ZERO,
             timers: Timers::default(),
+            wake_ups: WakeUps::new(seed, wake_up_latency),
             watcher: Rc::new(Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?),
             signalled: BTreeSet::new(),
             newest_before_clone: None,
@@ -211,10 +215,18 @@ impl Scheduler {
     }
 
     fn enqueue(&mut self, id: Pid) {
-        if let Some(thread) = self.tasks.threads.get_mut(&id)
-            && thread.starts_at <= self.now
-            && !std::mem::replace(&mut thread.is_queued, true)
-        {
+        let now = self.now;
+        let Some(thread) = self.tasks.threads.get_mut(&id).filter(|thread| thread.starts_at <= now) else { return };
+        let runs_at = if thread.job.is_agent || self.is_winding_down {
+            now
+        } else if thread.starts_at == now || thread.yields > 0 {
+            self.wake_ups.keep_awake(thread.job.node, now)
+        } else {
+            self.wake_ups.wake(thread.job.node, now)
+        };
+        if runs_at > now {
+            self.deadlines.insert((runs_at, id));
+        } else if !std::mem::replace(&mut thread.is_queued, true) {
             self.run_queue.push_back(id);
         }
     }

@@ -39,27 +39,25 @@ struct Transmission {
 fn farthest_reach(world: &World, weakest: f64) -> f64 {
     let environment = &world.environment;
     let best_fade = environment.fading.as_ref().map_or(1.0, |fading| fading.largest_gain().ratio());
-    let reach =
-        |radio: &Radio| environment.propagation.distance_at(weakest / (radio.tx_power.0 * best_fade)).min(radio.range);
+    let highest = world.heights().fold(0.0, f64::max);
+    let propagation = environment.propagation.at_heights(highest, highest);
+    let reach = |radio: &Radio| propagation.distance_at(weakest / (radio.tx_power.0 * best_fade)).min(radio.range);
     world.radios.iter().map(reach).fold(1.0, f64::max)
 }
 
 impl<'a> Channel<'a> {
+    #[cold]
     pub fn new(world: &'a World) -> Self {
-        // A signal this far under the noise raises it by 0.4 dB.
-        const SHARE_OF_NOISE: f64 = 0.1;
-        let floors = world.radios.iter().map(|radio| (radio.noise.0 * SHARE_OF_NOISE).min(radio.carrier_sense.0));
-        let floor = floors.fold(f64::INFINITY, f64::min);
+        let revision = world.script.revision();
+        let floor = world.radios.iter().map(|radio| radio.signal_floor().0).fold(f64::INFINITY, f64::min);
         let nearby = Nearby::new(world, farthest_reach(world, floor));
-        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby, revision: 0 }
+        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby, revision }
     }
 
     #[inline]
     fn catch_up(&mut self) {
-        let revision = self.signals.world.script.revision();
-        if std::mem::replace(&mut self.revision, revision) != revision {
-            self.signals.legs.fill(Leg::default());
-            self.nearby.invalidate();
+        if self.revision != self.signals.world.script.revision() {
+            *self = Self::new(self.signals.world);
         }
     }
 
@@ -128,14 +126,14 @@ impl Signals<'_> {
     ) {
         let &Transmission { from, origin, power, seconds, .. } = transmission;
         let (range, propagation, floor) =
-            (self.world.radios[from].range, self.world.environment.propagation.clone(), self.floor);
+            (self.world.radios[from].range, self.world.environment.propagation, self.floor);
         // Each candidate is written, and the count moves on only for a listener. A branch here could not be predicted.
         let mut count = listeners.len();
         listeners.resize(count + nearby.len(), (from, power));
         for &to in nearby {
             let Some(place) = self.position(to.node(), seconds) else { continue };
             let distance_squared = origin.distance_squared(place);
-            let signal = power.0 * propagation.gain(distance_squared);
+            let signal = power.0 * propagation.gain_between(origin, place);
             listeners[count] = (to, Milliwatts(signal));
             count += usize::from((distance_squared <= range * range) & (signal >= floor));
         }
@@ -169,11 +167,12 @@ impl Signals<'_> {
         if distance_squared > range * range || !world.script.is_up(to, time) {
             return None;
         }
-        let mut signal =
-            power.0 * world.environment.propagation.gain(distance_squared) * world.script.link(from, to, time).gain();
+        let propagation = world.environment.propagation;
+        let mut signal = power.0 * propagation.gain_between(origin, place) * world.script.link(from, to, time).gain();
         if !world.obstacles.is_empty() || world.environment.fading.is_some() {
+            let [a, b] = [origin, place].map(|node| Position { z: propagation.antenna_z(node.z), ..node });
             let walls: f64 =
-                world.obstacles.iter().filter(|wall| wall.blocks(origin, place)).map(|wall| wall.attenuation.0).sum();
+                world.obstacles.iter().filter(|wall| wall.blocks(a, b)).map(|wall| wall.attenuation.0).sum();
             let fade = world
                 .environment
                 .fading

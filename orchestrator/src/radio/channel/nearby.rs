@@ -67,10 +67,6 @@ impl Nearby {
         &self.lists[interface]
     }
 
-    pub fn invalidate(&mut self) {
-        self.valid = (Time::NEVER, Time::ZERO);
-    }
-
     fn cell(&self, position: Position) -> Cell {
         if self.cell_size.is_infinite() {
             return (0, 0);

@@ -22,12 +22,10 @@ impl World {
     /// The chance that `to` receives an IP packet of `bytes` that arrives at exactly this strength.
     pub fn steady_reception_chance(&self, to: InterfaceId, signal: Milliwatts, rate: &Rate, bytes: usize) -> f64 {
         let receiver = &self.radios[to];
-        let snr = signal.0 / receiver.noise.0;
-        if signal < receiver.sensitivity || snr < receiver.preamble_sinr.max(receiver.capture_sinr.unwrap_or_default())
-        {
+        if signal < receiver.weakest_frame() {
             return 0.0;
         }
-        self.environment.standard.frame_survival(rate, bytes + FRAME_OVERHEAD, snr)
+        self.environment.standard.frame_survival(rate, bytes + FRAME_OVERHEAD, signal.0 / receiver.noise.0)
     }
 
     /// The strength at which `to` receives half of such packets.

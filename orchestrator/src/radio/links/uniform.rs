@@ -27,7 +27,9 @@ impl UniformRadios {
                 && world.links[interface].is_empty()
                 && link_budget(interface) == link_budget(sample)
         };
+        let propagation = world.environment.propagation;
         let is_uniform = world.only_distance_counts()
+            && world.heights().all(|z| propagation.at_heights(z, z) == propagation)
             && world.environment.nakagami.is_none()
             && !world.interfaces.are_several()
             && world.interfaces.all().all(is_alike);

@@ -9,7 +9,7 @@ use super::minstrel::RetryChain;
 use crate::node::InterfaceId;
 use crate::radio::delays::{Delays, RecentDelays};
 use crate::radio::frame::Frame;
-use crate::radio::phy::{DETECTION_TIME, Radio, Rate, Receiver, Standard, Timing};
+use crate::radio::phy::{DETECTION_TIME, MacRules, Radio, Rate, Receiver, Standard, Timing};
 use crate::units::Milliwatts;
 
 /// A frame in the transmit queue.
@@ -45,6 +45,7 @@ pub struct Reservation {
 
 pub struct Station {
     pub receiver: Receiver,
+    pub rules: MacRules,
     pub power: Milliwatts,
     /// The rate of unicasts, or their limit if the rate adapts.
     pub data_rate: &'static Rate,
@@ -58,6 +59,8 @@ pub struct Station {
     pub listeners: Vec<(InterfaceId, Milliwatts)>,
     /// This holds from the start of an attempt until the attempt succeeds or fails.
     pub is_in_exchange: bool,
+    /// Whether the head frame has had a turn. It then ends by its retry limit, and no longer by its age.
+    pub head_is_tried: bool,
     /// How often the head frame itself has been sent.
     pub attempts: u8,
     /// How many RTS frames in a row have gone unanswered.
@@ -70,11 +73,14 @@ pub struct Station {
     pub nav_end: Time,
     /// The RTS that was the last to extend the NAV, if one was.
     pub nav_from_rts: Option<Reservation>,
-    /// Whether the last frame could not be decoded, so that EIFS replaces the next DIFS.
-    pub needs_eifs: bool,
+    /// Whether the last frame could not be decoded, so that EIFS starts when the channel falls idle.
+    needs_eifs: bool,
+    eifs_end: Time,
     head_since: Time,
     window: u32,
     slots_left: u64,
+    /// Whether the head frame found the channel idle, and waits only for DIFS.
+    skips_back_off: bool,
     /// When `slots_left` starts to count down, if the channel stays idle.
     countdown_from: Time,
     busy_since: Option<Time>,
@@ -87,6 +93,7 @@ impl Station {
     pub fn new(standard: Standard, radio: &Radio, random: Random) -> Self {
         Self {
             receiver: Receiver::new(standard, radio),
+            rules: radio.mac,
             power: radio.tx_power,
             data_rate: radio.data_rate,
             attempt_rate: radio.data_rate,
@@ -95,6 +102,7 @@ impl Station {
             sending: None,
             listeners: Vec::new(),
             is_in_exchange: false,
+            head_is_tried: false,
             attempts: 0,
             rts_failures: 0,
             head_arrived: false,
@@ -102,9 +110,11 @@ impl Station {
             nav_end: Time::ZERO,
             nav_from_rts: None,
             needs_eifs: false,
+            eifs_end: Time::ZERO,
             head_since: Time::ZERO,
             window: standard.contention_window().0,
             slots_left: 0,
+            skips_back_off: false,
             countdown_from: Time::ZERO,
             busy_since: None,
             busy_nanos: 0,
@@ -122,6 +132,25 @@ impl Station {
         self.queue.len().min(1) + self.queue.iter().skip(1).take_while(|queued| queued.is_urgent).count()
     }
 
+    /// Whether other stations have the channel, by physical or by virtual carrier sense.
+    pub fn finds_channel_taken(&self, now: Time) -> bool {
+        self.receiver.senses_others() || self.nav_end > now
+    }
+
+    /// Starts or ends EIFS at the end of a frame. `was_decoded` is `None` if the radio was not locked on to the frame.
+    #[inline(always)]
+    pub fn update_eifs(&mut self, now: Time, was_decoded: Option<bool>, timing: &Timing) {
+        let eifs_end = || Time::from_nanos(now.as_nanos() + timing.eifs_nanos);
+        match (self.rules, was_decoded) {
+            // A frame that is received well ends EIFS (IEEE 802.11-2016, 10.3.2.3.7).
+            (_, Some(true)) => (self.needs_eifs, self.eifs_end) = (false, Time::ZERO),
+            (MacRules::Ns2, _) if !self.receiver.is_sending() => drop(self.extend_nav(eifs_end())),
+            (MacRules::Standard, Some(false)) => self.needs_eifs = true,
+            (MacRules::Ns3, Some(false)) => self.eifs_end = eifs_end(),
+            _ => {}
+        }
+    }
+
     pub fn push(&mut self, now: Time, frame: Frame, is_urgent: bool, timing: &Timing) {
         if self.queue.is_empty() {
             self.head_since = now;
@@ -130,10 +159,12 @@ impl Station {
             }
             // The station's own ACK does not count as busy. A relayed frame comes just before that ACK on the
             // virtual clock and during it on the real one, and must fare alike on both.
-            if self.slots_left == 0 && (self.receiver.senses_others() || self.nav_end > now) {
-                self.draw_back_off();
-            } else if self.slots_left == 0 {
+            if self.slots_left == 0 {
                 self.countdown_from = self.countdown_from.max(now + timing.difs);
+                self.skips_back_off = true;
+                if self.finds_channel_taken(now) || self.rules == MacRules::Ns2 {
+                    self.draw_back_off();
+                }
             }
         }
         let place = if is_urgent { self.end_of_urgent() } else { self.queue.len() };
@@ -145,7 +176,7 @@ impl Station {
         let head = self.queue.pop_front()?;
         self.delays.add(now, Delays { queue: self.head_since - head.since, access: now - self.head_since });
         (self.attempts, self.head_arrived, self.head_since) = (0, false, now);
-        (self.rts_failures, self.retry_chain) = (0, None);
+        (self.rts_failures, self.retry_chain, self.head_is_tried) = (0, None, false);
         self.window = timing.standard.contention_window().0;
         Some(head.frame)
     }
@@ -173,10 +204,11 @@ impl Station {
     /// Ends the NAV early, at `end` or now.
     pub fn reset_nav(&mut self, now: Time, end: Time, timing: &Timing) {
         (self.nav_end, self.access_at) = (end.max(now), Time::NEVER);
-        self.countdown_from = self.nav_end + timing.difs;
+        self.countdown_from = self.eifs_end.max(self.nav_end + timing.difs);
     }
 
     fn draw_back_off(&mut self) {
+        self.skips_back_off = false;
         self.slots_left = self.random.below(u64::from(self.window) + 1);
     }
 
@@ -199,16 +231,26 @@ impl Station {
                 self.count_down(now, timing);
                 // A frame that starts in this station's own slot is noticed too late.
                 if self.access_at > now + DETECTION_TIME {
-                    self.access_at = Time::NEVER;
+                    let was_waiting = std::mem::replace(&mut self.access_at, Time::NEVER) != Time::NEVER;
+                    // A station that finds the channel busy before its DIFS is over backs off (10.3.4.2).
+                    if was_waiting
+                        && self.skips_back_off
+                        && self.rules == MacRules::Standard
+                        && self.receiver.senses_others()
+                    {
+                        self.draw_back_off();
+                    }
                 }
                 return None;
             }
             (Some(since), false) => {
                 self.busy_since = None;
                 self.busy_nanos += now.as_nanos().saturating_sub(since.as_nanos());
-                let space = if std::mem::take(&mut self.needs_eifs) { timing.eifs_nanos } else { timing.difs_nanos };
-                let free_at = (now.as_nanos() + space).max(self.nav_end.as_nanos() + timing.difs_nanos);
-                self.countdown_from = self.countdown_from.max(Time::from_nanos(free_at));
+                if std::mem::take(&mut self.needs_eifs) {
+                    self.eifs_end = Time::from_nanos(now.as_nanos() + timing.eifs_nanos);
+                }
+                let difs_end = Time::from_nanos(now.max(self.nav_end).as_nanos() + timing.difs_nanos);
+                self.countdown_from = difs_end.max(self.eifs_end);
             }
             (None, false) => {}
         }

@@ -2,10 +2,12 @@
 
 use std::f64::consts::PI;
 
+use node_agent::Position;
+
 const LIGHT_METRES_PER_SECOND: f64 = 299_792_458.0;
 
 /// Gains are plain ratios of powers. Closer than a metre counts as a metre, where the formulas stop holding.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Propagation {
     /// The same gain at every distance: only a radio's `range` ends it.
     UnitDisk { gain: f64 },
@@ -19,6 +21,33 @@ impl Propagation {
     /// Friis's gain at one metre between isotropic antennas.
     pub fn free_space_gain(hertz: f64) -> f64 {
         (LIGHT_METRES_PER_SECOND / hertz / (4.0 * PI)).powi(2)
+    }
+
+    /// The height of a node's antenna. Only the two-ray model has a ground, and a node below the ground counts as on it.
+    #[inline(always)]
+    pub fn antenna_z(&self, node_z: f64) -> f64 {
+        match *self {
+            Self::TwoRay { antenna_height, .. } => antenna_height + node_z.max(0.0),
+            _ => node_z,
+        }
+    }
+
+    /// The model between two nodes at these heights, which [`gain`](Self::gain) and
+    /// [`distance_at`](Self::distance_at) take to be on the ground.
+    #[inline(always)]
+    pub fn at_heights(self, one_z: f64, other_z: f64) -> Self {
+        match self {
+            Self::TwoRay { gain_at_one_metre, .. } if one_z > 0.0 || other_z > 0.0 => {
+                let antenna_height = (self.antenna_z(one_z) * self.antenna_z(other_z)).sqrt();
+                Self::TwoRay { gain_at_one_metre, antenna_height }
+            }
+            _ => self,
+        }
+    }
+
+    #[inline(always)]
+    pub fn gain_between(&self, a: Position, b: Position) -> f64 {
+        self.at_heights(a.z, b.z).gain(a.distance_squared(b))
     }
 
     #[inline(always)]
@@ -66,7 +95,7 @@ mod tests {
             (Propagation::LogDistance { gain_at_one_metre, exponent: 2.0 }, 100.0, 80.05),
             (Propagation::LogDistance { gain_at_one_metre: 1e-4, exponent: 3.0 }, 100.0, 100.0),
             (Propagation::LogDistance { gain_at_one_metre: 1e-4, exponent: 3.3 }, 10.0, 73.0),
-            (two_ray.clone(), 100.0, 80.05),
+            (two_ray, 100.0, 80.05),
             (two_ray, 1000.0, 112.96),
         ] {
             let gain = model.gain(metres * metres);

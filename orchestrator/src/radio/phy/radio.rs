@@ -29,6 +29,36 @@ pub struct PowerDraw {
     pub idle: Milliwatts,
 }
 
+/// Whose rules a radio follows where the simulators depart from IEEE 802.11's channel access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MacRules {
+    Standard,
+    /// EIFS is kept as a NAV, so it also stops a CTS and the data after one. Every frame waits a back-off, and no NAV
+    /// ends early. This is ns-2.35's `Mac/802_11`.
+    Ns2,
+    /// EIFS counts from the end of the undecoded frame, even if the channel stays busy. A frame that found the channel
+    /// idle never backs off. This is ns-3.37.
+    Ns3,
+}
+
+impl MacRules {
+    pub const ALL: [(&str, Self); 3] = [("standard", Self::Standard), ("ns-2", Self::Ns2), ("ns-3", Self::Ns3)];
+}
+
+/// How a radio fares among frames that overlap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reception {
+    /// It locks on to a frame that it can decode, and all other signals add up to interference.
+    Sinr,
+    /// The first frame that it senses occupies it, even one that it cannot decode. Later frames are compared with that
+    /// frame one at a time. This is ns-2.35's `Mac/802_11`.
+    Ns2,
+}
+
+impl Reception {
+    pub const ALL: [(&str, Self); 2] = [("sinr", Self::Sinr), ("ns-2", Self::Ns2)];
+}
+
 /// The part of a radio profile that each node may have its own way.
 #[derive(Clone, Debug)]
 pub struct Radio {
@@ -41,6 +71,9 @@ pub struct Radio {
     pub broadcast_rate: &'static Rate,
     /// An ACK goes at this rate or the data's, whichever is slower.
     pub ack_rate: &'static Rate,
+    pub mac: MacRules,
+    /// Whether a unicast waits for ARP on the air, as in ns-2.
+    pub sends_arp: bool,
     /// The short retry limit, which counts RTS frames, and data frames that go without one.
     pub attempts: u8,
     /// The long retry limit, which counts data frames that follow a CTS.
@@ -53,6 +86,7 @@ pub struct Radio {
     pub queues_routing_first: bool,
     pub tx_power: Milliwatts,
     pub power_draw: PowerDraw,
+    pub reception: Reception,
     pub noise: Milliwatts,
     /// The weakest frame that the radio locks on to.
     pub sensitivity: Milliwatts,
@@ -71,6 +105,22 @@ pub struct Radio {
 }
 
 impl Radio {
+    /// A weaker signal makes no difference to this radio, even as interference.
+    pub fn signal_floor(&self) -> Milliwatts {
+        // A signal this far under the noise raises it by 0.4 dB.
+        const SHARE_OF_NOISE: f64 = 0.1;
+        Milliwatts(self.carrier_sense.0.min(match self.reception {
+            Reception::Sinr => self.noise.0 * SHARE_OF_NOISE,
+            Reception::Ns2 => self.sensitivity.0,
+        }))
+    }
+
+    /// No weaker frame is received, even on an idle channel.
+    pub fn weakest_frame(&self) -> Milliwatts {
+        let least_snr = self.preamble_sinr.max(self.capture_sinr.unwrap_or_default());
+        Milliwatts(self.sensitivity.0.max(self.noise.0 * least_snr))
+    }
+
     /// Whether a unicast of an IP packet of this size is preceded by RTS and CTS.
     pub fn needs_rts(&self, ip_bytes: usize) -> bool {
         self.rts_threshold.is_some_and(|threshold| ip_bytes + FRAME_OVERHEAD > threshold)

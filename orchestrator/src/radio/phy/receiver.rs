@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use node_agent::Time;
 
-use super::radio::Radio;
+use super::radio::{Radio, Reception};
 use super::standard::{DETECTION_TIME, Rate, Standard};
 use crate::node::InterfaceId;
 use crate::units::Milliwatts;
@@ -16,6 +16,7 @@ pub struct Arrival {
     pub sender: InterfaceId,
     pub signal: Milliwatts,
     pub rate: &'static Rate,
+    pub end: Time,
 }
 
 /// How long a radio has sent, and how long it has been locked on to frames, whoever they were for.
@@ -33,8 +34,19 @@ struct Lock {
     survival: f64,
 }
 
+/// The frame that has the attention of a radio with ns-2's reception.
+#[derive(Clone, Copy, Default)]
+struct Occupant {
+    signal: f64,
+    start: Time,
+    end: Time,
+}
+
 pub struct Receiver {
     standard: Standard,
+    reception: Reception,
+    /// Weaker signals are passed over.
+    floor: f64,
     noise: f64,
     sensitivity: f64,
     carrier_sense: f64,
@@ -44,6 +56,7 @@ pub struct Receiver {
     energy: f64,
     signal_count: u32,
     lock: Option<Lock>,
+    occupant: Occupant,
     /// When it locked on to its last two frames.
     last_locks: [Time; 2],
     is_sending: bool,
@@ -57,6 +70,8 @@ impl Receiver {
     pub fn new(standard: Standard, radio: &Radio) -> Self {
         Self {
             standard,
+            reception: radio.reception,
+            floor: if radio.reception == Reception::Ns2 { radio.signal_floor().0 } else { 0.0 },
             noise: radio.noise.0,
             sensitivity: radio.sensitivity.0,
             carrier_sense: radio.carrier_sense.0,
@@ -65,6 +80,7 @@ impl Receiver {
             energy: 0.0,
             signal_count: 0,
             lock: None,
+            occupant: Occupant::default(),
             last_locks: [Time::ZERO; 2],
             is_sending: false,
             sending_since: Time::ZERO,
@@ -114,10 +130,21 @@ impl Receiver {
     }
 
     #[inline(always)]
+    pub fn notices(&self, signal: Milliwatts) -> bool {
+        signal.0 >= self.floor
+    }
+
+    #[inline(always)]
     pub fn signal_starts(&mut self, now: Time, frame: Arrival) {
+        if !self.notices(frame.signal) {
+            return;
+        }
         self.update_survival(now);
         self.energy += frame.signal.0;
         self.signal_count += 1;
+        if self.reception == Reception::Ns2 && !self.occupy(now, frame) {
+            return;
+        }
         // A frame that starts before the last one has been detected spoils its preamble, or captures the radio.
         if self
             .lock
@@ -132,7 +159,28 @@ impl Receiver {
         }
     }
 
-    /// The chance that the frame was received, if the radio was locked on to it.
+    /// Applies ns-2's rule to a frame that starts, and says whether the radio turns to that frame.
+    fn occupy(&mut self, now: Time, frame: Arrival) -> bool {
+        let first = self.occupant;
+        let new = Occupant { signal: frame.signal.0, start: now, end: frame.end };
+        let margin = if self.capture_sinr > 0.0 { self.capture_sinr } else { self.preamble_sinr };
+        // Of two frames that start together, ns-2's propagation delay brings the nearer one first.
+        if first.end <= now || (now <= first.start + DETECTION_TIME && new.signal >= margin * first.signal) {
+            self.unlock(now);
+            self.occupant = new;
+            return true;
+        }
+        if first.signal < margin * new.signal {
+            // Both frames are lost, and the one that ends later keeps the radio occupied.
+            self.lock.iter_mut().for_each(|lock| lock.survival = 0.0);
+            if new.end > first.end {
+                self.occupant = Occupant { start: first.start, ..new };
+            }
+        }
+        false
+    }
+
+    /// The chance that the frame was received, if the radio was locked on to it. The radio must have [noticed](Self::notices) it.
     #[inline(always)]
     pub fn signal_ends(&mut self, now: Time, sender: InterfaceId, signal: Milliwatts) -> Option<f64> {
         self.update_survival(now);
@@ -144,7 +192,8 @@ impl Receiver {
     }
 
     fn sinr(&self, signal: Milliwatts) -> f64 {
-        signal.0 / ((self.energy - signal.0).max(0.0) + self.noise)
+        let interference = if self.reception == Reception::Sinr { (self.energy - signal.0).max(0.0) } else { 0.0 };
+        signal.0 / (interference + self.noise)
     }
 
     fn can_lock(&self, signal: Milliwatts) -> bool {

@@ -1,9 +1,11 @@
 //! The medium against theory, and the effects that must follow from it without rules of their own.
 
+mod heights;
 mod nakagami;
 mod rate_adaptation;
 mod routing_first;
 mod rts_cts;
+mod simulators;
 
 use std::f64::consts::TAU;
 use std::time::Duration;
@@ -277,6 +279,23 @@ fn a_queue_is_bounded_in_packets_and_in_time() {
         )
     };
     assert_eq!([drops("{packets: 20}"), drops("{max_delay: 100ms}")], [(true, false, true), (false, true, true)]);
+}
+
+#[test]
+fn a_frame_that_has_been_tried_reaches_its_retry_limit_however_old_it_is() {
+    for rts_threshold in ["none", "0"] {
+        let radio = format!("{{queue: {{max_delay: 1ms}}, rts_threshold: {rts_threshold}}}");
+        let scenario = placed(&radio, &[[0.0, 0.0], [200.0, 0.0]], &[]);
+        let outcomes = exchange(&mut Medium::new(&scenario.world), 0.0, &[(0, Some(1), 1000); 2]);
+        assert!(matches!(
+            outcomes[..],
+            [
+                Outcome::Lost { cause: FrameLoss::RetryLimit, .. },
+                Outcome::Unacknowledged { .. },
+                Outcome::Lost { cause: FrameLoss::QueueTimeout, .. }
+            ]
+        ));
+    }
 }
 
 #[test]

@@ -24,6 +24,7 @@ pub mod prefixes;
 mod program;
 pub mod radio;
 pub mod routing;
+pub mod wake_up_latency;
 pub mod workloads;
 
 use schemars::JsonSchema;
@@ -40,7 +41,7 @@ use self::obstacles::ObstacleKeys;
 use self::radio::RadioKeys;
 use self::routing::RoutingKeys;
 use self::workloads::WorkloadKeys;
-use super::yaml::values::{NameOr, PositiveTimeSpan, Seed, Switch, Text};
+use super::yaml::values::{NameOr, PositiveTimeSpan, Seed, Switch, Text, TimeSpan};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a scenario's keys")]
@@ -62,6 +63,8 @@ pub struct ScenarioFile {
     /// The backend that carries frames between the nodes on the real clock.
     #[schemars(extend("enum" = backend::Backend::ALL.map(|(name, _)| name)))]
     pub backend: Option<Text>,
+    /// The mean time that a daemon or another program takes to wake up on the lockstep clock.
+    pub wake_up_latency: Option<TimeSpan>,
     /// The layout that places the nodes that have no position.
     pub layout: Option<NameOr<LayoutKeys>>,
     /// The trace or the model that moves the nodes that have no position.

@@ -37,9 +37,11 @@ struct ShippedRadio {
 
 impl ShippedRadio {
     /// The value of `radio:` under which nodes 1.3 hops apart do not hear each other. Without the cut-off, a slow
-    /// broadcast may cross where data cannot, which `still` tests by itself.
+    /// broadcast may cross where data cannot, which `still` tests by itself. ns-2's rules are turned off too, since they
+    /// lose packets and hide broken links whatever the protocol does.
     fn without_gray_zone(&self) -> String {
-        format!("{{profile: {}, range: {}}}", self.name, self.hop_m * 1.2)
+        let rules = if self.name == "wavelan-250m" { ", mac: standard, reception: sinr, arp: static" } else { "" };
+        format!("{{profile: {}, range: {}{rules}}}", self.name, self.hop_m * 1.2)
     }
 
     /// The value of `nodes:` for these names and places, in hops.

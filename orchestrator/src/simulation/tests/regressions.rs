@@ -102,3 +102,20 @@ fn a_reply_after_the_pings_timeout_is_lost() {
     let cbr = "duration: 9s\nnodes: [a, b]\nlayout: line\nworkloads: [{type: cbr, from: a, to: b, interval: 1s, timeout: 1s}]";
     assert!(parse(cbr, &[]).unwrap_err().0.contains("timeout: is not a key of `cbr`"));
 }
+
+#[test]
+fn a_link_that_breaks_under_a_standing_queue_is_reported_at_once() {
+    for routing in ["dymo", "dsr", "aodv-ns3"] {
+        let results = run(&scenario(&format!(
+            "duration: 30s
+            routing: {routing}
+            nodes: 6
+            layout: ring
+            events: [{{name: cut, at: 10s, link: [node1, node2], state: down}}]
+            workloads: [{{type: cbr, from: node1, to: node3, rate: 1000kbit/s, size: 1000, start: 1s}}]
+            expect: [cut.recovery < 5s]"
+        )))
+        .results;
+        assert!(results.passed, "{routing}: {:?}", results.expectations);
+    }
+}

@@ -2,6 +2,7 @@
 
 mod discovery;
 mod maintenance;
+mod ns2;
 mod properties;
 mod relaying;
 mod wire;

@@ -206,3 +206,17 @@ fn relayed_broadcasts_are_spread_over_the_jitter() {
     let times: Vec<u64> = me.requests().iter().map(|sent| sent.at_ms).collect();
     assert_eq!((times.len(), times[0], times[99]), (100, 0, 9));
 }
+
+#[test]
+fn of_the_replies_to_one_request_a_relay_passes_on_only_those_that_improve_on_the_last() {
+    let mut me = node(&[]);
+    me.hear_request(2, request(8, 1, 9));
+    for (from, sequence, hops) in [(3, 50, 3), (3, 50, 3), (4, 49, 1), (5, 50, 2), (6, 51, 5)] {
+        me.hear_reply(from, reply(9, sequence, hops, 8));
+    }
+    // The originator asks again if all of them were lost.
+    me.hear_request(2, Request { destination_only: true, ..request(8, 2, 9) });
+    me.hear_reply(6, reply(9, 51, 5, 8));
+    let sent = Vec::from_iter(me.replies().iter().map(|it| (it.message.destination_sequence.0, it.message.hops)));
+    assert_eq!(sent, [(50, 4), (50, 3), (51, 6), (51, 6)]);
+}

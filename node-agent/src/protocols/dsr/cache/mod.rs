@@ -35,7 +35,7 @@ impl RouteCache {
     pub fn new(config: &Config) -> Self {
         let store = match config.route_cache {
             CacheKind::Links => Store::Links(LinkCache::new(config.route_cache_timeout)),
-            CacheKind::Paths => Store::Paths(PathCache::new(config.route_cache_timeout)),
+            CacheKind::Paths => Store::Paths(PathCache::new(config.route_cache_timeout, config.is_like_ns2())),
         };
         Self { store, max_hops: config.discovery_hop_limit.into(), has_grown: false }
     }

@@ -20,11 +20,13 @@ pub struct PathCache {
     primary: VecDeque<Path>,
     secondary: VecDeque<Path>,
     timeout: Duration,
+    /// ns-2 forgets only the broken direction of a link, and prefers the oldest of equal routes.
+    is_like_ns2: bool,
 }
 
 impl PathCache {
-    pub fn new(timeout: Duration) -> Self {
-        Self { primary: VecDeque::new(), secondary: VecDeque::new(), timeout }
+    pub fn new(timeout: Duration, is_like_ns2: bool) -> Self {
+        Self { primary: VecDeque::new(), secondary: VecDeque::new(), timeout, is_like_ns2 }
     }
 
     /// Returns whether the route is new to its generation. A full generation loses its oldest path.
@@ -49,9 +51,10 @@ impl PathCache {
 
     /// Cuts each path short before the link (8.3.5).
     pub fn remove(&mut self, a: Ipv4Addr, b: Ipv4Addr) {
+        let is_broken = |link: &[Ipv4Addr]| link == [a, b] || (link == [b, a] && !self.is_like_ns2);
         for paths in [&mut self.primary, &mut self.secondary] {
             paths.retain_mut(|path| {
-                if let Some(index) = path.nodes.windows(2).position(|link| link == [a, b] || link == [b, a]) {
+                if let Some(index) = path.nodes.windows(2).position(is_broken) {
                     path.nodes.truncate(index + 1);
                 }
                 path.nodes.len() > 1
@@ -61,10 +64,14 @@ impl PathCache {
 
     /// Of the shortest routes, a primary one wins, and then the newest.
     pub fn find(&self, now: Time, to: Ipv4Addr, avoided: &[Ipv4Addr]) -> Option<Vec<Ipv4Addr>> {
-        let paths = self.primary.iter().rev().chain(self.secondary.iter().rev()).filter(|path| path.expires > now);
-        let routes = paths.filter_map(|path| Some(&path.nodes[..=path.nodes.iter().position(|node| *node == to)?]));
-        let allowed = routes.filter(|route| !route.iter().any(|node| avoided.contains(node)));
-        allowed.min_by_key(|route| route.len()).map(<[_]>::to_vec)
+        let best_of = |paths: &VecDeque<Path>| {
+            let paths = paths.iter().filter(|path| path.expires > now);
+            let routes = paths.filter_map(|path| Some(&path.nodes[..=path.nodes.iter().position(|node| *node == to)?]));
+            let allowed = routes.filter(|route| !route.iter().any(|node| avoided.contains(node)));
+            let hops = |route: &&[Ipv4Addr]| route.len();
+            if self.is_like_ns2 { allowed.min_by_key(hops) } else { allowed.rev().min_by_key(hops) }.map(<[_]>::to_vec)
+        };
+        [&self.primary, &self.secondary].into_iter().filter_map(best_of).min_by_key(Vec::len)
     }
 
     pub fn nodes(&self) -> BTreeSet<Ipv4Addr> {

@@ -107,3 +107,14 @@ fn overheard_paths_push_out_each_other_but_not_a_path_that_was_asked_for() {
     (100..165).for_each(|source| me.hear_request(request(&[source], 21, 0), 1));
     assert_eq!([9, 100, 101].map(|destination| me.route(destination).is_some()), [true, false, true]);
 }
+
+#[test]
+fn the_variant_of_ns2_learns_only_the_way_ahead_and_forgets_only_the_broken_direction() {
+    let mut me = Me::new(&[("variant", "ns-2"), ("route_cache", "paths")]);
+    me.hear(2, data_over(&[8, 2, ME, 3, 4, 9]));
+    assert_eq!([me.route(8), me.route(9)], [None, Some((3, 3))]);
+    me.hear(4, error(&[4, 5], 3));
+    assert_eq!(me.route(9), Some((3, 3)));
+    me.hear(3, error(&[3, 5], 4));
+    assert_eq!(me.route(9), None);
+}

@@ -86,3 +86,23 @@ fn a_relay_sends_no_data_over_a_broken_link_for_a_second() {
         assert_eq!(me.sent(), [sent]);
     }
 }
+
+#[test]
+fn with_purge_queue_a_broken_link_has_its_frames_taken_back_and_may_be_used_again_at_once() {
+    let mut me = Me::new(&[("purge_queue", "on")]);
+    me.fail(data_over(&THROUGH_ME));
+    let is_purge = |action: &Action| matches!(action, Action::PurgeQueue { neighbour, .. } if *neighbour == ip(3));
+    assert!(me.0.actions.iter().any(|(_, action)| is_purge(action)));
+    me.hear(2, data_over(&THROUGH_ME));
+    assert_eq!(me.sent(), [Sent::Error(vec![ME, 2, 8], 3), Sent::Data(3, THROUGH_ME.to_vec(), 0)]);
+}
+
+#[test]
+fn with_salvage_requests_a_relay_keeps_the_packet_and_asks_only_its_neighbours() {
+    let mut me = Me::new(&[("salvage_requests", "on")]);
+    me.fail(data_over(&THROUGH_ME));
+    me.0.wait(ms(5000));
+    assert_eq!(me.sent(), [Sent::Error(vec![ME, 2, 8], 3), Sent::Request(vec![ME], 9, 1)]);
+    me.hear(4, reply(&[ME, 4, 9]));
+    assert_eq!(me.sent(), [Sent::Data(4, vec![ME, 4, 9], 1)]);
+}

@@ -5,13 +5,15 @@
 mod events;
 mod rts_cts;
 
+use std::net::Ipv4Addr;
+
 use events::{Event, Events};
 use node_agent::hosting::RadioStatus;
 use node_agent::{BitRate, Random, Time};
 use rustc_hash::FxHashMap;
 
 use super::minstrel::Minstrel;
-use super::station::{Sending, Station};
+use super::station::{Queued, Sending, Station};
 use crate::node::{InterfaceId, MTU, Mac, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::delays::Delays;
@@ -114,6 +116,15 @@ impl<'a> Dcf<'a> {
         self.update_back_off(now, interface);
     }
 
+    /// Takes the frames for `neighbour` out of a queue, but for one that has had its first turn.
+    pub fn take_queued(&mut self, interface: InterfaceId, neighbour: Ipv4Addr) -> Vec<Frame> {
+        let station = &mut self.stations[interface];
+        let waiting = station.queue.drain(usize::from(station.head_is_tried)..);
+        let (taken, kept): (Vec<_>, Vec<_>) = waiting.partition(|it| it.frame.receiver_address() == Some(neighbour));
+        station.queue.extend(kept);
+        taken.into_iter().map(|queued| queued.frame).collect()
+    }
+
     pub fn next_event(&self) -> Time {
         self.events.next_time()
     }
@@ -151,7 +162,8 @@ impl<'a> Dcf<'a> {
         let (station, radio) = (&mut self.stations[interface], &self.world.radios[interface]);
         station.access_at = Time::NEVER;
         let is_on = self.world.script.is_up(interface, now);
-        while station.queue.front().is_some_and(|head| !is_on || now - head.since > radio.queue_max_delay) {
+        let has_expired = |head: &Queued| now - head.since > radio.queue_max_delay;
+        while station.queue.front().is_some_and(|head| !is_on || (has_expired(head) && !station.head_is_tried)) {
             let (had_arrived, attempts) = (station.head_arrived, station.attempts);
             match station.pop(now, &self.timing) {
                 Some(frame) if had_arrived => outbox.acknowledge(interface, frame, attempts),
@@ -167,6 +179,7 @@ impl<'a> Dcf<'a> {
         let Some(head) = station.queue.front().filter(|_| !station.receiver.is_sending()) else { return };
         let (receiver, ip_bytes) = (head.frame.unicast_receiver(), head.frame.payload().len());
         station.is_in_exchange = true;
+        station.head_is_tried = true;
         self.stations[interface].attempt_rate = self.pick_rate(now, interface, receiver, ip_bytes);
         if receiver.is_some() && radio.needs_rts(ip_bytes) {
             self.send_rts(now, interface);
@@ -245,12 +258,13 @@ impl<'a> Dcf<'a> {
             listeners.iter_mut().for_each(|(_, signal)| signal.0 *= fading.draw_gain(&mut self.fast_fading));
         }
         self.update_back_off(now, sender);
+        let end = now + self.timing.standard.air_time(rate, bytes);
         for &(listener, signal) in &listeners {
-            self.stations[listener].receiver.signal_starts(now, Arrival { sender, signal, rate });
+            self.stations[listener].receiver.signal_starts(now, Arrival { sender, signal, rate, end });
             self.update_back_off(now, listener);
         }
         self.stations[sender].listeners = listeners;
-        self.schedule(now + self.timing.standard.air_time(rate, bytes), sender, Event::FrameEnds);
+        self.schedule(end, sender, Event::FrameEnds);
     }
 
     fn end_frame(&mut self, now: Time, sender: InterfaceId, outbox: &mut Outbox<'_>) {
@@ -317,10 +331,13 @@ impl<'a> Dcf<'a> {
     #[inline(always)]
     fn decode(&mut self, now: Time, sender: InterfaceId, listener: InterfaceId, signal: Milliwatts) -> bool {
         let station = &mut self.stations[listener];
-        let Some(survival) = station.receiver.signal_ends(now, sender, signal) else { return false };
-        let survived = survival >= 1.0 || self.reception.chance(survival);
-        station.needs_eifs = !survived;
-        survived
+        if !station.receiver.notices(signal) {
+            return false;
+        }
+        let survival = station.receiver.signal_ends(now, sender, signal);
+        let was_decoded = survival.map(|survival| survival >= 1.0 || self.reception.chance(survival));
+        station.update_eifs(now, was_decoded, &self.timing);
+        was_decoded == Some(true)
     }
 
     /// Ends an attempt in which the head frame itself was sent.

@@ -9,7 +9,7 @@ use crate::node::InterfaceId;
 use crate::radio::frame::Frame;
 use crate::radio::mac::station::{Reservation, Sending};
 use crate::radio::outcome::Outbox;
-use crate::radio::phy::{ACK_BYTES, CTS_BYTES, RTS_BYTES};
+use crate::radio::phy::{ACK_BYTES, CTS_BYTES, MacRules, RTS_BYTES};
 use crate::units::Milliwatts;
 
 impl Dcf<'_> {
@@ -52,7 +52,7 @@ impl Dcf<'_> {
                     if nav_before <= now {
                         next = (now + standard.sifs(), listener, Event::CtsStarts { to: sender });
                     }
-                } else if station.extend_nav(ack_ends) {
+                } else if station.extend_nav(ack_ends) && station.rules != MacRules::Ns2 {
                     station.nav_from_rts = Some(Reservation { rts_end: now, data_is_late, nav_before });
                     self.schedule(data_is_late, listener, Event::NavResets);
                 }
@@ -76,8 +76,15 @@ impl Dcf<'_> {
         }
     }
 
+    /// Whether a station goes on with an exchange, SIFS after the last frame. Only ns-2 senses the channel again then.
+    fn may_continue(&self, now: Time, interface: InterfaceId) -> bool {
+        let station = &self.stations[interface];
+        let defers = station.rules == MacRules::Ns2 && station.finds_channel_taken(now);
+        !defers && !station.receiver.is_sending() && self.world.script.is_up(interface, now)
+    }
+
     pub(super) fn send_cts(&mut self, now: Time, interface: InterfaceId, to: InterfaceId) {
-        if self.stations[interface].receiver.is_sending() || !self.world.script.is_up(interface, now) {
+        if !self.may_continue(now, interface) {
             return self.schedule(now + self.timing.ack_timeout, to, Event::CtsMissed);
         }
         self.start_frame(now, interface, Sending::Cts { to }, self.world.radios[to].broadcast_rate, CTS_BYTES);
@@ -92,6 +99,12 @@ impl Dcf<'_> {
         outbox: &mut Outbox<'_>,
     ) {
         let (ack_ends, mut was_heard) = (now + self.time_for_data(to), false);
+        if self.stations[sender].rules == MacRules::Ns2 {
+            // Its sender does nothing else until the data is due to end.
+            let standard = self.timing.standard;
+            let data = standard.air_time(self.stations[to].attempt_rate, self.head_bytes(to));
+            self.stations[sender].extend_nav(now + standard.sifs() + data);
+        }
         for &(listener, signal) in listeners {
             match self.decode(now, sender, listener, signal) {
                 true if listener == to => was_heard = true,
@@ -109,7 +122,7 @@ impl Dcf<'_> {
     }
 
     pub(super) fn send_after_cts(&mut self, now: Time, interface: InterfaceId, outbox: &mut Outbox<'_>) {
-        if self.stations[interface].receiver.is_sending() || !self.world.script.is_up(interface, now) {
+        if !self.may_continue(now, interface) {
             // The frame's next turn finds out what is to become of it.
             return self.retry_or_give_up(now, interface, true, outbox);
         }

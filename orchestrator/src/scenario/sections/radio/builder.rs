@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use node_agent::{BitRate, Dbm};
 
-use super::keys::RadioKeys;
+use super::keys::{ARP_MODES, RadioKeys};
 use crate::input::InputError;
-use crate::radio::{ChannelNumber, Environment, Fading, Nakagami, PowerDraw, Propagation, Radio, Standard};
+use crate::radio::{
+    ChannelNumber, Environment, Fading, MacRules, Nakagami, PowerDraw, Propagation, Radio, Reception, Standard,
+};
 use crate::scenario::sections::in_effect::{Values, quantity, span};
 use crate::scenario::yaml::At;
 use crate::scenario::yaml::profiles::Kind;
@@ -73,6 +75,11 @@ fn default_channel(standard: Standard) -> ChannelNumber {
     })
 }
 
+/// The choice that a key makes, if it is given.
+fn chosen<T: Copy>(key: &str, word: Option<&Text>, all: &[(&str, T)], at: &At<'_>) -> Result<Option<T>, InputError> {
+    word.map(|word| choose(key, &word.0, all)).transpose().map_err(|cause| at.key(key).error(cause))
+}
+
 impl RadioBuilder {
     pub fn new() -> Self {
         let [data_rate, broadcast_rate, ack_rate] = default_rates(Standard::B).map(|rate| Standard::B.rate_up_to(rate));
@@ -82,6 +89,8 @@ impl RadioBuilder {
             broadcast_rate,
             ack_rate,
             adapts_rate: false,
+            mac: MacRules::Standard,
+            sends_arp: false,
             attempts: 7,
             long_attempts: 4,
             rts_threshold: None,
@@ -95,6 +104,7 @@ impl RadioBuilder {
                 receiving: Milliwatts(939.0),
                 idle: Milliwatts(819.0),
             },
+            reception: Reception::Sinr,
             noise: Dbm(-94.0).into(),
             sensitivity: Dbm(-90.0).into(),
             carrier_sense: Dbm(-90.0).into(),
@@ -142,8 +152,7 @@ impl RadioBuilder {
     }
 
     fn set_rates(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
-        let standard = keys.standard.as_ref().map(|word| choose("standard", &word.0, &Standard::ALL));
-        let standard = standard.transpose().map_err(|cause| at.key("standard").error(cause))?.unwrap_or(self.standard);
+        let standard = chosen("standard", keys.standard.as_ref(), &Standard::ALL, at)?.unwrap_or(self.standard);
         let radio = &mut self.radio;
         radio.adapts_rate = keys.data_rate.map_or(radio.adapts_rate, |rate| rate.0.is_none());
         let rates = [
@@ -180,6 +189,9 @@ impl RadioBuilder {
                 .map_or(Ok(*limit), |count| count.0.try_into())
                 .map_err(|_| at.key(key).error("must be at most 255"))?;
         }
+        radio.mac = chosen("mac", keys.mac.as_ref(), &MacRules::ALL, at)?.unwrap_or(radio.mac);
+        radio.sends_arp = chosen("arp", keys.arp.as_ref(), &ARP_MODES, at)?.unwrap_or(radio.sends_arp);
+        radio.reception = chosen("reception", keys.reception.as_ref(), &Reception::ALL, at)?.unwrap_or(radio.reception);
         radio.rts_threshold = keys.rts_threshold.map_or(radio.rts_threshold, |given| given.0.map(|bytes| bytes.0));
         radio.queues_routing_first = queue.routing_first.map_or(radio.queues_routing_first, |switch| switch.0);
         radio.capture_sinr =
@@ -214,11 +226,10 @@ impl RadioBuilder {
 
     fn set_propagation(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
         const MAX_SIGMA: Db = Db(30.0);
-        if let Some(Text(word)) = &keys.propagation {
-            let model = choose("propagation", word, &MODELS).map_err(|cause| at.key("propagation").error(cause))?;
-            if std::mem::replace(&mut self.model, model) != model {
-                self.reference_loss = None;
-            }
+        if let Some(model) = chosen("propagation", keys.propagation.as_ref(), &MODELS, at)?
+            && std::mem::replace(&mut self.model, model) != model
+        {
+            self.reference_loss = None;
         }
         self.reference_loss = keys.reference_loss.map(|loss| loss.0).or(self.reference_loss);
         let takes_loss = matches!(self.model, Model::UnitDisk | Model::LogDistance);
@@ -250,31 +261,6 @@ impl RadioBuilder {
         Ok(())
     }
 
-    /// Warns of each of the user's `keys` that has less effect than it seems to have.
-    pub fn ineffective_keys(&self, keys: &RadioKeys, environment: &Environment, at: &At<'_>) -> Vec<String> {
-        const WELL_BEYOND: f64 = 1.1;
-        let (radio, mut warnings) = (&self.radio, Vec::new());
-        let signal_beyond = radio.tx_power.0 * environment.propagation.gain((WELL_BEYOND * radio.range).powi(2));
-        let sets_reach = keys.propagation.is_some() && self.model != Model::UnitDisk
-            || keys.tx_power.or(keys.sensitivity).is_some()
-            || keys.reference_loss.is_some()
-            || keys.path_loss_exponent.is_some()
-            || keys.frequency.is_some()
-            || keys.antenna_height.is_some();
-        if sets_reach && keys.range.is_none() && radio.range.is_finite() && signal_beyond >= radio.sensitivity.0 {
-            let cause =
-                format!("frames still end at the `range` of {} m that it inherits: give a `range`", radio.range);
-            warnings.push(at.error(cause).0);
-        }
-        if keys.fading.as_ref().is_some_and(|fading| fading.coherence.is_some()) && environment.fading.is_none() {
-            warnings.push(at.key("fading").key("coherence").error("has no effect without a `sigma`").0);
-        }
-        if keys.long_attempts.is_some() && radio.rts_threshold.is_none() {
-            warnings.push(at.key("long_attempts").error("has no effect without an `rts_threshold`").0);
-        }
-        warnings
-    }
-
     /// The value of every key that applies to this radio.
     pub fn values(&self) -> Values {
         let (radio, is_disk) = (&self.radio, self.model == Model::UnitDisk);
@@ -292,6 +278,8 @@ impl RadioBuilder {
             ("data_rate", if radio.adapts_rate { "auto".to_owned() } else { data }),
             ("broadcast_rate", broadcast),
             ("ack_rate", ack),
+            ("mac", MacRules::ALL[radio.mac as usize].0.to_owned()),
+            ("arp", ARP_MODES[usize::from(radio.sends_arp)].0.to_owned()),
             ("attempts", radio.attempts.to_string()),
             ("long_attempts", radio.long_attempts.to_string()),
             ("rts_threshold", or_none(radio.rts_threshold.map(|bytes| bytes.to_string()))),
@@ -306,6 +294,7 @@ impl RadioBuilder {
             ),
             ("tx_power", level(radio.tx_power)),
             ("power_draw", format!("{{sending: {sending}, receiving: {receiving}, idle: {idle}}}")),
+            ("reception", Reception::ALL[radio.reception as usize].0.to_owned()),
             ("noise", level(radio.noise)),
             ("sensitivity", level(radio.sensitivity)),
             ("carrier_sense", level(radio.carrier_sense)),

@@ -3,11 +3,14 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::radio::Standard;
+use crate::radio::{MacRules, Reception, Standard};
 use crate::scenario::yaml::values::{
     Attenuation, Bytes, Channel, Count, DataRate, Exponent, Frequency, Length, NakagamiShape, OrNone, PositiveTimeSpan,
     PowerLevel, Range, Rate, Switch, Text, TimeSpan, Wattage,
 };
+
+/// The values of `arp`, each with whether ARP goes on the air.
+pub(super) const ARP_MODES: [(&str, bool); 2] = [("static", false), ("ns-2", true)];
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -20,6 +23,12 @@ pub struct RadioKeys {
     pub(super) data_rate: Option<DataRate>,
     pub(super) broadcast_rate: Option<Rate>,
     pub(super) ack_rate: Option<Rate>,
+    /// Whose channel access the radio has: IEEE 802.11's, or a simulator's.
+    #[schemars(extend("enum" = MacRules::ALL.map(|(name, _)| name)))]
+    pub(super) mac: Option<Text>,
+    /// Whether a node knows its neighbours' addresses, or asks for them on the air as in ns-2.
+    #[schemars(extend("enum" = ARP_MODES.map(|(name, _)| name)))]
+    pub(super) arp: Option<Text>,
     pub(super) attempts: Option<Count>,
     pub(super) long_attempts: Option<Count>,
     pub(super) rts_threshold: Option<OrNone<Bytes>>,
@@ -27,6 +36,9 @@ pub struct RadioKeys {
     pub(super) tx_power: Option<PowerLevel>,
     /// What the radio takes from its battery in each state, for the measure `energy`.
     pub(super) power_draw: Option<PowerDrawKeys>,
+    /// How the radio fares among frames that overlap.
+    #[schemars(extend("enum" = Reception::ALL.map(|(name, _)| name)))]
+    pub(super) reception: Option<Text>,
     pub(super) noise: Option<PowerLevel>,
     pub(super) sensitivity: Option<PowerLevel>,
     pub(super) carrier_sense: Option<PowerLevel>,
@@ -68,6 +80,11 @@ pub(super) struct PowerDrawKeys {
 }
 
 impl RadioKeys {
+    /// Whether any key is given that matters only where frames contend for the channel, and so not on netem.
+    pub fn describe_contention(&self) -> bool {
+        self.mac.is_some() || self.reception.is_some() || self.arp.is_some()
+    }
+
     /// Whether any key is given that matters only on the air, and not on a declared link.
     pub fn describe_the_air(&self) -> bool {
         let rates =
@@ -77,7 +94,14 @@ impl RadioKeys {
         let reception = self.preamble_snr.or(self.reference_loss).is_some() || self.capture_threshold.is_some();
         let reach = self.range.is_some() || self.propagation.is_some() || self.path_loss_exponent.is_some();
         let channel = self.frequency.is_some() || self.antenna_height.is_some() || self.fading.is_some();
-        rates || access || levels || reception || reach || channel || self.channel.is_some()
+        self.describe_contention()
+            || rates
+            || access
+            || levels
+            || reception
+            || reach
+            || channel
+            || self.channel.is_some()
     }
 }
 

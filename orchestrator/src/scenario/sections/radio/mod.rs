@@ -2,10 +2,12 @@
 
 mod builder;
 mod keys;
+mod no_effect;
 
 use builder::{MODELS, Model, RadioBuilder};
 use indexmap::IndexMap;
 pub use keys::RadioKeys;
+pub use no_effect::warnings_of_no_effect;
 use serde_yaml::Value;
 
 use super::context::Context;
@@ -35,19 +37,15 @@ pub fn resolve(
     let at = context.root.key("radio");
     let common = RadioBuilder::new().with(&keys, &at, 0)?;
     let (environment, values) = (common.environment(&at)?, common.values());
-    warnings.extend(common.ineffective_keys(&keys, &environment, &at));
     context.in_effect.add("The radio", &values);
     let mut others: IndexMap<Values, Vec<String>> = IndexMap::new();
     let radios = interfaces.all().map(|interface| {
         let (mut own, mut is_changed) = (common.clone(), false);
-        let [of_node, of_interface] = keys_of(interface, nodes, interfaces, context);
-        // What is said of a node's keys is said once.
-        for ((keys, at), is_new) in of_node.into_iter().zip([interface.is_first()]).chain(of_interface.zip(Some(true))) {
+        for (keys, at) in keys_of(interface, nodes, interfaces, context).into_iter().flatten() {
             (own, is_changed) = (own.with(keys, &at, 0)?, true);
             if own.environment(&at)? != environment {
                 return Err(at.error("the standard, the propagation and the fading are the same for all nodes: set them in the scenario's `radio`"));
             }
-            warnings.extend(own.ineffective_keys(keys, &environment, &at).into_iter().filter(|_| is_new));
         }
         if is_changed {
             let differing = own.values().into_iter().filter(|value| !values.contains(value));
