@@ -4,6 +4,7 @@
 mod bounds;
 mod events;
 mod goodput;
+mod generated;
 mod loops;
 mod measures;
 mod one_way;
