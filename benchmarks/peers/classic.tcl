@@ -1,7 +1,9 @@
 # The CMU Monarch set-up on Debian's ns-2 (package ns2): 50 WaveLAN nodes on 1500 m by 300 m, with 64-byte CBR four times a second.
-#   ns classic.tcl AODV|DSR|DSDV MOVEMENT FLOWS.csv SECONDS    prints one CSV line: sent, delivered, their ratio, median delay in ms, control packets
-lassign $argv protocol movement flows duration
-set count 50
+#   ns classic.tcl AODV|DSR|DSDV MOVEMENT FLOWS.csv SECONDS [BYTES INTERVAL NODES RUN]
+# It prints one CSV line: sent, delivered, their ratio, median delay in ms, control packets.
+set defaults {64 0.25 50 1}
+lassign [concat $argv [lrange $defaults [expr {[llength $argv] - 4}] end]] protocol movement flows duration size interval count run
+for {set n 1} {$n < $run} {incr n} { $defaultRNG next-substream }
 Mac/802_11 set dataRate_ 2Mb
 Mac/802_11 set basicRate_ 1Mb
 Mac/802_11 set RTSThreshold_ 0
@@ -23,7 +25,7 @@ set trace [open |[list awk -v delays=$delays $tally >@stdout] w]
 set ns_ [new Simulator]
 $ns_ trace-all $trace
 set area [new Topography]
-$area load_flatgrid 1500 300
+$area load_flatgrid 3000 3000
 set god_ [create-god $count]
 $ns_ node-config -adhocRouting $protocol -llType LL -macType Mac/802_11 -ifqLen 50 \
     -ifqType [expr {$protocol eq "DSR" ? "CMUPriQueue" : "Queue/DropTail/PriQueue"}] \
@@ -41,8 +43,8 @@ foreach line [lrange [split [string trim [read [open $flows]]] \n] 1 end] {
     $ns_ attach-agent $node_($to) [set sink [new Agent/Null]]
     $ns_ connect $udp $sink
     set cbr [new Application/Traffic/CBR]
-    $cbr set packetSize_ 64
-    $cbr set interval_ 0.25
+    $cbr set packetSize_ $size
+    $cbr set interval_ $interval
     $cbr attach-agent $udp
     $ns_ at $start "$cbr start"
     $ns_ at [expr {$duration - 5}] "$cbr stop"

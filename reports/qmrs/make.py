@@ -34,7 +34,7 @@ def ablations() -> None:
 def real() -> None:
     flags = ['--vary', 'mobility.max_speed=10', '--seeds', '4']
     virtual = compare('qmrs-80', ROOT / 'results/report-twin', *flags)
-    sample = REPORT.study('real', 'qmrs-80', [], *flags, '--clock', 'real')
+    sample = REPORT.study('real', 'qmrs-80', [], *flags, '--clock', 'real', '--jobs', '4')
     measures = {name: MEASURES[name] for name in ['delivery', *SHOWN]}
     rows = [['Protocol', 'Clock', *(heading for heading, _, _ in measures.values())]]
     for cells in zip(sample['cells'], virtual['cells']):
