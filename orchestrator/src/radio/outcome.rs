@@ -117,7 +117,7 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Takes the delivery that is due at [`next_delayed`](Self::next_delayed).
+    /// Takes the outcome that is due at [`next_delayed`](Self::next_delayed).
     pub fn pop_delayed(&mut self) -> Option<Outcome> {
         self.delayed.pop_first().map(|(_, outcome)| outcome)
     }
@@ -190,7 +190,8 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    fn push(&mut self, now: Time, at: Time, outcome: Outcome) {
+    /// Adds an outcome that is due `at` a time, now or later.
+    pub fn push(&mut self, now: Time, at: Time, outcome: Outcome) {
         if at == now {
             self.ready.push_back(outcome);
         } else {

@@ -42,14 +42,16 @@ pub fn kbps(all: impl Iterator<Item = Delivered>) -> Option<f64> {
 impl Delivered {
     /// Lengthens the period up to the late arrival that gives the highest rate. A queue that drains then counts with
     /// the time that it took, and a straggler, which would add much time and little payload, does not count.
+    /// At least half of the payload counts, or a burst would read the rate of its luckiest first packets.
     fn with_backlog(mut self) -> (Range<Time>, f64) {
         self.late.sort_by_key(|(at, _)| *at);
         let rate = |(end, bits): (Time, f64)| bits / (end - self.period.start).as_secs_f64();
         let (mut best, mut bits) = ((self.period.end, self.bits), self.bits);
+        let half = (bits + self.late.iter().map(|(_, payload)| payload).sum::<f64>()) / 2.0;
         for (at, payload) in self.late {
             bits += payload;
             let longer = (at.max(self.period.end), bits);
-            if rate(longer) >= rate(best) {
+            if best.1 < half || rate(longer) >= rate(best) {
                 best = longer;
             }
         }

@@ -24,6 +24,8 @@ pub enum Found {
     Nothing,
     /// Something was there, and was not read.
     Something,
+    /// A file of this many bytes was there, and was not read.
+    Size(u64),
     /// A file with this hash.
     File(String),
     /// A folder whose names have this hash. If `extensions` are given, only the names that end in one count.
@@ -51,7 +53,7 @@ impl MixedInputs {
         let mut first_seen = BTreeMap::new();
         for (path, found) in runs.flat_map(|inputs| &inputs.files) {
             let list = match found {
-                Found::Something | Found::Folder { .. } => continue,
+                Found::Something | Found::Size(_) | Found::Folder { .. } => continue,
                 Found::Changing => &mut mixed.doubtful,
                 _ if *first_seen.entry(path).or_insert(found) == found => continue,
                 _ if OF_THE_SYSTEM.iter().any(|folder| Path::new(path).starts_with(folder)) => &mut mixed.doubtful,

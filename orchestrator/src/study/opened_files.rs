@@ -11,6 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use super::fingerprint::{environment, file_digest, names_digest, programs};
+use crate::input::read_text;
 use crate::results::inputs::{Found, Inputs};
 use crate::scenario::Scenario;
 
@@ -137,11 +138,17 @@ impl OpenedFiles {
                 // The run has made the file, or has only added to it.
                 None => continue,
                 Some(_) if !usage.is_read && (usage.is_written || now.is_none()) => continue,
-                Some(_) if !usage.is_read => Found::Something,
+                before if !usage.is_read => match path.metadata() {
+                    Ok(about) if about.is_file() && before == now => Found::Size(about.len()),
+                    _ => Found::Something,
+                },
                 Some(_) if path.is_dir() && homes.contain(path) => {
                     let read =
                         paths.iter().filter(|(file, it)| it.is_read && file.parent() == Some(path) && file.is_file());
-                    let extensions = Some(read.map(|(file, _)| extension_of(file)).collect());
+                    let scripts = read.clone().filter_map(|(file, _)| read_text(file, 1).ok());
+                    let texts = scripts.chain(programs(scenario).flat_map(|program| program.argv.clone()));
+                    let patterns = texts.flat_map(|text| extensions_in_patterns(&text));
+                    let extensions = Some(read.map(|(file, _)| extension_of(file)).chain(patterns).collect());
                     Found::Folder { names: names_digest(path, extensions.as_ref()), extensions }
                 }
                 Some(_) if BUSY_FOLDERS.iter().any(|busy| path == Path::new(busy)) => continue,
@@ -170,6 +177,12 @@ impl OpenedFiles {
 
 pub fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// The extensions of patterns such as `*.conf`, which may match no file yet.
+fn extensions_in_patterns(text: &str) -> Vec<String> {
+    let extension = |rest: &str| rest.chars().take_while(char::is_ascii_alphanumeric).collect::<String>();
+    text.split("*.").skip(1).map(extension).filter(|extension| !extension.is_empty()).collect()
 }
 
 /// Python reads `__pycache__/NAME.TAG.pyc` in place of `NAME.py`, which it then never opens.

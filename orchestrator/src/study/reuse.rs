@@ -37,6 +37,7 @@ impl Present {
             Found::Nothing => return Path::new(path).exists().then_some("is new"),
             _ if !Path::new(path).exists() => return Some("is gone"),
             Found::Something => true,
+            Found::Size(bytes) => fs::metadata(path).is_ok_and(|about| about.len() == *bytes),
             Found::Folder { names, extensions } => names_digest(Path::new(path), extensions.as_ref()) == *names,
             Found::File(digest) => {
                 let now = self.digests.entry(path.to_owned()).or_insert_with(|| file_digest(Path::new(path)).ok());

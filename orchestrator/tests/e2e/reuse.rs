@@ -113,3 +113,17 @@ fn shards_of_two_versions_of_a_daemon_are_not_taken_for_one_study() {
     assert!(!whole.stderr.contains("done already"), "{}", whole.stderr);
     assert!(!lab.run("report out").exited(0).stdout.contains("MIXED"));
 }
+
+#[test]
+fn the_size_of_a_file_that_was_not_read_and_the_first_match_of_a_pattern_count_too() {
+    let lab = with_daemon("{command: [sh, -c, '[ -s flag ]; exec sleep 100']}");
+    lab.write("flag", "");
+    is_reused_until_changed(&lab, "lockstep", "flag", "has changed");
+
+    let lab = with_daemon("{command: [sh, -c, 'echo *.conf; exec sleep 100']}");
+    let flags = "--clock lockstep --seeds 1";
+    compare(&lab, flags).exited(0);
+    compare(&lab, flags).exited(0).said("done already");
+    lab.write("first.conf", "");
+    compare(&lab, flags).exited(0).said("has changed");
+}

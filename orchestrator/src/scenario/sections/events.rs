@@ -275,7 +275,7 @@ pub fn warnings_of_no_effect(
                 .or(makes_no_link.then_some(
                     "makes no link: these nodes are out of each other's range then, and `up` only undoes `down`",
                 ))
-                .or(stays_cut.then_some("leaves the link cut: only `partition: heal` ends a partition"))
+                .or(stays_cut.then_some("leaves the link cut, by another event at the same time or by a partition, which only `partition: heal` ends"))
                 .or(has_end_off.then_some("makes no link, since one of its ends is down, stopped or absent"));
         }
         let end = context.names.find_end(&event.node.as_ref()?.0, &world.interfaces).ok()?;

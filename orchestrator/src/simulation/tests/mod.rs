@@ -3,8 +3,8 @@
 
 mod bounds;
 mod events;
-mod goodput;
 mod generated;
+mod goodput;
 mod loops;
 mod measures;
 mod one_way;

@@ -119,3 +119,40 @@ fn a_link_that_breaks_under_a_standing_queue_is_reported_at_once() {
         assert!(results.passed, "{routing}: {:?}", results.expectations);
     }
 }
+
+#[test]
+fn an_event_reaches_the_packets_that_are_queued_on_a_declared_link() {
+    // Each packet takes 100 ms, so ten have left by the event.
+    let after = |event: &str| {
+        let run = run(&scenario(&format!(
+            "duration: 20s
+            nodes: [a, b]
+            routing: none
+            links: [{{between: [a, b], rate: 80kbit/s}}]
+            radio: {{queue: {{max_delay: 100s}}}}
+            workloads: [{{type: cbr, from: a, to: b, size: 972, interval: 1ms, count: 50, start: 1s}}]
+            events: [{{at: 2s, {event}}}]"
+        )));
+        let arrivals = run.packets.iter().filter_map(|packet| Some(packet.sent_s * 1e3 + packet.delay_ms?));
+        let cause = run.results.drops.iter().find(|(_, count)| **count > 0).map(|(cause, _)| *cause);
+        (arrivals.clone().count(), arrivals.fold(0.0, f64::max).round(), cause)
+    };
+    use crate::results::DropCause::{LinkLoss, NodeDown, RetryLimit};
+    assert_eq!(after("link: [a, b], state: down"), (10, 2000.0, Some(RetryLimit)));
+    assert_eq!(after("link: [a, b], loss: 100%"), (10, 2000.0, Some(LinkLoss)));
+    assert_eq!(after("node: a, state: crash"), (10, 2000.0, Some(NodeDown)));
+    assert_eq!(after("link: [a, b], rate: 8Mbit/s"), (50, 2040.0, None));
+}
+
+#[test]
+fn a_burst_reads_what_the_link_carries_and_not_the_rate_of_its_first_packet() {
+    let text = "duration: 5s
+        nodes: 2
+        layout: line
+        routing: none
+        workloads: [{type: cbr, from: node1, to: node2, size: 1000, interval: 10us, count: 50}]";
+    // An exchange is DIFS, 15.5 slots, the data, SIFS and the ACK.
+    let carried = 8e6 / f64::from(50 + 310 + 4448 + 10 + 248);
+    let goodput = run(&scenario(text)).results.summary.measures.goodput_kbps.unwrap();
+    assert!((goodput / carried - 1.0).abs() < 0.02, "{goodput} against {carried}");
+}
