@@ -101,7 +101,8 @@ pub fn merge_runs(
     Ok(())
 }
 
-/// Of two runs whose programs found different things, the later is better. Otherwise only a sound run is.
+/// Whether `run` should replace `other`. If their programs found different files, the later run wins. Otherwise a sound
+/// run wins over an unsound one.
 fn is_better(run: &Results, other: &Results) -> bool {
     match run.inputs.as_ref().zip(other.inputs.as_ref()) {
         Some((own, other)) if own.files != other.files || own.environment != other.environment => {

@@ -10,7 +10,7 @@ use crate::protocols::shared::ExpiringMap;
 /// ns-2 averages over this many replies.
 const HISTORY: usize = 3;
 
-/// For each destination, the latest replies' round trips divided by their hops.
+/// Keeps the round trip of each destination's latest replies, divided by the hops that each reply took.
 pub struct HopTimes(ExpiringMap<Ipv4Addr, VecDeque<Duration>>);
 
 impl HopTimes {

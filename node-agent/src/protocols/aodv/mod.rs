@@ -36,8 +36,8 @@ struct Aodv {
     sensing: LinkSensing,
     discoveries: Discoveries,
     seen_requests: ExpiringMap<(Ipv4Addr, u32)>,
-    /// For an originator and a destination, the sequence number and the hop count of the best reply that this node has
-    /// sent since the originator's last request.
+    /// The sequence number and the hop count of the best reply that this node has sent since an originator's last
+    /// request. The key is that originator and its destination.
     replies_sent: ExpiringMap<(Ipv4Addr, Ipv4Addr), Option<(SequenceNumber, u8)>>,
     hop_times: HopTimes,
     blacklist: ExpiringMap<Ipv4Addr>,

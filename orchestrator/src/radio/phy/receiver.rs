@@ -164,7 +164,7 @@ impl Receiver {
         let first = self.occupant;
         let new = Occupant { signal: frame.signal.0, start: now, end: frame.end };
         let margin = if self.capture_sinr > 0.0 { self.capture_sinr } else { self.preamble_sinr };
-        // Of two frames that start together, ns-2's propagation delay brings the nearer one first.
+        // When two frames start together, ns-2's propagation delay brings the nearer sender's frame first.
         if first.end <= now || (now <= first.start + DETECTION_TIME && new.signal >= margin * first.signal) {
             self.unlock(now);
             self.occupant = new;

@@ -100,7 +100,7 @@ impl Dcf<'_> {
     ) {
         let (ack_ends, mut was_heard) = (now + self.time_for_data(to), false);
         if self.stations[sender].rules == MacRules::Ns2 {
-            // Its sender does nothing else until the data is due to end.
+            // The station that sent the CTS does nothing else until the data is due to end.
             let standard = self.timing.standard;
             let data = standard.air_time(self.stations[to].attempt_rate, self.head_bytes(to));
             self.stations[sender].extend_nav(now + standard.sifs() + data);
