@@ -11,6 +11,7 @@
 //! | Add or change a kernel route, which releases them | [`Node::set_route`] |
 //! | Give up on them, with ICMP unreachable | [`Node::discard_held`] |
 //! | Delete a kernel route | [`Node::delete_route`] |
+//! | Route to a network behind a gateway | [`Node::set_external_route`] |
 //! | Learn when a route was last used | [`Node::last_sent_to`] |
 //! | Admit each of its own packets, while the kernel relays | [`Needs::own_packets`] |
 //! | Carry chosen packets in its own header | [`Node::carry`], [`Needs::header_room`] |
@@ -41,35 +42,23 @@
 //! assert!(registry.find("aodv").is_some() && registry.find("optimist").is_some());
 //! // `node_agent::main(&registry)` is now a daemon for a device, `testbed::main(&registry)` a testbed.
 //! ```
+#![warn(missing_docs)]
 
 mod odrm;
-mod prefix;
-mod protocol;
-mod protocols;
-mod random;
-mod registry;
-mod router;
-mod settings;
 mod standalone;
-mod subnet;
-mod suggest;
-#[cfg(test)]
-mod testing;
-mod text;
-mod time;
-mod units;
 
-pub use protocol::{Definition, Event, Heard, Message, Needs, Node, Packet, Protocol, RouteEntry, RoutingTable};
-pub use random::Random;
-pub use registry::Registry;
-pub use settings::{SettingError, Settings};
+#[doc(inline)]
+pub use node_agent_core::{
+    BitRate, Dbm, Definition, Event, Heard, Ipv4Net, Message, Needs, Node, Packet, Position, Protocol, Random,
+    Registry, RouteEntry, RoutingTable, SettingError, Settings, Time,
+};
 pub use standalone::main;
-pub use time::Time;
-pub use units::{BitRate, Dbm, Position};
 
 /// The items that `testbed` needs to host agents. They change together with `testbed`, and are not a stable API.
 #[doc(hidden)]
 pub mod hosting {
+    pub use node_agent_core::hosting::*;
+
     pub use crate::odrm::clock::{monotonic_now, wall_clock_now};
     pub use crate::odrm::control::{AgentSetup, ControlSocket, FromAgent, ToAgent};
     pub use crate::odrm::frame_ring::FrameRing;
@@ -83,13 +72,4 @@ pub mod hosting {
     pub use crate::odrm::testbed_agent::run_testbed_agent;
     pub use crate::odrm::usage::Direction;
     pub use crate::odrm::{attributes, nl80211};
-    pub use crate::protocol::{
-        Action, Identity, PacketFate, Purge, RadioStatus, Readings, encapsulation_port, inner_packet,
-    };
-    pub use crate::router::{Input, Router};
-    pub use crate::settings::{SettingInfo, SettingRole, SettingValues};
-    pub use crate::subnet::Subnet;
-    pub use crate::suggest::{nearest_word, unknown_word};
-    pub use crate::text::decode_text;
-    pub use crate::units::{parse_bit_rate, parse_duration, parse_quantity, parse_switch};
 }

@@ -10,12 +10,12 @@ use node_agent::hosting::{
 };
 use node_agent::{Dbm, Packet, Position, Registry, Settings, Time};
 
-use crate::mobility::formats::{Coordinates, Format, Hints};
-use crate::radio::Frame;
-use crate::results::{Expectation, MeasureNames};
-use crate::scenario::{Scenario, Source};
-use crate::units::{parse_attenuation, parse_fraction, parse_rate};
-use crate::workload::wire::Inspected;
+use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
+use testbed_model::mobility::formats::{Coordinates, Format, Hints};
+use testbed_model::radio::Frame;
+use testbed_model::workload::wire::Inspected;
+use testbed_results::{Expectation, MeasureNames};
+use testbed_scenario::{Scenario, Source};
 
 /// The first byte picks a protocol. Then come events: a kind, a neighbour, a wait, a length and that many bytes.
 pub fn messages(bytes: &[u8]) {
@@ -80,7 +80,7 @@ impl Readings for SteadyReadings {
 
 /// What a program in a node can put on the air.
 pub fn frames(bytes: &[u8]) {
-    crate::emulation::look_into_frame(bytes);
+    testbed_emulation::look_into_frame(bytes);
     let Some(frame) = Frame::parse(bytes) else { return };
     let payload = frame.payload();
     let views = [Inspected::of(payload), Inspected::within(bytes), inner_packet(payload).and_then(Inspected::of)];
@@ -122,7 +122,7 @@ pub fn traces(bytes: &[u8]) {
 /// The Tcl beside an ns-2 trace: cbrgen's traffic, and traceExporter's activity.
 pub fn scripts(bytes: &[u8]) {
     let Ok(text) = decode_text(bytes) else { return };
-    for flow in crate::workload::cbrgen::read(&text).map(|(flows, _)| flows).unwrap_or_default() {
+    for flow in testbed_model::workload::cbrgen::read(&text).map(|(flows, _)| flows).unwrap_or_default() {
         assert!(0.0 <= flow.start && flow.start < flow.stop && flow.interval > 0.0, "{flow:?}");
     }
     let mut source = Source::read("0 100 200\n0 300 400", Hints::default()).expect("two still nodes");

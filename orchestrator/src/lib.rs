@@ -2,29 +2,14 @@
 //!
 //! The product is the `testbed` command. This library exists so that a program can be that command with
 //! protocols of its own: see [`main`], and `node_agent` for how to write one.
+#![warn(missing_docs)]
 
 mod allocator;
 mod cli;
-mod emulation;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod ideal_routing;
-mod input;
-mod mobility;
-mod node;
-mod program;
-mod radio;
-mod recording;
-mod report;
-mod results;
-mod scenario;
-mod simulation;
 mod study;
-#[cfg(test)]
-mod testing;
-mod units;
-mod workload;
 
 pub use allocator::Allocator;
 

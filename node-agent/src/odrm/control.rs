@@ -11,8 +11,8 @@ use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockType, recv, send, 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::{PacketFate, Purge};
-use crate::settings::SettingValues;
+use node_agent_core::hosting::SettingValues;
+use node_agent_core::hosting::{PacketFate, Purge};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AgentSetup {

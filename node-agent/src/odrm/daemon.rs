@@ -17,10 +17,10 @@ use super::shared_radio_state::SharedRadioState;
 use super::sys::make_promiscuous;
 use super::usage::Direction;
 use super::wireless::{POLL_INTERVAL, Wireless};
-use crate::prefix::Prefix;
-use crate::protocol::{Action, RadioStatus, Readings};
-use crate::router::{Input, Router};
+use crate::Ipv4Net;
 use crate::{Dbm, Time};
+use node_agent_core::hosting::{Action, RadioStatus, Readings};
+use node_agent_core::hosting::{Input, Router};
 
 /// The environment that runs an agent: a testbed, or a real device.
 pub trait Host {
@@ -197,8 +197,8 @@ impl<H: Host> Daemon<H> {
                 }
                 Action::Forward { packet, next_hop } => kernel.to_neighbours.send(packet.bytes(), next_hop),
                 Action::Deliver(packet) => kernel.to_applications.send(packet.bytes(), packet.destination()),
-                Action::SetRoute { destination, next_hop } => kernel.set_route(Prefix::host(destination), next_hop),
-                Action::DeleteRoute { destination } => kernel.delete_route(Prefix::host(destination)),
+                Action::SetRoute { destination, next_hop } => kernel.set_route(Ipv4Net::from(destination), next_hop),
+                Action::DeleteRoute { destination } => kernel.delete_route(Ipv4Net::from(destination)),
                 Action::SetExternalRoute { destination, next_hop } => kernel.set_route(destination, next_hop),
                 Action::DeleteExternalRoute { destination } => kernel.delete_route(destination),
                 other => {

@@ -7,8 +7,8 @@ use netlink_sys::protocols::NETLINK_ROUTE;
 
 use super::links::{Address, Link};
 use super::netlink::Netlink;
-use crate::protocol::Identity;
-use crate::subnet::Subnet;
+use node_agent_core::hosting::Identity;
+use node_agent_core::hosting::Subnet;
 
 #[derive(Clone, Debug)]
 pub struct Interface {

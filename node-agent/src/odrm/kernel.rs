@@ -16,9 +16,9 @@ use super::routes::{Route, Table};
 use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
 use super::usage::RouteUsage;
 use super::{punt, routes, sys, sysctl};
-use crate::prefix::Prefix;
-use crate::protocol::encapsulation_port;
-use crate::router::Router;
+use crate::Ipv4Net;
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::encapsulation_port;
 
 pub struct Kernel {
     pub interface: Interface,
@@ -85,11 +85,11 @@ impl Kernel {
         })
     }
 
-    pub fn set_route(&mut self, destination: Prefix, next_hop: Ipv4Addr) -> io::Result<()> {
+    pub fn set_route(&mut self, destination: Ipv4Net, next_hop: Ipv4Addr) -> io::Result<()> {
         let route = Route {
             table: self.table,
             destination: destination.network(),
-            prefix: destination.length(),
+            prefix: destination.prefix_len(),
             gateway: next_hop,
             device: self.interface.index,
             source: self.interface.address,
@@ -97,7 +97,7 @@ impl Kernel {
         routes::set(&mut self.netlink, route)
     }
 
-    pub fn delete_route(&mut self, destination: Prefix) -> io::Result<()> {
+    pub fn delete_route(&mut self, destination: Ipv4Net) -> io::Result<()> {
         routes::delete(&mut self.netlink, self.table, &self.interface, destination)
     }
 

@@ -13,7 +13,7 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
 use super::interface::Interface;
 use super::netlink::Netlink;
-use crate::prefix::Prefix;
+use crate::Ipv4Net;
 
 /// A protocol number that is unassigned in linux/rtnetlink.h. `ip route show proto 165` lists an agent's routes.
 const ROUTE_PROTOCOL: RouteProtocol = RouteProtocol::Other(165);
@@ -93,8 +93,8 @@ pub fn set(netlink: &mut Netlink, route: Route) -> io::Result<()> {
     netlink.request(RouteNetlinkMessage::NewRoute(route), NLM_F_CREATE | NLM_F_REPLACE).map(drop)
 }
 
-pub fn delete(netlink: &mut Netlink, table: Table, interface: &Interface, destination: Prefix) -> io::Result<()> {
-    let mut route = route_message(table, destination.network(), destination.length(), interface.index);
+pub fn delete(netlink: &mut Netlink, table: Table, interface: &Interface, destination: Ipv4Net) -> io::Result<()> {
+    let mut route = route_message(table, destination.network(), destination.prefix_len(), interface.index);
     route.header.scope = RouteScope::NoWhere;
     match netlink.request(RouteNetlinkMessage::DelRoute(route), 0) {
         Err(error) if error.raw_os_error() != Some(libc::ESRCH) => Err(error),
@@ -116,7 +116,7 @@ pub fn delete_all(netlink: &mut Netlink, interface: &Interface) -> io::Result<()
             });
             // The kernel lists a default route with no destination.
             let network = network.unwrap_or(Ipv4Addr::UNSPECIFIED);
-            if let Some(destination) = Prefix::new(network, route.header.destination_prefix_length) {
+            if let Ok(destination) = Ipv4Net::new(network, route.header.destination_prefix_length) {
                 delete(netlink, table, interface, destination)?;
             }
         }

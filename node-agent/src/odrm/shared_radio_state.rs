@@ -14,8 +14,8 @@ use portable_atomic::AtomicU64;
 
 use super::sys::SharedWords;
 use super::usage::Direction;
-use crate::protocol::RadioStatus;
 use crate::{Dbm, Position, Time};
+use node_agent_core::hosting::RadioStatus;
 
 const STATUS_WORDS: usize = 6;
 /// The length of the page's head: the radio's status, the word at [`USAGE_START`], and the three words of [`AgentLateness`].

@@ -14,9 +14,9 @@ use super::daemon::{Command, Daemon, Host};
 use super::interface::Interface;
 use super::shared_radio_state::SharedRadioState;
 use super::wireless::Wireless;
-use crate::protocol::{Action, Identity};
-use crate::router::Router;
 use crate::{Definition, Registry, Settings, Time};
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::{Action, Identity};
 
 struct TestbedHost {
     control: ControlSocket,

@@ -15,8 +15,8 @@ use super::headers::{ETHERNET_LEN, ETHERNET_SOURCE, IPV4_SOURCE};
 use super::interface::Interface;
 use super::netlink::ANY_PORT;
 use super::{nl80211, sys};
-use crate::subnet::Subnet;
 use crate::{Dbm, Time};
+use node_agent_core::hosting::Subnet;
 
 type Mac = [u8; 6];
 

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use crate::settings::SettingValues;
-use crate::text::decode_text;
 use crate::{SettingError, Settings};
+use node_agent_core::hosting::SettingValues;
+use node_agent_core::hosting::decode_text;
 
 /// The origin of a setting from the command line.
 pub const FLAG: &str = "--set";

@@ -14,8 +14,8 @@ use crate::odrm::daemon::{Command, Host};
 use crate::odrm::interface::Interface;
 use crate::odrm::link_events::LinkEvents;
 use crate::odrm::sys::stop_signals;
-use crate::protocol::Action;
 use crate::{SettingError, Settings, Time};
+use node_agent_core::hosting::Action;
 
 /// The options of Appendix A that are about the process and not the protocol.
 pub struct ProcessOptions {

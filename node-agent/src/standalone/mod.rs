@@ -17,10 +17,10 @@ use crate::odrm::daemon::Daemon;
 use crate::odrm::interface::Interface;
 use crate::odrm::link_events::LinkEvents;
 use crate::odrm::wireless::Wireless;
-use crate::protocol::Identity;
-use crate::router::Router;
-use crate::suggest::unknown_word;
 use crate::{Definition, Registry};
+use node_agent_core::hosting::Identity;
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::unknown_word;
 
 /// Routes an ad hoc network on one interface, until it is stopped.
 #[derive(Parser)]

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::warn;
-use crate::input::InputError;
-use crate::report;
-use crate::results::folder::JUNIT;
-use crate::results::suite::{INDEX, Member, SuiteIndex, digest_of, path_in_index};
-use crate::results::{Baseline, Clock, Margin, REVISION, store};
-use crate::scenario::Scenario;
+use testbed_input::InputError;
+use testbed_report as report;
+use testbed_results::folder::JUNIT;
+use testbed_results::suite::{INDEX, Member, SuiteIndex, digest_of, path_in_index};
+use testbed_results::{Baseline, Clock, Margin, REVISION, store};
+use testbed_scenario::Scenario;
 
 #[derive(Args)]
 #[command(next_help_heading = "Against an earlier run")]

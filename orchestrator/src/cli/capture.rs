@@ -13,9 +13,9 @@ use pcap_file::pcap::{PcapPacket, PcapWriter};
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, warn};
-use crate::emulation::control::Request;
-use crate::input::InputError;
-use crate::node::DEFAULT_INTERFACE;
+use testbed_emulation::control::Request;
+use testbed_input::InputError;
+use testbed_model::node::DEFAULT_INTERFACE;
 
 /// Write the frames of a live network's node to standard output, as pcap, until the network goes down
 #[derive(Args)]

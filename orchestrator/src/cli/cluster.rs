@@ -10,10 +10,10 @@ use nix::sys::signal::Signal;
 
 use super::study_progress::StudyProgress;
 use super::{command_line, print_stderr, warn};
-use crate::input::InputError;
-use crate::results::folder::OutputFolder;
-use crate::results::study::{Plan, STUDY};
 use crate::study::{JobArray, Shard, shards};
+use testbed_input::InputError;
+use testbed_results::folder::OutputFolder;
+use testbed_results::study::{Plan, STUDY};
 
 const DEFAULT_SHARDS: usize = 16;
 

@@ -20,13 +20,14 @@ use super::stored_runs::{StoredRuns, counted};
 use super::study_folder::{check_bounds, folder_name, install_plan, publish_study};
 use super::study_progress::StudyProgress;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_of, logging, print, print_stderr, warn};
-use crate::input::InputError;
-use crate::recording::Stop;
-use crate::results::Clock;
-use crate::results::folder::{self, OutputFolder, OutputSpec};
-use crate::results::study::{Plan, PlannedRun};
-use crate::scenario::Override;
-use crate::study::{Grid, Pool, Shard, program_digest};
+use crate::study::{Grid, Pool, Shard};
+use testbed_emulation::digests::program_digest;
+use testbed_input::InputError;
+use testbed_results::Clock;
+use testbed_results::folder::{self, OutputFolder, OutputSpec};
+use testbed_results::study::{Plan, PlannedRun};
+use testbed_run::recording::Stop;
+use testbed_scenario::Override;
 
 /// Run protocols by values by seeds, and plot them against each other. The defaults are the file's `compare:`
 #[derive(Args)]

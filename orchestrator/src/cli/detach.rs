@@ -16,10 +16,10 @@ use node_agent::hosting::parse_duration;
 use super::network_arguments::NETWORK_VARIABLE;
 use super::outcome::Outcome;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_for, print, warn};
-use crate::emulation::control::{ExitRecord, Listing};
-use crate::input::InputError;
-use crate::results::Clock;
-use crate::scenario::{Purpose, Scenario};
+use testbed_emulation::control::{ExitRecord, Listing};
+use testbed_input::InputError;
+use testbed_results::Clock;
+use testbed_scenario::{Purpose, Scenario};
 
 #[derive(Args)]
 #[command(next_help_heading = "A live network")]

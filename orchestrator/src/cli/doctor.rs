@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, print};
-use crate::results::store;
-use crate::scenario::Backend;
+use testbed_results::store;
+use testbed_scenario::Backend;
 
 const TRIAL: &str = "duration: 1s
 nodes: {a: {position: [0, 0]}, b: {position: [10, 0]}}

@@ -5,8 +5,8 @@ use clap::Args;
 
 use super::network_arguments::NetworkArguments;
 use super::{print, print_stderr, warn};
-use crate::report;
-use crate::results::{Results, store};
+use testbed_report as report;
+use testbed_results::{Results, store};
 
 /// Take a live network down, and report its results
 #[derive(Args)]

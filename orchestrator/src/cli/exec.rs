@@ -16,8 +16,8 @@ use nix::unistd::Pid;
 
 use super::network_arguments::NetworkArguments;
 use super::{COULD_NOT_RUN, PASSED, print, print_stderr};
-use crate::emulation::control::{Client, Request};
-use crate::input::InputError;
+use testbed_emulation::control::{Client, Request};
+use testbed_input::InputError;
 
 const FORWARDED_SIGNALS: [Signal; 7] = [
     Signal::SIGHUP,

@@ -8,9 +8,9 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 
 use super::{PASSED, print};
-use crate::input::InputError;
-use crate::results::store;
-use crate::scenario::{examples, schema};
+use testbed_input::InputError;
+use testbed_results::store;
+use testbed_scenario::{examples, schema};
 
 const SCENARIO: &str = "topology.yaml";
 const SCHEMA: &str = "topology.schema.json";

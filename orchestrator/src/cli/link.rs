@@ -9,8 +9,8 @@ use node_agent::hosting::parse_duration;
 
 use super::network_arguments::NetworkArguments;
 use super::status;
-use crate::emulation::control::{LinkRequest, Request};
-use crate::units::{Db, parse_attenuation, parse_fraction, parse_rate};
+use testbed_emulation::control::{LinkRequest, Request};
+use testbed_input::units::{Db, parse_attenuation, parse_fraction, parse_rate};
 
 /// Cut, restore or change a link of a live network
 #[derive(Args)]

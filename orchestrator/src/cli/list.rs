@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use node_agent::Registry;
 
 use super::{PASSED, print};
-use crate::scenario::{ProfileKind, examples};
+use testbed_scenario::{ProfileKind, examples};
 
 /// Show the protocols, the profiles and the examples
 #[derive(Args)]

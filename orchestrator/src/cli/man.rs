@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use clap::{Args, CommandFactory};
 
 use super::{Arguments, PASSED, print_stderr};
-use crate::results::store;
+use testbed_results::store;
 
 /// Write a man page for each command
 #[derive(Args)]

@@ -43,8 +43,8 @@ use clap::{Parser, Subcommand};
 use node_agent::Registry;
 
 use self::logging::{LogStream, Verbosity};
-use crate::input::InputError;
-use crate::recording::Stop;
+use testbed_input::InputError;
+use testbed_run::recording::Stop;
 
 const PASSED: u8 = 0;
 const EXPECTATION_FAILED: u8 = 1;
@@ -97,7 +97,7 @@ enum Command {
 pub fn main(registry: &Registry) -> ExitCode {
     let started = std::time::Instant::now();
     // A thousand agents start faster without the parser of arguments.
-    let outcome = match crate::emulation::is_agent() {
+    let outcome = match testbed_emulation::is_agent() {
         true => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
         false => run(parse_arguments(), registry, started),
     };
@@ -140,7 +140,7 @@ fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -
         Command::Node(node) => node.run(),
         Command::Capture(capture) => capture.run(),
         Command::Down(down) => down.run(),
-        Command::Schema => print(&crate::scenario::schema()).map(|()| PASSED),
+        Command::Schema => print(&testbed_scenario::schema()).map(|()| PASSED),
         Command::Completions(completions) => completions.run(),
         Command::Man(man) => man.run(),
     }
@@ -178,7 +178,7 @@ fn print_stderr(line: &str) {
 }
 
 fn print_results_path(folder: &std::path::Path) {
-    print_stderr(&format!("results are in {}: open {}", folder.display(), crate::results::folder::PAGE));
+    print_stderr(&format!("results are in {}: open {}", folder.display(), testbed_results::folder::PAGE));
 }
 
 fn warn(warning: &str) {

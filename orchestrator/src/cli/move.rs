@@ -5,8 +5,8 @@ use clap::Args;
 
 use super::network_arguments::NetworkArguments;
 use super::status;
-use crate::emulation::control::Request;
-use crate::scenario::parse_coordinate;
+use testbed_emulation::control::Request;
+use testbed_scenario::parse_coordinate;
 
 /// Move a node of a live network. The node stays there, whatever its trace or model says
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 
-use crate::emulation::control::Client;
+use testbed_emulation::control::Client;
 
 pub const NETWORK_VARIABLE: &str = "TESTBED_NETWORK";
 

@@ -3,9 +3,18 @@
 use anyhow::Result;
 use clap::Args;
 
+use super::command_line::one_of;
 use super::network_arguments::NetworkArguments;
 use super::status;
-use crate::emulation::control::{NodeState, Request};
+use testbed_emulation::control::{NodeState, Request};
+
+const STATES: &[(NodeState, &[&str], &str)] = &[
+    (NodeState::Stop, &["stop"], "Its daemon gets SIGTERM, and then its radio goes off"),
+    (NodeState::Crash, &["crash"], "Its daemon is killed, and its radio goes off at once"),
+    (NodeState::Restart, &["restart", "start"], "Its routing starts anew, and has forgotten everything"),
+    (NodeState::Down, &["down"], "Its radio goes off, and its routing goes on"),
+    (NodeState::Up, &["up"], "Its radio comes on again"),
+];
 
 /// Stop, crash or restart a node of a live network, or switch its radio
 #[derive(Args)]
@@ -15,7 +24,7 @@ pub struct Node {
     network: NetworkArguments,
     /// A node, or NODE:INTERFACE for `up` and `down`
     node: String,
-    #[arg(ignore_case = true)]
+    #[arg(ignore_case = true, value_parser = one_of(STATES))]
     state: NodeState,
 }
 

@@ -1,14 +1,14 @@
 //! The flags that do what a scenario's `plots` does.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use node_agent::hosting::parse_switch;
 
 use super::warn;
-use crate::input::InputError;
-use crate::report;
-use crate::results::plot_options::{Scale, parse_width};
-use crate::results::plot_subjects::{Curve, OVERVIEW, PlotSubjects, TIME};
-use crate::results::{Comparison, PlotOptions};
+use testbed_input::InputError;
+use testbed_report as report;
+use testbed_results::plot_options::{Scale, parse_width};
+use testbed_results::plot_subjects::{Curve, OVERVIEW, PlotSubjects, TIME};
+use testbed_results::{Comparison, PlotOptions};
 
 #[derive(Args)]
 #[command(next_help_heading = "Plots")]
@@ -70,7 +70,7 @@ fn parse_ends(text: &str) -> Result<(String, [String; 2]), String> {
 
 fn parse_scale(text: &str) -> Result<(String, Scale), String> {
     let (axis, scale) = parse_pair(text)?;
-    Ok((axis, Scale::from_str(&scale, true).map_err(|_| "expected `linear` or `log`")?))
+    Ok((axis, serde_json::from_value(scale.to_lowercase().into()).map_err(|_| "expected `linear` or `log`")?))
 }
 
 impl PlotArguments {

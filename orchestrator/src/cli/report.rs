@@ -8,12 +8,12 @@ use clap::Args;
 use super::plot_arguments::PlotArguments;
 use super::study_folder::{check_bounds, folder_name, install_plan, list_missing, publish_study};
 use super::{COULD_NOT_RUN, PASSED, print, print_results_path, print_stderr, warn};
-use crate::input::InputError;
-use crate::report::{self, PlotFiles};
-use crate::results::folder::{OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT, adopt};
-use crate::results::study::{Plan, STUDY};
-use crate::results::{Comparison, store};
 use crate::study::shards;
+use testbed_input::InputError;
+use testbed_report::{self as report, PlotFiles};
+use testbed_results::folder::{OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT, adopt};
+use testbed_results::study::{Plan, STUDY};
+use testbed_results::{Comparison, store};
 
 /// Remake the tables, plots and pages from stored results, or merge the shards of a study
 #[derive(Args)]
@@ -51,7 +51,7 @@ impl Report {
     }
 
     fn of_run(&self, folder: &Path) -> Result<u8> {
-        if folder.join(crate::results::suite::INDEX).exists() {
+        if folder.join(testbed_results::suite::INDEX).exists() {
             bail!(InputError(format!("{} holds several scenarios: name the subfolder of one", folder.display())));
         }
         let run = store::read(folder)?;

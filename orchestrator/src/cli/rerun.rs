@@ -13,12 +13,13 @@ use serde_json::Value;
 use super::plot_arguments::{parse_pair, warn_of_repeats};
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::{print_stderr, warn};
-use crate::input::InputError;
-use crate::results::folder::safe_file_name;
-use crate::results::study::{Plan, PlannedRun, STUDY};
-use crate::results::{Clock, Results};
-use crate::scenario::Scenario;
-use crate::study::{Grid, Present, command_texts, program_digest};
+use crate::study::{Grid, Present};
+use testbed_emulation::digests::program_digest;
+use testbed_input::InputError;
+use testbed_results::folder::safe_file_name;
+use testbed_results::study::{Plan, PlannedRun, STUDY};
+use testbed_results::{Clock, Results};
+use testbed_scenario::Scenario;
 
 /// Repeat one run of a study, and keep its packets, its replay and its captures
 #[derive(Args)]
@@ -76,7 +77,7 @@ impl Rerun {
             warn("this testbed, or a file that the scenario names, is not the one that the study ran with");
         }
         let stored = planned.read(&self.study)?;
-        let mut present = Present::new(Vec::from_iter(command_texts(&scenario)).join("\n"));
+        let mut present = Present::new(Vec::from_iter(scenario.command_texts()).join("\n"));
         if let Some(change) = stored.as_ref().and_then(|stored| present.change_since(stored)) {
             warn(&format!("seen from this folder, the programs' files are not those of the study's run: {change}"));
         }

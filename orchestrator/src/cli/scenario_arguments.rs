@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use node_agent::Registry;
 
-use crate::input::InputError;
-use crate::scenario::{Override, Purpose, Scenario};
+use testbed_input::InputError;
+use testbed_scenario::{Override, Purpose, Scenario};
 
 #[derive(Args)]
 pub struct ScenarioArguments {

@@ -15,16 +15,18 @@ use super::detach::{self, DetachedNetwork};
 use super::outcome::Outcome;
 use super::progress::ProgressDisplay;
 use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_of, print, print_stderr, stale_verdicts, warn};
-use crate::emulation::Caller;
-use crate::emulation::sandbox::{self, Side};
-use crate::input::InputError;
-use crate::recording::{RunOptions, Stop, signals};
-use crate::report::PlotFiles;
-use crate::results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT};
-use crate::results::{Clock, Results, Run, SignalRow, store};
-use crate::scenario::Scenario;
-use crate::workload::{Exec, Flow};
-use crate::{emulation, report, simulation};
+use testbed_emulation as emulation;
+use testbed_emulation::Caller;
+use testbed_emulation::sandbox::{self, Side};
+use testbed_input::InputError;
+use testbed_model::workload::{Exec, Flow};
+use testbed_report as report;
+use testbed_report::PlotFiles;
+use testbed_results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT};
+use testbed_results::{Clock, Results, Run, SignalRow, store};
+use testbed_run::recording::{RunOptions, Stop, signals};
+use testbed_run::simulation;
+use testbed_scenario::Scenario;
 
 #[derive(Args)]
 pub struct OutputArguments {
@@ -224,11 +226,10 @@ fn show(progress: &ProgressDisplay, now: Time) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{parse, simulate};
 
     #[test]
     fn a_run_that_breaks_a_bound_is_an_error_whatever_it_expected() {
-        let mut results = simulate(&parse("{duration: 1s, nodes: 2, layout: line, expect: [sent == 0]}", &[]).unwrap());
+        let mut results: Results = serde_json::from_str(include_str!("../../tests/stored/run-1/results.json")).unwrap();
         assert_eq!(verdict(&results, None), (PASSED, None));
         results.broken_bounds.push("summary: hops is NaN".to_owned());
         let (exit_code, fault) = verdict(&results, None);

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::{study_folder, suite};
-use crate::report::write_failed_start;
-use crate::results::folder::{self, OutputFolder, RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT};
-use crate::scenario::{Scenario, examples};
+use testbed_report::write_failed_start;
+use testbed_results::folder::{self, OutputFolder, RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT};
+use testbed_scenario::{Scenario, examples};
 
 #[derive(Clone, Copy)]
 pub enum Kind {

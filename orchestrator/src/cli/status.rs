@@ -6,9 +6,9 @@ use indexmap::IndexMap;
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, print, warn};
-use crate::emulation::control::{self, LinkStatus, NodeStatus, Request};
-use crate::node::DEFAULT_INTERFACE;
-use crate::report::Table;
+use testbed_emulation::control::{self, LinkStatus, NodeStatus, Request};
+use testbed_model::node::DEFAULT_INTERFACE;
+use testbed_report::Table;
 
 /// Show the nodes, links, signals and routes of a live network
 #[derive(Args)]

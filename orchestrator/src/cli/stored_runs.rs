@@ -8,9 +8,9 @@ use anyhow::{Context, Result};
 use indexmap::IndexSet;
 
 use super::{print_stderr, warn};
-use crate::results::study::Plan;
-use crate::results::{Clock, Results};
 use crate::study::{Present, shards};
+use testbed_results::study::Plan;
+use testbed_results::{Clock, Results};
 
 pub struct StoredRuns<'a> {
     plan: &'a Plan,

@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use super::plot_arguments::PlotArguments;
 use super::{print, print_results_path, print_stderr, warn};
-use crate::report;
-use crate::results::folder::OutputFolder;
-use crate::results::study::{Plan, STUDY};
-use crate::results::{Comparison, Results};
+use testbed_report as report;
+use testbed_results::folder::OutputFolder;
+use testbed_results::study::{Plan, STUDY};
+use testbed_results::{Comparison, Results};
 
 /// The most missing runs that are listed by name.
 const MAX_NAMED: usize = 50;

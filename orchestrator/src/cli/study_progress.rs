@@ -4,8 +4,8 @@ use indicatif::HumanDuration;
 
 use super::progress::ProgressDisplay;
 use super::warn;
-use crate::results::study::Plan;
 use crate::study::Progress;
+use testbed_results::study::Plan;
 
 pub struct StudyProgress<'a> {
     plan: &'a Plan,

@@ -12,12 +12,12 @@ use serde_json::{Value, json};
 
 use super::scenario_arguments::ScenarioArguments;
 use super::{PASSED, print, print_stderr, warn};
-use crate::input::{InputError, read_text};
-use crate::mobility::Track;
-use crate::mobility::formats::{Coordinates, Format, Hints, TracedNode, to_ns2};
-use crate::report::{self, NodePath};
-use crate::results::store;
-use crate::scenario::{MAX_TRACE_MEGABYTES, Purpose, Scenario, Source, examples};
+use testbed_input::{InputError, read_text};
+use testbed_model::mobility::Track;
+use testbed_model::mobility::formats::{Coordinates, Format, Hints, TracedNode, to_ns2};
+use testbed_report::{self as report, NodePath};
+use testbed_results::store;
+use testbed_scenario::{MAX_TRACE_MEGABYTES, Purpose, Scenario, Source, examples};
 
 /// Describe, plot or export the movement of a trace or a scenario. It also describes graphs and link traces
 #[derive(Args)]

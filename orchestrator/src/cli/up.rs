@@ -8,13 +8,24 @@ use clap::Args;
 use node_agent::Registry;
 
 use super::baseline::BaselineArguments;
+use super::command_line::one_of;
 use super::detach::DetachArguments;
 use super::scenario_arguments::ScenarioArguments;
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::stale_verdicts::{self, Kind};
 use super::suite::{self, SuiteArguments};
-use crate::input::InputError;
-use crate::results::{Clock, folder};
+use testbed_input::InputError;
+use testbed_results::{Clock, folder};
+
+const CLOCKS: &[(Clock, &[&str], &str)] = &[
+    (Clock::Real, &["real"], "Real namespaces, processes and sockets, in real time"),
+    (Clock::Virtual, &["virtual"], "One event queue and no kernel: fast and repeatable"),
+    (
+        Clock::Lockstep,
+        &["lockstep"],
+        "Real namespaces and processes on a clock that waits for them: fast and repeatable",
+    ),
+];
 
 /// Build a network, run its workloads, judge and report them, and tear it down
 #[derive(Args)]
@@ -31,7 +42,7 @@ pub struct Up {
     #[arg(value_name = "MORE")]
     more: Vec<PathBuf>,
     /// The clock that drives the run
-    #[arg(long, value_enum, default_value_t = Clock::Real)]
+    #[arg(long, default_value = "real", value_parser = one_of(CLOCKS))]
     clock: Clock,
     /// Where the results go [default: results/NAME, or results/suite for several scenarios]
     #[arg(long, value_name = "DIR")]

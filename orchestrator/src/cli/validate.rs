@@ -6,8 +6,8 @@ use indexmap::IndexMap;
 use node_agent::Registry;
 
 use super::scenario_arguments::ScenarioArguments;
-use crate::radio::Connectivity;
-use crate::scenario::{Purpose, Scenario, abbreviated_list};
+use testbed_model::radio::Connectivity;
+use testbed_scenario::{Purpose, Scenario, abbreviated_list};
 
 /// Check a scenario and the files that it names, and say how far its radios reach. It starts nothing
 #[derive(Args)]

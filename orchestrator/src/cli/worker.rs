@@ -8,12 +8,14 @@ use anyhow::{Result, bail};
 use nix::sys::signal::{SigSet, Signal};
 
 use super::PASSED;
-use crate::emulation::Caller;
-use crate::emulation::sandbox::{self, Side};
-use crate::recording::RunOptions;
-use crate::results::{Clock, Results, store};
-use crate::study::{Grid, OpenedFiles, programs};
-use crate::{emulation, simulation};
+use crate::study::Grid;
+use testbed_emulation as emulation;
+use testbed_emulation::Caller;
+use testbed_emulation::opened_files::OpenedFiles;
+use testbed_emulation::sandbox::{self, Side};
+use testbed_results::{Clock, Results, store};
+use testbed_run::recording::RunOptions;
+use testbed_run::simulation;
 
 pub fn execute(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: &Path, started: Instant) -> Result<u8> {
     nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
@@ -25,7 +27,7 @@ pub fn execute(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: 
     }
     tracing::info!(protocol = run.protocol, seed = run.seed, clock = ?grid.clock(), "starting the run");
     let options = RunOptions { folder: folder.to_owned(), capture: false, replay: false };
-    let opened_files = programs(&scenario).next().map(|_| Arc::<OpenedFiles>::default());
+    let opened_files = scenario.programs().next().map(|_| Arc::<OpenedFiles>::default());
     let run = match grid.clock() {
         Clock::Virtual => simulation::simulate(&scenario, &options, |_| None)?.0,
         Clock::Real | Clock::Lockstep => match sandbox::enter(&scenario, grid.clock(), &options, || {})? {

@@ -3,8 +3,8 @@
 use indexmap::{IndexMap, IndexSet};
 use node_agent::hosting::{Router, SettingInfo, SettingRole, SettingValues};
 
-use crate::results::study::DifferingSetting;
-use crate::scenario::CommonRouting;
+use testbed_results::study::DifferingSetting;
+use testbed_scenario::CommonRouting;
 
 /// One of a study's protocols at one set of values.
 pub struct Entry<'a> {

@@ -6,12 +6,12 @@ use indexmap::{IndexMap, IndexSet};
 use node_agent::Registry;
 
 use super::differing::{Entry, differing, merge};
-use super::fingerprint::{command_texts, run_id};
-use crate::input::InputError;
-use crate::results::replayed::{Replayed, ReplayedInput};
-use crate::results::study::{EntryRouting, Plan, PlannedRun};
-use crate::results::{Clock, FORMAT, store};
-use crate::scenario::{CommonRouting, Override, Purpose, Scenario};
+use testbed_emulation::digests::run_id;
+use testbed_input::InputError;
+use testbed_results::replayed::{Replayed, ReplayedInput};
+use testbed_results::study::{EntryRouting, Plan, PlannedRun};
+use testbed_results::{Clock, FORMAT, store};
+use testbed_scenario::{CommonRouting, Override, Purpose, Scenario};
 
 pub struct Grid<'a> {
     file: PathBuf,
@@ -135,7 +135,7 @@ impl<'a> Grid<'a> {
             backends.insert(scenario.backend.name());
             if number < self.runs_per_seed() {
                 replayed.push(ReplayedInput::all_in(&scenario.resolved, &[]));
-                commands.extend(command_texts(&scenario).map(str::to_owned));
+                commands.extend(scenario.command_texts().map(str::to_owned));
             }
             // What `plots` may name depends on the whole study, and not on one of its runs.
             warnings.extend(scenario.warning_on(self.clock));

@@ -13,10 +13,10 @@ use nix::sys::signal::Signal;
 use node_agent::hosting::stop_signals;
 use tracing::{debug, info};
 
-use crate::results::Results;
-use crate::results::folder::{LOGS, OutputFolder};
-use crate::results::store::{DISK_FULL, RESULTS, read_json};
-use crate::results::study::Plan;
+use testbed_results::Results;
+use testbed_results::folder::{LOGS, OutputFolder};
+use testbed_results::store::{DISK_FULL, RESULTS, read_json};
+use testbed_results::study::Plan;
 
 /// The outcome of a run. The first field of each variant is the run's number.
 pub enum Progress {

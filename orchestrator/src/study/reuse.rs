@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::path::Path;
 
-use super::fingerprint::{environment, file_digest, names_digest};
-use crate::results::Results;
-use crate::results::inputs::{Found, Inputs};
+use testbed_emulation::digests::{environment, file_digest, names_digest};
+use testbed_results::Results;
+use testbed_results::inputs::{Found, Inputs};
 
 /// The state of this host's files and environment. Each file is read at most once for each question.
 pub struct Present {

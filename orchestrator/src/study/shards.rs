@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::results::Results;
-use crate::results::store::write_atomically;
-use crate::results::study::{Plan, STUDY};
+use testbed_results::Results;
+use testbed_results::store::write_atomically;
+use testbed_results::study::{Plan, STUDY};
 
 pub const SHARDS: &str = "shards";
 

@@ -16,8 +16,8 @@ use node_agent::hosting::stop_signals;
 use tracing::{debug, info};
 
 use super::shards::{SHARDS, Shard};
-use crate::results::folder::OutputFolder;
-use crate::results::store::write_file;
+use testbed_results::folder::OutputFolder;
+use testbed_results::store::write_file;
 
 /// How long `squeue` may keep failing. A controller may restart while its jobs go on.
 const MAX_SQUEUE_OUTAGE: Duration = Duration::from_secs(600);

@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::input::InputError;
-use crate::results::folder::{is_output_folder, safe_file_name};
-use crate::scenario::Scenario;
+use testbed_input::InputError;
+use testbed_results::folder::{is_output_folder, safe_file_name};
+use testbed_scenario::Scenario;
 
 pub struct Found {
     pub file: PathBuf,

@@ -14,12 +14,12 @@ use members::Found;
 use nix::sys::signal::{SigSet, Signal};
 
 use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
-use crate::recording::Stop;
-use crate::report;
-use crate::results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
-use crate::results::suite::{INDEX, Member, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
-use crate::results::{Clock, FORMAT, store};
-use crate::scenario::examples;
+use testbed_report as report;
+use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
+use testbed_results::suite::{INDEX, Member, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
+use testbed_results::{Clock, FORMAT, store};
+use testbed_run::recording::Stop;
+use testbed_scenario::examples;
 
 /// What a suite is called in its verdicts, and the name of its default folder.
 pub const NAME: &str = "suite";

@@ -1,0 +1,37 @@
+//! `air`: the radio model between veths.
+
+use std::io;
+
+use anyhow::Result;
+use futures::future::LocalBoxFuture;
+
+use super::arrival::Arrival;
+use super::modelled::FrameIo;
+use super::ports::Ports;
+use crate::netns::Network;
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Medium, Outcome};
+
+impl FrameIo<'_> for Ports<'_> {
+    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        Box::pin(network.add_veth(interface))
+    }
+
+    fn receive(&mut self) -> io::Result<Option<Arrival>> {
+        Ok(self.receive())
+    }
+
+    fn deliver(&mut self, outcome: &Outcome, _: &Medium<'_>) {
+        if let Outcome::Delivered { to, frame, .. } | Outcome::Overheard { to, frame, .. } = outcome {
+            self.deliver_later(*to, frame.clone());
+        }
+    }
+
+    fn flush(&mut self) {
+        self.deliver_all();
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        self.take_drops()
+    }
+}

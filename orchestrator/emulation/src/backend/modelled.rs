@@ -1,0 +1,187 @@
+//! The backends in which the radio model decides each frame's fate.
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
+
+use anyhow::Result;
+use futures::future::LocalBoxFuture;
+use node_agent::hosting::{Purge, RadioStatus};
+use node_agent::{BitRate, Dbm, Time};
+
+use super::arrival::Arrival;
+use super::links::{LinkEvents, Links};
+use crate::netns::Network;
+use crate::timing::BATCH_SIZE;
+use testbed_model::node::{InterfaceId, PerInterface};
+use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, World};
+
+const DELIVERIES_AT_ONCE: usize = 32;
+
+/// How frames get from the nodes to the model and back.
+pub trait FrameIo<'w>: AsFd + Send {
+    /// Makes an interface in its node's namespace, which exists.
+    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
+    /// Reads the next item that the nodes have sent, if one is waiting.
+    fn receive(&mut self) -> io::Result<Option<Arrival>>;
+    /// Gives a delivered frame to its receiver, or a frame's status to its sender.
+    fn deliver(&mut self, outcome: &Outcome, medium: &Medium<'_>);
+    /// See [`Links::take_drops`].
+    fn take_drops(&mut self) -> Result<u64>;
+
+    /// Completes every [`deliver`](Self::deliver) so far.
+    fn flush(&mut self) {}
+
+    /// See [`Links::bring_up`].
+    fn bring_up(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// See [`Links::restart_in`].
+    fn restart_in(&mut self, _world: &'w World) {}
+
+    /// Does any work of its own that is due, which may leave something to receive, and says when there is more.
+    fn poll_timers(&mut self, _now: Time) -> Time {
+        Time::NEVER
+    }
+}
+
+pub struct Modelled<'a, A> {
+    io: A,
+    next_timer: Time,
+    medium: Medium<'a>,
+    /// How far the medium has run.
+    time: Time,
+    /// When each delivery since the last flush was due.
+    unflushed: Vec<Time>,
+}
+
+impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
+    pub fn new(world: &'a World, io: A) -> Self {
+        Self { io, next_timer: Time::ZERO, medium: Medium::new(world), time: Time::ZERO, unflushed: Vec::new() }
+    }
+
+    /// A frame enters the medium at the moment when its node sent it, however late it is read.
+    fn take_frames(&mut self, now: Time, events: &mut dyn LinkEvents) -> Result<()> {
+        let stamps = events.clock().stamps();
+        for _ in 0..BATCH_SIZE {
+            let Some(arrival) = self.io.receive()? else { break };
+            events.item_read();
+            match arrival {
+                Arrival::Nothing | Arrival::Delivered { .. } => {}
+                Arrival::NeighbourQuery(query) => events.neighbour_query(query),
+                Arrival::Sent { from, frame, .. } if !events.admits(from, &frame) => {}
+                Arrival::Sent { from, frame, stamp } => {
+                    let sent = stamps.time_of(stamp);
+                    if sent < self.time {
+                        events.ran_late(self.time - sent);
+                    }
+                    self.run_medium(sent, events);
+                    let kind = events.frame_sent(self.time, from, &frame);
+                    self.medium.send(self.time, from, frame, kind);
+                    if sent > now {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn run_medium(&mut self, until: Time, events: &mut dyn LinkEvents) {
+        self.time = self.time.max(until);
+        while let Some(outcome) = self.medium.poll(self.time) {
+            events.outcome(&outcome);
+            self.io.deliver(&outcome, &self.medium);
+            if let Outcome::Delivered { at, .. } | Outcome::Overheard { at, .. } = outcome {
+                self.unflushed.push(at);
+            }
+            if self.unflushed.len() >= DELIVERIES_AT_ONCE {
+                self.flush(events);
+            }
+        }
+    }
+
+    fn flush(&mut self, events: &mut dyn LinkEvents) {
+        self.io.flush();
+        let now = events.clock().now();
+        self.unflushed.drain(..).for_each(|due| events.ran_late(now - due));
+    }
+}
+
+impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
+    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+        self.io.attach(interface, network)
+    }
+
+    fn bring_up(&mut self) -> Result<()> {
+        self.io.bring_up()
+    }
+
+    fn restart_in(&mut self, world: &'a World) {
+        // What is queued arrives at once, since a driver waits to hear of each frame.
+        while let Some(outcome) = self.medium.poll(self.time + Duration::from_secs(3600)) {
+            self.io.deliver(&outcome, &self.medium);
+        }
+        self.io.flush();
+        self.io.restart_in(world);
+        (self.medium, self.time, self.next_timer) = (Medium::new(world), Time::ZERO, Time::ZERO);
+    }
+
+    fn invalidate(&mut self, now: Time) {
+        self.next_timer = self.next_timer.min(now);
+    }
+
+    fn next_due(&self) -> Time {
+        self.medium.next_outcome_bound().min(self.next_timer)
+    }
+
+    fn advance(&mut self, now: Time, is_readable: bool, events: &mut dyn LinkEvents) -> Result<()> {
+        let is_timer_due = self.next_timer <= now;
+        if is_timer_due {
+            self.next_timer = self.io.poll_timers(now);
+        }
+        if is_readable || is_timer_due {
+            self.take_frames(now, events)?;
+        }
+        self.run_medium(now, events);
+        self.flush(events);
+        Ok(())
+    }
+
+    fn status(&mut self, interface: InterfaceId) -> RadioStatus {
+        self.medium.status(interface, self.time)
+    }
+
+    fn active_times(&self) -> Option<PerInterface<ActiveTime>> {
+        Some(self.medium.active_times(self.time))
+    }
+
+    fn link_delay(&self, from: InterfaceId, link: &Link) -> Duration {
+        self.medium.link_delay(self.time, from, link)
+    }
+
+    fn set_power(&mut self, interface: InterfaceId, power: Dbm) {
+        self.medium.set_power(interface, power);
+    }
+
+    fn set_rate(&mut self, interface: InterfaceId, rate: BitRate) {
+        self.medium.set_rate(interface, rate);
+    }
+
+    fn purge_queue(&mut self, interface: InterfaceId, neighbour: Ipv4Addr, purge: Purge) {
+        self.medium.purge_queue(self.time, interface, neighbour, purge);
+        self.invalidate(self.time);
+    }
+
+    fn take_drops(&mut self) -> Result<u64> {
+        self.io.take_drops()
+    }
+}
+
+impl<A: AsFd> AsFd for Modelled<'_, A> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.io.as_fd()
+    }
+}

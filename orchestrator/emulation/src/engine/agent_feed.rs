@@ -1,0 +1,110 @@
+//! Tells the agents what a radio's driver would: signal strengths, failed unicasts and counters.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use node_agent::Time;
+use node_agent::hosting::{Direction, ToAgent};
+
+use crate::backend::Links;
+use crate::process::Agents;
+use testbed_input::units::Milliwatts;
+use testbed_model::node::{InterfaceId, NodeId, SUBNET};
+use testbed_model::radio::{Frame, Outcome};
+use testbed_model::workload::wire::{Content, Inspected};
+use testbed_scenario::Scenario;
+
+/// How often agents that read their radio's counters or their position get fresh ones.
+const STATUS_INTERVAL: Duration = Duration::from_millis(20);
+
+pub struct AgentFeed<'a> {
+    scenario: &'a Scenario,
+    pub agents: &'a Agents,
+    status_readers: Vec<NodeId>,
+    next_status: Time,
+    /// How many orders were lost because an agent was too far behind to take them.
+    pub orders_dropped: u64,
+}
+
+impl<'a> AgentFeed<'a> {
+    pub fn new(scenario: &'a Scenario, agents: &'a Agents) -> Self {
+        let reads_status = |node: &NodeId| {
+            let agent = scenario.node(*node).agent();
+            agent.is_some_and(|agent| agent.needs.delay || agent.needs.busy_time || agent.needs.position)
+        };
+        let status_readers: Vec<NodeId> = scenario.node_ids().filter(reads_status).collect();
+        let next_status = if status_readers.is_empty() { Time::NEVER } else { Time::ZERO };
+        Self { scenario, agents, status_readers, next_status, orders_dropped: 0 }
+    }
+
+    /// When [`publish_status`](Self::publish_status) is next due.
+    pub fn next_status(&self) -> Time {
+        self.next_status
+    }
+
+    pub fn publish_status(&mut self, now: Time, links: &mut dyn Links<'_>) {
+        if self.next_status > now {
+            return;
+        }
+        self.next_status = now + STATUS_INTERVAL;
+        for &node in &self.status_readers {
+            let Some(agent) = self.agents.get(node) else { continue };
+            let interface = node.first_interface();
+            agent.radio.set_status(&links.status(interface));
+            for link in &self.scenario.world.links[interface] {
+                agent.radio.set_link_delay(link.to.address(), links.link_delay(interface, link));
+            }
+        }
+    }
+
+    /// `is_control` says whether a frame holds a routing protocol's message.
+    pub fn outcome(&mut self, outcome: &Outcome, is_control: impl FnOnce(&Frame) -> bool) {
+        match *outcome {
+            Outcome::Delivered { at, from, to, ref frame, signal } => {
+                if let Some(agent) = self.agents.get(to.node()) {
+                    agent.radio.note_frame(from.address(), at, signal.dbm(), is_control(frame));
+                }
+                self.record_use(Direction::Received, at, to, frame);
+            }
+            Outcome::Overheard { at, from, to, signal, .. } => {
+                if let Some(agent) = self.agents.get(to.node()) {
+                    agent.radio.note_frame(from.address(), at, signal.dbm(), false);
+                }
+            }
+            Outcome::Unacknowledged { from, ref frame, .. } if !self.scenario.has_driver(from) => {
+                if let Some(neighbour) = frame.receiver_address()
+                    && self.scenario.node(from.node()).agent().is_some_and(|agent| agent.needs.link_failures)
+                {
+                    let packet = frame.ipv4().unwrap_or_default().to_vec();
+                    self.send(from.node(), &ToAgent::LinkFailed { neighbour, packet });
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Tells an agent on the lockstep clock of a packet through its interface, by the rules of its own nftables sets.
+    pub fn record_use(&self, direction: Direction, at: Time, interface: InterfaceId, frame: &Frame) {
+        if let Some(agent) = self.agents.get(interface.node()).filter(|agent| agent.radio.is_lockstep())
+            && frame.unicast_receiver().is_some()
+            && let Some(packet) = frame.ipv4().and_then(Inspected::of)
+            && let Some(own_port) = self.scenario.node(interface.node()).agent().map(|agent| agent.definition.port())
+            && !matches!(packet.content, Content::Udp { port, .. } if port == own_port)
+            && let IpAddr::V4(address) =
+                if let Direction::Sent = direction { packet.destination } else { packet.source }
+            && SUBNET.contains_host(address)
+        {
+            agent.radio.record_use(direction, address, at);
+        }
+    }
+
+    pub fn expect_signal(&self, from: InterfaceId, to: InterfaceId, signal: Milliwatts) {
+        if let Some(agent) = self.agents.get(to.node()) {
+            agent.radio.expect_signal(from.address(), signal.dbm());
+        }
+    }
+
+    pub fn send(&mut self, node: NodeId, order: &ToAgent) {
+        self.orders_dropped += u64::from(self.agents.send(node, order).is_err());
+    }
+}

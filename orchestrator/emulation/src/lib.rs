@@ -1,0 +1,28 @@
+//! Emulation: a network namespace and real processes for each node, real sockets, and a backend for the links.
+//!
+//! The work has two halves. The engine does all that must be on time: frames, the agents' reports and the workloads.
+//! The supervisor does all that may block: netlink, processes and the terminal. A driver for each clock runs
+//! them: `real_time` gives each half a thread, and `lockstep` takes them in turn with the `scheduler` of the nodes' threads.
+
+mod backend;
+pub mod control;
+pub mod digests;
+mod engine;
+mod host;
+mod live;
+mod lockstep;
+mod netns;
+pub mod opened_files;
+mod phase;
+mod process;
+mod real_time;
+mod run;
+mod scheduler;
+mod supervisor;
+mod timing;
+mod traffic;
+
+pub use backend::look_into_frame;
+pub use host::sandbox;
+pub use process::is_agent;
+pub use run::{Caller, run};

@@ -1,0 +1,61 @@
+//! Keeps the kernel's own timers, which follow the host's clock, out of a run on the lockstep clock.
+
+use anyhow::Result;
+use indexmap::IndexSet;
+
+use crate::netns::{Network, devices, sysctls};
+use crate::scheduler::{Unfollowable, cannot_follow};
+use testbed_model::node::NodeId;
+use testbed_scenario::Scenario;
+
+/// Fails, before anything is built, for a daemon that is no program but a part of the kernel.
+pub fn check_scenario(scenario: &Scenario) -> Result<()> {
+    match scenario.daemons().find(|(_, daemon)| daemon.routes_in_kernel()) {
+        Some((node, daemon)) => Err(cannot_follow(
+            &format!("`{}`", daemon.name),
+            &scenario.node(node).name,
+            Unfollowable::Uses("routing in the kernel"),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Turns off the timers that can be turned off, and waits for the work that the kernel does in the background when an
+/// interface comes up.
+pub async fn prepare_nodes(scenario: &Scenario, network: &Network) -> Result<()> {
+    for interface in scenario.world.interfaces.all() {
+        network.inside(interface.node(), || {
+            sysctls::stop_timers(scenario.world.interfaces.name(interface), scenario.world.seed)
+        })?;
+        network.wait_until_usable(interface).await?;
+    }
+    Ok(())
+}
+
+/// Fails if a node's kernel has come to depend on one of its timers.
+pub async fn audit_nodes(scenario: &Scenario, network: &Network) -> Result<()> {
+    for node in scenario.node_ids() {
+        let daemon = scenario.node(node).daemon().map(|daemon| &daemon.name[..]);
+        let execs = scenario.execs.iter().filter(|exec| exec.node == node).map(|exec| &exec.program.argv[0][..]);
+        let programs: IndexSet<String> = daemon.into_iter().chain(execs).map(|name| format!("`{name}`")).collect();
+        if let Some(what) = find_timed(network, node, !programs.is_empty()).await? {
+            let programs =
+                if programs.is_empty() { "the kernel".to_owned() } else { Vec::from_iter(programs).join(" or ") };
+            return Err(cannot_follow(&programs, &scenario.node(node).name, what));
+        }
+    }
+    Ok(())
+}
+
+async fn find_timed(network: &Network, node: NodeId, runs_programs: bool) -> Result<Option<Unfollowable>> {
+    if network.inside(node, || Ok(sysctls::is_reassembly_full()))? {
+        return Ok(Some(Unfollowable::ReassemblyFull));
+    }
+    if !runs_programs {
+        return Ok(None);
+    }
+    Ok(match devices::find_timed(network, node).await? {
+        Some(what) => Some(Unfollowable::SetsUp(what)),
+        None => devices::find_unresolved(network, node).await?.map(Unfollowable::Unresolved),
+    })
+}

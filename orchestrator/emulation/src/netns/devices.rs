@@ -1,0 +1,58 @@
+//! Looks through the devices, queues and neighbour entries that programs have caused in a node.
+
+use std::net::IpAddr;
+
+use anyhow::Result;
+use futures::TryStreamExt;
+use rtnetlink::packet_route::link::{BridgeStpState, InfoBridge, InfoData, LinkAttribute, LinkInfo};
+use rtnetlink::packet_route::neighbour::{NeighbourAddress, NeighbourAttribute, NeighbourState};
+use rtnetlink::packet_route::tc::TcAttribute;
+
+use super::network::Network;
+use testbed_model::node::NodeId;
+
+/// The kinds of device that send or drop packets by timers of their own.
+const TIMED_DEVICES: [&str; 5] = ["batadv", "wireguard", "bond", "team", "hsr"];
+/// The queueing disciplines that never hold a packet back for a time.
+const UNTIMED_QDISCS: [&str; 11] =
+    ["noqueue", "noop", "pfifo", "bfifo", "pfifo_fast", "prio", "mq", "fq", "fq_codel", "ingress", "clsact"];
+
+/// Names a device or a qdisc in the node that works by the kernel's timers, if there is one.
+pub async fn find_timed(network: &Network, node: NodeId) -> Result<Option<String>> {
+    let netlink = network.netlink(node)?;
+    let links: Vec<_> = netlink.link().get().execute().try_collect().await?;
+    let mut details = links.iter().flat_map(|link| &link.attributes).flat_map(|attribute| match attribute {
+        LinkAttribute::LinkInfo(details) => &details[..],
+        _ => &[],
+    });
+    let timed = details.find_map(|detail| match detail {
+        LinkInfo::Kind(kind) if TIMED_DEVICES.contains(&kind.to_string().as_str()) => Some(format!("a {kind} device")),
+        LinkInfo::Data(InfoData::Bridge(settings)) => {
+            let has_stp = |setting: &InfoBridge| matches!(setting, InfoBridge::StpState(state) if *state != BridgeStpState::Disabled);
+            settings.iter().any(has_stp).then(|| "a bridge with spanning tree".to_owned())
+        }
+        _ => None,
+    });
+    if timed.is_some() {
+        return Ok(timed);
+    }
+    let qdiscs: Vec<_> = netlink.qdisc().get().execute().try_collect().await?;
+    Ok(qdiscs.iter().flat_map(|qdisc| &qdisc.attributes).find_map(|attribute| match attribute {
+        TcAttribute::Kind(kind) if !UNTIMED_QDISCS.contains(&kind.as_str()) => Some(format!("a {kind} qdisc")),
+        _ => None,
+    }))
+}
+
+/// Finds an address that the node has asked for by ARP or neighbour discovery, and has had no answer for.
+pub async fn find_unresolved(network: &Network, node: NodeId) -> Result<Option<IpAddr>> {
+    let entries: Vec<_> = network.netlink(node)?.neighbours().get().execute().try_collect().await?;
+    let unresolved = entries
+        .iter()
+        .filter(|entry| matches!(entry.header.state, NeighbourState::Incomplete | NeighbourState::Failed));
+    let addresses = unresolved.flat_map(|entry| &entry.attributes).filter_map(|attribute| match attribute {
+        NeighbourAttribute::Destination(NeighbourAddress::Inet(address)) => Some(IpAddr::from(*address)),
+        NeighbourAttribute::Destination(NeighbourAddress::Inet6(address)) => Some(IpAddr::from(*address)),
+        _ => None,
+    });
+    Ok(addresses.min())
+}

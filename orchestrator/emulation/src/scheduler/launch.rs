@@ -1,0 +1,143 @@
+//! Starts a program under the scheduler.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::Read;
+use std::ops::Range;
+use std::os::fd::AsFd;
+use std::process::{Child, Command};
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use nix::errno::Errno;
+use nix::fcntl::OFlag;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::unistd::{Pid, pipe2};
+use node_agent::{Random, Time};
+
+use super::descriptors::Descriptors;
+use super::kernel::sys::{self, Listener, Reply, Syscall};
+use super::tasks::{Job, Process, State};
+use super::{Scheduler, file_watch};
+use testbed_model::node::NodeId;
+
+/// Programs start one after another, each between these two times after the last, as they do on a real host. Copies
+/// that started together would seed their randomness from the same reading of the clock, as BIRD does, and all their
+/// broadcasts would then collide.
+const START_TIME: Range<Duration> = Duration::from_millis(1)..Duration::from_millis(3);
+
+/// What the scheduler needs to know about a program that it starts.
+pub struct JobSpec {
+    pub node: NodeId,
+    pub node_name: String,
+    /// The words that name the program in an error.
+    pub name: String,
+    pub random: Random,
+    /// An agent starts at once and its timed waits end exactly on time, as a protocol's do on the virtual clock.
+    pub is_agent: bool,
+}
+
+impl Scheduler {
+    /// Starts `command` by calling `spawn` on another thread. The program is held before it does anything.
+    pub fn start(
+        &mut self,
+        spec: JobSpec,
+        mut command: Command,
+        spawn: impl FnOnce(&mut Command) -> Result<Child> + Send,
+    ) -> Result<Child> {
+        // The program's own choice of libraries follows ours.
+        let chosen =
+            command.get_envs().find(|(name, _)| *name == "LD_PRELOAD").map(|(_, list)| list.map(OsString::from));
+        let others = chosen.unwrap_or_else(|| std::env::var_os("LD_PRELOAD"));
+        command
+            .env("LD_PRELOAD", Vec::from_iter([self.page.path().into()].into_iter().chain(others)).join(" ".as_ref()));
+        let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
+        sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
+        let (child, started) = std::thread::scope(|scope| {
+            let spawner = std::thread::Builder::new().spawn_scoped(scope, move || spawn(&mut command))?;
+            let started = self.follow_to_exec(report.into());
+            anyhow::Ok((spawner.join().map_err(|_| anyhow!("a thread failed"))?, started))
+        })?;
+        let (started, child) = (started?, child?);
+        let Some((mut descriptors, listener, call)) = started else { return Ok(child) };
+        let JobSpec { node, node_name, name, mut random, is_agent } = spec;
+        if is_agent {
+            // An agent mostly waits on one epoll, and the other descriptors of thousands would pass the limit on open files.
+            descriptors.keep_few();
+        }
+        let starts_at = if is_agent { self.now } else { self.book_start(&mut random) };
+        let job = Rc::new(Job { node, name, node_name, listener, random: random.into(), is_agent });
+        let process = Process { job, descriptors, threads: Vec::new(), is_unchecked: true, sleeps_unannounced: false };
+        self.tasks.processes.insert(call.thread, process);
+        self.tasks.add_thread(call.thread, call.thread);
+        self.tasks.threads.entry(call.thread).and_modify(|thread| {
+            (thread.state, thread.starts_at) = (State::Held { call, wait: None }, starts_at);
+        });
+        self.deadlines.insert((starts_at, call.thread));
+        Ok(child)
+    }
+
+    fn book_start(&mut self, random: &mut Random) -> Time {
+        let spread = Duration::from_nanos(random.below((START_TIME.end - START_TIME.start).as_nanos() as u64));
+        self.last_start = self.last_start.max(self.now) + START_TIME.start + spread;
+        self.last_start
+    }
+
+    /// Whether a program has been launched that has yet to have its first turn.
+    pub fn is_starting_programs(&self) -> bool {
+        self.last_start > self.now
+    }
+
+    /// Takes the new process's listener, lets its `execve` through, and returns the program's first system call.
+    /// Returns `None` if the process ends before that.
+    fn follow_to_exec(&mut self, mut report: File) -> Result<Option<(Descriptors, Listener, Syscall)>> {
+        let mut numbers = [[0; 4]; 2];
+        if report.read_exact(numbers.as_flattened_mut()).is_err() {
+            return Ok(None);
+        }
+        let [process, listener] = numbers.map(i32::from_ne_bytes);
+        if listener < 0 {
+            return Err(explain_refusal(Errno::from_raw(-listener)));
+        }
+        let process = Pid::from_raw(process);
+        let take = || {
+            let descriptors = Descriptors::of(process, self.watcher.clone())?;
+            let pidfd = descriptors.pidfd()?;
+            pidfd.duplicate(listener).map(|listener| (descriptors, pidfd, Listener::new(listener)))
+        };
+        // A process that is left at its `execve` would keep the thread that spawns it waiting.
+        let (descriptors, pidfd, listener) = take()
+            .inspect_err(|_| {
+                let _ = nix::sys::signal::kill(process, nix::sys::signal::SIGKILL);
+            })
+            .context("the lockstep clock cannot watch a program (it needs pidfd_getfd and ptrace access)")?;
+        loop {
+            let mut sources = [listener.as_fd(), pidfd.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+            let _ = poll(&mut sources, PollTimeout::NONE);
+            let [has_call, has_ended] =
+                sources.map(|source| source.revents().is_some_and(|events| events.contains(PollFlags::POLLIN)));
+            match has_call.then(|| listener.receive()).flatten() {
+                Some(call) if file_watch::passes(self.opened_files.as_deref(), &listener, &call) => {}
+                Some(call) if [libc::SYS_execve, libc::SYS_exit_group].contains(&call.number) => {
+                    listener.reply(&call, Reply::Continue)
+                }
+                Some(call) => return Ok(Some((descriptors, listener, call))),
+                None if has_ended => {
+                    self.has_exits = true;
+                    return Ok(None);
+                }
+                None => {}
+            }
+        }
+    }
+}
+
+fn explain_refusal(errno: Errno) -> anyhow::Error {
+    let cause = match errno {
+        Errno::EINVAL => "it needs Linux 5.19 or later, with seccomp",
+        Errno::EBUSY => "a container runtime already listens to this process's seccomp filter",
+        _ => "a security policy forbids it",
+    };
+    anyhow!("the lockstep clock cannot install its seccomp filter ({errno}): {cause}\n  remedy: use `--clock real`")
+}

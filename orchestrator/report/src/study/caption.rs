@@ -1,0 +1,49 @@
+//! The caption and the warnings that go with a study's tables and plots.
+
+use testbed_results::{Comparison, StudyMeasure};
+
+fn seeds(comparison: &Comparison) -> usize {
+    comparison.planned / comparison.cells.len().max(1)
+}
+
+pub fn seeds_and_clock(comparison: &Comparison) -> String {
+    let seeds = seeds(comparison);
+    format!("{seeds} seed{}, {}", if seeds == 1 { "" } else { "s" }, comparison.clock.caption(&comparison.backend))
+}
+
+pub fn caption(comparison: &Comparison) -> String {
+    let has_intervals = comparison.cells.iter().flat_map(|cell| cell.means.values()).any(|mean| mean.ci95.is_some());
+    let numbers = if has_intervals { "means with 95% confidence intervals" } else { "each number is from one run" };
+    format!("{}; {numbers}", seeds_and_clock(comparison))
+}
+
+/// What a reader must know before trusting the numbers.
+pub fn caveats(comparison: &Comparison) -> Vec<String> {
+    let Comparison { planned, missing, unsound, includes_unsound, out_of_bounds, .. } = *comparison;
+    let treatment = if includes_unsound { "INCLUDED" } else { "left out" };
+    let caveats = [
+        (out_of_bounds, format!("BUG IN TESTBED: the results of {out_of_bounds} of {planned} runs are impossible")),
+        (missing, format!("INCOMPLETE: {missing} of {planned} runs are missing")),
+        (unsound, format!("UNSOUND: the host did not keep up in {unsound} of {planned} runs, which are {treatment}")),
+    ];
+    let replayed = comparison.replayed.iter().map(|replayed| replayed.warning(&comparison.axes));
+    let caveats = caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag);
+    caveats.chain(comparison.mixed_inputs.warning()).chain(replayed).collect()
+}
+
+/// What `no value` means, if the means of any of these measures leave runs out.
+pub fn no_value_note<'a>(comparison: &Comparison, mut shown: impl Iterator<Item = &'a StudyMeasure>) -> Option<String> {
+    let note = "NO VALUE: some runs have no value for a measure, as when a flow never recovers. A mean leaves those \
+                runs out, and so may look better than it is";
+    shown
+        .any(|measure| comparison.cells.iter().filter_map(|cell| cell.no_value.get(measure)).any(|it| it.count > 0))
+        .then(|| note.to_owned())
+}
+
+/// A warning for each pair of protocols that the study does not tell apart.
+pub fn identical_entries(comparison: &Comparison) -> impl Iterator<Item = String> {
+    let warning = |[a, b]: &[String; 2]| {
+        format!("`{a}` and `{b}` are identical in every run: if their settings differ, this scenario does not show it")
+    };
+    comparison.identical.iter().map(warning)
+}

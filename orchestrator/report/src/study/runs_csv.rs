@@ -1,0 +1,50 @@
+//! A study's `runs.csv`.
+
+use anyhow::Result;
+use indexmap::IndexSet;
+
+use crate::render::canvas::format_number;
+use testbed_results::study::Plan;
+use testbed_results::{DropCause, MEASURES, Results, StudyMeasure, StudyUse};
+
+/// Makes the CSV, with a row for each stored run.
+pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
+    let messages: IndexSet<&String> = results.iter().flatten().flat_map(|run| run.control.keys()).collect();
+    let measures = || MEASURES.iter().filter(|measure| measure.study_use != StudyUse::Ignored);
+    let events: IndexSet<&str> =
+        results.iter().flatten().flat_map(|run| &run.events).map(|it| it.name.as_str()).collect();
+    let of_events = Vec::from_iter(StudyMeasure::all(events).into_iter().filter(|measure| measure.event.is_some()));
+    let mut table = csv::Writer::from_writer(Vec::new());
+    let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| (*word).to_owned()));
+    let header = [
+        words(&["protocol"]),
+        plan.keys.clone(),
+        words(&["seed", "sound", "passed"]),
+        measures().map(|measure| measure.study_name()).collect(),
+        messages.iter().map(|kind| format!("control.{kind}")).collect(),
+        DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
+        of_events.iter().map(StudyMeasure::study_name).collect(),
+    ];
+    table.write_record(header.concat().into_iter().map(escape_formula))?;
+    for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
+        let cell = |value: Option<f64>| value.map_or_else(String::new, |value| format_number(&value));
+        let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
+        let row = [
+            vec![planned.protocol.clone()],
+            planned.values.clone(),
+            vec![planned.seed.to_string(), run.is_sound().to_string(), run.passed.to_string()],
+            measures().map(|measure| cell(measure.read(run))).collect(),
+            messages.iter().map(|kind| count(run.control.get(*kind))).collect(),
+            DropCause::ALL.iter().map(|(cause, _)| count(run.drops.get(cause))).collect(),
+            of_events.iter().map(|measure| cell(measure.read(run))).collect(),
+        ];
+        table.write_record(row.concat().into_iter().map(escape_formula))?;
+    }
+    Ok(String::from_utf8(table.into_inner()?)?)
+}
+
+/// Puts an apostrophe before a cell that starts like a formula, which a spreadsheet would otherwise run.
+fn escape_formula(cell: String) -> String {
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
+    if is_formula { format!("'{cell}") } else { cell }
+}

@@ -1,0 +1,399 @@
+//! The stored format. Fields may be added; none is ever renamed, removed or given another meaning.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::curves::Curves;
+use super::inputs::Inputs;
+use super::plot_options::PlotOptions;
+
+/// The version of the stored format. It goes up only with a change that needs a migration.
+pub const FORMAT: u32 = 1;
+/// The revision of the models and the measures. It goes up with a change after which old numbers cannot be compared
+/// with new numbers.
+pub const REVISION: u32 = 1;
+
+/// The content of `results.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Results {
+    pub format: u32,
+    pub version: String,
+    #[serde(default)]
+    pub revision: u32,
+    pub scenario: String,
+    pub seed: u64,
+    pub clock: Clock,
+    pub backend: String,
+    pub routing: String,
+    pub nodes: usize,
+    /// How long the run lasted, which is less than planned if the run is partial.
+    pub duration_s: f64,
+    pub partial: bool,
+    /// Why the run is partial.
+    pub stopped_by: Option<String>,
+    /// Whether the run reached its end, met every expectation and broke no bound.
+    pub passed: bool,
+    /// The results that no scenario can give. Each is a bug in the testbed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub broken_bounds: Vec<String>,
+    pub summary: Summary,
+    pub workloads: Vec<WorkloadResult>,
+    pub execs: Vec<ExecResult>,
+    /// The results of the events that have a name.
+    #[serde(default)]
+    pub events: Vec<EventResult>,
+    /// Why `summary.convergence_ms` is `None`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub no_convergence: Option<String>,
+    pub control: IndexMap<String, u64>,
+    pub drops: IndexMap<DropCause, u64>,
+    /// The radio's readings that a protocol needs and the backend could only estimate, each with the method used.
+    #[serde(default)]
+    pub estimates: IndexMap<String, String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fidelity: Option<Fidelity>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timing: Option<Timing>,
+    pub expectations: Vec<Verdict>,
+    /// Only the runs of a study have these, since they keep no packets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub curves: Option<Curves>,
+    /// Only the runs of a study that start programs have these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Inputs>,
+}
+
+impl Results {
+    /// Whether the host kept up with the run.
+    pub fn is_sound(&self) -> bool {
+        self.fidelity.as_ref().is_none_or(|fidelity| fidelity.ok)
+    }
+
+    /// The error for a run whose results break their bounds.
+    pub fn bug(&self) -> Option<String> {
+        const BUG: &str = "BUG IN TESTBED: this run's results are impossible, so do not trust its numbers. \
+                           Please report it with resolved.yaml";
+        (!self.broken_bounds.is_empty()).then(|| format!("{BUG}\n  {}", self.broken_bounds.join("\n  ")))
+    }
+}
+
+/// What drives a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Clock {
+    /// Real namespaces, processes and sockets, in real time.
+    Real,
+    /// One event queue and no kernel. It is fast, and runs repeat exactly.
+    Virtual,
+    /// Real namespaces and processes on a clock that waits for them. It is fast, and runs repeat exactly.
+    Lockstep,
+}
+
+impl Clock {
+    #[doc(hidden)]
+    pub const ALL: [Self; 3] = [Self::Real, Self::Lockstep, Self::Virtual];
+
+    /// The word for it in flags, scenarios and results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Real => "real",
+            Self::Virtual => "virtual",
+            Self::Lockstep => "lockstep",
+        }
+    }
+
+    /// Names it in a caption, with the backend where there is a choice of one.
+    #[doc(hidden)]
+    pub fn caption(self, backend: &str) -> String {
+        if self == Self::Real { format!("real clock, {backend}") } else { format!("{} clock", self.name()) }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    #[serde(flatten)]
+    pub measures: Measures,
+    /// The number of control packets, or `None` if the testbed cannot tell some daemon's messages from data.
+    pub control_packets: Option<u64>,
+    /// The time from zero until the forwarding tables led between all nodes that a path joined.
+    pub convergence_ms: Option<f64>,
+    /// How long the longest loop in the forwarding tables lasted.
+    pub longest_loop_ms: Option<f64>,
+    /// The IP bytes of the control packets.
+    pub control_bytes: Option<u64>,
+    /// The control packets for each packet that was delivered.
+    pub routing_load: Option<f64>,
+    /// The energy that all radios used.
+    pub energy_j: Option<f64>,
+    /// The mean of the flows' own goodput.
+    pub goodput_per_flow_kbps: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WorkloadResult {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub flows: usize,
+    #[serde(flatten)]
+    pub measures: Measures,
+    /// Why a TCP transfer never connected, or ended early.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+}
+
+impl WorkloadResult {
+    pub const TCP: &str = "tcp";
+
+    pub fn is_tcp(&self) -> bool {
+        self.kind == Self::TCP
+    }
+}
+
+/// The measures of a set of flows. A measure with no packets to go on is `None`, never zero.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Measures {
+    pub sent: u64,
+    pub received: u64,
+    pub lost: u64,
+    pub delivery: Option<f64>,
+    pub loss: Option<f64>,
+    pub reachable: Option<f64>,
+    /// Of the packets sent with a `max_delay`, the share that arrived within it.
+    pub on_time: Option<f64>,
+    /// The shares of the sent packets that arrived within the two bounds of ITU-T G.114.
+    pub within_150ms: Option<f64>,
+    pub within_400ms: Option<f64>,
+    /// The mean length of the times for which a flow stalled although a path existed.
+    pub recovery_ms: Option<f64>,
+    /// The longest time that any flow went without an arrival, beyond the flow's interval.
+    pub longest_outage_ms: Option<f64>,
+    pub goodput_kbps: Option<f64>,
+    pub delay_ms: Delays,
+    pub jitter_ms: Option<f64>,
+    pub hops: Option<f64>,
+    /// The segments that TCP sent again.
+    pub retransmissions: Option<u64>,
+    /// The time that the slowest TCP transfer with a size took. It is `None` if one did not finish.
+    pub completion_ms: Option<f64>,
+    /// The mean of a received packet's hops over those of the shortest path when it was sent.
+    pub stretch: Option<f64>,
+    /// The mean time for which a source waited for a route although a path existed.
+    pub route_discovery_ms: Option<f64>,
+    /// Jain's index of the flows' delivery, or of the transfers' goodput.
+    pub fairness: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Delays {
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub p50: Option<f64>,
+    pub p95: Option<f64>,
+    pub p99: Option<f64>,
+    pub max: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EventResult {
+    pub name: String,
+    pub at_s: f64,
+    /// The time until every flow that was running delivered again and went on doing so. It is `None` if some flow
+    /// never did, or if no flow was running.
+    pub recovery_ms: Option<f64>,
+    pub workloads: Vec<WorkloadRecovery>,
+    /// The time until the forwarding tables led between all nodes that a path joined.
+    pub convergence_ms: Option<f64>,
+    /// Why `convergence_ms` is `None`, where convergence is measured.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub no_convergence: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WorkloadRecovery {
+    pub name: String,
+    pub recovery_ms: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ExecResult {
+    pub name: String,
+    pub node: String,
+    /// The exit code, or `None` if the program was still running at its deadline. A signal counts as 128 plus its
+    /// number.
+    pub exit_code: Option<i32>,
+    /// Whether the program was killed at its `timeout`, before the end of the run.
+    #[serde(default)]
+    pub timed_out: bool,
+    /// The file with the program's standard output and error, relative to the results.
+    pub output: String,
+    /// Whether the output has the workload's `output` pattern, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output_matches: Option<bool>,
+    /// The last lines of the output, for the program's verdict.
+    #[serde(skip)]
+    pub last_lines: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DropCause {
+    NoRoute,
+    HoldOverflow,
+    HoldTimeout,
+    QueueFull,
+    QueueTimeout,
+    RetryLimit,
+    LinkLoss,
+    NodeDown,
+    TtlExpired,
+    /// The packet was still held for a route when the run ended, or when its node restarted.
+    AwaitingRoute,
+    /// The packet was still queued or on the air when the run ended.
+    InFlight,
+    /// The packet entered a node and did not come out. The node's routing is a command, or a protocol that discarded
+    /// the packet.
+    InsideNode,
+    /// The machine that ran the testbed lost the packet.
+    Host,
+    /// The reply came after the ping's `timeout`.
+    PingTimeout,
+}
+
+impl DropCause {
+    pub const ALL: [(Self, &'static str); 14] = [
+        (Self::NoRoute, "no_route"),
+        (Self::HoldOverflow, "hold_overflow"),
+        (Self::HoldTimeout, "hold_timeout"),
+        (Self::QueueFull, "queue_full"),
+        (Self::QueueTimeout, "queue_timeout"),
+        (Self::RetryLimit, "retry_limit"),
+        (Self::LinkLoss, "link_loss"),
+        (Self::NodeDown, "node_down"),
+        (Self::TtlExpired, "ttl_expired"),
+        (Self::AwaitingRoute, "awaiting_route"),
+        (Self::InFlight, "in_flight"),
+        (Self::InsideNode, "inside_node"),
+        (Self::Host, "host"),
+        (Self::PingTimeout, "ping_timeout"),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fidelity {
+    pub ok: bool,
+    /// The lateness of the medium or of the workloads, whichever is worse at each quantile.
+    pub lateness_us: Lateness,
+    pub medium_lateness_us: Lateness,
+    pub workload_lateness_us: Lateness,
+    /// The longest time that a timer or a message waited for its agent.
+    pub agent_lateness_max_us: f64,
+    /// The share of the agents' timers and messages that waited over 40 ms.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub agent_late_share: Option<f64>,
+    pub host_drops: u64,
+    /// The reasons why `ok` is false.
+    pub problems: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Lateness {
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Timing {
+    pub setup_s: f64,
+    pub teardown_s: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Verdict {
+    pub expectation: String,
+    pub passed: bool,
+    /// Whether the expectation was skipped, because it is about the real clock and the run was on the virtual clock.
+    pub skipped: bool,
+    /// The measured value in the unit of its field. `measured` is the same value as it is shown.
+    pub value: Option<f64>,
+    pub measured: String,
+    /// The last lines that a failed program wrote.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output: Option<String>,
+}
+
+/// One line of `packets.csv`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct PacketRow {
+    pub workload: Rc<str>,
+    pub from: Rc<str>,
+    pub to: Rc<str>,
+    pub sent_s: f64,
+    pub reachable: bool,
+    pub delay_ms: Option<f64>,
+    pub hops: Option<u8>,
+    pub lost_to: Option<DropCause>,
+    /// The last node that had the lost packet.
+    pub lost_at: Option<Rc<str>>,
+    /// When the lost packet was last seen.
+    #[serde(default)]
+    pub lost_s: Option<f64>,
+    /// The neighbour that the lost packet was sent to and did not reach.
+    #[serde(default)]
+    pub next_hop: Option<Rc<str>>,
+    /// The nodes that the packet passed, with spaces between them. A ping's route goes there and back.
+    #[serde(default)]
+    pub route: Option<Rc<str>>,
+    /// The chance that one attempt at full power, alone on the channel, would have reached `next_hop` at `lost_s`.
+    #[serde(default)]
+    pub next_hop_chance: Option<f64>,
+    #[serde(default)]
+    pub next_hop_dbm: Option<f64>,
+    /// The hops of the shortest path when the packet was sent.
+    #[serde(default)]
+    pub shortest_hops: Option<u16>,
+    /// The bytes of payload.
+    #[serde(default)]
+    pub size: Option<u16>,
+}
+
+/// The content of `timeline.json`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Timeline {
+    pub format: u32,
+    pub outages: Vec<Outage>,
+    /// When each RERR was sent, in seconds.
+    pub route_errors_s: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub transfers: Vec<TransferProgress>,
+    /// The time of each event, and its name or else its description.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<(f64, String)>,
+    /// The scenario's `plots`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plots: Option<PlotOptions>,
+}
+
+/// How the bytes of a `tcp` workload arrived.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TransferProgress {
+    pub workload: String,
+    pub step_s: f64,
+    /// The bytes that arrived in each step, from time zero on.
+    pub bytes: Vec<u64>,
+}
+
+/// A time during which a link that is otherwise there would not carry data.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outage {
+    pub link: [String; 2],
+    pub from_s: f64,
+    pub until_s: f64,
+}

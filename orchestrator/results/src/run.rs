@@ -1,0 +1,67 @@
+//! A whole run, as it is stored and reported.
+
+use super::arrival_rate::bytes_by_step;
+use super::curves::{Curves, quantiles};
+use super::format::{PacketRow, Results, Timeline};
+use super::replay::Replay;
+use super::rows::{FlowRow, NodeRow, SignalRow};
+use testbed_input::units::round_step;
+
+/// Everything that a run leaves, but for logs and captures.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub results: Results,
+    pub packets: Vec<PacketRow>,
+    /// The rows of `per-flow.csv` and `per-node.csv`. Results of earlier releases have none.
+    pub flows: Vec<FlowRow>,
+    pub nodes: Vec<NodeRow>,
+    /// The rows of `signals.csv`, if they were asked for.
+    pub signals: Vec<SignalRow>,
+    pub timeline: Timeline,
+    pub replay: Option<Replay>,
+    /// The scenario as YAML, with the flags applied.
+    pub resolved: Option<String>,
+}
+
+impl Run {
+    /// The curves of one workload, or of all.
+    pub fn curves(&self, workload: Option<&str>) -> Curves {
+        const MAX_STEPS: f64 = 60.0;
+        const PACKETS_A_STEP: f64 = 4.0;
+        let is_meant = |name: &str| workload.is_none_or(|workload| workload == name);
+        let packets = Vec::from_iter(self.packets.iter().filter(|packet| is_meant(&packet.workload)));
+        let transfers = Vec::from_iter(self.timeline.transfers.iter().filter(|transfer| is_meant(&transfer.workload)));
+        let duration_s = self.results.duration_s.clamp(1e-3, 1e9);
+        let wanted_steps = if packets.is_empty() { MAX_STEPS } else { packets.len() as f64 / PACKETS_A_STEP };
+        let mut step_s = round_step(duration_s / wanted_steps.clamp(1.0, MAX_STEPS));
+        // A transfer's own steps must not be split between two of these.
+        if let Some(own_s) = transfers.first().map(|transfer| transfer.step_s.clamp(1e-3, 1e9)) {
+            step_s = (step_s / own_s).ceil() * own_s;
+        }
+        let count = (duration_s / step_s - 1e-9).ceil().max(1.0) as usize;
+        let step_at = |time_s: f64| ((time_s / step_s + 1e-9) as usize).min(count - 1);
+        let mut counts = vec![[0.0; 2]; count];
+        for packet in &packets {
+            let [sent, received] = &mut counts[step_at(packet.sent_s)];
+            *sent += 1.0;
+            *received += f64::from(packet.delay_ms.is_some());
+        }
+        let bytes = bytes_by_step(&packets, &self.flows, &transfers, step_s, count, duration_s);
+        let has_sizes = packets.iter().all(|packet| packet.size.is_some()) && packets.len() + transfers.len() > 0;
+        let rate = |(step, bytes): (usize, f64)| Some(bytes * 8e-3 / step_s.min(duration_s - step as f64 * step_s));
+        Curves {
+            delay_ms: quantiles(packets.iter().filter_map(|packet| packet.delay_ms).collect()),
+            duration_s,
+            step_s,
+            delivery: counts.iter().map(|[sent, received]| (*sent > 0.0).then(|| received / sent)).collect(),
+            goodput_kbps: bytes.into_iter().enumerate().filter(|_| has_sizes).map(rate).collect(),
+            events: self
+                .replay
+                .as_ref()
+                .map(|replay| &replay.events)
+                .filter(|_| self.timeline.events.is_empty())
+                .unwrap_or(&self.timeline.events)
+                .clone(),
+        }
+    }
+}

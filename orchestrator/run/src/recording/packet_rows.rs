@@ -1,0 +1,65 @@
+//! Turns the record of each packet into a row of `packets.csv`.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::flow_stats::millis;
+use super::packet_log::{Fate, Record};
+use super::recorder::Recorder;
+use testbed_model::node::Hop;
+use testbed_model::radio::ShortestPaths;
+use testbed_model::workload::Traffic;
+use testbed_results::PacketRow;
+use testbed_scenario::Scenario;
+
+pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
+    let (records, paths, mut routes) = (recorder.packets.records(), &recorder.packets.paths, FxHashMap::default());
+    let nodes: Vec<Rc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
+    let workloads: Vec<Rc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
+    let mut shortest = ShortestPaths::new(&scenario.world);
+    let row = |record: &Record| {
+        let flow = &scenario.flows[record.flow as usize];
+        let (hops, loss) = match record.fate {
+            Fate::Received { .. } if recorder.has_tunnels => {
+                let is_start =
+                    |node| if flow.traffic == Traffic::Ping { flow.to.is_at(node) } else { node == flow.from };
+                let seen = paths.nodes(record.path).position(is_start).filter(|hops| *hops > 0);
+                (seen.and_then(|hops| hops.try_into().ok()), None)
+            }
+            Fate::Received { hops, .. } => (Some(hops), None),
+            Fate::LastSeen { at, node, cause } => (None, Some((cause, node, at))),
+        };
+        let route: &Rc<str> = routes.entry(record.path).or_insert_with(|| {
+            let mut names = Vec::from_iter(paths.nodes(record.path).map(|node| &*nodes[node.index()]));
+            names.reverse();
+            names.join(" ").into()
+        });
+        // The path is looked for at the time when the packet was due, so that all clocks give the same answer.
+        let (owners, due, bytes) = (flow.to.owners.iter(), record.due, flow.ip_bytes());
+        let shortest_hops = owners.filter_map(|to| shortest.hops(flow.from, *to, due, bytes)).min();
+        let (topology, reachable) = (&mut shortest.topology, shortest_hops.is_some());
+        let failed_hop = loss.zip(record.next_hop).map(|((.., at), Hop { from, to })| (from, to, at));
+        let chance = failed_hop.map(|(from, to, at)| topology.crossing_chance(from, to, at, flow.ip_bytes()));
+        let signal = failed_hop.and_then(|(from, to, at)| topology.signal(from, to, at));
+        PacketRow {
+            workload: workloads[flow.workload].clone(),
+            from: nodes[flow.from.index()].clone(),
+            to: flow.to.as_node().map_or_else(|| flow.to.address.to_string().into(), |to| nodes[to.index()].clone()),
+            sent_s: record.sent.as_secs_f64(),
+            reachable,
+            delay_ms: record.delay().map(millis),
+            hops,
+            lost_to: loss.map(|(cause, ..)| cause),
+            lost_at: loss.map(|(_, node, _)| nodes[node.index()].clone()),
+            lost_s: loss.map(|(.., at)| at.as_secs_f64()),
+            next_hop: loss.and(record.next_hop).map(|hop| nodes[hop.to.node().index()].clone()),
+            route: Some(route.clone()),
+            next_hop_chance: chance.map(|chance| (chance * 1e3).round() / 1e3),
+            next_hop_dbm: signal.map(|signal| (signal.dbm().0 * 10.0).round() / 10.0),
+            shortest_hops: shortest_hops.map(|hops| hops as u16),
+            size: Some(flow.size as u16),
+        }
+    };
+    records.iter().map(row).collect()
+}

@@ -1,0 +1,96 @@
+//! The measures of each flow and of each node.
+
+use node_agent_core::Time;
+
+use super::flow_stats::FlowStats;
+use super::limits::LimitFinder;
+use super::packet_log::Fate;
+use super::recorder::Recorder;
+use super::transfers::{Observed, measure};
+use testbed_model::node::{Destination, NodeId, PerInterface};
+use testbed_model::radio::{ActiveTime, RadioUse};
+use testbed_model::workload::Flow;
+use testbed_results::{FlowRow, NodeRow, SelfCheck};
+use testbed_scenario::Scenario;
+
+/// Measures each flow and each transfer by itself, and checks the measures.
+pub fn flow_rows(
+    scenario: &Scenario,
+    flows: &[(&Flow, &FlowStats)],
+    transfers: &[Observed<'_>],
+    end: Time,
+    limits: &LimitFinder<'_>,
+    check: &mut SelfCheck,
+) -> Vec<FlowRow> {
+    let mut row =
+        |workload: usize, from: NodeId, to: &Destination, flow: &[(&Flow, &FlowStats)], transfer: &[Observed<'_>]| {
+            let measures = measure(flow, transfer, end);
+            let (from, to) = (scenario.node(from).name.clone(), scenario.names.of_destination(to));
+            check.check_flows(&format!("the flow from {from} to {to}"), &measures, &limits.of_flows(flow, transfer));
+            let has_packets = scenario.workloads[workload].traffic.is_some();
+            FlowRow {
+                workload: scenario.workloads[workload].name.clone(),
+                from,
+                to,
+                sent: has_packets.then_some(measures.sent),
+                received: has_packets.then_some(measures.received),
+                delivery: measures.delivery,
+                reachable: measures.reachable,
+                goodput_kbps: measures.goodput_kbps,
+                delay_mean_ms: measures.delay_ms.mean,
+                delay_p50_ms: measures.delay_ms.p50,
+                delay_p95_ms: measures.delay_ms.p95,
+                jitter_ms: measures.jitter_ms,
+                hops: measures.hops,
+                stretch: measures.stretch,
+                route_discovery_ms: measures.route_discovery_ms,
+                longest_outage_ms: measures.longest_outage_ms,
+                retransmissions: measures.retransmissions,
+                completion_ms: measures.completion_ms,
+                offered_kbps: flow.first().map(|(flow, _)| flow.offered_kbps()),
+            }
+        };
+    let mut rows = Vec::from_iter(flows.iter().map(|one @ (it, _)| row(it.workload, it.from, &it.to, &[*one], &[])));
+    rows.extend(transfers.iter().map(|one @ (it, ..)| row(it.workload, it.from, &it.to, &[], &[*one])));
+    rows
+}
+
+/// `knows_control` says whether the testbed can tell all control packets from data.
+pub fn node_rows(
+    recorder: &Recorder<'_>,
+    active: Option<&PerInterface<ActiveTime>>,
+    knows_control: bool,
+    end: Time,
+) -> Vec<NodeRow> {
+    let (scenario, world) = (recorder.scenario, &recorder.scenario.world);
+    let row = |node: NodeId| {
+        let radios =
+            world.interfaces.of(node).filter_map(|interface| world.radio_use(interface, active?[interface], end));
+        let sum = |part: fn(RadioUse) -> f64| radios.clone().map(part).reduce(|sum, radio| sum + radio);
+        let [control_packets, control_bytes] =
+            recorder.control_by_node[node.index()].map(|count| knows_control.then_some(count));
+        NodeRow {
+            node: scenario.node(node).name.clone(),
+            control_packets,
+            control_bytes,
+            sending_s: sum(|radio| radio.active.sending.as_secs_f64()),
+            receiving_s: sum(|radio| radio.active.receiving.as_secs_f64()),
+            idle_s: sum(|radio| radio.idle.as_secs_f64()),
+            energy_j: sum(|radio| radio.joules),
+            ..NodeRow::default()
+        }
+    };
+    let mut rows = Vec::from_iter(scenario.node_ids().map(row));
+    for record in recorder.packets.records() {
+        let flow = &scenario.flows[record.flow as usize];
+        rows[flow.from.index()].sent += 1;
+        if let Fate::LastSeen { node, .. } = record.fate {
+            rows[node.index()].lost += 1;
+        }
+        let passed = recorder.packets.paths.nodes(record.path).skip(1);
+        passed
+            .filter(|node| *node != flow.from && !flow.to.is_at(*node))
+            .for_each(|node| rows[node.index()].relayed += 1);
+    }
+    rows
+}

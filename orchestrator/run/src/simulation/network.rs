@@ -1,0 +1,339 @@
+//! The nodes on the virtual clock, with as much of an IP stack as ping, CBR and the agents need.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+use std::net::{IpAddr, Ipv4Addr};
+
+use ipnet::{IpNet, Ipv4Net};
+use node_agent_core::Time;
+use node_agent_core::hosting::{Action, Input, PacketFate, Router, encapsulation_port};
+
+use super::host::{Counters, Host, HostReadings};
+use super::last_frames::LastFrames;
+use crate::recording::{NextHop, Recorder, RouteLog};
+use testbed_model::ideal_routing::IdealRoutes;
+use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
+use testbed_model::radio::{ActiveTime, Frame, Medium, Outcome};
+use testbed_model::workload::wire::{self, CBR_PORT, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
+use testbed_model::workload::{Due, Schedule, Traffic};
+use testbed_scenario::{Routing, Scenario};
+
+pub struct Network<'a> {
+    scenario: &'a Scenario,
+    hosts: Vec<Host>,
+    last_frames: LastFrames,
+    medium: Medium<'a>,
+    schedule: Schedule<'a>,
+    ideal: IdealRoutes<'a>,
+    restarts: VecDeque<(Time, NodeId)>,
+    timers: BinaryHeap<Reverse<(Time, NodeId)>>,
+    recorder: Recorder<'a>,
+    routes: Option<RouteLog>,
+    spare_actions: Vec<Action>,
+}
+
+/// The address that a node's agent and workloads use.
+fn address(node: NodeId) -> Ipv4Addr {
+    node.first_interface().address()
+}
+
+impl<'a> Network<'a> {
+    pub fn new(scenario: &'a Scenario, recorder: Recorder<'a>, logs_routes: bool) -> Self {
+        let host = |id: NodeId| Host {
+            router: scenario.node(id).agent().map(|agent| agent.router(id, &scenario.world)),
+            timer: Time::NEVER,
+            counters: Counters::default(),
+            external_routes: Default::default(),
+            log: String::new(),
+        };
+        let mut network = Self {
+            scenario,
+            hosts: scenario.node_ids().map(host).collect(),
+            last_frames: LastFrames::new(&scenario.world.interfaces),
+            medium: Medium::new(&scenario.world),
+            schedule: Schedule::new(&scenario.flows),
+            ideal: scenario.ideal_routes(),
+            restarts: scenario.agent_restarts(),
+            timers: BinaryHeap::new(),
+            recorder,
+            routes: logs_routes.then(RouteLog::default),
+            spare_actions: Vec::new(),
+        };
+        scenario.node_ids().for_each(|node| network.tell_agent(Time::ZERO, node, Input::Start { rebooted: false }));
+        network
+    }
+
+    /// Handles everything that happens before `end`.
+    pub fn run_until(&mut self, end: Time) {
+        loop {
+            let timer = self.timers.peek().map_or(Time::NEVER, |Reverse((at, _))| *at);
+            let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
+            let now = timer.min(restart).min(self.ideal.next_update()).min(self.schedule.next_due());
+            if let Some(outcome) = self.medium.poll(now.min(end)) {
+                self.on_outcome(&outcome);
+            } else if now >= end {
+                return;
+            } else if now == self.ideal.next_update() {
+                for change in self.ideal.update() {
+                    self.log_route(now, change.node, change.destination, change.next_hop.map(NextHop::from));
+                }
+            } else if now == restart {
+                self.restart_next();
+            } else if now == timer {
+                self.fire_next_timer();
+            } else if let Some(due) = self.schedule.pop() {
+                self.send_workload_packet(due);
+            }
+        }
+    }
+
+    pub fn active_times(&self, now: Time) -> PerInterface<ActiveTime> {
+        self.medium.active_times(now)
+    }
+
+    /// Returns the recorder, the log of routes, and each node's log with its last routing table.
+    pub fn finish(self, end: Time) -> (Recorder<'a>, Option<RouteLog>, Vec<String>) {
+        let log = |host: Host| host.log + &host.router.map(|router| router.table_text(end)).unwrap_or_default();
+        (self.recorder, self.routes, self.hosts.into_iter().map(log).collect())
+    }
+
+    fn restart_next(&mut self) {
+        let Some((now, node)) = self.restarts.pop_front() else { return };
+        self.hosts[node.index()].router =
+            self.scenario.node(node).agent().map(|agent| agent.router(node, &self.scenario.world));
+        self.hosts[node.index()].external_routes.clear();
+        self.routes.iter_mut().for_each(|routes| routes.clear(now, node));
+        self.tell_agent(now, node, Input::Start { rebooted: true });
+    }
+
+    fn fire_next_timer(&mut self) {
+        let Some(Reverse((now, node))) = self.timers.pop() else { return };
+        // An entry that an earlier timer has replaced stays in the queue.
+        if self.hosts[node.index()].timer == now {
+            self.hosts[node.index()].timer = Time::NEVER;
+            self.tell_agent(now, node, Input::Timer);
+        }
+    }
+
+    #[inline(always)]
+    fn tell_agent(&mut self, now: Time, node: NodeId, input: Input<'_>) {
+        let host = &mut self.hosts[node.index()];
+        let Some(router) = &mut host.router else { return };
+        let is_timer = matches!(input, Input::Timer);
+        router.handle(
+            now,
+            input,
+            &mut HostReadings {
+                now,
+                interface: node.first_interface(),
+                world: &self.scenario.world,
+                counters: &host.counters,
+                last_frames: &self.last_frames,
+                medium: &mut self.medium,
+            },
+            &mut self.spare_actions,
+        );
+        let (port, due) = (router.port(), router.next_timer());
+        let due = if is_timer && due <= now { now + Router::MIN_TIMER_STEP } else { due.max(now) };
+        if due < host.timer {
+            host.timer = due;
+            self.timers.push(Reverse((due, node)));
+        }
+        if self.spare_actions.is_empty() {
+            return;
+        }
+        let mut actions = std::mem::take(&mut self.spare_actions);
+        for action in actions.drain(..) {
+            self.perform(now, node, port, action);
+        }
+        self.spare_actions = actions;
+    }
+
+    #[inline(never)]
+    fn perform(&mut self, now: Time, node: NodeId, port: u16, action: Action) {
+        let envelope =
+            |to: Ipv4Addr, ttl| IpBuilder { source: address(node).into(), destination: to.into(), ttl, tos: 0 };
+        let through = |next_hop: Ipv4Addr| {
+            Some(NextHop { interface: Some(node.first_interface()), gateway: Some(next_hop.into()) })
+        };
+        match action {
+            Action::Message { to, ttl, bytes } => self.transmit(now, node, to, &envelope(to, ttl).udp(port, &bytes)),
+            Action::Carry { next_hop, bytes } => {
+                self.transmit_data(
+                    now,
+                    node,
+                    next_hop,
+                    next_hop,
+                    &envelope(next_hop, 1).udp(encapsulation_port(port), &bytes),
+                );
+            }
+            Action::Forward { packet, next_hop } => {
+                self.transmit_data(now, node, packet.destination(), next_hop, packet.bytes())
+            }
+            Action::Deliver(packet) => {
+                Inspected::of(packet.bytes()).into_iter().for_each(|packet| self.deliver(now, node, &packet))
+            }
+            Action::Report { head, fate } => self.recorder.packet_fate(now, node, &head, fate),
+            Action::SetPower(power) => self.medium.set_power(node.first_interface(), power),
+            Action::SetRate(rate) => self.medium.set_rate(node.first_interface(), rate),
+            Action::PurgeQueue { neighbour, purge } => {
+                self.medium.purge_queue(now, node.first_interface(), neighbour, purge)
+            }
+            Action::Log(text) | Action::LogTable(text) => self.hosts[node.index()].log += &text,
+            // The router's own copy of its routes within the subnet stands in for the kernel's.
+            Action::SetRoute { destination, next_hop } => {
+                self.log_route(now, node, Ipv4Net::from(destination).into(), through(next_hop))
+            }
+            Action::DeleteRoute { destination } => self.log_route(now, node, Ipv4Net::from(destination).into(), None),
+            Action::SetExternalRoute { destination, next_hop } => {
+                let prefix = destination.into();
+                self.hosts[node.index()].external_routes.insert(prefix, next_hop);
+                self.log_route(now, node, prefix, through(next_hop));
+            }
+            Action::DeleteExternalRoute { destination } => {
+                let prefix = destination.into();
+                self.hosts[node.index()].external_routes.remove(&prefix);
+                self.log_route(now, node, prefix, None);
+            }
+        }
+    }
+
+    fn log_route(&mut self, now: Time, node: NodeId, prefix: IpNet, next_hop: Option<NextHop>) {
+        if let Some(routes) = &mut self.routes {
+            routes.set(now, node, prefix, next_hop.as_ref().map(std::slice::from_ref));
+        }
+    }
+
+    fn send_workload_packet(&mut self, due: Due) {
+        let flow = &self.scenario.flows[due.flow];
+        let Some(id) = self.recorder.packet_offered(due, due.at) else { return };
+        let message = wire::message(flow, due, id);
+        let envelope = IpBuilder::of(flow);
+        let packet = match flow.traffic {
+            Traffic::Cbr => envelope.udp(CBR_PORT, &message),
+            Traffic::Ping => envelope.icmp(&message),
+        };
+        self.route(due.at, flow.from, flow.to.address, &packet);
+    }
+
+    fn route(&mut self, now: Time, node: NodeId, destination: IpAddr, packet: &[u8]) {
+        let (world, host) = (&self.scenario.world, &self.hosts[node.index()]);
+        let is_own = || Inspected::of(packet).is_some_and(|packet| packet.source == address(node));
+        let hop = match (&host.router, destination, &self.scenario.node(node).routing) {
+            (Some(router), IpAddr::V4(destination), _) if SUBNET.contains_host(destination) => {
+                return match router.next_hop(destination) {
+                    Some(next_hop) if !(router.needs().own_packets && is_own()) => {
+                        self.transmit_data(now, node, destination, next_hop, packet)
+                    }
+                    _ => self.tell_agent(now, node, Input::NoRoute(packet)),
+                };
+            }
+            (Some(_), ..) => {
+                let matching = host.external_routes.iter().filter(|(prefix, _)| {
+                    prefix.contains(&destination)
+                        && !self.scenario.gateways.discards(node, destination, prefix.prefix_len())
+                });
+                let next_hop = matching.max_by_key(|(prefix, _)| prefix.prefix_len()).map(|(_, next_hop)| *next_hop);
+                let to = next_hop.and_then(|next_hop| world.interfaces.with_address(next_hop));
+                to.map(|to| Hop { from: node.first_interface(), to })
+            }
+            (None, _, Routing::Ideal) => self.ideal.route(node, destination).map(|(_, hop)| hop),
+            // With no routes but its subnet's, a node sends straight to the destination.
+            (None, ..) => world.interfaces.with_ip(destination).map(|to| world.direct_hop(node, to.node())),
+        };
+        match hop {
+            Some(Hop { from, to }) => self.send_frame(now, from, to.mac(), packet),
+            None => self.recorder.packet_fate(now, node, packet, PacketFate::NoRoute),
+        }
+    }
+
+    fn transmit_data(&mut self, now: Time, node: NodeId, destination: Ipv4Addr, next_hop: Ipv4Addr, packet: &[u8]) {
+        self.hosts[node.index()].counters.data_sent(now, destination);
+        self.transmit(now, node, next_hop, packet);
+    }
+
+    /// Sends a packet of an agent's, which has one interface.
+    fn transmit(&mut self, now: Time, node: NodeId, to: Ipv4Addr, packet: &[u8]) {
+        let (world, from) = (&self.scenario.world, node.first_interface());
+        let mac = match world.interfaces.with_address(to) {
+            Some(wanted) => world.answering(from, wanted).mac(),
+            None if SUBNET.contains_host(to) => mac_of(to),
+            None => Frame::BROADCAST,
+        };
+        self.send_frame(now, from, mac, packet);
+    }
+
+    fn send_frame(&mut self, now: Time, from: InterfaceId, to: Mac, packet: &[u8]) {
+        let frame = Frame::with_ip(from.mac(), to, packet);
+        let kind = self.recorder.frame_sent(now, from, &frame);
+        self.medium.send(now, from, frame, kind);
+    }
+
+    fn on_outcome(&mut self, outcome: &Outcome) {
+        self.recorder.handle_outcome(outcome);
+        match *outcome {
+            Outcome::Delivered { ref frame, .. } => {
+                // A broadcast is read once for all its receivers.
+                let packet = Inspected::of(frame.payload());
+                self.on_delivery(outcome, packet.as_ref());
+                while let Some(next) = self.medium.poll_delivery_of(frame) {
+                    self.recorder.handle_outcome(&next);
+                    self.on_delivery(&next, packet.as_ref());
+                }
+            }
+            Outcome::Overheard { at, from, to, ref frame, signal } => {
+                self.last_frames.note(from, to, (at, signal));
+                self.tell_agent(at, to.node(), Input::Overheard(frame.payload()));
+            }
+            Outcome::Unacknowledged { at, from, ref frame } => {
+                if let Some(neighbour) = frame.receiver_address() {
+                    self.tell_agent(at, from.node(), Input::LinkFailed { neighbour, packet: frame.payload() });
+                }
+            }
+            Outcome::Acknowledged { .. } | Outcome::Lost { .. } => {}
+        }
+    }
+
+    #[inline(always)]
+    fn on_delivery(&mut self, outcome: &Outcome, packet: Option<&Inspected<'_>>) {
+        let Outcome::Delivered { at, from, to, ref frame, signal } = *outcome else { return };
+        self.last_frames.note(from, to, (at, signal));
+        if let Some(packet) = packet {
+            self.receive(at, to.node(), packet, frame.payload());
+        }
+    }
+
+    fn receive(&mut self, now: Time, node: NodeId, packet: &Inspected<'_>, bytes: &[u8]) {
+        if let (IpAddr::V4(from), IpAddr::V4(to)) = (packet.source, packet.destination) {
+            let host = &mut self.hosts[node.index()];
+            let own_port = host.router.as_ref().map(|router| router.port());
+            match packet.content {
+                Content::Udp { port, payload } if Some(port) == own_port => {
+                    return self.tell_agent(now, node, Input::Message { from, to, ttl: packet.ttl, bytes: payload });
+                }
+                _ if to.is_broadcast() || to.is_multicast() || to == SUBNET.broadcast() => return,
+                _ => host.counters.data_received(now, from),
+            }
+            if let Content::Udp { port, payload } = packet.content
+                && Some(port) == own_port.map(encapsulation_port)
+            {
+                return self.tell_agent(now, node, Input::Carried { from, bytes: payload });
+            }
+        }
+        if self.scenario.has_address(node, packet.destination) {
+            self.deliver(now, node, packet);
+        } else if let Some(relayed) = wire::relayed(bytes) {
+            self.route(now, node, packet.destination, &relayed);
+        }
+    }
+
+    fn deliver(&mut self, now: Time, node: NodeId, packet: &Inspected<'_>) {
+        if let Content::EchoRequest { echo, payload } = packet.content {
+            let envelope =
+                IpBuilder { source: packet.destination, destination: packet.source, ttl: INITIAL_TTL, tos: packet.tos };
+            self.route(now, node, packet.source, &envelope.icmp(&envelope.echo_message(Echo::Reply, echo, payload)));
+        } else if let Some(id) = packet.id() {
+            self.recorder.packets.record_arrival(id, now, packet.ttl);
+        }
+    }
+}

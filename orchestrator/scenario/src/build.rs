@@ -1,0 +1,168 @@
+//! Validates each section in turn, and puts the results together as a [`Scenario`].
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use node_agent_core::{Registry, Time};
+
+use super::sections::backend::{self, Backend};
+use super::sections::context::Context;
+use super::sections::in_effect::InEffect;
+use super::sections::nodes::{self, NodeKeys};
+use super::sections::routing::{self, Node, Routing, StudyEntries};
+use super::sections::{
+    ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
+};
+use super::sources::Sources;
+use super::yaml::Document;
+use super::{Purpose, Scenario, convergence, radio_settings, resolved, world};
+use testbed_input::InputError;
+use testbed_model::node::Gateways;
+use testbed_model::radio::{Presence, Script};
+
+pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
+    /// The duration for which a live network's movement and workloads are planned, if its file gives none.
+    const LIVE_DURATION: Duration = Duration::from_secs(3600);
+    let (file, root): (ScenarioFile, _) = (document.read()?, document.root());
+    let is_live = matches!(purpose, Purpose::Live);
+    let duration = file.duration.map(|span| span.0).or(is_live.then_some(LIVE_DURATION));
+    let duration = duration.ok_or_else(|| root.error("`duration` is missing"))?;
+    let mut warnings = Vec::new();
+    let sources = Sources::read(&file, &root, &mut warnings)?;
+    let has_map = file.mobility.as_ref().is_some_and(|keys| keys.map.is_some());
+    if has_map && file.nodes.is_none() {
+        return Err(root.key("mobility").key("map").error("ties the trace's ids to `nodes`, which is missing"));
+    }
+    let ids = sources.ids().filter(|_| !has_map);
+    let (names, node_keys) = nodes::resolve(file.nodes.as_ref(), ids.as_deref(), &root.key("nodes"))?;
+    let mut context = Context {
+        root: root.clone(),
+        names,
+        gateways: Gateways::default(),
+        seed: file.seed.map_or(1, |seed| seed.0),
+        end: Time::ZERO + duration,
+        is_live,
+        traced: HashMap::new(),
+        in_effect: InEffect::default(),
+    };
+    sources.record(&context.in_effect);
+    context.gateways = prefixes::resolve(&node_keys, &context)?;
+    let chosen = if let Purpose::StudyEntry(index) = purpose { Some(index) } else { None };
+
+    let backend = backend::resolve(file.backend.as_ref(), &root.key("backend"))?;
+    let study = compare::resolve(&file.compare, &root.key("compare"))?;
+    let keys = file.routing.as_ref().map(|keys| &keys.0);
+    let node_routings = Vec::from_iter(node_keys.iter().map(NodeKeys::routing));
+    let entries = StudyEntries { names: &study.protocols, chosen };
+    let routing::Resolved { name: routing_name, common: common_routing, mut nodes, may_admit_flows } =
+        routing::resolve(keys, &node_routings, entries, &context, registry, &mut warnings)?;
+    let (mut world, mut timeline) = world::build(&file, &node_keys, sources, &mut context, &mut warnings)?;
+    interfaces::check_routing(&world.interfaces, &nodes, &context, &mut warnings)?;
+    prefixes::announce(&mut nodes, &context, &mut warnings);
+    radio_settings::fill_in(&world, &mut nodes);
+    radio_settings::make_promiscuous(&mut world, &nodes);
+    timeline.add(&file.events, &world, &nodes, &context, &mut warnings)?;
+    if file.name.as_ref().is_some_and(|name| name.0.contains(char::is_control)) {
+        return Err(root.key("name").error("has a line break or another control character"));
+    }
+
+    let declared = world.links.iter().flatten().map(|link| link.jitter);
+    let mut jitters = declared.chain(timeline.links.iter().filter_map(|change| change.settings.jitter));
+    jitters.try_for_each(|jitter| backend.check_jitter(jitter)).map_err(|cause| root.key("backend").error(cause))?;
+
+    let has_queues_of_links =
+        backend == backend::Backend::Netem || world.links.iter().flatten().any(|link| link.rate.is_some());
+    if has_queues_of_links && world.radios.iter().any(|radio| radio.queues_routing_first) {
+        let cause = "`queue.routing_first` has no effect on netem or on a declared link, whose queues keep their order";
+        warnings.push(root.key("radio").error(cause).0);
+    }
+
+    let is_contention_given = file.radio.as_ref().is_some_and(|keys| keys.0.describe_contention());
+    if backend == Backend::Netem && (is_contention_given || world.radios.iter().any(|radio| radio.sends_arp)) {
+        let cause = "`mac`, `reception` and `arp` have no effect on netem, whose frames do not contend";
+        warnings.push(root.key("radio").error(cause).0);
+    }
+
+    let script = Script::new(timeline.links, timeline.nodes, timeline.interfaces, timeline.partitions);
+    warnings.extend(events::warnings_of_no_effect(&file.events, &world, &script, &context));
+    world.script = script;
+    let stops = timeline.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Stop);
+    let presence = Presence::of(&world, &Vec::from_iter(stops.map(|&(at, node, _)| (at, node))));
+    let load =
+        workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &world, &presence, &context, &mut warnings)?;
+    warnings.extend(load.warnings_of_no_limit(&world, &context));
+    events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
+    let stem =
+        document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
+    let needs_tcp = load.transfer_items.first().map(|item| {
+        root.key("workloads")
+            .item(*item)
+            .error("`tcp` is the kernel's own, which keeps the host's time: use `--clock real`")
+    });
+    let has_programs = !load.execs.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
+    let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
+    let mut scenario = Scenario {
+        name: file.name.map_or(stem, |name| name.0),
+        duration,
+        is_live,
+        needs_kernel: needs_tcp
+            .clone()
+            .or_else(|| needs_kernel(&nodes, &node_keys, load.first_exec, &context))
+            .or_else(|| {
+                let cause = "the virtual clock has only the `air` medium: use `--backend air`, or `--clock real`";
+                (backend != Backend::Air).then(|| root.key("backend").error(cause))
+            }),
+        needs_real_time: needs_tcp.or_else(|| {
+            (backend != Backend::Air).then(|| {
+                let cause = format!("{} keeps the host's time, which the lockstep clock cannot follow", backend.name());
+                root.key("backend").error(format!("{cause}: use `--backend air`, or `--clock real`"))
+            })
+        }),
+        backend,
+        routing_name,
+        common_routing,
+        nodes,
+        names: context.names.clone(),
+        gateways: context.gateways.clone(),
+        ipv6: false,
+        wake_up_latency,
+        world,
+        transitions: timeline.transitions,
+        workloads: load.workloads,
+        flows: load.flows,
+        transfers: load.transfers,
+        execs: load.execs,
+        events: timeline.events,
+        expectations: Vec::new(),
+        study,
+        plots: None,
+        resolved: String::new(),
+        warnings: Vec::new(),
+    };
+    scenario.ipv6 = ipv6::resolve(file.ipv6, &scenario, &context, &mut warnings)?;
+    scenario.world.interfaces.has_global_ipv6 = scenario.ipv6;
+    scenario.expectations = expect::resolve(&file.expect, &scenario.measure_names(), &root.key("expect"))?;
+    let plots = file.plots.as_ref().map(|keys| plots::resolve(keys, &scenario, &root.key("plots"), &mut warnings));
+    scenario.plots = plots.transpose()?;
+    warnings.extend(convergence::warnings(&scenario, &root));
+    warnings.extend(resolved::changed_files(document));
+    scenario.warnings = warnings;
+    scenario.resolved = resolved::text(document, &scenario, chosen.is_some(), &context.in_effect);
+    Ok(scenario)
+}
+
+fn needs_kernel(
+    nodes: &[Node],
+    node_keys: &[NodeKeys],
+    first_exec: Option<usize>,
+    context: &Context<'_>,
+) -> Option<InputError> {
+    let refusal = |what: &str| {
+        format!("{what} runs a real program, which needs a kernel: use `--clock real` or `--clock lockstep`")
+    };
+    let Some(index) = nodes.iter().position(|node| matches!(node.routing, Routing::Command(_))) else {
+        return Some(context.root.key("workloads").item(first_exec?).error(refusal("`exec`")));
+    };
+    let owner = if node_keys[index].routing().is_some() { context.node_at(index) } else { context.root.clone() };
+    Some(owner.key("routing").error(refusal("`command`")))
+}

@@ -1,0 +1,101 @@
+//! The `mobility:` section: movement from a trace or from a model.
+
+mod models;
+mod trace;
+
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+pub use self::trace::TracedNodes;
+use super::context::Context;
+use crate::yaml::At;
+use crate::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeSpan, Speed, Switch, Text, TimeSpan};
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::mobility::formats::Trace;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]
+pub struct MobilityKeys {
+    /// A table of positions, or a file of ns-2, BonnMotion, SUMO, the ONE or NMEA, gzipped or not.
+    pub trace: Option<Text>,
+    /// The trace's format, if its content does not show it: ns2, core, bonnmotion-2d, bonnmotion-3d, sumo, sumo-geo,
+    /// one, table or nmea.
+    pub format: Option<Text>,
+    /// The names of a table's first columns, in order, such as `[time, id, x, y]`, for a table with no header or with
+    /// other headings. `_` skips a column.
+    pub columns: Option<Vec<Text>>,
+    /// The unit of the trace's x and y, if its content does not show it.
+    #[schemars(extend("enum" = ["metres", "meters", "degrees"]))]
+    pub coordinates: Option<Text>,
+    /// The file in which SUMO's traceExporter says when each node is on the road.
+    pub activity: Option<Text>,
+    /// A map from the trace's ids to node names.
+    #[schemars(with = "Option<std::collections::BTreeMap<String, Text>>")]
+    pub map: Option<IndexMap<Text, Text>>,
+    /// The time in the trace that is the run's time zero.
+    start: Option<TimeSpan>,
+    /// The mobility model: random-waypoint, random-walk, gauss-markov or group.
+    #[schemars(extend("enum" = ["random-waypoint", "random-walk", "gauss-markov", "group"]))]
+    pub model: Option<Text>,
+    /// The width and the height of the area in which the nodes move.
+    pub area: Option<Pair<Length>>,
+    pub min_speed: Option<Speed>,
+    pub max_speed: Option<Speed>,
+    /// The time for which a node pauses at each waypoint.
+    pub pause: Option<TimeSpan>,
+    /// Whether a node also pauses before its first leg, as in ns-2 and ns-3.
+    pub start_paused: Option<Switch>,
+    /// Whether the first positions and speeds are drawn from the model's stationary distribution.
+    pub steady_state: Option<Switch>,
+    /// The time between changes of speed and direction.
+    pub interval: Option<PositiveTimeSpan>,
+    /// The fraction of its speed and direction that a node keeps from one interval to the next.
+    pub memory: Option<Fraction>,
+    pub groups: Option<Count>,
+    /// The greatest distance of a member from its group's centre.
+    pub radius: Option<Length>,
+}
+
+impl MobilityKeys {
+    /// Refuses a key that `owner` does not take.
+    pub fn allow_only(&self, allowed: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
+        let keys = [
+            ("format", self.format.is_some()),
+            ("columns", self.columns.is_some()),
+            ("coordinates", self.coordinates.is_some()),
+            ("activity", self.activity.is_some()),
+            ("map", self.map.is_some()),
+            ("start", self.start.is_some()),
+            ("area", self.area.is_some()),
+            ("min_speed", self.min_speed.is_some()),
+            ("max_speed", self.max_speed.is_some()),
+            ("pause", self.pause.is_some()),
+            ("start_paused", self.start_paused.is_some()),
+            ("steady_state", self.steady_state.is_some()),
+            ("interval", self.interval.is_some()),
+            ("memory", self.memory.is_some()),
+            ("groups", self.groups.is_some()),
+            ("radius", self.radius.is_some()),
+        ];
+        at.refuse_unused_keys(&keys, allowed, owner)
+    }
+}
+
+/// Gives tracks to the nodes that have none, from the trace or from the model that `keys` name.
+pub fn resolve(
+    keys: &MobilityKeys,
+    trace: Option<Trace>,
+    tracks: &mut [Option<Track>],
+    context: &Context<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<TracedNodes, InputError> {
+    match (trace, &keys.trace, &keys.model) {
+        (Some(trace), _, None) => trace::follow(keys, trace, tracks, context, warnings),
+        (_, None, Some(name)) => {
+            models::generate(keys, name, tracks, context, warnings).map(|()| TracedNodes::default())
+        }
+        _ => Err(context.root.key("mobility").error("give either `trace` or `model`")),
+    }
+}

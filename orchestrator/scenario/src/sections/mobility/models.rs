@@ -1,0 +1,121 @@
+//! Validates `mobility.model` and its keys, and generates the tracks.
+
+use std::time::Duration;
+
+use node_agent_core::Time;
+
+use super::MobilityKeys;
+use crate::sections::context::Context;
+use crate::sections::in_effect::{quantity, span};
+use crate::yaml::values::{Text, choose};
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::mobility::models::{Area, Model, Pattern, Pauses, Speeds};
+
+const MAX_WAYPOINTS: usize = 20_000_000;
+/// The most waypoints for one node. This limit refuses a scenario before much memory is used.
+const MAX_WAYPOINTS_PER_NODE: usize = 1_000_000;
+
+/// Gives a track to each node that has none.
+pub fn generate(
+    keys: &MobilityKeys,
+    Text(name): &Text,
+    tracks: &mut [Option<Track>],
+    context: &Context<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<(), InputError> {
+    let at = context.root.key("mobility");
+    let [walk_interval, drift_interval] =
+        [10, 1].map(|seconds| keys.interval.map_or(Duration::from_secs(seconds), |span| span.0));
+    let is_steady = keys.steady_state.is_some_and(|switch| switch.0);
+    let starts_paused = keys.start_paused.is_some_and(|switch| switch.0);
+    let pauses = Pauses { pause: keys.pause.map_or(Duration::ZERO, |pause| pause.0), is_steady, starts_paused };
+    let groups = keys.groups.map_or(tracks.len().div_ceil(5), |count| count.0);
+    let (radius, memory) = (keys.radius.map_or(50.0, |length| length.0), keys.memory.map_or(0.75, |share| share.0));
+    let patterns: [(&str, (Pattern, &[&str])); 4] = [
+        ("random-waypoint", (Pattern::Waypoint(pauses), &["pause", "start_paused", "steady_state"])),
+        ("random-walk", (Pattern::Walk { interval: walk_interval }, &["interval"])),
+        ("gauss-markov", (Pattern::GaussMarkov { interval: drift_interval, memory }, &["interval", "memory"])),
+        (
+            "group",
+            (Pattern::Group { pauses, groups, radius }, &["pause", "start_paused", "steady_state", "groups", "radius"]),
+        ),
+    ];
+    let (pattern, own_keys) = choose("model", name, &patterns).map_err(|cause| at.key("model").error(cause))?;
+    let taken = [own_keys, &["area", "min_speed", "max_speed"]].concat();
+    keys.allow_only(&taken, &format!("the `{name}` model"), &at)?;
+
+    let area = keys.area.as_ref().ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))?;
+    let area = Area(area.0.map(|side| side.0));
+    let max = keys.max_speed.ok_or_else(|| at.error("`max_speed` is missing"))?.0;
+    // With speeds down to zero, ever more nodes are caught on slow legs, and the network grinds to a halt.
+    let min = keys.min_speed.map_or(max / 10.0, |speed| speed.0);
+    let is_group = matches!(pattern, Pattern::Group { .. });
+    let faults = [
+        ("min_speed", min > max, format!("is above max_speed ({max} m/s)")),
+        (
+            "min_speed",
+            is_steady && min == 0.0 && max > 0.0,
+            "must be above zero, or there is no steady state".to_owned(),
+        ),
+        (
+            "start_paused",
+            is_steady && keys.start_paused.is_some(),
+            "does not go with `steady_state`, which draws who starts paused".to_owned(),
+        ),
+        ("groups", groups > tracks.len(), format!("is more than the {} nodes", tracks.len())),
+        (
+            "radius",
+            is_group && area.0.iter().any(|side| *side <= 2.0 * radius),
+            format!("is {radius} m, so a group does not fit in the area"),
+        ),
+    ];
+    if let Some((key, _, cause)) = faults.into_iter().find(|(_, applies, _)| *applies) {
+        return Err(at.key(key).error(cause));
+    }
+    // A sweep of the pause time usually ends at the duration, at which the nodes of ns-2 and ns-3 never move.
+    if 3 * pauses.pause >= context.end - Time::ZERO && keys.start_paused.is_none() && !is_steady && max > 0.0 {
+        let cause = "nodes move first and pause on arrival, where those of ns-2 and ns-3 pause first: say which with `start_paused`";
+        warnings.push(at.key("pause").error(cause).0);
+    }
+    if starts_paused && keys.pause.is_none() {
+        warnings.push(at.key("start_paused").error("has no effect without a `pause`").0);
+    }
+    if tracks.iter().all(Option::is_some) {
+        warnings.push(at.error("moves no node, since each has a `position` or `waypoints`").0);
+    }
+    let values = [
+        ("model", name.to_lowercase()),
+        ("area", format!("[{}, {}]", area.0[0], area.0[1])),
+        ("min_speed", quantity(min, "m/s")),
+        ("max_speed", quantity(max, "m/s")),
+        ("pause", span(pauses.pause)),
+        ("start_paused", starts_paused.to_string()),
+        ("steady_state", is_steady.to_string()),
+        ("interval", span(if matches!(pattern, Pattern::Walk { .. }) { walk_interval } else { drift_interval })),
+        ("memory", memory.to_string()),
+        ("groups", groups.to_string()),
+        ("radius", quantity(radius, "m")),
+    ];
+    let values = values.into_iter().filter(|(key, _)| *key == "model" || taken.contains(key));
+    context.in_effect.add("The movement", &values.collect());
+    let model = Model {
+        pattern,
+        area,
+        speeds: Speeds { min, max },
+        seed: context.seed,
+        duration: context.end - Time::ZERO,
+        node_count: tracks.len(),
+        max_waypoints: (MAX_WAYPOINTS / tracks.len()).min(MAX_WAYPOINTS_PER_NODE),
+    };
+    let too_many = || {
+        at.error(format!(
+            "needs over {} waypoints a node: the nodes turn too often for the duration",
+            model.max_waypoints
+        ))
+    };
+    for (index, track) in tracks.iter_mut().enumerate().filter(|(_, track)| track.is_none()) {
+        *track = Some(model.track(index).ok_or_else(too_many)?);
+    }
+    Ok(())
+}

@@ -1,0 +1,182 @@
+//! Where a workload's flows begin and end.
+
+use std::net::IpAddr;
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use node_agent_core::{Random, Time};
+
+use super::MAX_FLOWS;
+use super::keys::WorkloadKeys;
+use crate::sections::context::Context;
+use crate::sections::routing::Node;
+use crate::yaml::At;
+use crate::yaml::values::{Count, Ip, Text};
+use testbed_input::InputError;
+use testbed_model::node::{Destination, IpVersion, NodeId};
+use testbed_model::radio::Presence;
+
+/// The address in `to`, unless that names a node.
+fn address(keys: &WorkloadKeys, context: &Context<'_>) -> Option<IpAddr> {
+    let Text(word) = keys.to.as_ref()?;
+    word.parse().ok().filter(|_| context.names.find(word).is_err())
+}
+
+pub fn version(keys: &WorkloadKeys, at: &At<'_>, context: &Context<'_>) -> Result<IpVersion, InputError> {
+    match (keys.ip.map(|Ip(version)| version), address(keys, context).map(IpVersion::of)) {
+        (Some(given), Some(own)) if given != own => Err(at.key("ip").error(format!("`to` is an {own} address"))),
+        (given, own) => Ok(given.or(own).unwrap_or(IpVersion::V4)),
+    }
+}
+
+/// The ends of one flow, and the part of its workload's time in which it may send.
+pub struct Ends {
+    pub from: NodeId,
+    pub to: Destination,
+    pub period: Range<Time>,
+}
+
+/// What it takes to put one workload's flows on nodes.
+pub struct Placement<'a> {
+    pub keys: &'a WorkloadKeys,
+    pub at: &'a At<'a>,
+    pub presence: &'a Presence,
+    pub context: &'a Context<'a>,
+    pub warnings: &'a mut Vec<String>,
+}
+
+impl Placement<'_> {
+    /// The ends of each flow of a workload that lasts for `window`.
+    pub fn ends(
+        &mut self,
+        version: IpVersion,
+        window: Range<Time>,
+        random: &mut Random,
+    ) -> Result<Vec<Ends>, InputError> {
+        let Self { keys, at, context, .. } = *self;
+        match (&keys.from, &keys.to, keys.flows) {
+            (Some(from), Some(to), None) => {
+                let (from, at) = (context.names.find_at(from, &at.key("from"))?, at.key("to"));
+                let to = match address(keys, context) {
+                    Some(address) => owners_of(address, context).map_err(|cause| at.error(cause))?,
+                    None => Destination::node(context.names.find_at(to, &at)?, version),
+                };
+                match to.as_node() {
+                    _ if !to.is_at(from) => Ok(vec![Ends { from, to, period: window }]),
+                    Some(_) => Err(at.error("needs two different nodes")),
+                    None => Err(at.error("lies behind the source itself, so no packet would leave it")),
+                }
+            }
+            (None, None, Some(Count(count))) => {
+                let ends = |([from, to], period): Pair| Ends { from, to: Destination::node(to, version), period };
+                Ok(self.random_pairs(count, &window, random)?.into_iter().map(ends).collect())
+            }
+            _ => Err(at.error("give either `from` and `to`, or a number of `flows` between random pairs")),
+        }
+    }
+
+    /// Draws pairs of nodes that are in the network together.
+    fn random_pairs(
+        &mut self,
+        count: usize,
+        window: &Range<Time>,
+        random: &mut Random,
+    ) -> Result<Vec<Pair>, InputError> {
+        let (at, presence, all) = (self.at.key("flows"), self.presence, self.context.names.count());
+        let max = (all * (all - 1)).min(MAX_FLOWS);
+        if count > max {
+            return Err(at.error(format!("{all} nodes allow at most {max} flows")));
+        }
+        let members = Vec::from_iter(NodeId::all(all).filter(|node| presence.takes_part(*node, window)));
+        let pairs = draw_pairs(count, &members, random, |ends| presence.longest_common_stay(ends, window));
+        if pairs.is_empty() {
+            // The workload keeps its flows, so that the run shows their loss. `warn_of_absent_ends` gives the cause.
+            return Ok(draw_pairs(count, &Vec::from_iter(NodeId::all(all)), random, |_| Some(window.clone())));
+        } else if pairs.len() < count {
+            let cause = "no other pairs of nodes are in the network together in the workload's time";
+            self.warnings.push(at.error(format!("only {} of the {count} flows run: {cause}", pairs.len())).0);
+        }
+        if members.len() < all || pairs.iter().any(|(_, period)| period != window) {
+            let values = vec![
+                ("nodes", format!("the {} of {all} that are in the network in the workload's time", members.len())),
+                ("time", "the longest period in which both ends of a flow are there".to_owned()),
+            ];
+            self.context.in_effect.add("The random flows of the next workload", &values);
+        }
+        Ok(pairs)
+    }
+
+    /// Warns if some of the `flows` can deliver nothing, because an end is not in the network while they send.
+    pub fn warn_of_absent_ends<'f>(&mut self, flows: impl Iterator<Item = (NodeId, &'f Destination, Range<Time>)>) {
+        let Self { presence, context: Context { names, end, .. }, .. } = *self;
+        let mut causes = flows.filter_map(|(from, to, period)| {
+            let period = period.start..period.end.min(*end);
+            let mut owners = to.owners.iter().filter(|owner| presence.takes_part(**owner, &period)).peekable();
+            let [source, destination] = [names.get(from.index()).to_owned(), names.of_destination(to)];
+            let cause = if !presence.takes_part(from, &period) {
+                format!("{source} is absent, off or without a link")
+            } else if owners.peek().is_none() {
+                format!("{destination} is absent, off or without a link")
+            } else if !owners.any(|owner| presence.are_on_together([from, *owner], &period)) {
+                "one end or the other is absent or off".to_owned()
+            } else {
+                return None;
+            };
+            Some(format!("the flow from {source} to {destination} can deliver nothing: {cause} for its whole time"))
+        });
+        // The user of a live network may yet bring a node up.
+        if let Some(first) = causes.next().filter(|_| !self.context.is_live) {
+            let more = Some(causes.count()).filter(|more| *more > 0).map(|more| format!(" (and {more} more like it)"));
+            self.warnings.push(self.at.error(first + &more.unwrap_or_default()).0);
+        }
+    }
+}
+
+fn owners_of(address: IpAddr, context: &Context<'_>) -> Result<Destination, String> {
+    let version = IpVersion::of(address);
+    let node = NodeId::all(context.names.count()).find(|node| node.address(version) == address);
+    let owners = node.map(|node| vec![node]).or_else(|| Some(context.gateways.find(address)?.owners.clone()));
+    let owners =
+        owners.ok_or_else(|| format!("{address} is no node's own address, and lies in no node's `prefixes`"))?;
+    Ok(Destination { address, owners })
+}
+
+/// Refuses a flow with an end whose routing lacks the flow's version of IP.
+pub fn check_routed(from: NodeId, to: &Destination, nodes: &[Node], at: &At<'_>) -> Result<(), InputError> {
+    let (version, mut ends) = (to.version(), [&from].into_iter().chain(&to.owners).map(|end| &nodes[end.index()]));
+    let Some(Node { name, routing }) = ends.find(|node| !node.routing.routes(version)) else { return Ok(()) };
+    let hint = if version == IpVersion::V4 {
+        "give the workload `ip: 6`"
+    } else {
+        "use `ideal`, or a daemon such as `babeld`"
+    };
+    Err(at.key("ip").error(format!("{name} runs `{}`, which does not route {version}: {hint}", routing.name())))
+}
+
+/// A source and a destination, and the period that they have together.
+type Pair = ([NodeId; 2], Range<Time>);
+
+/// Draws up to `count` distinct ordered pairs of different `nodes`, evenly among the pairs that have a period.
+fn draw_pairs(
+    count: usize,
+    nodes: &[NodeId],
+    random: &mut Random,
+    period_of: impl Fn([NodeId; 2]) -> Option<Range<Time>>,
+) -> Vec<Pair> {
+    let pair = |ends: [NodeId; 2]| Some((ends, period_of(ends).filter(|_| ends[0] != ends[1])?));
+    // These are enough draws unless few pairs have a period, and then a list of all such pairs is short.
+    let mut draws_left = if nodes.is_empty() { 0 } else { 10_000 + 100 * count };
+    let mut pairs = IndexMap::new();
+    while pairs.len() < count && draws_left > 0 {
+        pairs.extend(pair([(); 2].map(|()| nodes[random.below(nodes.len() as u64) as usize])));
+        draws_left -= 1;
+    }
+    if pairs.len() < count {
+        let all = nodes.iter().flat_map(|from| nodes.iter().map(|to| [*from, *to])).filter_map(pair);
+        let mut rest = Vec::from_iter(all.filter(|(ends, _)| !pairs.contains_key(ends)));
+        while pairs.len() < count && !rest.is_empty() {
+            pairs.extend([rest.swap_remove(random.below(rest.len() as u64) as usize)]);
+        }
+    }
+    pairs.into_iter().collect()
+}

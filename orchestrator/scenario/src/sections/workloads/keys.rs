@@ -1,0 +1,137 @@
+//! The keys of a workload, and which of them each type takes.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_yaml::Value;
+
+use crate::yaml::At;
+use crate::yaml::values::{Bytes, Count, Ip, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
+use testbed_input::InputError;
+
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]
+pub struct WorkloadKeys {
+    /// The name by which results and expectations refer to the workload.
+    pub(super) name: Option<Text>,
+    #[serde(rename = "type")]
+    #[schemars(extend("enum" = ["ping", "cbr", "voice", "video", "tcp", "exec"]))]
+    pub(super) kind: Option<Text>,
+    /// A traffic file from ns-2's cbrgen, which gives the workload's flows.
+    pub(super) file: Option<Text>,
+    pub(super) start: Option<TimePoint>,
+    pub(super) from: Option<Text>,
+    /// A node, or an address in one of the nodes' `prefixes`.
+    pub(super) to: Option<Text>,
+    /// The version of IP. The default is 4, or that of the address in `to`.
+    pub(super) ip: Option<Ip>,
+    /// The number of flows between pairs that are drawn from the seed, in place of `from` and `to`.
+    pub(super) flows: Option<Count>,
+    /// The size of the UDP payload, or of the ICMP message. For tcp, the bytes to transfer.
+    pub(super) size: Option<Bytes>,
+    pub(super) rate: Option<Rate>,
+    pub(super) interval: Option<PositiveTimeSpan>,
+    /// The period within which each flow starts at a random moment.
+    pub(super) start_spread: Option<TimeSpan>,
+    pub(super) stop: Option<TimePoint>,
+    pub(super) count: Option<Count>,
+    /// The longest delay that the application can tolerate.
+    pub(super) max_delay: Option<PositiveTimeSpan>,
+    /// The rate that each flow asks to be admitted for.
+    pub(super) min_bandwidth: Option<Rate>,
+    pub(super) tos: Option<Tos>,
+    /// The kernel's algorithm for a tcp workload. The default is cubic.
+    pub(super) congestion_control: Option<Text>,
+    pub(super) node: Option<Text>,
+    #[schemars(with = "Option<serde_json::Value>")]
+    pub(super) command: Option<Value>,
+    #[schemars(with = "Option<BTreeMap<String, serde_json::Value>>")]
+    pub(super) env: Option<BTreeMap<Text, Value>>,
+    /// For ping, the time after which a reply counts as lost. For exec, the time after which the program is killed.
+    pub(super) timeout: Option<PositiveTimeSpan>,
+    /// The exit code that the program must return. The default is 0, and `running` is for a server.
+    pub(super) exit_code: Option<Text>,
+    /// A regular expression that the program's output must contain.
+    #[schemars(with = "Option<Text>")]
+    pub(super) output: Option<Value>,
+}
+
+/// The forms of workload, which differ in the keys that they take.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    Ping,
+    Cbr,
+    /// CBR flows from a traffic file.
+    File,
+    Tcp,
+    Exec,
+}
+
+impl WorkloadKeys {
+    pub(super) fn kind(&self) -> Option<String> {
+        self.kind.as_ref().map(|kind| kind.0.to_lowercase()).or(self.file.as_ref().map(|_| "cbr".to_owned()))
+    }
+
+    /// The first key that is given and that a workload of this `form` does not take.
+    fn key_not_taken_by(&self, form: Form) -> Option<&'static str> {
+        use Form::{Cbr, Exec, File, Ping, Tcp};
+        let keys: [(&str, bool, &[Form]); 21] = [
+            ("start", self.start.is_some(), &[Ping, Cbr, Tcp, Exec]),
+            ("from", self.from.is_some(), &[Ping, Cbr, Tcp]),
+            ("to", self.to.is_some(), &[Ping, Cbr, Tcp]),
+            ("flows", self.flows.is_some(), &[Ping, Cbr, Tcp]),
+            ("size", self.size.is_some(), &[Ping, Cbr, Tcp]),
+            ("rate", self.rate.is_some(), &[Ping, Cbr]),
+            ("interval", self.interval.is_some(), &[Ping, Cbr]),
+            ("start_spread", self.start_spread.is_some(), &[Ping, Cbr, File]),
+            ("stop", self.stop.is_some(), &[Ping, Cbr, Tcp, File]),
+            ("count", self.count.is_some(), &[Ping, Cbr]),
+            ("max_delay", self.max_delay.is_some(), &[Ping, Cbr, File]),
+            ("min_bandwidth", self.min_bandwidth.is_some(), &[Ping, Cbr]),
+            ("tos", self.tos.is_some(), &[Ping, Cbr, Tcp, File]),
+            ("ip", self.ip.is_some(), &[Ping, Cbr, File, Tcp]),
+            ("congestion_control", self.congestion_control.is_some(), &[Tcp]),
+            ("output", self.output.is_some(), &[Exec]),
+            ("node", self.node.is_some(), &[Exec]),
+            ("command", self.command.is_some(), &[Exec]),
+            ("env", self.env.is_some(), &[Exec]),
+            ("timeout", self.timeout.is_some(), &[Ping, Exec]),
+            ("exit_code", self.exit_code.is_some(), &[Exec]),
+        ];
+        keys.iter().find(|(_, is_given, forms)| *is_given && !forms.contains(&form)).map(|(key, ..)| *key)
+    }
+
+    /// Refuses a key that belongs to another `kind` of workload, or whose place a traffic file takes.
+    pub(super) fn check_keys(&self, kind: &str, form: Form, at: &At<'_>) -> Result<(), InputError> {
+        let conflict = |key: &str| at.key(key).error("does not go with `file`, whose flows are CBR and are as it says");
+        if self.file.is_some() && kind != "cbr" {
+            return Err(conflict("type"));
+        }
+        if let Some(key) = self.key_not_taken_by(form) {
+            return Err(at.key(key).error(format!("is not a key of `{kind}` workloads")));
+        }
+        self.file.as_ref().and_then(|_| self.key_not_taken_by(Form::File)).map_or(Ok(()), |key| Err(conflict(key)))
+    }
+
+    /// These keys, with the defaults of `voice` or `video` filled in.
+    pub(super) fn with_preset(&self) -> Self {
+        let (size, interval_micros, bound_millis, tos) = match self.kind().unwrap_or_default().as_str() {
+            // Voice is G.729 in RTP, with two frames in each packet.
+            "voice" => (32, 20_000, 150, 192),
+            // Video is 128 kbit/s.
+            "video" => (1000, 62_500, 400, 160),
+            _ => return self.clone(),
+        };
+        Self {
+            size: self.size.or(Some(Bytes(size))),
+            interval: self
+                .interval
+                .or(self.rate.is_none().then_some(PositiveTimeSpan(Duration::from_micros(interval_micros)))),
+            max_delay: self.max_delay.or(Some(PositiveTimeSpan(Duration::from_millis(bound_millis)))),
+            tos: self.tos.or((self.max_delay.is_none() && self.min_bandwidth.is_none()).then_some(Tos(tos))),
+            ..self.clone()
+        }
+    }
+}

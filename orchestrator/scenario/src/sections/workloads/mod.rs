@@ -1,0 +1,165 @@
+//! The `workloads:` section: ping and CBR flows, TCP transfers, and programs to run.
+
+mod classes;
+mod ends;
+mod exec;
+mod flows;
+mod in_step;
+mod keys;
+mod traffic_file;
+mod transfers;
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use node_agent_core::{Random, Time};
+
+use self::classes::{Class, Classes};
+use self::ends::Placement;
+use self::flows::{DEFAULT_SIZE, FlowTemplate};
+use self::keys::Form;
+pub use self::keys::WorkloadKeys;
+use super::context::Context;
+use super::in_effect::{self, quantity};
+use super::routing::Node;
+use crate::yaml::values::{Text, check_name, choose};
+use testbed_input::InputError;
+use testbed_model::node::{Destination, NodeId};
+use testbed_model::radio::{Presence, World};
+use testbed_model::workload::{Exec, Flow, Traffic, Transfer, Workload};
+use testbed_results::MeasureNames;
+
+const MAX_FLOWS: usize = 100_000;
+const MAX_PACKETS: f64 = 50e6;
+
+#[derive(Default)]
+pub struct Workloads {
+    pub workloads: Vec<Workload>,
+    pub flows: Vec<Flow>,
+    pub transfers: Vec<Transfer>,
+    pub execs: Vec<Exec>,
+    /// The index of the first `exec` workload in the file's list.
+    pub first_exec: Option<usize>,
+    /// For each transfer, the index of its workload in the file's list.
+    pub transfer_items: Vec<usize>,
+}
+
+impl Workloads {
+    /// Warns of each `tcp` workload whose goodput would be the host's speed.
+    pub fn warnings_of_no_limit(&self, world: &World, context: &Context<'_>) -> Vec<String> {
+        let is_unlimited = |transfer| transfers::is_unlimited(transfer, world);
+        let items = self.transfers.iter().zip(&self.transfer_items).filter(|(transfer, _)| is_unlimited(transfer));
+        let mut items = Vec::from_iter(items.map(|(_, item)| *item));
+        items.dedup();
+        let cause = "has a path on which no link has a `rate`, so its goodput may be the speed of this host";
+        items.into_iter().map(|item| context.root.key("workloads").item(item).error(cause).0).collect()
+    }
+}
+
+/// Validates the workloads, and tells the agents their service classes. Unless some protocol `may_admit_flows`, a
+/// `min_bandwidth` gets a warning.
+pub fn resolve(
+    all_keys: &[WorkloadKeys],
+    nodes: &mut [Node],
+    may_admit_flows: bool,
+    world: &World,
+    presence: &Presence,
+    context: &Context<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<Workloads, InputError> {
+    let (mut load, mut names, mut packets) = (Workloads::default(), HashSet::new(), 0.0);
+    let all_keys: Vec<WorkloadKeys> = all_keys.iter().map(WorkloadKeys::with_preset).collect();
+    let mut classes = Classes::new(all_keys.iter().filter_map(|keys| Some(keys.tos?.0)).collect());
+    let mut flow_items = Vec::new();
+    for (index, keys) in all_keys.iter().enumerate() {
+        let at = context.root.key("workloads").item(index);
+        let kinds = [
+            ("ping", Form::Ping),
+            ("cbr", Form::Cbr),
+            ("voice", Form::Cbr),
+            ("video", Form::Cbr),
+            ("tcp", Form::Tcp),
+            ("exec", Form::Exec),
+        ];
+        let kind = keys.kind().ok_or_else(|| at.error("`type` is missing"))?;
+        let form = choose("type", &kind, &kinds).map_err(|cause| at.key("type").error(cause))?;
+        keys.check_keys(&kind, form, &at)?;
+        let name = keys.name.as_ref().map_or_else(|| format!("{kind}{}", index + 1), |name| name.0.clone());
+        check_name(&name).map_err(|cause| at.key("name").error(cause))?;
+        if MeasureNames::is_reserved(&name) || !names.insert(name.to_lowercase()) {
+            return Err(at.key("name").error(format!("`{name}` already names a workload or a measure")));
+        }
+        let start = keys
+            .start
+            .map_or(Time::ZERO + ((context.end - Time::ZERO) / 10).min(Duration::from_secs(1)), |start| start.0);
+        if start >= context.end {
+            return Err(at
+                .key("start")
+                .error(format!("is not before the end of the run, at {:?}", context.end - Time::ZERO)));
+        }
+        let (workload, random) = (load.workloads.len(), Random::new(context.seed, "traffic", index as u64));
+        let ends = |from: NodeId, to: &Destination| {
+            format!("{} to {}", context.names.get(from.index()), context.names.of_destination(to))
+        };
+        let mut placement = Placement { keys, at: &at, presence, context, warnings };
+        let traffic = match form {
+            Form::Ping => Traffic::Ping,
+            Form::Cbr | Form::File => Traffic::Cbr,
+            Form::Exec => {
+                load.execs.push(exec::resolve(keys, name, start, &at, context)?);
+                load.first_exec.get_or_insert(index);
+                continue;
+            }
+            Form::Tcp => {
+                let transfers = transfers::resolve(workload, start, random, &mut placement)?;
+                placement.warn_of_absent_ends(transfers.iter().map(|it| (it.from, &it.to, it.start..it.stop)));
+                transfers.iter().try_for_each(|it| ends::check_routed(it.from, &it.to, nodes, &at))?;
+                let values = in_effect::of_transfers(&transfers, |it| ends(it.from, &it.to));
+                context.in_effect.add(&format!("The workload {name}"), &values);
+                load.transfers.extend(transfers);
+                load.transfer_items.resize(load.transfers.len(), index);
+                if load.transfers.len() > Transfer::MAX_COUNT {
+                    return Err(at.error(format!("a run takes at most {} TCP transfers", Transfer::MAX_COUNT)));
+                }
+                load.workloads.push(Workload { name, traffic: None });
+                continue;
+            }
+        };
+        let version = ends::version(keys, &at, context)?;
+        // The protocols see IP packets, and the user counts payload.
+        let size = keys.size.map_or(DEFAULT_SIZE, |size| size.0).max(1) as f64;
+        let min_bandwidth = keys
+            .min_bandwidth
+            .map(|rate| (rate.0.0 * (size + traffic.header_bytes(version) as f64) / size).round() as u64);
+        if min_bandwidth.is_some() && !may_admit_flows {
+            placement
+                .warnings
+                .push(at.key("min_bandwidth").error("has no effect where no node runs a protocol that admits flows").0);
+        }
+        let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
+        let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
+        let template = FlowTemplate { keys, at: &at, traffic, version, start, tos, workload };
+        let flows = match &keys.file {
+            Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context, placement.warnings)?,
+            None => template.flows(random, nodes, &mut placement)?,
+        };
+        placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.start..flow.stop)));
+        flows.iter().try_for_each(|flow| ends::check_routed(flow.from, &flow.to, nodes, &at))?;
+        let mut values = in_effect::of_flows(&flows, |flow| ends(flow.from, &flow.to));
+        values.extend(keys.min_bandwidth.map(|rate| ("min_bandwidth", quantity(rate.0.0 / 1e3, "kbit/s"))));
+        context.in_effect.add(&format!("The workload {name}"), &values);
+        packets += flows
+            .iter()
+            .map(|flow| (flow.stop.min(context.end) - flow.start).as_nanos() as f64 / flow.interval_nanos)
+            .sum::<f64>();
+        load.flows.extend(flows);
+        flow_items.resize(load.flows.len(), index);
+        if packets > MAX_PACKETS || load.flows.len() > MAX_FLOWS {
+            return Err(at.error(format!("a run takes at most {MAX_FLOWS} flows and {MAX_PACKETS} packets")));
+        }
+        load.workloads.push(Workload { name, traffic: Some(traffic) });
+    }
+    warnings.extend(in_step::warning(&load, &flow_items, world, context));
+    classes.add_to_settings(nodes);
+    Ok(load)
+}

@@ -1,0 +1,117 @@
+//! Overrides: values from flags or from a study that replace those of the file.
+
+use serde_yaml::{Mapping, Value};
+
+use super::parse;
+use testbed_input::InputError;
+
+/// `radio: NAME` is short for `radio: {profile: NAME}`, and so on.
+const SHORT_FORMS: [(&str, &str); 5] =
+    [("radio", "profile"), ("routing", "profile"), ("layout", "type"), ("graph", "file"), ("link_trace", "file")];
+
+/// A value from the command line that replaces the file's.
+#[derive(Clone, Debug)]
+pub struct Override {
+    /// The flag as the user typed it, or the place in the file. Errors begin with this label.
+    pub(super) label: String,
+    pub(super) path: Vec<String>,
+    pub(super) value: Value,
+    /// The text that `value` was read from.
+    pub(super) typed: Option<String>,
+    /// Whether the file itself gave the value, so that a path in the value is relative to the file.
+    pub(super) is_from_file: bool,
+}
+
+impl Override {
+    /// The override for a flag that stands for one top-level key.
+    pub fn flag(key: &str, text: &str) -> Self {
+        let value = parse::parse_under(key, text).map_or_else(|_| text.into(), |parsed| parsed.value);
+        Self {
+            label: format!("--{key} {text}"),
+            path: vec![key.to_owned()],
+            value,
+            typed: Some(text.to_owned()),
+            is_from_file: false,
+        }
+    }
+
+    /// The override for a flag that stands for one key of `compare:`.
+    pub fn of_study(key: &str, label: String, value: Value) -> Self {
+        Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, typed: None, is_from_file: false }
+    }
+
+    /// Reads `v1,v2` as a list of YAML values.
+    pub fn parse_list(values: &str) -> Result<Value, String> {
+        let parsed = parse::parse_under("", &format!("[{values}]"));
+        parsed.map(|parsed| parsed.value).map_err(|note| format!("the values are {}", note.text))
+    }
+
+    /// Reads `key.path=value`, where the value is YAML and a list's items count from 0.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (path, typed) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
+        let path = split_key(path)?;
+        let value = parse::parse_under(&path[path.len() - 1], typed)
+            .map_err(|note| format!("the value is {}", note.text))?
+            .value;
+        Ok(Self { label: format!("--set {text}"), path, value, typed: Some(typed.to_owned()), is_from_file: false })
+    }
+
+    /// A warning for each override whose key a later one sets too.
+    pub fn warnings_of_repeats(all: &[Self]) -> impl Iterator<Item = String> {
+        all.iter().enumerate().filter_map(|(index, earlier)| {
+            let last = all[index..].iter().rfind(|later| later.path == earlier.path)?;
+            (last.value != earlier.value)
+                .then(|| format!("{} has no effect: {} replaces it", earlier.label, last.label))
+        })
+    }
+
+    /// The flag as the user typed it, if it changes something under one of these top-level keys.
+    pub fn label_if_under(&self, keys: &[&str]) -> Option<&str> {
+        self.path.first().filter(|key| keys.contains(&key.as_str())).map(|_| self.label.as_str())
+    }
+
+    /// Refuses an override of a key that a study varies, since one of the two values would be lost. `varied` is any of
+    /// the study's values for that key.
+    pub fn check_not_varied(&self, varied: &Self) -> Result<(), InputError> {
+        let Some(rest) = self.path.strip_prefix(&varied.path[..]) else { return Ok(()) };
+        let cause = match rest.iter().try_fold(&varied.value, |value, key| value.get(key)) {
+            None => return Ok(()),
+            Some(_) if rest.is_empty() => "the study varies this key: give its values with --vary".to_owned(),
+            Some(_) => format!("a value of the varied `{}` has this key too: give it once", varied.path.join(".")),
+        };
+        Err(InputError(format!("{}: {cause}", self.label)))
+    }
+
+    pub(super) fn apply(&self, root: &mut Value) -> Result<(), String> {
+        let mut place = root;
+        let mut parent = "";
+        for key in &self.path {
+            if place.is_string()
+                && let Some((_, long)) = SHORT_FORMS.iter().find(|(short, _)| *short == parent)
+            {
+                *place = Value::Mapping(Mapping::from_iter([((*long).into(), std::mem::take(place))]));
+            } else if place.is_null() {
+                *place = Value::Mapping(Mapping::new());
+            }
+            place = match place {
+                Value::Mapping(mapping) => mapping.entry(key.as_str().into()).or_insert(Value::Null),
+                Value::Sequence(items) => {
+                    let is_named = |item: &Value| item.get("name").and_then(Value::as_str) == Some(key);
+                    let (index, count) = (key.parse().ok().or_else(|| items.iter().position(is_named)), items.len());
+                    index.and_then(|index| items.get_mut(index)).ok_or_else(|| {
+                        format!("`{parent}` has no item `{key}`: give a name, or a number below {count}")
+                    })?
+                }
+                _ => return Err(format!("`{parent}` is a single value, so it has no `{key}`")),
+            };
+            parent = key;
+        }
+        *place = self.value.clone();
+        Ok(())
+    }
+}
+
+pub(super) fn split_key(key: &str) -> Result<Vec<String>, String> {
+    let path: Vec<String> = key.trim().replace('[', ".").replace(']', "").split('.').map(str::to_owned).collect();
+    if path.iter().any(String::is_empty) { Err("the key has an empty part".to_owned()) } else { Ok(path) }
+}
