@@ -55,9 +55,7 @@ impl LiveNetwork<'_, '_> {
                         let is_up = matches!(state, NodeState::Up);
                         scenario.world.script.change_interface(InterfaceChange { at: now, interface, is_up });
                     }
-                    _ => bail!(InputError(
-                        "an interface goes `up` or `down`: the other states are for a node".to_owned()
-                    )),
+                    _ => bail!(InputError::new("an interface goes `up` or `down`: the other states are for a node")),
                 }
                 if matches!(state, NodeState::Up | NodeState::Restart) {
                     warnings = warnings_of_still_off(scenario, end, self.clock.now());
@@ -67,7 +65,7 @@ impl LiveNetwork<'_, '_> {
             Request::Move { node, x, y, z } => {
                 let (world, node) = (&scenario.world, find(scenario, &node)?);
                 let Some((track, here)) = world.tracks[node.index()].as_ref().zip(world.position(node, now)) else {
-                    bail!(InputError(format!(
+                    bail!(InputError::new(format!(
                         "{} has no position, only links: change those",
                         scenario.node(node).name
                     )));
@@ -99,7 +97,7 @@ impl LiveNetwork<'_, '_> {
             NodeState::Restart => (Some(Transition::Restart), Switch::Power, true),
             NodeState::Down => (None, Switch::Radio, false),
             NodeState::Up if !scenario.world.script.has(Switch::Power, node, clock.now()) => {
-                bail!(InputError(format!(
+                bail!(InputError::new(format!(
                     "{} is stopped: `restart` undoes `stop` and `crash`",
                     scenario.node(node).name
                 )))
@@ -120,11 +118,11 @@ impl LiveNetwork<'_, '_> {
 }
 
 fn find(scenario: &Scenario, name: &str) -> Result<NodeId, InputError> {
-    scenario.names.find(name).map_err(InputError)
+    scenario.names.find(name).map_err(InputError::new)
 }
 
 fn find_end(scenario: &Scenario, word: &str) -> Result<LinkEnd, InputError> {
-    scenario.names.find_end(word, &scenario.world.interfaces).map_err(InputError)
+    scenario.names.find_end(word, &scenario.world.interfaces).map_err(InputError::new)
 }
 
 /// Says what still keeps a node or an interface off the air, after a request that was meant to bring it back.
@@ -170,16 +168,17 @@ fn change_link(
     let (attenuation, rate) = (attenuation_db.map(Db), bits_per_second.map(BitRate));
     let settings = LinkSettings { up: *up, loss: *loss, attenuation, delay: *delay, jitter: *jitter, rate };
     if from.node() == to.node() {
-        return Err(InputError("a link needs two different nodes".to_owned()));
+        return Err(InputError::new("a link needs two different nodes"));
     }
     let world = &scenario.world;
-    let hops = world.hops_to_change(from, to, &settings).map_err(|cause| InputError(format!("{a} and {b} {cause}")))?;
-    jitter.iter().try_for_each(|jitter| scenario.backend.check_jitter(*jitter)).map_err(InputError)?;
+    let hops =
+        world.hops_to_change(from, to, &settings).map_err(|cause| InputError::new(format!("{a} and {b} {cause}")))?;
+    jitter.iter().try_for_each(|jitter| scenario.backend.check_jitter(*jitter)).map_err(InputError::new)?;
     let both_ways = || hops.iter().flat_map(|hop| [*hop, hop.reversed()]);
     let is_cut = both_ways().any(|Hop { from, to }| world.script.link(from, to, at).up == Some(false));
     let is_out_of_range = hops.iter().all(|hop| world.is_out_of_range(*hop, at));
     if *up == Some(true) && !is_cut && is_out_of_range {
-        return Err(InputError(format!(
+        return Err(InputError::new(format!(
             "{a} and {b} are out of each other's range, and `up` only undoes `down`: bring them together with `testbed move`"
         )));
     }

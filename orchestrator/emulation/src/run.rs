@@ -126,7 +126,7 @@ impl Emulation<'_> {
         tracing::info!(at = at.as_secs_f64(), "taking the network down");
 
         let is_finished = self.supervisor.execs.are_finished()
-            && scenario.flows.iter().all(|flow| flow.stop.min(scenario.end()) <= at)
+            && scenario.flows.iter().all(|flow| flow.arrivals.stop.min(scenario.end()) <= at)
             && scenario
                 .transfers
                 .iter()

@@ -14,7 +14,7 @@ use tokio::signal::unix::{self, SignalKind};
 use super::backend::Links;
 use super::engine::NetlinkRequest;
 use super::netns::routes::{self, Route};
-use super::netns::{Network, RouteWatch};
+use super::netns::{Network, RouteWatch, gateways};
 use super::process::{Agents, Daemons, Execs, Processes, Role};
 use super::scheduler::Scheduler;
 use super::timing::Deadline;
@@ -79,6 +79,11 @@ impl<'a> Supervisor<'a> {
     ) -> Result<()> {
         for node in self.scenario.node_ids() {
             self.network.add_namespace(self.scenario).await?;
+            let own = self.scenario.node(node);
+            if matches!(own.routing, Routing::Ideal) || own.daemon().is_some_and(|daemon| !daemon.subnet_route) {
+                routes::add_blackholes(&self.network, node).await?;
+            }
+            gateways::set_up(&self.network, node, &self.scenario.gateways).await?;
             for interface in self.scenario.world.interfaces.of(node) {
                 links.attach(interface, &mut self.network).await?;
             }

@@ -10,18 +10,64 @@ pub mod units;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::read::MultiGzDecoder;
 use node_agent_core::hosting::decode_text;
 
-/// An error in the user's input. It reads `file:line: cause`.
+/// An error in the user's input. It reads `file:line: key: cause`, with as much of the place as is known.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct InputError(pub String);
+pub struct InputError {
+    pub place: Place,
+    pub cause: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// The cause itself says where it is.
+    Unnamed,
+    /// A flag, as the user typed it.
+    Flag(String),
+    File(PathBuf),
+    /// A line, and in a scenario the path to a value, such as `links[0].loss`.
+    Line {
+        file: PathBuf,
+        line: usize,
+        key: Option<String>,
+    },
+}
+
+impl Place {
+    pub fn error(self, cause: impl fmt::Display) -> InputError {
+        InputError { place: self, cause: cause.to_string() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unnamed => Ok(()),
+            Self::Flag(flag) => f.write_str(flag),
+            Self::File(file) => write!(f, "{}", file.display()),
+            Self::Line { file, line, key: None } => write!(f, "{}:{line}", file.display()),
+            Self::Line { file, line, key: Some(key) } => write!(f, "{}:{line}: {key}", file.display()),
+        }
+    }
+}
+
+impl InputError {
+    pub fn new(cause: impl fmt::Display) -> Self {
+        Place::Unnamed.error(cause)
+    }
+
+    pub fn in_file(file: &Path, cause: impl fmt::Display) -> Self {
+        Place::File(file.to_owned()).error(cause)
+    }
+}
 
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        write!(f, "{}{}{}", self.place, if self.place == Place::Unnamed { "" } else { ": " }, self.cause)
     }
 }
 
@@ -46,7 +92,7 @@ impl LineNote {
     }
 
     pub fn in_file(self, path: &Path) -> InputError {
-        InputError(format!("{}:{}: {}", path.display(), self.line, self.text))
+        Place::Line { file: path.to_owned(), line: self.line, key: None }.error(self.text)
     }
 }
 
@@ -59,7 +105,7 @@ pub enum ReadError {
 impl From<ReadError> for InputError {
     fn from(error: ReadError) -> Self {
         match error {
-            ReadError::Unreadable(cause) => Self(cause),
+            ReadError::Unreadable(cause) => Self::new(cause),
             ReadError::NotText(error) => error,
         }
     }

@@ -59,15 +59,15 @@ impl Baseline {
     pub fn read(path: &Path) -> Result<Self, InputError> {
         let path = if path.is_dir() { path.join(RESULTS) } else { path.to_owned() };
         let results: Results = read_json(&path)
-            .map_err(|error| InputError(format!("{error}\n  a baseline is the {RESULTS} of one run")))?;
+            .map_err(|error| InputError::new(format!("{error}\n  a baseline is the {RESULTS} of one run")))?;
         if !results.broken_bounds.is_empty() {
-            return Err(InputError(format!(
+            return Err(InputError::new(format!(
                 "{}: a run whose results broke their bounds is no baseline",
                 path.display()
             )));
         }
         match results.partial || !results.is_sound() {
-            true => Err(InputError(format!("{}: a run that was partial or unsound is no baseline", path.display()))),
+            true => Err(InputError::in_file(&path, "a run that was partial or unsound is no baseline")),
             false => Ok(Self { path, results }),
         }
     }
@@ -97,7 +97,7 @@ impl Baseline {
         for margin in general.into_iter().chain(named) {
             let fault = |cause: String| {
                 let name = margin.measure.as_ref().map_or_else(String::new, |name| format!("{name}="));
-                InputError(format!("--margin {name}{}: {cause}", margin.amount))
+                InputError::new(format!("--margin {name}{}: {cause}", margin.amount))
             };
             let measures = match &margin.measure {
                 Some(name) => vec![measure_names.find(name).map_err(fault)?],
@@ -120,7 +120,7 @@ impl Baseline {
         }
         let is_idle = self.results.summary.measures.sent == 0 && !self.results.workloads.iter().any(|it| it.is_tcp());
         match is_idle && margins.iter().all(|margin| margin.measure.is_none()) {
-            true => Err(InputError(format!("{}: the baseline sent no packets to compare with", self.path.display()))),
+            true => Err(InputError::in_file(&self.path, "the baseline sent no packets to compare with")),
             false => Ok(expectations.into_values().collect()),
         }
     }

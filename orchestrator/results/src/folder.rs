@@ -129,7 +129,7 @@ impl OutputFolder {
     /// Locks the folder that the user named, or else the default folder for `name`.
     pub fn claim(path: Option<&Path>, name: &str, spec: OutputSpec<'_>, warn: impl Fn(&str)) -> Result<Self> {
         let folder = path.map_or_else(|| Self::claim_default(name, spec, warn), |path| Self::claim_path(path, spec));
-        folder.map_err(|error| if error.is::<io::Error>() { error } else { InputError(error.to_string()).into() })
+        folder.map_err(|error| if error.is::<io::Error>() { error } else { InputError::new(error).into() })
     }
 
     fn claim_path(path: &Path, spec: OutputSpec<'_>) -> Result<Self> {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::curves::Curves;
 use super::inputs::Inputs;
 use super::plot_options::PlotOptions;
+use super::statistics::Lateness;
 
 /// The version of the stored format. It goes up only with a change that needs a migration.
 pub const FORMAT: u32 = 1;
@@ -300,13 +301,6 @@ pub struct Fidelity {
     pub host_drops: u64,
     /// The reasons why `ok` is false.
     pub problems: Vec<String>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Lateness {
-    pub p50: f64,
-    pub p99: f64,
-    pub max: f64,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

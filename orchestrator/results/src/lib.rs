@@ -35,5 +35,5 @@ pub use replay::{LinkQuality, Replay, ReplayLink, ReplayNode, ReplayRoutes};
 pub use rows::{FlowRow, NodeRow, SignalRow};
 pub use run::Run;
 pub use self_check::SelfCheck;
-pub use statistics::{Estimate, Histogram, NoValue, mean, quantile};
+pub use statistics::{Estimate, Histogram, Lateness, NoValue, mean, quantile};
 pub use study_measure::StudyMeasure;

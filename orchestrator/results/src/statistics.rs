@@ -2,11 +2,8 @@
 
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, StudentsT};
-
-use super::format::Lateness;
-use super::measures::Unit;
 
 pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let (sum, count) = values.into_iter().fold((0.0, 0u64), |(sum, count), value| (sum + value, count + 1));
@@ -28,12 +25,6 @@ impl Estimate {
         let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (n - 1.0);
         let t = StudentsT::new(0.0, 1.0, n - 1.0).ok().map(|distribution| distribution.inverse_cdf(0.975));
         Some(Self { mean, ci95: t.map(|t| t * (variance / n).sqrt()), n: values.len() })
-    }
-
-    /// The estimate in the unit that tables and plots show, where a share is a percentage.
-    pub fn as_shown(self, unit: Unit) -> Self {
-        let scale = if unit == Unit::Share { 100.0 } else { 1.0 };
-        Self { mean: self.mean * scale, ci95: self.ci95.map(|half| half * scale), ..self }
     }
 
     /// The ends of the interval, cut off at the least and the most that the value can be.
@@ -90,6 +81,13 @@ pub fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
 fn rank(count: u64, share: f64) -> u64 {
     // 0.95 times 20 must be 19, though in floating point it may come out a hair above.
     ((share * count as f64 - 1e-9).ceil() as u64).max(1)
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Lateness {
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
 }
 
 /// Counts spans in buckets that are 1 µs wide up to 64 µs and then under 2% wide, in constant memory.

@@ -74,13 +74,13 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         backend == backend::Backend::Netem || world.links.iter().flatten().any(|link| link.rate.is_some());
     if has_queues_of_links && world.radios.iter().any(|radio| radio.queues_routing_first) {
         let cause = "`queue.routing_first` has no effect on netem or on a declared link, whose queues keep their order";
-        warnings.push(root.key("radio").error(cause).0);
+        warnings.push(root.key("radio").warning(cause));
     }
 
     let is_contention_given = file.radio.as_ref().is_some_and(|keys| keys.0.describe_contention());
     if backend == Backend::Netem && (is_contention_given || world.radios.iter().any(|radio| radio.sends_arp)) {
         let cause = "`mac`, `reception` and `arp` have no effect on netem, whose frames do not contend";
-        warnings.push(root.key("radio").error(cause).0);
+        warnings.push(root.key("radio").warning(cause));
     }
 
     let script = Script::new(timeline.links, timeline.nodes, timeline.interfaces, timeline.partitions);

@@ -76,7 +76,7 @@ pub fn warnings(scenario: &Scenario, root: &At<'_>) -> Vec<String> {
             ),
             _ => continue,
         };
-        warnings.push(root.key("expect").item(index).error(cause).0);
+        warnings.push(root.key("expect").item(index).warning(cause));
     }
     let is_judged = scenario.expectations.iter().any(Expectation::is_of_routes)
         || scenario.daemons().any(|(_, daemon)| matches!(daemon.ready, Some(Readiness::Routes)));
@@ -86,7 +86,7 @@ pub fn warnings(scenario: &Scenario, root: &At<'_>) -> Vec<String> {
         && let Some((_, daemon)) = scenario.daemons().find(|(_, daemon)| daemon.ip.is_none())
     {
         let cause = format!("routes are expected in both versions of IP, since `{}` has no `ip` key", daemon.name);
-        warnings.push(root.key("routing").error(cause).0);
+        warnings.push(root.key("routing").warning(cause));
     }
     warnings
 }

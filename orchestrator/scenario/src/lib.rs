@@ -34,7 +34,7 @@ use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Destination, Gateways, InterfaceId, IpVersion, MTU, NodeId, Target};
 use testbed_model::program::{Daemon, Program};
 use testbed_model::radio::World;
-use testbed_model::workload::{Exec, Flow, Transfer, Workload};
+use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
 use testbed_results::{Clock, Expectation, MeasureNames, PlotOptions};
 
 #[derive(Clone, Debug)]
@@ -201,7 +201,7 @@ impl Scenario {
             workloads: self
                 .workloads
                 .iter()
-                .map(|workload| (workload.name.as_str(), workload.traffic.is_none()))
+                .map(|workload| (workload.name.as_str(), workload.kind == Kind::Transfers))
                 .collect(),
             message_types: indexmap::IndexSet::<&str>::from_iter(kinds).into_iter().collect(),
             events: self.events.iter().filter_map(|event| event.name.as_deref()).collect(),

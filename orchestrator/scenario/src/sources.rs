@@ -54,13 +54,13 @@ impl Source {
     /// Applies an activity file to a movement trace, and returns the file's warnings.
     pub fn add_activity(&mut self, (path, text): (&Path, &str)) -> Result<Vec<String>, InputError> {
         let Self::Movement(trace) = self else {
-            return Err(InputError(format!(
+            return Err(InputError::new(format!(
                 "{}: an activity file goes with movement, and not with links",
                 path.display()
             )));
         };
         let notes = activity::apply(text, trace).map_err(|note| note.in_file(path))?;
-        Ok(notes.into_iter().map(|note| note.in_file(path).0).collect())
+        Ok(notes.into_iter().map(|note| note.in_file(path).to_string()).collect())
     }
 
     pub fn warnings(&self, path: &Path) -> impl Iterator<Item = String> {
@@ -69,7 +69,7 @@ impl Source {
             Self::Graph(graph) => (&graph.warnings, None),
             Self::Links(trace) => (&trace.warnings, None),
         };
-        notes.iter().chain(last).map(move |note| note.clone().in_file(path).0)
+        notes.iter().chain(last).map(move |note| note.clone().in_file(path).to_string())
     }
 
     fn key(&self) -> &'static str {

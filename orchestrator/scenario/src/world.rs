@@ -89,7 +89,7 @@ pub fn build(
         }
         out_of_range.dedup();
         let cause = "this row makes no link: its nodes are out of each other's range then, and `up` only undoes `down`";
-        warnings.extend(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).0));
+        warnings.extend(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).to_string()));
     }
     (timeline.nodes, context.traced) = (traced.presence_changes, traced.by_id);
     Ok((world, timeline))
@@ -114,7 +114,7 @@ fn warnings_of_unused_radios(
     let common = common.filter(|_| !interfaces.all().any(|interface| world.is_on_air(interface)));
     unused.extend(common.map(|keys| ((keys, context.root.key("radio")), why("every interface is wired"))));
     let warnings = unused.into_iter().filter(|((keys, _), _)| keys.describe_the_air()).map(|((_, at), why)| {
-        at.error(format!("{why}, so only `queue`, `sensitivity` and `processing_delay` have an effect")).0
+        at.warning(format!("{why}, so only `queue`, `sensitivity` and `processing_delay` have an effect"))
     });
     warnings.collect()
 }
@@ -129,7 +129,7 @@ fn warning_of_degrees(tracks: &[Option<Track>], context: &Context<'_>) -> Option
     (is_angle(first.x)
         && is_angle(first.y)
         && places.all(|place| place.distance(Position { z: place.z, ..first }) < 1.0))
-    .then(|| context.node_at(index).error(cause).0)
+    .then(|| context.node_at(index).warning(cause))
 }
 
 /// Refuses a node that has neither a position nor a link. If all links are declared, such a node is simply cut off.

@@ -28,7 +28,7 @@ impl BaselineArguments {
     pub fn check_fits_suite(&self, out: &Path) -> Result<(), InputError> {
         let Some(given) = &self.baseline else { return Ok(()) };
         if !given.join(INDEX).exists() {
-            return Err(InputError(format!(
+            return Err(InputError::new(format!(
                 "{}: the baseline of several scenarios is the folder of their earlier results, with a folder for each",
                 given.display()
             )));
@@ -90,7 +90,7 @@ impl BaselineArguments {
         let is_given =
             |path: PathBuf| path.canonicalize().is_ok_and(|path| given.canonicalize().is_ok_and(|given| given == path));
         match is_given(folder.to_owned()) || is_given(folder.join(store::RESULTS)) {
-            true => Err(InputError(format!(
+            true => Err(InputError::new(format!(
                 "this run would replace its baseline, {}: copy that elsewhere, or choose another --out",
                 given.display()
             ))),

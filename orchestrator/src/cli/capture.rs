@@ -35,7 +35,7 @@ pub struct Capture {
 impl Capture {
     pub fn run(self) -> Result<u8> {
         if io::stdout().is_terminal() {
-            bail!(InputError("pcap is not for a terminal: add `> FILE`, or `| wireshark -k -i -`".to_owned()));
+            bail!(InputError::new("pcap is not for a terminal: add `> FILE`, or `| wireshark -k -i -`"));
         }
         let status = self.network.client()?.tell(&Request::Status(Some(self.node.clone())))?;
         let node = status.nodes.first().context("the network did not describe the node")?;

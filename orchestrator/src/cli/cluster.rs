@@ -45,7 +45,7 @@ pub struct Cluster {
 impl Cluster {
     pub fn shard(&self) -> Result<Option<Shard>, InputError> {
         match self.shard.is_some() && self.on.is_some() && self.in_job.is_none() {
-            true => Err(InputError("--on makes its own shards: give --shards N, not --shard".to_owned())),
+            true => Err(InputError::new("--on makes its own shards: give --shards N, not --shard")),
             false => Ok(self.shard),
         }
     }

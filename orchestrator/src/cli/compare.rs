@@ -144,7 +144,7 @@ impl Compare {
             let label = Vec::from_iter(self.vary.iter().map(|axis| format!("--vary {}", axis.text))).join(" ");
             let axes: Mapping = self.vary.iter().map(|axis| (axis.key.as_str().into(), axis.values.clone())).collect();
             if axes.len() < self.vary.len() {
-                return Err(InputError(format!("{label}: a key comes twice")));
+                return Err(InputError::new(format!("{label}: a key comes twice")));
             }
             overrides.push(Override::of_study("vary", label, axes.into()));
         }

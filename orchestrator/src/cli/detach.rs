@@ -72,7 +72,7 @@ impl DetachArguments {
             return Ok(None);
         }
         if clock != Clock::Real {
-            bail!(InputError("`--detach` needs the real clock".to_owned()));
+            bail!(InputError::new("`--detach` needs the real clock"));
         }
         let mut command = Command::new("/proc/self/exe");
         command.arg0("testbed").args(["up", "--in-background"]).args(command_line::after_command());

@@ -73,7 +73,7 @@ impl Exec {
 fn run_in_all(client: &Client, command: &[OsString]) -> Result<u8> {
     const MAX_PARALLEL: usize = 128;
     if command.is_empty() {
-        bail!(InputError("--all needs a command, as in: testbed exec --all -- ip route".to_owned()));
+        bail!(InputError::new("--all needs a command, as in: testbed exec --all -- ip route"));
     }
     let (nodes, network) = (client.tell(&Request::Status(None))?.nodes, client.name());
     let run_in = |node: &str| -> Result<u8> {

@@ -42,7 +42,10 @@ impl Init {
                     || !path.ends_with(SCHEMA) && fs::read(path).ok().as_deref() != Some(text.as_bytes()))
         };
         if let Some((path, _)) = files.iter().find(|(path, text)| is_in_the_way(path, text)) {
-            bail!(InputError(format!("{} is there already: move it, or choose a folder with --out", path.display())));
+            bail!(InputError::new(format!(
+                "{} is there already: move it, or choose a folder with --out",
+                path.display()
+            )));
         }
         let missing = Vec::from_iter(files.iter().filter(|(path, _)| !exists(path)));
         let write = |(path, text): &&(PathBuf, &str)| {

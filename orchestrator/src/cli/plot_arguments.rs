@@ -90,7 +90,7 @@ impl PlotArguments {
             only: self.only.iter().cloned().collect(),
         };
         if let Some((key, _)) = self.only.iter().find(|(key, value)| flags.only[key] != *value) {
-            return Err(InputError(format!("--only {key}: give one value for each key")));
+            return Err(InputError::new(format!("--only {key}: give one value for each key")));
         }
         // A flag may also be at odds with the scenario, as a range from zero is with a logarithmic scale.
         let stored = stored.cloned().unwrap_or_default();
@@ -105,7 +105,7 @@ impl PlotArguments {
             "labels" | "ranges" | "scales" => key.trim_end_matches('s'),
             _ => key,
         };
-        Err(InputError(format!("--{flag} {item}: {cause}")))
+        Err(InputError::new(format!("--{flag} {item}: {cause}")))
     }
 
     /// The same for a study, which also has keys and differences that may not be drawn.
@@ -162,6 +162,6 @@ impl PlotArguments {
         let flag = [("x", self.x.is_some()), ("difference", self.difference.is_some())]
             .into_iter()
             .find(|(_, is_given)| *is_given);
-        flag.map_or(Ok(()), |(flag, _)| Err(InputError(format!("--{flag} is for a study, and this is one run"))))
+        flag.map_or(Ok(()), |(flag, _)| Err(InputError::new(format!("--{flag} is for a study, and this is one run"))))
     }
 }

@@ -44,7 +44,7 @@ impl Report {
             [folder] if self.out.is_none() && parts_of(folder) == [[folder.clone()]] => self.of_study(folder),
             [folder] if self.plots_to.is_some() && folder.join(STUDY).exists() => self.of_study(folder),
             _ if self.plots_to.is_some() => {
-                bail!(InputError("--plots-to takes one run or one study: merge the shards first".to_owned()))
+                bail!(InputError::new("--plots-to takes one run or one study: merge the shards first"))
             }
             _ => self.merge(),
         }
@@ -52,7 +52,7 @@ impl Report {
 
     fn of_run(&self, folder: &Path) -> Result<u8> {
         if folder.join(testbed_results::suite::INDEX).exists() {
-            bail!(InputError(format!("{} holds several scenarios: name the subfolder of one", folder.display())));
+            bail!(InputError::new(format!("{} holds several scenarios: name the subfolder of one", folder.display())));
         }
         let run = store::read(folder)?;
         self.plots.check_fit_a_run()?;
@@ -89,7 +89,7 @@ impl Report {
         for folder in &self.folders {
             match parts_of(folder) {
                 parts if parts.is_empty() => {
-                    bail!(InputError(format!("{} holds no study and no shard", folder.display())))
+                    bail!(InputError::new(format!("{} holds no study and no shard", folder.display())))
                 }
                 parts => groups.extend(parts),
             }
@@ -142,7 +142,7 @@ fn common_plan(groups: &[Vec<PathBuf>]) -> Result<(Plan, Vec<&PathBuf>), InputEr
         }
     }
     match newest.iter().find(|folder| outdated.contains(folder)) {
-        Some(folder) => Err(InputError(format!(
+        Some(folder) => Err(InputError::new(format!(
             "{} and {} do not belong together. One is of {ANOTHER_STUDY}",
             newest[0].display(),
             folder.display()

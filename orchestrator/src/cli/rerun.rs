@@ -55,14 +55,14 @@ pub struct Rerun {
 impl Rerun {
     pub fn run(self, registry: &Registry, started: Instant) -> Result<u8> {
         let plan = Plan::read(&self.study)?;
-        let in_plan = |cause: &str| InputError(format!("{}: {cause}", self.study.join(STUDY).display()));
+        let in_plan = |cause: &str| InputError::in_file(&self.study.join(STUDY), cause);
         let (number, planned) = self.choose(&plan)?;
         let resolved = plan.resolved.as_ref().ok_or_else(|| in_plan("it does not hold its scenario"))?;
         let folder = self.files.as_ref().unwrap_or(&self.study);
         let program = program_digest()?;
         let loaded =
             Grid::of_stored(resolved, plan.clock, folder, registry).and_then(|grid| grid.run(number, &program));
-        let (scenario, own) = loaded.map_err(|InputError(cause)| {
+        let (scenario, own) = loaded.map_err(|cause| {
             in_plan(&format!(
                 "its scenario cannot be read. If its files are elsewhere, give their folder with --files\n{cause}"
             ))
@@ -106,7 +106,7 @@ impl Rerun {
             } else {
                 unknown_word("varied key", key, keys.iter().map(String::as_str))
             };
-            return Err(InputError(format!("--at {key}: {cause}")));
+            return Err(InputError::new(format!("--at {key}: {cause}")));
         }
         warn_of_repeats("at", &self.at);
         let mut runs = Vec::from_iter(plan.runs.iter().enumerate());
@@ -122,7 +122,7 @@ impl Rerun {
                     || "choose a run".to_owned(),
                     |wanted| format!("the study has no run with {flag}{wanted}"),
                 );
-                return Err(InputError(format!("{start}: give {flag}VALUE, with one of {}", named.join(", "))));
+                return Err(InputError::new(format!("{start}: give {flag}VALUE, with one of {}", named.join(", "))));
             }
             runs.retain(|(_, run)| wanted.as_ref().is_none_or(|wanted| value(run) == *wanted));
             Ok(())
@@ -133,7 +133,7 @@ impl Rerun {
             narrow(&format!("--at {key}="), wanted, &|run| plan.point(&run.values).swap_remove(index))?;
         }
         narrow("--seed ", self.seed.map(|seed| seed.to_string()), &|run| run.seed.to_string())?;
-        runs.first().copied().ok_or_else(|| InputError(format!("{}: the study has no runs", self.study.display())))
+        runs.first().copied().ok_or_else(|| InputError::in_file(&self.study, "the study has no runs"))
     }
 }
 

@@ -19,7 +19,7 @@ use testbed_emulation as emulation;
 use testbed_emulation::Caller;
 use testbed_emulation::sandbox::{self, Side};
 use testbed_input::InputError;
-use testbed_model::workload::{Exec, Flow};
+use testbed_model::workload::Exec;
 use testbed_report as report;
 use testbed_report::PlotFiles;
 use testbed_results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT};
@@ -70,7 +70,7 @@ pub fn conclude(outcome: Outcome) -> u8 {
 impl SingleRun<'_> {
     pub fn execute(&self, scenario: &Scenario, live: Option<&DetachedNetwork>, started: Instant) -> Result<Outcome> {
         if let Some(interval) = self.output.signals {
-            signals::check(scenario, interval).map_err(|cause| InputError(format!("--signals: {cause}")))?;
+            signals::check(scenario, interval).map_err(|cause| InputError::new(format!("--signals: {cause}")))?;
         }
         let extras = [
             (store::SIGNALS, self.output.signals.is_some()),
@@ -79,7 +79,7 @@ impl SingleRun<'_> {
             (NODE_FILES, scenario.daemons().next().is_some() || scenario.execs.iter().any(Exec::uses_dir)),
         ];
         let extras = Vec::from_iter(extras.into_iter().filter_map(|(name, is_written)| is_written.then_some(name)));
-        let packets: u64 = scenario.flows.iter().map(Flow::packets).sum();
+        let packets: u64 = scenario.flows.iter().map(|flow| flow.arrivals.count_until(scenario.end()) as u64).sum();
         let spec =
             OutputSpec { layout: &RUN_LAYOUT, extras: &extras, min_bytes: packets * store::MIN_BYTES_PER_PACKET };
         let mut folder = OutputFolder::claim(self.out, &scenario.name, spec, warn)?;

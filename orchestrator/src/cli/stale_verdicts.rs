@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{study_folder, suite};
+use super::study_folder;
 use testbed_report::write_failed_start;
 use testbed_results::folder::{self, OutputFolder, RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT};
+use testbed_results::suite;
 use testbed_scenario::{Scenario, examples};
 
 #[derive(Clone, Copy)]
@@ -51,7 +52,7 @@ pub fn invalidate_for_command_line(words: &[String], cause: &str) {
     let out = after_flag.or(words.iter().find_map(|word| word.strip_prefix("--out="))).map(PathBuf::from);
     let paths = || words[1..].iter().map(Path::new);
     let is_scenario = |path: &&Path| path.is_file() || examples::named_by(path).is_some();
-    let may_be_suite = paths().any(suite::is_folder) || paths().filter(is_scenario).count() > 1;
+    let may_be_suite = paths().any(examples::is_folder) || paths().filter(is_scenario).count() > 1;
     if matches!(kind, Kind::Run) && may_be_suite {
         invalidate(Kind::Suite, suite::NAME, out.as_deref(), cause);
     }

@@ -62,7 +62,7 @@ fn named<T: Copy>(name: String, all: &[(&str, T)]) -> Result<T, String> {
 impl Trace {
     pub fn run(self, registry: &Registry) -> Result<u8> {
         let file = &self.input.file;
-        let fault = |cause: &str| InputError(format!("{}: {cause}", file.display()));
+        let fault = |cause: &str| InputError::in_file(file, cause);
         let is_yaml = file.extension().is_some_and(|kind| kind == "yaml" || kind == "yml");
         let (format, nodes) = if is_yaml || examples::named_by(file).is_some() {
             if self.format.is_some() || self.columns.is_some() || self.coordinates.is_some() || self.activity.is_some()
@@ -99,7 +99,7 @@ impl Trace {
         }
         if let Some(target) = &self.plot {
             if report::ImageFormat::of(target).is_none() {
-                bail!(InputError(format!("--plot {}: the name must end in .pdf, .svg or .png", target.display())));
+                bail!(InputError::new(format!("--plot {}: the name must end in .pdf, .svg or .png", target.display())));
             }
             report::write_tracks(
                 &file.file_name().unwrap_or_default().to_string_lossy(),
@@ -140,7 +140,7 @@ impl Trace {
     fn check<'a>(&self, target: &'a Path) -> Result<&'a Path, InputError> {
         match target.canonicalize().is_ok_and(|target| self.input.file.canonicalize().is_ok_and(|file| file == target))
         {
-            true => Err(InputError(format!("{} is the file being read: write to another", target.display()))),
+            true => Err(InputError::new(format!("{} is the file being read: write to another", target.display()))),
             false => Ok(target),
         }
     }

@@ -13,9 +13,10 @@ use super::detach::DetachArguments;
 use super::scenario_arguments::ScenarioArguments;
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::stale_verdicts::{self, Kind};
-use super::suite::{self, SuiteArguments};
+use super::suite::SuiteArguments;
 use testbed_input::InputError;
-use testbed_results::{Clock, folder};
+use testbed_results::{Clock, folder, suite};
+use testbed_scenario::examples;
 
 const CLOCKS: &[(Clock, &[&str], &str)] = &[
     (Clock::Real, &["real"], "Real namespaces, processes and sockets, in real time"),
@@ -64,7 +65,7 @@ impl Up {
     pub fn run(mut self, registry: &Registry, started: Instant) -> Result<u8> {
         if let Some((file, out)) = self.suite.become_member()? {
             (self.scenario.file, self.out, self.output.is_in_suite) = (file, Some(out), true);
-        } else if !self.more.is_empty() || suite::is_folder(&self.scenario.file) {
+        } else if !self.more.is_empty() || examples::is_folder(&self.scenario.file) {
             return self.run_suite().inspect_err(|error| {
                 stale_verdicts::invalidate(Kind::Suite, suite::NAME, self.out.as_deref(), &format!("{error:#}"));
             });
@@ -81,7 +82,7 @@ impl Up {
 
     fn run_suite(&self) -> Result<u8> {
         if self.detach.is_wanted() {
-            return Err(InputError("`--detach` takes one scenario".to_owned()).into());
+            return Err(InputError::new("`--detach` takes one scenario").into());
         }
         self.baseline.check_fits_suite(&self.out.clone().unwrap_or_else(|| folder::default_path(suite::NAME)))?;
         let paths = [std::slice::from_ref(&self.scenario.file), &self.more].concat();

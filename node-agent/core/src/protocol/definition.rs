@@ -41,7 +41,8 @@ impl Definition {
         }
     }
 
-    /// Names the protocol's message types and tells them apart, so that results count each type.
+    /// Names the protocol's message types and tells them apart, so that results count each type. Reports mark each
+    /// message of the type `rerr` as a route error.
     pub const fn with_message_types(self, names: &'static [&'static str], classify: fn(&[u8]) -> &'static str) -> Self {
         Self { message_types: names, classify, ..self }
     }

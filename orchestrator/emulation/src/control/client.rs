@@ -46,7 +46,7 @@ impl Client {
             Ok((serde_json::from_slice(&text)?, files.into_iter().collect::<Result<_, _>>()?))
         };
         match exchange().map_err(|error| self.explain(error))? {
-            (Answer::Refused(cause), _) => bail!(InputError(cause)),
+            (Answer::Refused(cause), _) => bail!(InputError::new(cause)),
             (Answer::Failed(cause), _) => bail!(cause),
             answered => Ok(answered),
         }

@@ -60,7 +60,7 @@ impl Listing {
             Entry { name: if name.is_empty() { "network".to_owned() } else { plain.collect() }, folder: folder()? };
         let record = File::options().create(true).truncate(false).write(true).open(entry.record_path())?;
         if record.try_lock().is_err() {
-            bail!(InputError(format!(
+            bail!(InputError::new(format!(
                 "a network `{}` is up already: take it down, or give this one a `--network NAME`",
                 entry.name
             )));
@@ -101,7 +101,8 @@ impl Entry {
         let mut entries: Vec<Self> = names.map(|name| Self { name, folder: folder.clone() }).collect();
         entries.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some(name) = name.filter(|_| !entries.is_empty()) {
-            let unknown = InputError(unknown_word("network", name, entries.iter().map(|entry| entry.name.as_str())));
+            let unknown =
+                InputError::new(unknown_word("network", name, entries.iter().map(|entry| entry.name.as_str())));
             return Ok(entries.into_iter().find(|entry| entry.name == name).ok_or(unknown)?);
         }
         let rank = |entry: &Self| (entry.record().started_in == current_folder(), entry.is_up());
@@ -109,11 +110,11 @@ impl Entry {
         let best = entries.iter().map(rank).max();
         entries.retain(|entry| Some(rank(entry)) == best);
         match &entries[..] {
-            [] => bail!(InputError("no network is up: start one with `testbed up FILE --detach`".to_owned())),
+            [] => bail!(InputError::new("no network is up: start one with `testbed up FILE --detach`")),
             [_] => Ok(entries.remove(0)),
             _ => {
                 let names = Vec::from_iter(entries.iter().map(|entry| entry.name.as_str())).join(", ");
-                bail!(InputError(format!("choose a network with `--network NAME`: there are {names}")))
+                bail!(InputError::new(format!("choose a network with `--network NAME`: there are {names}")))
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The nodes in the kernel: their namespaces, interfaces, routes and mounts.
 
 pub mod devices;
-mod gateways;
+pub mod gateways;
 mod mounts;
 mod netlink;
 mod network;

@@ -20,11 +20,11 @@ use rtnetlink::{Handle, LinkUnspec, LinkVeth};
 use rustc_hash::FxHashMap;
 
 use super::netlink::Netlink;
-use super::{gateways, routes, sysctls};
+use super::sysctls;
 use crate::host::{KEPT_NETLINK_SOCKETS, diagnosis};
 use crate::timing::Deadline;
 use testbed_model::node::{InterfaceId, Interfaces, IpVersion, NodeId};
-use testbed_scenario::{Routing, Scenario};
+use testbed_scenario::Scenario;
 
 pub const LOOPBACK_INDEX: u32 = 1;
 /// The index of a node's first veth. It is above the indexes that a kernel gives the tunnel devices which some modules put in every namespace.
@@ -117,14 +117,7 @@ impl Network {
         let is_unnumbered = node.daemon().is_some_and(|daemon| daemon.unnumbered);
         self.nodes.push(Namespace { is_addressed, is_unnumbered, has_global_ipv6, ..namespace? });
         let netlink = self.netlink(id)?;
-        set_link(&netlink, LinkUnspec::new_with_index(LOOPBACK_INDEX).up().build()).await?;
-        if matches!(node.routing, Routing::Ideal) || node.daemon().is_some_and(|daemon| !daemon.subnet_route) {
-            // Without a route a packet must go nowhere, and not on to the air as if for a neighbour.
-            for half in self.versions(id).flat_map(IpVersion::subnet_halves) {
-                routes::add_blackhole(&netlink, half).await?;
-            }
-        }
-        gateways::set_up(self, id, &scenario.gateways).await
+        set_link(&netlink, LinkUnspec::new_with_index(LOOPBACK_INDEX).up().build()).await
     }
 
     /// The versions of IP in which a node has its own address.

@@ -5,11 +5,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use anyhow::{Context, Result};
 use futures::TryStreamExt;
 use ipnet::IpNet;
+use rtnetlink::RouteMessageBuilder;
 use rtnetlink::packet_route::AddressFamily;
 use rtnetlink::packet_route::route::{
     RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope, RouteType, RouteVia,
 };
-use rtnetlink::{Handle, RouteMessageBuilder};
 
 use super::network::Network;
 use testbed_model::ideal_routing::RouteChange;
@@ -98,8 +98,14 @@ pub fn query(version: IpVersion) -> RouteMessage {
     }
 }
 
-pub async fn add_blackhole(netlink: &Handle, prefix: IpNet) -> Result<()> {
-    netlink.route().add(to(prefix)?.kind(RouteType::BlackHole).build()).execute().await.context("cannot add a route")
+/// Makes a packet for the subnet go nowhere if it has no route of its own, and not on to the air as if for a neighbour.
+pub async fn add_blackholes(network: &Network, node: NodeId) -> Result<()> {
+    let netlink = network.netlink(node)?;
+    for half in network.versions(node).flat_map(IpVersion::subnet_halves) {
+        let route = to(half)?.kind(RouteType::BlackHole).build();
+        netlink.route().add(route).execute().await.context("cannot add a route")?;
+    }
+    Ok(())
 }
 
 pub async fn change(network: &Network, RouteChange { node, destination, next_hop }: RouteChange) -> Result<()> {

@@ -9,7 +9,7 @@ use node_agent::Time;
 use super::sockets::{TrafficSockets, max_gso_segments};
 use crate::timing::{BATCH_SIZE, BUSY_RATE, Batching, RunClock, Waker};
 use testbed_model::node::NodeId;
-use testbed_model::workload::wire::{self, PacketId};
+use testbed_model::workload::wire::PacketId;
 use testbed_model::workload::{Due, Schedule};
 use testbed_results::{DropCause, Histogram};
 use testbed_scenario::{Backend, Scenario};
@@ -39,7 +39,7 @@ impl<'a> Senders<'a> {
     /// Whether the rate calls for a thread of their own. That works only on `air`, where the engine judges each frame by
     /// when it was sent. A kernel's queue would race with changes to its link, and take a GSO datagram for one packet.
     pub fn need_a_thread(&self) -> bool {
-        let rate: f64 = self.scenario.flows.iter().map(|flow| 1e9 / flow.interval_nanos).sum();
+        let rate: f64 = self.scenario.flows.iter().map(|flow| 1e9 / flow.arrivals.interval_nanos).sum();
         rate > BUSY_RATE as f64
             && self.scenario.backend == Backend::Air
             && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1)
@@ -107,7 +107,7 @@ impl<'a> Senders<'a> {
             self.lateness.record(at - due.at);
             self.report(SendReport::Offered { due, at });
             if scenario.world.script.is_running(flow.from, at) {
-                messages.push((id, wire::message(flow, due, id)));
+                messages.push((id, flow.message(due, id)));
             }
         }
         if messages.len() > 1 {

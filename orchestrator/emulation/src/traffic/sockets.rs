@@ -17,10 +17,10 @@ use crate::netns::{Network, prepare_to_receive};
 use crate::timing::BATCH_SIZE;
 use testbed_model::node::{IpVersion, NodeId};
 use testbed_model::workload::wire::{CBR_PORT, Content, INITIAL_TTL, Inspected, PacketId};
-use testbed_model::workload::{Flow, Traffic};
+use testbed_model::workload::{Flow, Transport};
 
 pub struct TrafficSockets {
-    sockets: Vec<(Traffic, IpVersion, OwnedFd)>,
+    sockets: Vec<(Transport, IpVersion, OwnedFd)>,
     /// For each flow, the socket that sends it, and whether the kernel might choose a further interface's address as
     /// the source.
     senders: Vec<(usize, bool)>,
@@ -36,14 +36,14 @@ pub struct Receipt {
 impl TrafficSockets {
     pub fn open(flows: &[Flow], network: &Network) -> Result<Self> {
         let (mut sockets, mut known) = (Vec::new(), BTreeMap::new());
-        let mut socket_of = |node: NodeId, traffic: Traffic, version: IpVersion| -> Result<usize> {
-            let index = *known.entry((node, traffic.name(), version)).or_insert(sockets.len());
+        let mut socket_of = |node: NodeId, transport: Transport, version: IpVersion| -> Result<usize> {
+            let index = *known.entry((node, transport, version)).or_insert(sockets.len());
             if index == sockets.len() {
                 sockets.push((
-                    traffic,
+                    transport,
                     version,
                     network
-                        .inside(node, || open_socket(traffic, version).context("cannot open a workload's socket"))?,
+                        .inside(node, || open_socket(transport, version).context("cannot open a workload's socket"))?,
                 ));
             }
             Ok(index)
@@ -51,9 +51,9 @@ impl TrafficSockets {
         let mut senders = Vec::new();
         for flow in flows {
             let version = flow.to.version();
-            senders.push((socket_of(flow.from, flow.traffic, version)?, network.interfaces.has_several(flow.from)));
-            for owner in flow.to.owners.iter().filter(|_| flow.traffic == Traffic::Cbr) {
-                socket_of(*owner, flow.traffic, version)?;
+            senders.push((socket_of(flow.from, flow.transport, version)?, network.interfaces.has_several(flow.from)));
+            for owner in flow.to.owners.iter().filter(|_| !flow.transport.is_round_trip()) {
+                socket_of(*owner, flow.transport, version)?;
             }
         }
         Ok(Self { sockets, senders })
@@ -97,14 +97,14 @@ impl TrafficSockets {
         options.extend(segment_size.as_ref().map(ControlMessage::UdpGsoSegments));
         let to = SockaddrStorage::from(SocketAddr::new(
             flow.to.address,
-            if flow.traffic == Traffic::Cbr { CBR_PORT } else { 0 },
+            if flow.transport == Transport::Udp { CBR_PORT } else { 0 },
         ));
         sendmsg(self.sockets[socket].2.as_raw_fd(), parts, &options, MsgFlags::empty(), Some(&to)).map(drop)
     }
 
     /// Reads a batch from the socket at `index` of the descriptors, and says how many packets it had, ours or not.
     pub fn receive(&self, index: usize, buffers: &mut ReceiveBuffers, mut on_receipt: impl FnMut(Receipt)) -> usize {
-        let (traffic, version, socket) = &self.sockets[index];
+        let (transport, version, socket) = &self.sockets[index];
         let mut parts = buffers.heads.each_mut().map(|head| [IoSliceMut::new(head)]);
         let batch = recvmmsg(socket.as_raw_fd(), &mut buffers.headers, &mut parts, MsgFlags::empty(), None);
         let mut count = 0;
@@ -119,10 +119,10 @@ impl TrafficSockets {
                 }
             }
             // Only a raw socket of IPv4 gets the IP header.
-            let content = match (traffic, version) {
-                (Traffic::Cbr, _) => Content::Udp { port: CBR_PORT, payload: head },
-                (Traffic::Ping, IpVersion::V4) => Inspected::of(head).map_or(Content::Other, |packet| packet.content),
-                (Traffic::Ping, IpVersion::V6) => Content::of(IpNumber::IPV6_ICMP, head),
+            let content = match (transport, version) {
+                (Transport::Udp, _) => Content::Udp { port: CBR_PORT, payload: head },
+                (Transport::Echo, IpVersion::V4) => Inspected::of(head).map_or(Content::Other, |packet| packet.content),
+                (Transport::Echo, IpVersion::V6) => Content::of(IpNumber::IPV6_ICMP, head),
             };
             let id = match content {
                 Content::Udp { payload, .. } | Content::EchoReply { payload } => PacketId::read(payload),
@@ -138,7 +138,7 @@ impl TrafficSockets {
 pub fn max_gso_segments(flow: &Flow) -> usize {
     const MAX_SEGMENTS: usize = 64;
     const MAX_BYTES: usize = 65_000;
-    if flow.traffic == Traffic::Cbr { (MAX_BYTES / flow.size).clamp(1, MAX_SEGMENTS) } else { 1 }
+    if flow.transport == Transport::Udp { (MAX_BYTES / flow.size).clamp(1, MAX_SEGMENTS) } else { 1 }
 }
 
 /// The buffers for one batch of received packets.
@@ -154,20 +154,20 @@ impl ReceiveBuffers {
     }
 }
 
-fn open_socket(traffic: Traffic, version: IpVersion) -> nix::Result<OwnedFd> {
+fn open_socket(transport: Transport, version: IpVersion) -> nix::Result<OwnedFd> {
     let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
     let (family, icmp) = match version {
         IpVersion::V4 => (AddressFamily::Inet, SockProtocol::Icmp),
         IpVersion::V6 => (AddressFamily::Inet6, SockProtocol::IcmpV6),
     };
-    let socket = match traffic {
-        Traffic::Ping => socket(family, SockType::Raw, flags, icmp)?,
-        Traffic::Cbr => socket(family, SockType::Datagram, flags, None)?,
+    let socket = match transport {
+        Transport::Echo => socket(family, SockType::Raw, flags, icmp)?,
+        Transport::Udp => socket(family, SockType::Datagram, flags, None)?,
     };
-    if (traffic, version) == (Traffic::Cbr, IpVersion::V6) {
+    if (transport, version) == (Transport::Udp, IpVersion::V6) {
         setsockopt(&socket, sockopt::Ipv6V6Only, &true)?;
     }
-    if traffic == Traffic::Cbr {
+    if transport == Transport::Udp {
         bind(socket.as_raw_fd(), &SockaddrStorage::from(SocketAddr::new(version.any_address(), CBR_PORT)))?;
     }
     match version {

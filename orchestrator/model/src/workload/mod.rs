@@ -1,52 +1,56 @@
 //! The packets that ping and CBR send, their schedule, and how they are recognised on the way.
 
+mod arrivals;
 pub mod cbrgen;
 mod schedule;
+mod transport;
 pub mod wire;
 
 use std::time::Duration;
 
+pub use arrivals::Arrivals;
+use etherparse::IcmpEchoHeader;
 use node_agent_core::Time;
 use regex_lite::Regex;
 pub use schedule::{Due, Schedule};
+pub use transport::Transport;
+use wire::{INITIAL_TTL, IpBuilder, PacketId};
 
-use crate::node::{Destination, IpVersion, NodeId};
+use crate::node::{Destination, NodeId};
 use crate::program::{Environment, Program};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Traffic {
-    Ping,
-    Cbr,
-}
-
-impl Traffic {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Ping => "ping",
-            Self::Cbr => "cbr",
-        }
-    }
-
-    /// The bytes of an IP packet that a workload's `size` does not count.
-    pub fn header_bytes(self, version: IpVersion) -> usize {
-        version.header_bytes() + if self == Self::Cbr { wire::TRANSPORT_HEADER } else { 0 }
-    }
-}
-
-/// A named line of the results: one flow or several of the same kind, or TCP transfers.
+/// A named line of the results: one flow or transfer, or several of the same kind.
 #[derive(Clone, Debug)]
 pub struct Workload {
     pub name: String,
-    /// The kind of its flows, or `None` if it has transfers.
-    pub traffic: Option<Traffic>,
+    pub kind: Kind,
 }
 
-/// Packets of one size, at a constant interval, from one node to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// It has a [`Flow`] for each pair of ends, and the testbed follows each packet.
+    Flows(Transport),
+    /// It has a [`Transfer`] for each pair of ends.
+    Transfers,
+}
+
+impl Kind {
+    /// The `type` in the results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Flows(Transport::Echo) => "ping",
+            Self::Flows(Transport::Udp) => "cbr",
+            Self::Transfers => "tcp",
+        }
+    }
+}
+
+/// Packets of one size from one node to another.
 #[derive(Clone, Debug)]
 pub struct Flow {
     /// The index of the flow's workload in the scenario.
     pub workload: usize,
-    pub traffic: Traffic,
+    pub transport: Transport,
     pub from: NodeId,
     pub to: Destination,
     /// The size of the UDP payload, or of the ICMP message.
@@ -56,36 +60,38 @@ pub struct Flow {
     pub max_delay: Option<Duration>,
     /// A ping's reply that takes longer than this counts as lost.
     pub timeout: Option<Duration>,
-    pub start: Time,
-    pub stop: Time,
-    /// The interval in nanoseconds. It is not a `Duration`, whose rounding would add up over the packets.
-    pub interval_nanos: f64,
+    pub arrivals: Arrivals,
 }
 
 impl Flow {
     /// The node at which a packet counts as received. Of several gateways, this is the first.
     pub fn receiver(&self) -> NodeId {
-        if self.traffic == Traffic::Ping { self.from } else { self.to.owners[0] }
+        if self.transport.is_round_trip() { self.from } else { self.to.owners[0] }
     }
 
     pub fn ip_bytes(&self) -> usize {
-        self.size + self.traffic.header_bytes(self.to.version())
+        self.size + self.transport.header_bytes(self.to.version())
     }
 
     /// The rate at which the flow sends payload.
     pub fn offered_kbps(&self) -> f64 {
-        self.size as f64 * 8e6 / self.interval_nanos
+        self.size as f64 * 8e6 / self.arrivals.interval_nanos
     }
 
-    /// The number of packets that the flow sends, to within one packet.
-    pub fn packets(&self) -> u64 {
-        ((self.stop - self.start).as_nanos() as f64 / self.interval_nanos) as u64
+    /// The bytes of one packet that are written to a socket.
+    pub fn message(&self, due: Due, id: PacketId) -> Vec<u8> {
+        let echo = IcmpEchoHeader { id: due.flow as u16, seq: due.index.wrapping_add(1) as u16 };
+        self.transport.message(&self.envelope(), self.size, id, echo)
     }
 
-    /// The time at which packet number `index` is due, if the flow has that many packets.
-    pub fn due(&self, index: u32) -> Option<Time> {
-        let due = self.start + Duration::from_nanos((f64::from(index) * self.interval_nanos).round() as u64);
-        (due < self.stop).then_some(due)
+    /// The whole IP packet, as it leaves the source.
+    pub fn packet(&self, due: Due, id: PacketId) -> Vec<u8> {
+        self.transport.packet(&self.envelope(), &self.message(due, id))
+    }
+
+    fn envelope(&self) -> IpBuilder {
+        let source = self.from.address(self.to.version());
+        IpBuilder { source, destination: self.to.address, ttl: INITIAL_TTL, tos: self.tos }
     }
 }
 

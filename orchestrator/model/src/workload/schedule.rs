@@ -23,7 +23,8 @@ pub struct Due {
 
 impl<'a> Schedule<'a> {
     pub fn new(flows: &'a [Flow]) -> Self {
-        let firsts = flows.iter().enumerate().filter_map(|(index, flow)| Some(Reverse((flow.due(0)?, index, 0))));
+        let firsts =
+            flows.iter().enumerate().filter_map(|(index, flow)| Some(Reverse((flow.arrivals.due(0)?, index, 0))));
         Self { flows, next: firsts.collect() }
     }
 
@@ -33,7 +34,7 @@ impl<'a> Schedule<'a> {
 
     pub fn pop(&mut self) -> Option<Due> {
         let Reverse((at, flow, index)) = self.next.pop()?;
-        self.next.extend(self.flows[flow].due(index + 1).map(|next| Reverse((next, flow, index + 1))));
+        self.next.extend(self.flows[flow].arrivals.due(index + 1).map(|next| Reverse((next, flow, index + 1))));
         Some(Due { at, flow, index })
     }
 }

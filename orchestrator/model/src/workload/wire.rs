@@ -7,7 +7,6 @@ use etherparse::{
     Ipv6Header, Ipv6HeaderSlice, UdpHeader,
 };
 
-use super::{Due, Flow, Traffic};
 use crate::node::IpVersion;
 
 /// The discard service's port.
@@ -27,21 +26,12 @@ impl PacketId {
     pub fn read(payload: &[u8]) -> Option<Self> {
         Some(Self(u32::from_be_bytes(*payload.strip_prefix(&MAGIC)?.first_chunk()?)))
     }
-}
 
-/// The bytes that are written to a socket: the UDP payload, or the whole ICMP echo request.
-pub fn message(flow: &Flow, due: Due, id: PacketId) -> Vec<u8> {
-    let mut payload = [MAGIC, id.0.to_be_bytes()].concat();
-    match flow.traffic {
-        Traffic::Cbr => {
-            payload.resize(flow.size, 0);
-            payload
-        }
-        Traffic::Ping => {
-            payload.resize(flow.size - TRANSPORT_HEADER, 0);
-            let echo = IcmpEchoHeader { id: due.flow as u16, seq: due.index.wrapping_add(1) as u16 };
-            IpBuilder::of(flow).echo_message(Echo::Request, echo, &payload)
-        }
+    /// Makes a payload that starts with this tag.
+    pub(super) fn payload(self, bytes: usize) -> Vec<u8> {
+        let mut payload = [MAGIC, self.0.to_be_bytes()].concat();
+        payload.resize(bytes, 0);
+        payload
     }
 }
 
@@ -61,12 +51,6 @@ pub struct IpBuilder {
 }
 
 impl IpBuilder {
-    /// The header of a flow's packets as they leave their source.
-    pub fn of(flow: &Flow) -> Self {
-        let source = flow.from.address(flow.to.version());
-        Self { source, destination: flow.to.address, ttl: INITIAL_TTL, tos: flow.tos }
-    }
-
     pub fn udp(&self, port: u16, payload: &[u8]) -> Vec<u8> {
         let Ok(mut header) = UdpHeader::without_ipv4_checksum(port, port, payload.len()) else { return Vec::new() };
         header.checksum = match (self.source, self.destination) {

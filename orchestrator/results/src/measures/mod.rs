@@ -175,6 +175,33 @@ fn goodput_per_flow_kbps(run: &Results) -> Option<f64> {
     run.summary.goodput_per_flow_kbps.or(from_sum)
 }
 
+impl Measure {
+    pub fn all_bounds(&self) -> impl Iterator<Item = Bound> {
+        self.unit.bounds().chain(self.bounds.iter().copied())
+    }
+
+    /// Describes each bound that `value` breaks. `read` gives the other measures of the same flows.
+    pub fn broken_bounds(&self, value: f64, limits: &Limits, read: impl Fn(&Self) -> Option<f64>) -> Vec<String> {
+        if !value.is_finite() {
+            return vec![format!("{} is {value}", self.field)];
+        }
+        let broken = |bound: Bound| {
+            let (Bound::AtLeast(limit) | Bound::AtMost(limit)) = bound;
+            let (limit, what) = match limit {
+                Limit::Fixed(limit) => (limit, "what is possible"),
+                Limit::Field(field) => (read(MEASURES.iter().find(|other| other.field == field)?)?, field),
+                Limit::Given(what, read) => (read(limits)?, what),
+            };
+            let side = match bound {
+                Bound::AtLeast(_) => exceeds(limit, value).then_some("below"),
+                Bound::AtMost(_) => exceeds(value, limit).then_some("above"),
+            }?;
+            Some(format!("{} is {}, {side} {what} ({})", self.field, self.unit.show(value), self.unit.show(limit)))
+        };
+        self.all_bounds().filter_map(broken).collect()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::HashSet;

@@ -1,5 +1,6 @@
 //! The units of measures, and how values in them are read and shown.
 
+use crate::statistics::Estimate;
 use node_agent_core::hosting::{parse_duration, parse_quantity, parse_switch};
 
 use testbed_input::units::{parse_bit_rate, parse_bytes, parse_fraction};
@@ -73,5 +74,13 @@ impl Unit {
             Self::Switch => (value != 0.0).to_string(),
             _ => format!("{} {}", digits(value), self.symbol()),
         }
+    }
+}
+
+impl Estimate {
+    /// The estimate in the unit that tables and plots show, where a share is a percentage.
+    pub fn as_shown(self, unit: Unit) -> Self {
+        let scale = if unit == Unit::Share { 100.0 } else { 1.0 };
+        Self { mean: self.mean * scale, ci95: self.ci95.map(|half| half * scale), ..self }
     }
 }

@@ -6,7 +6,6 @@ use node_agent_core::Time;
 use rustc_hash::FxHashSet;
 
 use super::goodput::Delivered;
-use super::limits::RouteLimits;
 use super::packet_log::Record;
 use super::paths::PathId;
 use testbed_model::workload::Flow;
@@ -21,6 +20,15 @@ pub fn fairness(values: impl Iterator<Item = f64>) -> Option<f64> {
     let (count, sum, squares) =
         values.fold((0.0, 0.0, 0.0), |(count, sum, squares), x| (count + 1.0, sum + x, squares + x * x));
     (sum > 0.0 && count > 1.0).then(|| f64::min(sum * sum / (count * squares), 1.0))
+}
+
+/// The best that the routes of a flow's received packets can do.
+#[derive(Clone, Copy, Default)]
+pub struct RouteLimits {
+    /// The least fixed delay.
+    pub latency: Duration,
+    pub least_delay: Duration,
+    pub packets_per_s: f64,
 }
 
 /// The counts and times of one flow's packets.
@@ -72,7 +80,7 @@ impl FlowStats {
 
     /// The time that the sent packets stand for. Each has one interval, the last too.
     pub fn offered_for(&self, flow: &Flow) -> Duration {
-        Duration::from_nanos((self.sent as f64 * flow.interval_nanos) as u64)
+        Duration::from_nanos((self.sent as f64 * flow.arrivals.interval_nanos) as u64)
     }
 
     /// What counts towards goodput, if the flow has sent anything.
@@ -81,14 +89,16 @@ impl FlowStats {
         let least_delay = Duration::from_secs_f64(self.delays_ms.iter().copied().reduce(f64::min).unwrap_or(0.0) / 1e3);
         let latency = self.route_limits.map_or(Duration::ZERO, |route| route.latency.min(least_delay));
         let arrivals = || self.arrivals.iter().map(|at| *at - latency);
-        let (stop, last_arrival) = (flow.stop.min(end), arrivals().max().unwrap_or(flow.start));
-        let until = last_arrival.min(flow.start + self.offered_for(flow)).max(stop);
+        let (stop, last_arrival) = (flow.arrivals.stop.min(end), arrivals().max().unwrap_or(flow.arrivals.start));
+        let until = last_arrival.min(flow.arrivals.start + self.offered_for(flow)).max(stop);
         // Where the period ends within the last packet's interval, the payload is cut in the same proportion.
-        let share = ((until - flow.start).as_nanos() as f64 / (self.sent as f64 * flow.interval_nanos)).min(1.0);
+        let share = ((until - flow.arrivals.start).as_nanos() as f64
+            / (self.sent as f64 * flow.arrivals.interval_nanos))
+            .min(1.0);
         let bits = flow.size as f64 * 8.0 * share;
         let late = Vec::from_iter(arrivals().filter(|at| *at > until).map(|at| (at, bits)));
         let bits = (self.arrivals.len() - late.len()) as f64 * bits;
-        (self.sent > 0).then_some(Delivered { period: flow.start..until, bits, late })
+        (self.sent > 0).then_some(Delivered { period: flow.arrivals.start..until, bits, late })
     }
 
     /// The arrivals in order, up to the first after the flow's last packet was sent. The wait for a straggler behind
@@ -103,7 +113,7 @@ impl FlowStats {
     /// The longest gap between arrivals, less the interval. A flow whose first arrival is late, or that never resumes,
     /// is out for that time too, but not beyond the run's end.
     fn longest_outage_ms(&self, flow: &Flow, end: Time) -> Option<f64> {
-        let ([first, last], interval) = (self.sending_s?, flow.interval_nanos / 1e9);
+        let ([first, last], interval) = (self.sending_s?, flow.arrivals.interval_nanos / 1e9);
         let until = (last + interval).min(end.as_secs_f64());
         let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![until]].concat();
         Some(arrivals.windows(2).map(|pair| (pair[1] - pair[0] - interval) * 1e3).fold(0.0, f64::max))
@@ -134,7 +144,7 @@ impl FlowStats {
     /// The amount by which each gap between arrivals exceeds the interval, where a packet was missed and a path
     /// existed.
     fn stalls_ms(&self, flow: &Flow) -> Vec<f64> {
-        let (arrivals, interval) = (self.sorted_arrivals_s(), flow.interval_nanos / 1e9);
+        let (arrivals, interval) = (self.sorted_arrivals_s(), flow.arrivals.interval_nanos / 1e9);
         let gaps =
             arrivals.windows(2).filter(|pair| pair[1] - pair[0] > 1.5 * interval && self.had_path(pair[0], pair[1]));
         gaps.map(|pair| (pair[1] - pair[0] - interval) * 1e3).collect()

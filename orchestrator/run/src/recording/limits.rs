@@ -5,7 +5,7 @@ use std::time::Duration;
 use node_agent_core::Time;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::flow_stats::{FlowStats, millis};
+use super::flow_stats::{FlowStats, RouteLimits, millis};
 use super::recorder::Recorder;
 use super::transfers::Observed;
 use testbed_model::node::{Destination, Hop, LinkEnd, MTU, NodeId};
@@ -18,15 +18,6 @@ use testbed_scenario::{Backend, Scenario};
 const REAL_CLOCK_ERROR: Duration = Duration::from_millis(1);
 /// On the real clock the radios may go on for this long after the run's end.
 const REAL_CLOCK_OVERRUN: Duration = Duration::from_millis(250);
-
-/// The best that the routes of a flow's received packets can do.
-#[derive(Clone, Copy, Default)]
-pub struct RouteLimits {
-    /// The least fixed delay.
-    pub latency: Duration,
-    least_delay: Duration,
-    packets_per_s: f64,
-}
 
 /// The packets a second that a link carries if each takes `sending`. A link with no rate has no limit.
 fn per_second(sending: Duration) -> f64 {
@@ -182,7 +173,10 @@ fn sum_over_nodes(
 /// The highest rate that the flows offered together at any moment.
 fn peak_offered_kbps(flows: &[(&Flow, &FlowStats)]) -> f64 {
     let steps = flows.iter().flat_map(|(flow, stats)| {
-        [(flow.start, flow.offered_kbps()), (flow.start + stats.offered_for(flow), -flow.offered_kbps())]
+        [
+            (flow.arrivals.start, flow.offered_kbps()),
+            (flow.arrivals.start + stats.offered_for(flow), -flow.offered_kbps()),
+        ]
     });
     let mut steps = Vec::from_iter(steps);
     steps.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));

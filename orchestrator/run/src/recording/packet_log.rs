@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::paths::{PathId, PathTable};
 use testbed_model::node::{Hop, NodeId};
 use testbed_model::workload::wire::{INITIAL_TTL, PacketId};
-use testbed_model::workload::{Due, Flow, Traffic};
+use testbed_model::workload::{Due, Flow};
 use testbed_results::DropCause;
 
 #[derive(Clone, Copy, Debug)]
@@ -112,14 +112,14 @@ impl PacketLog {
         let has_turned = |path: PathId| paths.nodes(path).any(|node| flow.to.is_at(node));
         // On netem the last hops may be seen after the packet has been received.
         let is_receiver =
-            |node: NodeId| if flow.traffic == Traffic::Ping { node == flow.from } else { flow.to.is_at(node) };
+            |node: NodeId| if flow.transport.is_round_trip() { node == flow.from } else { flow.to.is_at(node) };
         if record.delay().is_some()
             && paths.nodes(record.path).next().is_some_and(is_receiver)
             && has_turned(record.path)
         {
             return;
         }
-        let is_on_leg = |path: PathId| flow.traffic != Traffic::Ping || has_turned(path) == is_reply;
+        let is_on_leg = |path: PathId| !flow.transport.is_round_trip() || has_turned(path) == is_reply;
         let continues = |path: &PathId| paths.nodes(*path).next() == Some(from) && is_on_leg(*path);
         let mut before = record.path;
         if !continues(&before) {

@@ -9,7 +9,6 @@ use super::packet_log::{Fate, Record};
 use super::recorder::Recorder;
 use testbed_model::node::Hop;
 use testbed_model::radio::ShortestPaths;
-use testbed_model::workload::Traffic;
 use testbed_results::PacketRow;
 use testbed_scenario::Scenario;
 
@@ -23,7 +22,7 @@ pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRo
         let (hops, loss) = match record.fate {
             Fate::Received { .. } if recorder.has_tunnels => {
                 let is_start =
-                    |node| if flow.traffic == Traffic::Ping { flow.to.is_at(node) } else { node == flow.from };
+                    |node| if flow.transport.is_round_trip() { flow.to.is_at(node) } else { node == flow.from };
                 let seen = paths.nodes(record.path).position(is_start).filter(|hops| *hops > 0);
                 (seen.and_then(|hops| hops.try_into().ok()), None)
             }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use indexmap::IndexMap;
-use node_agent_core::hosting::{PacketFate, encapsulation_port, inner_packet};
+use node_agent_core::hosting::{MessageKind, PacketFate, encapsulation_port, inner_packet};
 use node_agent_core::{Definition, Time};
 
 use super::RunOptions;
@@ -20,7 +20,7 @@ pub struct Recorder<'a> {
     clock: Clock,
     protocols: Vec<Definition>,
     pub packets: PacketLog,
-    pub(super) control: Vec<(&'a str, u64)>,
+    pub(super) control: Vec<(MessageKind<'a>, u64)>,
     /// The control packets and their bytes that each node has sent.
     pub(super) control_by_node: Vec<[u64; 2]>,
     /// Whether some daemon wraps packets in frames of its own, so that the TTL does not count their hops.
@@ -46,7 +46,7 @@ impl<'a> Recorder<'a> {
             clock,
             protocols,
             packets: PacketLog::default(),
-            control: control.into_iter().collect(),
+            control: control.into_iter().map(|(name, count)| (MessageKind::named(name), count)).collect(),
             control_by_node: vec![[0; 2]; scenario.nodes.len()],
             has_tunnels: scenario.daemons().any(|(_, daemon)| daemon.data_interface.is_some()),
             route_errors: Vec::new(),
@@ -124,7 +124,7 @@ impl<'a> Recorder<'a> {
         {
             let own = self.scenario.node(node).agent().map(|agent| &agent.definition);
             if let Some(protocol) = own.into_iter().chain(&self.protocols).find(|protocol| protocol.port() == port) {
-                self.count_message(now, from, frame, protocol.message_type(payload));
+                self.count_message(now, from, frame, MessageKind::named(protocol.message_type(payload)));
                 return FrameKind::Routing;
             }
         }
@@ -135,13 +135,13 @@ impl<'a> Recorder<'a> {
             && daemon.sent_as_control(frame.bytes())
             && self.transfer_segment(frame).is_none()
         {
-            self.count_message(now, from, frame, &daemon.name);
+            self.count_message(now, from, frame, MessageKind::named(&daemon.name));
             return FrameKind::Routing;
         }
         FrameKind::Other
     }
 
-    fn count_message(&mut self, now: Time, from: InterfaceId, frame: &Frame, kind: &'a str) {
+    fn count_message(&mut self, now: Time, from: InterfaceId, frame: &Frame, kind: MessageKind<'a>) {
         // A radio that is off sends nothing.
         if !self.scenario.world.script.is_up(from, now) {
             return;
@@ -152,7 +152,7 @@ impl<'a> Recorder<'a> {
             Some((_, count)) => *count += 1,
             None => self.control.push((kind, 1)),
         }
-        if kind == "rerr" {
+        if kind == MessageKind::RouteError {
             self.route_errors.push((now, from.node()));
         }
     }

@@ -78,13 +78,14 @@ impl<'a> Recoveries<'a> {
 
     fn of_flow(&mut self, index: usize, event: &Event) -> Recovery {
         let (flow, History { sent, arrivals }) = (&self.scenario.flows[index], &self.histories[index]);
-        let Some(last) = sent.last().filter(|last| flow.start <= event.at && last.sent >= event.in_force) else {
+        let Some(last) = sent.last().filter(|last| flow.arrivals.start <= event.at && last.sent >= event.in_force)
+        else {
             return Recovery::Unaffected;
         };
         let later = &arrivals[arrivals.partition_point(|(at, _)| *at < event.in_force)..];
         let mut later = later.iter().copied().filter(|(_, packet)| packet.sent >= event.in_force).peekable();
         let Some(&(mut recovered, _)) = later.peek() else { return Recovery::Never };
-        let (interval, mut time_out) = (Duration::from_nanos(flow.interval_nanos as u64), Duration::ZERO);
+        let (interval, mut time_out) = (Duration::from_nanos(flow.arrivals.interval_nanos as u64), Duration::ZERO);
         let first = recovered;
         let probation = if is_unsteady(self.scenario, event, arrivals, interval) { SHORT_PROBATION } else { PROBATION };
         while let Some((at, packet)) = later.next().filter(|(at, _)| *at < first + time_out + probation) {
@@ -141,7 +142,7 @@ fn is_unsteady(scenario: &Scenario, event: &Event, arrivals: &[(Time, &Record)],
 
 /// The time of the next event, or of the next start of a workload other than the flow's own.
 fn next_disturbance(scenario: &Scenario, event: &Event, flow: &Flow) -> Time {
-    let flows = scenario.flows.iter().filter(|other| other.workload != flow.workload).map(|other| other.start);
+    let flows = scenario.flows.iter().filter(|other| other.workload != flow.workload).map(|other| other.arrivals.start);
     let starts = flows.chain(scenario.transfers.iter().map(|transfer| transfer.start));
     let times = starts.chain(scenario.events.iter().map(|other| other.at));
     times.filter(|time| *time > event.at).min().unwrap_or(Time::NEVER)

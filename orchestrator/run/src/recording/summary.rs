@@ -10,7 +10,7 @@ use super::recorder::Recorder;
 use super::recovery::{Recoveries, Recovery};
 use super::transfers::{self, Observed, measure};
 use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
-use testbed_model::workload::{Flow, Traffic};
+use testbed_model::workload::Flow;
 use testbed_results::{
     DropCause, EventResult, FORMAT, Limits, Results, Run, SelfCheck, Summary, Timeline, WorkloadRecovery,
     WorkloadResult, mean,
@@ -74,7 +74,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     });
     let workloads = by_workload().map(|(workload, flows, transfers)| WorkloadResult {
         name: workload.name.clone(),
-        kind: workload.traffic.map_or(WorkloadResult::TCP, Traffic::name).to_owned(),
+        kind: workload.kind.name().to_owned(),
         flows: flows.len() + transfers.len(),
         measures: measure(flows, transfers, ending.at),
         error: transfers.iter().find_map(|(_, log, _)| log.shortfall()),
@@ -122,7 +122,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         execs: ending.execs,
         events: events.collect(),
         no_convergence: converged[0].clone().err(),
-        control: recorder.control.iter().map(|(kind, count)| ((*kind).to_owned(), *count)).collect(),
+        control: recorder.control.iter().map(|(kind, count)| (kind.name().to_owned(), *count)).collect(),
         drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.packets.count_lost_to(*cause))).collect(),
         estimates: estimates.map(|(reading, how)| (reading.to_owned(), how.to_owned())).collect(),
         fidelity: ending.fidelity,

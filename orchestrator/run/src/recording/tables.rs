@@ -9,7 +9,7 @@ use super::recorder::Recorder;
 use super::transfers::{Observed, measure};
 use testbed_model::node::{Destination, NodeId, PerInterface};
 use testbed_model::radio::{ActiveTime, RadioUse};
-use testbed_model::workload::Flow;
+use testbed_model::workload::{Flow, Kind};
 use testbed_results::{FlowRow, NodeRow, SelfCheck};
 use testbed_scenario::Scenario;
 
@@ -27,7 +27,7 @@ pub fn flow_rows(
             let measures = measure(flow, transfer, end);
             let (from, to) = (scenario.node(from).name.clone(), scenario.names.of_destination(to));
             check.check_flows(&format!("the flow from {from} to {to}"), &measures, &limits.of_flows(flow, transfer));
-            let has_packets = scenario.workloads[workload].traffic.is_some();
+            let has_packets = scenario.workloads[workload].kind != Kind::Transfers;
             FlowRow {
                 workload: scenario.workloads[workload].name.clone(),
                 from,

@@ -14,8 +14,8 @@ use crate::recording::{NextHop, Recorder, RouteLog};
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
 use testbed_model::radio::{ActiveTime, Frame, Medium, Outcome};
-use testbed_model::workload::wire::{self, CBR_PORT, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
-use testbed_model::workload::{Due, Schedule, Traffic};
+use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
+use testbed_model::workload::{Due, Schedule};
 use testbed_scenario::{Routing, Scenario};
 
 pub struct Network<'a> {
@@ -207,13 +207,7 @@ impl<'a> Network<'a> {
     fn send_workload_packet(&mut self, due: Due) {
         let flow = &self.scenario.flows[due.flow];
         let Some(id) = self.recorder.packet_offered(due, due.at) else { return };
-        let message = wire::message(flow, due, id);
-        let envelope = IpBuilder::of(flow);
-        let packet = match flow.traffic {
-            Traffic::Cbr => envelope.udp(CBR_PORT, &message),
-            Traffic::Ping => envelope.icmp(&message),
-        };
-        self.route(due.at, flow.from, flow.to.address, &packet);
+        self.route(due.at, flow.from, flow.to.address, &flow.packet(due, id));
     }
 
     fn route(&mut self, now: Time, node: NodeId, destination: IpAddr, packet: &[u8]) {

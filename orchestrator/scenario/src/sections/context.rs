@@ -43,7 +43,7 @@ impl<'a> Context<'a> {
         let could_count_from_one = is_by_place && !ids.contains(&"0") && ids.len() < self.names.count();
         let by_place =
             could_count_from_one.then(|| format!("its ids are read as counting from 0: {}", self.map_text(&pairs)));
-        warnings.extend(self.warning_of_crossed_names(&pairs).or(by_place).map(|cause| at.error(cause).0));
+        warnings.extend(self.warning_of_crossed_names(&pairs).or(by_place).map(|cause| at.warning(cause)));
         Ok(nodes)
     }
 

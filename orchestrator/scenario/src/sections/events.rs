@@ -135,7 +135,7 @@ impl Timeline {
         for (index, event) in events.iter().enumerate() {
             let (at, time) = (context.root.key("events").item(index), event.at.0);
             if time >= context.end && !context.is_live {
-                warnings.push(at.key("at").error("comes after the end of the run, so it does not happen").0);
+                warnings.push(at.key("at").warning("comes after the end of the run, so it does not happen"));
             }
             let transitions = self.transitions.len();
             match (&event.link, &event.node, &event.partition) {
@@ -159,7 +159,7 @@ impl Timeline {
                         let cause = format!(
                             "replaces events[{other}], which is at the same time: add `one_way: true` for one direction"
                         );
-                        warnings.push(at.error(cause).0);
+                        warnings.push(at.warning(cause));
                     }
                     self.links.extend(changes);
                 }
@@ -284,7 +284,7 @@ pub fn warnings_of_no_effect(
         let [now, finally] = [at, context.end].map(|at| script.left_off(end, &world.interfaces, at));
         now.into_iter().find(|cause| finally.contains(cause) && ["up", "start", "restart"].contains(&state.as_str()))
     };
-    let warning = |(index, event)| Some(context.root.key("events").item(index).error(cause(event)?).0);
+    let warning = |(index, event)| Some(context.root.key("events").item(index).warning(cause(event)?));
     events.iter().enumerate().filter_map(warning).collect()
 }
 

@@ -43,13 +43,13 @@ pub fn add_links(
         ),
         (keys.loss.is_some() && takes_quality, "loss", "holds only for the links that have no tq or ETX"),
     ];
-    warnings.extend(remarks.iter().filter(|(applies, ..)| *applies).map(|(_, key, cause)| at.key(key).error(cause).0));
+    warnings.extend(remarks.iter().filter(|(applies, ..)| *applies).map(|(_, key, cause)| at.key(key).warning(cause)));
     if takes_quality && graph.links.values().all(|edge| edge.quality == Ok(None)) {
         return Err(at.key("quality").error(format!("{} has no tq or ETX figures", path.display())));
     }
     let replaced = graph.links.keys().filter(|[from, to]| declared.contains(nodes[*from], nodes[*to])).count();
     let cause = format!("`links` takes the place of {replaced} of its {} directions of links", graph.links.len());
-    warnings.extend((replaced > 0).then(|| at.error(cause).0));
+    warnings.extend((replaced > 0).then(|| at.warning(cause)));
     let mut jitters_cut = 0;
     for ([from, to], edge) in &graph.links {
         let quality = if takes_quality { edge.quality.clone() } else { Ok(None) };
@@ -65,7 +65,7 @@ pub fn add_links(
             "is more than the `latency_ms` of {jitters_cut} of the {} directions of links, and is cut to the delay there",
             graph.links.len()
         );
-        warnings.push(at.key("jitter").error(cause).0);
+        warnings.push(at.key("jitter").warning(cause));
     }
     Ok(())
 }

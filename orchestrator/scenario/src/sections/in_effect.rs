@@ -7,7 +7,7 @@ use std::time::Duration;
 use node_agent_core::Time;
 
 use testbed_input::LineNote;
-use testbed_model::workload::{Flow, Transfer};
+use testbed_model::workload::{Flow, Kind, Transfer};
 
 /// Keys, and their values as a scenario would spell them.
 pub type Values = Vec<(&'static str, String)>;
@@ -62,14 +62,14 @@ pub fn of_flows(flows: &[Flow], name_of: impl Fn(&Flow) -> String) -> Values {
     };
     let seconds = |time: Time| Some(time.as_secs_f64());
     vec![
-        ("type", flows.first().map_or("", |flow| flow.traffic.name()).to_owned()),
+        ("type", flows.first().map_or("", |flow| Kind::Flows(flow.transport).name()).to_owned()),
         ("flows", abbreviated_list(&Vec::from_iter(flows.iter().map(name_of)))),
         ("ip", range(&|flow| Some(flow.to.version().number().into()), "")),
         ("size", range(&|flow| Some(flow.size as f64), "")),
-        ("interval", range(&|flow| Some(flow.interval_nanos / 1e6), "ms")),
-        ("rate", range(&|flow| Some(flow.size as f64 * 8e6 / flow.interval_nanos), "kbit/s")),
-        ("start", range(&|flow| seconds(flow.start), "s")),
-        ("stop", range(&|flow| seconds(flow.stop), "s")),
+        ("interval", range(&|flow| Some(flow.arrivals.interval_nanos / 1e6), "ms")),
+        ("rate", range(&|flow| Some(flow.size as f64 * 8e6 / flow.arrivals.interval_nanos), "kbit/s")),
+        ("start", range(&|flow| seconds(flow.arrivals.start), "s")),
+        ("stop", range(&|flow| seconds(flow.arrivals.stop), "s")),
         ("tos", range(&|flow| Some(flow.tos.into()), "")),
         ("max_delay", range(&|flow| Some(flow.max_delay?.as_secs_f64() * 1e3), "ms")),
         ("timeout", range(&|flow| Some(flow.timeout?.as_secs_f64()), "s")),

@@ -2,34 +2,17 @@
 
 use std::collections::{HashMap, HashSet};
 
-use schemars::JsonSchema;
-use serde::Deserialize;
-
 use super::context::Context;
 use super::nodes::NodeKeys;
-use super::radio::RadioKeys;
 use super::routing::{Node, Routing};
 use crate::yaml::At;
-use crate::yaml::values::{NameOr, Text};
+use crate::yaml::values::Text;
 use testbed_input::InputError;
 use testbed_model::node::{InterfaceId, Interfaces, NodeId};
 use testbed_model::program::template;
 use testbed_model::radio::{ChannelNumber, World};
 
 const MAX_PER_NODE: usize = 64;
-
-#[derive(Clone, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, expecting = "an interface's keys, such as {radio: {channel: 6}}")]
-pub struct InterfaceKeys {
-    /// What differs from the node's radio.
-    radio: Option<NameOr<RadioKeys>>,
-}
-
-impl InterfaceKeys {
-    pub fn radio(&self) -> Option<&RadioKeys> {
-        self.radio.as_ref().map(|keys| &keys.0)
-    }
-}
 
 /// Makes the table of interfaces, in which none is wired yet.
 pub fn resolve(nodes: &[NodeKeys], context: &Context<'_>) -> Result<Interfaces, InputError> {
@@ -102,7 +85,7 @@ pub fn check_routing(
                     && told.insert(&daemon.name) =>
             {
                 let cause = "is told only of `{interface}`, the first: use `{interfaces}` or `{for interface}`";
-                warnings.push(at.error(format!("`{}` {cause}", daemon.name)).0);
+                warnings.push(at.warning(format!("`{}` {cause}", daemon.name)));
             }
             _ => {}
         }
@@ -156,7 +139,7 @@ pub fn warnings(world: &World, nodes: &[NodeKeys], context: &Context<'_>) -> Vec
             _ => return None,
         };
         let at = if is_listed { place(interface, interfaces, context) } else { context.node_at(node.index()) };
-        Some(at.error(cause).0)
+        Some(at.warning(cause))
     };
     interfaces.all().filter_map(warning).collect()
 }

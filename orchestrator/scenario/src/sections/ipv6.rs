@@ -28,7 +28,7 @@ pub fn resolve(
         (Some(Switch(true)), _) => {
             let lacking = scenario.nodes.iter().find(|node| !node.routing.routes(IpVersion::V6));
             let cause = |name: &str, routing: &str| format!("{name} runs `{routing}`, which does not route IPv6");
-            warnings.extend(lacking.map(|node| at.error(cause(&node.name, node.routing.name())).0));
+            warnings.extend(lacking.map(|node| at.warning(cause(&node.name, node.routing.name()))));
             Ok(true)
         }
         (_, need) => Ok(need.is_some()),

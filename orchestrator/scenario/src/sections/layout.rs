@@ -48,7 +48,7 @@ pub fn place(
         return Err(at.error("places no node, since each has a `position` or follows `mobility`"));
     }
     if count == 1 && (keys.spacing.is_some() || keys.columns.is_some()) {
-        warnings.push(at.error("places a single node, so its `spacing` and `columns` have no effect").0);
+        warnings.push(at.warning("places a single node, so its `spacing` and `columns` have no effect"));
     }
     let mut values = vec![("type", keys.kind.iter().map(|kind| kind.0.to_lowercase()).collect())];
     if let Layout::Line { spacing } | Layout::Grid { spacing, .. } | Layout::Ring { spacing } = layout {

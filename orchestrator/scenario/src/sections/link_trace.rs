@@ -54,7 +54,7 @@ pub fn warnings_of_unused_keys(keys: &LinkFileKeys, trace: &LinkTrace, at: &At<'
         ("jitter", keys.jitter.is_some() && is_always_set(|set| set.jitter.is_some())),
     ];
     let unused = unused.into_iter().filter(|(_, is_unused)| *is_unused);
-    unused.map(|(key, _)| at.key(key).error("has no effect, since the file gives each contact its own").0).collect()
+    unused.map(|(key, _)| at.key(key).warning("has no effect, since the file gives each contact its own")).collect()
 }
 
 /// Lists a trace's changes to each direction of a link, with their lines. `ends` has the node or the interface for each
@@ -77,9 +77,9 @@ pub fn apply_start(trace: &mut LinkTrace, start: Option<TimeSpan>, context: &Con
     start.into_iter().for_each(|start| trace.skip(start.0));
     let start = start.map_or(0.0, |start| start.0.as_secs_f64());
     if first - start >= context.end.as_secs_f64() && !context.is_live {
-        return Some(at.error(format!("begins at {first} s, after the run's end: set `link_trace.start`")).0);
+        return Some(at.warning(format!("begins at {first} s, after the run's end: set `link_trace.start`")));
     }
-    (start > last).then(|| at.key("start").error(format!("is after the trace's last change, at {last} s")).0)
+    (start > last).then(|| at.key("start").warning(format!("is after the trace's last change, at {last} s")))
 }
 
 /// Finds what each of a trace's ids stands for. A table names nodes or interfaces, and a trace of contacts may number

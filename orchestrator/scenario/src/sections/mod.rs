@@ -23,6 +23,7 @@ pub mod plots;
 pub mod prefixes;
 mod program;
 pub mod radio;
+mod radio_keys;
 pub mod routing;
 pub mod wake_up_latency;
 pub mod workloads;

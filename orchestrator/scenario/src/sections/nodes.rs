@@ -9,9 +9,8 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::interfaces::InterfaceKeys;
 use super::names::Names;
-use super::radio::RadioKeys;
+use super::radio_keys::RadioKeys;
 use super::routing::RoutingKeys;
 use crate::yaml::At;
 use crate::yaml::values::{NameOr, Named, Point, Prefix, Text, TimedPoint, check_name};
@@ -33,6 +32,19 @@ pub struct NodeKeys {
     /// The networks behind the node, such as 192.168.5.0/24 or 0.0.0.0/0.
     #[serde(default)]
     pub prefixes: Vec<Prefix>,
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "an interface's keys, such as {radio: {channel: 6}}")]
+pub struct InterfaceKeys {
+    /// What differs from the node's radio.
+    radio: Option<NameOr<RadioKeys>>,
+}
+
+impl InterfaceKeys {
+    pub fn radio(&self) -> Option<&RadioKeys> {
+        self.radio.as_ref().map(|keys| &keys.0)
+    }
 }
 
 impl NodeKeys {

@@ -37,5 +37,5 @@ pub fn warning_of_no_height(keys: &[ObstacleKeys], world: &World, context: &Cont
     let has_z = |wall: &ObstacleKeys| wall.from.0.z != 0.0 || wall.to.0.z != 0.0;
     let index = keys.iter().position(|wall| wall.height.is_none() && (has_heights || has_z(wall)))?;
     let cause = "has no `height`, so it blocks signals at every `z`: give it one, or `height: none` if that is meant";
-    Some(context.root.key("obstacles").item(index).error(cause).0)
+    Some(context.root.key("obstacles").item(index).warning(cause))
 }

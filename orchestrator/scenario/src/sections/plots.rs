@@ -90,8 +90,8 @@ pub fn resolve(
     };
     subjects.series.extend(study.protocol_axis().into_iter().flat_map(|axis| subjects.keys[axis].clone()));
     warnings.extend(subjects.problems(&options).into_iter().map(|(key, item, cause)| match key {
-        "measures" | "x" => at.key(key).error(cause).0,
-        _ => at.key(key).key(&item).error(cause).0,
+        "measures" | "x" => at.key(key).warning(cause),
+        _ => at.key(key).key(&item).warning(cause),
     }));
     Ok(options)
 }

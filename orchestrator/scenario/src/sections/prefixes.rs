@@ -48,7 +48,7 @@ pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<St
         if let Some(prefix) = ignored.first() {
             let cause =
                 format!("`{}` does not announce {prefix}, so no other node gets a route to it", node.routing.name());
-            warnings.push(at().error(cause).0);
+            warnings.push(at().warning(cause));
         }
         let is_second =
             |prefix: &&IpNet| context.gateways.all().iter().any(|it| it.prefix == **prefix && it.owners[0] != id);
@@ -61,7 +61,7 @@ pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<St
                 let cause = |prefix| {
                     format!("`{}` has no IP routes, so all nodes use the first gateway of {prefix}", daemon.name)
                 };
-                warnings.extend(announced.iter().find(is_second).map(|prefix| at().error(cause(prefix)).0));
+                warnings.extend(announced.iter().find(is_second).map(|prefix| at().warning(cause(prefix))));
             }
             _ => {}
         }

@@ -26,7 +26,7 @@ pub fn resolve(
     if has_programs {
         context.in_effect.add("Programs on the lockstep clock", &vec![("wake_up_latency", span(latency))]);
     } else if given.is_some() {
-        warnings.push(at.error("has no effect, since no node runs a daemon or an `exec` workload").0);
+        warnings.push(at.warning("has no effect, since no node runs a daemon or an `exec` workload"));
     }
     Ok(latency)
 }

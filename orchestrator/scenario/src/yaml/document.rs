@@ -15,7 +15,7 @@ use super::named_files::{self, NamedFile};
 use super::overrides::{Override, split_key};
 use super::parse::{self, Parsed};
 use super::positions::{Positions, Step};
-use testbed_input::{InputError, ReadError, read_text};
+use testbed_input::{InputError, LineNote, Place, ReadError, read_text};
 
 pub const MAX_MEGABYTES: u64 = 16;
 
@@ -63,13 +63,13 @@ impl Document {
         let mut value = written.clone();
         if !value.is_mapping() {
             let found = if value.is_null() { "the file is empty" } else { "this is not a scenario or a profile" };
-            return Err(InputError(format!("{}:1: {found}: expected `key: value` lines", path.display())));
+            return Err(LineNote::new(1, format!("{found}: expected `key: value` lines")).in_file(path));
         }
         // A whole key is replaced before its parts are, since it would otherwise overwrite them.
         let (path, mut overrides) = (path.to_owned(), overrides.to_vec());
         overrides.sort_by_key(|change| change.path.len());
         for change in &overrides {
-            change.apply(&mut value).map_err(|cause| InputError(format!("{}: {cause}", change.label)))?;
+            change.apply(&mut value).map_err(|cause| change.label.clone().error(cause))?;
         }
         Ok(Self {
             origin: path.clone(),
@@ -149,7 +149,11 @@ impl At<'_> {
     }
 
     pub fn error(&self, cause: impl fmt::Display) -> InputError {
-        InputError(format!("{}: {cause}", self.place()))
+        self.place().error(cause)
+    }
+
+    pub fn warning(&self, cause: impl fmt::Display) -> String {
+        self.error(cause).to_string()
     }
 
     /// Refuses the first of `keys` that is given and is not among the keys that are `taken` by `owner`.
@@ -165,7 +169,7 @@ impl At<'_> {
         Ok(Override { label: self.place(), path, value, typed: None, is_from_file: self.overridden_by().is_none() })
     }
 
-    fn place(&self) -> String {
+    fn place(&self) -> Place {
         if let Some(change) = self.overridden_by() {
             return change.label.clone();
         }
@@ -177,8 +181,8 @@ impl At<'_> {
                 Step::Item(index) => format!("[{index}]"),
             };
         }
-        let separator = if name.is_empty() { "" } else { ": " };
-        format!("{}:{}{separator}{name}", self.document.path.display(), self.document.positions.line(&self.path))
+        let line = self.document.positions.line(&self.path);
+        Place::Line { file: self.document.path.clone(), line, key: Some(name).filter(|name| !name.is_empty()) }
     }
 
     /// The folder that paths written here are relative to.

@@ -30,11 +30,16 @@ pub fn named_by(path: &Path) -> Option<&'static str> {
 }
 
 /// Adds a hint about the examples to the error for a scenario that cannot be read.
-pub(super) fn with_hint(InputError(error): InputError, path: &Path) -> InputError {
+pub(super) fn with_hint(error: InputError, path: &Path) -> InputError {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    InputError(match nearest_word(&stem, all().map(|(name, _)| name)) {
-        _ if path.exists() || error.ends_with('?') => error,
+    InputError::new(match nearest_word(&stem, all().map(|(name, _)| name)) {
+        _ if path.exists() || error.cause.ends_with('?') => return error,
         Some(name) => format!("{error}; the example that ships is named `{name}`"),
         None => format!("{error}; `testbed init` writes a scenario, and `testbed list` shows the examples"),
     })
+}
+
+/// Whether a path stands for a folder of scenarios. An example's name stands for the example even beside a folder of that name.
+pub fn is_folder(path: &Path) -> bool {
+    path.is_dir() && named_by(path).is_none()
 }

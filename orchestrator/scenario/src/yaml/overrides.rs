@@ -3,7 +3,7 @@
 use serde_yaml::{Mapping, Value};
 
 use super::parse;
-use testbed_input::InputError;
+use testbed_input::{InputError, Place};
 
 /// `radio: NAME` is short for `radio: {profile: NAME}`, and so on.
 const SHORT_FORMS: [(&str, &str); 5] =
@@ -13,7 +13,7 @@ const SHORT_FORMS: [(&str, &str); 5] =
 #[derive(Clone, Debug)]
 pub struct Override {
     /// The flag as the user typed it, or the place in the file. Errors begin with this label.
-    pub(super) label: String,
+    pub(super) label: Place,
     pub(super) path: Vec<String>,
     pub(super) value: Value,
     /// The text that `value` was read from.
@@ -27,7 +27,7 @@ impl Override {
     pub fn flag(key: &str, text: &str) -> Self {
         let value = parse::parse_under(key, text).map_or_else(|_| text.into(), |parsed| parsed.value);
         Self {
-            label: format!("--{key} {text}"),
+            label: Place::Flag(format!("--{key} {text}")),
             path: vec![key.to_owned()],
             value,
             typed: Some(text.to_owned()),
@@ -37,7 +37,13 @@ impl Override {
 
     /// The override for a flag that stands for one key of `compare:`.
     pub fn of_study(key: &str, label: String, value: Value) -> Self {
-        Self { label, path: vec!["compare".to_owned(), key.to_owned()], value, typed: None, is_from_file: false }
+        Self {
+            label: Place::Flag(label),
+            path: vec!["compare".to_owned(), key.to_owned()],
+            value,
+            typed: None,
+            is_from_file: false,
+        }
     }
 
     /// Reads `v1,v2` as a list of YAML values.
@@ -53,7 +59,13 @@ impl Override {
         let value = parse::parse_under(&path[path.len() - 1], typed)
             .map_err(|note| format!("the value is {}", note.text))?
             .value;
-        Ok(Self { label: format!("--set {text}"), path, value, typed: Some(typed.to_owned()), is_from_file: false })
+        Ok(Self {
+            label: Place::Flag(format!("--set {text}")),
+            path,
+            value,
+            typed: Some(typed.to_owned()),
+            is_from_file: false,
+        })
     }
 
     /// A warning for each override whose key a later one sets too.
@@ -66,8 +78,8 @@ impl Override {
     }
 
     /// The flag as the user typed it, if it changes something under one of these top-level keys.
-    pub fn label_if_under(&self, keys: &[&str]) -> Option<&str> {
-        self.path.first().filter(|key| keys.contains(&key.as_str())).map(|_| self.label.as_str())
+    pub fn label_if_under(&self, keys: &[&str]) -> Option<&Place> {
+        self.path.first().filter(|key| keys.contains(&key.as_str())).map(|_| &self.label)
     }
 
     /// Refuses an override of a key that a study varies, since one of the two values would be lost. `varied` is any of
@@ -79,7 +91,7 @@ impl Override {
             Some(_) if rest.is_empty() => "the study varies this key: give its values with --vary".to_owned(),
             Some(_) => format!("a value of the varied `{}` has this key too: give it once", varied.path.join(".")),
         };
-        Err(InputError(format!("{}: {cause}", self.label)))
+        Err(self.label.clone().error(cause))
     }
 
     pub(super) fn apply(&self, root: &mut Value) -> Result<(), String> {

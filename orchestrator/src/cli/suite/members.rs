@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use testbed_input::InputError;
 use testbed_results::folder::{is_output_folder, safe_file_name};
-use testbed_scenario::Scenario;
+use testbed_scenario::{Scenario, examples};
 
 pub struct Found {
     pub file: PathBuf,
@@ -16,7 +16,7 @@ pub struct Found {
 pub fn find(paths: &[PathBuf], warn: &mut dyn FnMut(&str)) -> Result<Vec<Found>, InputError> {
     let mut files = Vec::new();
     for path in paths {
-        files.extend(if super::is_folder(path) { scenarios_in(path, warn)? } else { vec![path.clone()] });
+        files.extend(if examples::is_folder(path) { scenarios_in(path, warn)? } else { vec![path.clone()] });
     }
     let identity = |file: &Path| file.canonicalize().unwrap_or_else(|_| file.to_owned());
     let mut members: Vec<Found> = Vec::new();
@@ -39,7 +39,8 @@ pub fn find(paths: &[PathBuf], warn: &mut dyn FnMut(&str)) -> Result<Vec<Found>,
 }
 
 fn scenarios_in(folder: &Path, warn: &mut dyn FnMut(&str)) -> Result<Vec<PathBuf>, InputError> {
-    let entries = entries(folder).map_err(|error| InputError(format!("cannot read {}: {error}", folder.display())))?;
+    let entries =
+        entries(folder).map_err(|error| InputError::new(format!("cannot read {}: {error}", folder.display())))?;
     let mut scenarios = Vec::new();
     for path in entries {
         if path.is_dir() {
@@ -53,7 +54,7 @@ fn scenarios_in(folder: &Path, warn: &mut dyn FnMut(&str)) -> Result<Vec<PathBuf
         }
     }
     if scenarios.is_empty() {
-        return Err(InputError(format!("{}: this folder has no scenario in a .yaml or .yml file", folder.display())));
+        return Err(InputError::in_file(&folder, "this folder has no scenario in a .yaml or .yml file"));
     }
     Ok(scenarios)
 }

@@ -16,13 +16,9 @@ use nix::sys::signal::{SigSet, Signal};
 use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
-use testbed_results::suite::{INDEX, Member, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
+use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
 use testbed_results::{Clock, FORMAT, store};
 use testbed_run::recording::Stop;
-use testbed_scenario::examples;
-
-/// What a suite is called in its verdicts, and the name of its default folder.
-pub const NAME: &str = "suite";
 
 #[derive(Args)]
 #[command(next_help_heading = "Several scenarios")]
@@ -35,11 +31,6 @@ pub struct SuiteArguments {
     member_file: Option<PathBuf>,
     #[arg(long, hide = true, requires = "member_file")]
     member_out: Option<PathBuf>,
-}
-
-/// An example's name stands for the example even beside a folder of that name.
-pub fn is_folder(path: &Path) -> bool {
-    path.is_dir() && examples::named_by(path).is_none()
 }
 
 impl SuiteArguments {

@@ -100,7 +100,7 @@ fn a_reply_after_the_pings_timeout_is_lost() {
         expect: [hasty.received == 4, hasty.delay.max == 20ms, patient.received == 10, drops.ping_timeout == 6]",
     );
     let cbr = "duration: 9s\nnodes: [a, b]\nlayout: line\nworkloads: [{type: cbr, from: a, to: b, interval: 1s, timeout: 1s}]";
-    assert!(parse(cbr, &[]).unwrap_err().0.contains("timeout: is not a key of `cbr`"));
+    assert!(parse(cbr, &[]).unwrap_err().to_string().contains("timeout: is not a key of `cbr`"));
 }
 
 #[test]

@@ -49,7 +49,7 @@ fn a_mistake_is_refused_with_its_cause() {
         (LINE, &["workloads.0={type: tcp, from: a, to: b, size: 1Mb}"], "could mean bits"),
         (LINE, &["workloads.0={type: exec, node: a, command: [x], output: '('}"], "not a regular expression"),
     ] {
-        let error = parse(text, changes).map(drop).expect_err(cause).0;
+        let error = parse(text, changes).map(drop).expect_err(cause).to_string();
         assert!(error.contains(cause), "{changes:?}: {error}");
     }
 }

@@ -67,7 +67,7 @@ fn a_fault_is_named_with_its_file_line_and_cause() {
         ("events:\n  - {at: 1s, partition: [a, b]}", 4, "one side"),
         ("events:\n  - {at: 1s, link: [a, b], rate: 1Mbit/s}", 4, "joined by radio"),
     ] {
-        let error = parse(&format!("{PAIR}{lines}\n"), &[]).unwrap_err().0;
+        let error = parse(&format!("{PAIR}{lines}\n"), &[]).unwrap_err().to_string();
         assert!(error.starts_with(&format!("t.yaml:{line}: ")) && error.contains(cause), "{lines}\n{error}");
     }
 }
@@ -75,7 +75,7 @@ fn a_fault_is_named_with_its_file_line_and_cause() {
 #[test]
 fn a_fault_in_an_override_is_blamed_on_the_override() {
     for change in ["duration=5", "radio.rnage=5", "nodes.a.position=[1]", "duration.x=1"] {
-        let error = parse(PAIR, &[change]).unwrap_err().0;
+        let error = parse(PAIR, &[change]).unwrap_err().to_string();
         assert!(error.starts_with(&format!("--set {change}: ")), "{error}");
     }
 }
@@ -133,8 +133,11 @@ fn a_node_overrides_only_what_it_names() {
 fn a_rate_counts_payload_and_the_default_stop_leaves_a_margin() {
     let scenario = parse(PAIR, &["workloads=[{type: cbr, from: a, to: b, rate: 2 kbps, size: 64}]"]).unwrap();
     let flow = &scenario.flows[0];
-    assert_eq!((flow.interval_nanos, flow.ip_bytes()), (256e6, 92));
-    assert_eq!([flow.start, flow.stop], [1, 9].map(|seconds| Time::ZERO + Duration::from_secs(seconds)));
+    assert_eq!((flow.arrivals.interval_nanos, flow.ip_bytes()), (256e6, 92));
+    assert_eq!(
+        [flow.arrivals.start, flow.arrivals.stop],
+        [1, 9].map(|seconds| Time::ZERO + Duration::from_secs(seconds))
+    );
 }
 
 #[test]
@@ -189,7 +192,7 @@ fn a_number_that_makes_no_sense_is_refused() {
         for (number, is_taken) in [(good, true), ("0", takes_zero), ("-1", takes_negative)].into_iter().chain(nonsense)
         {
             let text = others.clone() + &lines.replace('@', number);
-            let error = parse(&text, &[]).err().map(|error| error.0);
+            let error = parse(&text, &[]).err().map(|error| error.to_string());
             assert_eq!(error.is_none(), is_taken, "{text}\n{error:?}");
             assert!(
                 error.is_none_or(|error| error.starts_with(&format!("t.yaml:{}: ", text.lines().count()))),
@@ -250,7 +253,7 @@ fn a_graphs_jitter_goes_with_the_files_own_latencies() {
     let beyond = load(["10", "3"], "5ms").unwrap();
     assert_eq!(jitters(&beyond), [5, 5, 3, 3]);
     assert!(matches!(&beyond.warnings[..], [warning] if warning.contains("2 of the 4 directions")));
-    assert!(load(["null", "null"], "2ms").unwrap_err().0.contains("is more than `delay`"));
+    assert!(load(["null", "null"], "2ms").unwrap_err().to_string().contains("is more than `delay`"));
 }
 
 #[test]
@@ -269,7 +272,7 @@ fn a_min_bandwidth_that_no_protocol_heeds_is_warned_of() {
 #[test]
 fn a_merged_value_keeps_its_line_and_its_spelling() {
     let error = parse(&format!("{PAIR}x-link: &link\n  loss: 5\nlinks: [{{<<: *link, between: [a, b]}}]"), &[]);
-    assert!(error.unwrap_err().0.starts_with("t.yaml:4: links[0].loss: "));
+    assert!(error.unwrap_err().to_string().starts_with("t.yaml:4: links[0].loss: "));
     let exec = "{type: exec, node: a, command: [sh], env: {<<: [*env], N: 0x10, n: 0x20}}";
     let scenario = parse(&format!("{PAIR}x-env: &env {{VERSION: 1.10}}\nworkloads: [{exec}]"), &[]).unwrap();
     assert!(scenario.execs[0].env.values().eq(["0x10", "1.10", "0x20"]));
@@ -279,6 +282,6 @@ fn a_merged_value_keeps_its_line_and_its_spelling() {
 fn an_anchor_that_reuses_a_name_is_read_rightly_or_refused() {
     let text = format!("{PAIR}x-first: &n 1\nx-second: &n 2\nseed: *n\n");
     assert_eq!(parse(&text, &[]).unwrap().world.seed, 2);
-    let error = parse(&format!("{text}x-third: &other 3"), &[]).unwrap_err().0;
+    let error = parse(&format!("{text}x-third: &other 3"), &[]).unwrap_err().to_string();
     assert!(error.starts_with("t.yaml:4: the anchor `&n` comes twice"), "{error}");
 }

@@ -24,9 +24,10 @@ fn says(scenario: &Scenario, words: &str) -> bool {
 /// Each flow's ends, and its start and stop in whole seconds.
 fn flows(scenario: &Scenario) -> Vec<(usize, usize, u64, u64)> {
     let seconds = |time: Time| time.as_secs_f64() as u64;
-    let mut flows = Vec::from_iter(
-        scenario.flows.iter().map(|it| (it.from.index(), it.to.owners[0].index(), seconds(it.start), seconds(it.stop))),
-    );
+    let mut flows =
+        Vec::from_iter(scenario.flows.iter().map(|it| {
+            (it.from.index(), it.to.owners[0].index(), seconds(it.arrivals.start), seconds(it.arrivals.stop))
+        }));
     flows.sort_unstable();
     flows
 }

@@ -76,13 +76,13 @@ pub fn generate(
     // A sweep of the pause time usually ends at the duration, at which the nodes of ns-2 and ns-3 never move.
     if 3 * pauses.pause >= context.end - Time::ZERO && keys.start_paused.is_none() && !is_steady && max > 0.0 {
         let cause = "nodes move first and pause on arrival, where those of ns-2 and ns-3 pause first: say which with `start_paused`";
-        warnings.push(at.key("pause").error(cause).0);
+        warnings.push(at.key("pause").warning(cause));
     }
     if starts_paused && keys.pause.is_none() {
-        warnings.push(at.key("start_paused").error("has no effect without a `pause`").0);
+        warnings.push(at.key("start_paused").warning("has no effect without a `pause`"));
     }
     if tracks.iter().all(Option::is_some) {
-        warnings.push(at.error("moves no node, since each has a `position` or `waypoints`").0);
+        warnings.push(at.warning("moves no node, since each has a `position` or `waypoints`"));
     }
     let values = [
         ("model", name.to_lowercase()),

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use node_agent_core::{BitRate, Dbm};
 
-use super::keys::{ARP_MODES, RadioKeys};
 use crate::sections::in_effect::{Values, quantity, span};
+use crate::sections::radio_keys::{ARP_MODES, RadioKeys};
 use crate::yaml::At;
 use crate::yaml::profiles::Kind;
 use crate::yaml::values::{Rate, Text, choose};

@@ -1,18 +1,17 @@
 //! The `radio:` section, and radio profiles.
 
 mod builder;
-mod keys;
 mod no_effect;
 
 use builder::{MODELS, Model, RadioBuilder};
 use indexmap::IndexMap;
-pub use keys::RadioKeys;
 pub use no_effect::warnings_of_no_effect;
 use serde_yaml::Value;
 
 use super::context::Context;
 use super::in_effect::{Values, abbreviated_list};
 use super::nodes::NodeKeys;
+pub use super::radio_keys::RadioKeys;
 use crate::yaml::At;
 use crate::yaml::values::{Text, choose};
 use testbed_input::InputError;
@@ -91,7 +90,7 @@ fn warning_of_replaced_key(
         of_interfaces.map(|own| Some(written_keys(&own?.1))).collect::<Option<_>>()?;
     let replaces = |own: &Vec<String>, key: &str| own.iter().any(|own| own == key || own == "profile");
     let key = written_keys(&at).into_iter().find(|key| of_interfaces.iter().all(|own| replaces(own, key)))?;
-    Some(at.error(format!("its `{key}` has no effect, since each interface has that key or a profile of its own")).0)
+    Some(at.warning(format!("its `{key}` has no effect, since each interface has that key or a profile of its own")))
 }
 
 /// The keys that are written in a `radio`, such as `range` and `queue.packets`.

@@ -2,10 +2,10 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::keys::RadioKeys;
 use super::keys_of;
 use crate::sections::context::Context;
 use crate::sections::nodes::NodeKeys;
+use crate::sections::radio_keys::RadioKeys;
 use crate::yaml::At;
 use testbed_input::units::Db;
 use testbed_model::node::InterfaceId;
@@ -51,9 +51,9 @@ fn warning_of_heights(world: &World, context: &Context<'_>) -> Option<String> {
     let is_two_ray = matches!(world.environment.propagation, Propagation::TwoRay { .. });
     let cause = format!("`two-ray` reads `z` as the height above the ground, and the lowest `z` here is {lowest:.1} m");
     match lowest < 0.0 {
-        true => is_two_ray.then(|| context.root.key("radio").error(cause + ": such a node counts as on the ground").0),
+        true => is_two_ray.then(|| context.root.key("radio").warning(cause + ": such a node counts as on the ground")),
         false => (is_two_ray && at.value().is_some())
-            .then(|| at.error(cause + ": if that is a height above the sea, every link is far too long").0),
+            .then(|| at.warning(cause + ": if that is a height above the sea, every link is far too long")),
     }
 }
 
@@ -87,7 +87,7 @@ impl Air<'_> {
         if range.is_finite() {
             if keys.range.is_none() && sets_reach && margin_at(WELL_BEYOND * range) >= 1.0 {
                 let cause = format!("frames still end at the `range` of {range} m that it inherits: give a `range`");
-                warnings.push(("tx_power", at.error(cause).0));
+                warnings.push(("tx_power", at.warning(cause)));
             }
             if keys.range.is_some() && !is_disk && self.chance_of_link(margin_at(0.99 * range)) < RARELY {
                 let reach = self.propagation.distance_at(self.weakest / radio.tx_power.0);
@@ -95,7 +95,7 @@ impl Air<'_> {
                     "makes no link longer, since frames are received only to {reach:.0} m: for longer links raise \
                      `tx_power`, or lower `sensitivity`"
                 );
-                warnings.push(("range", at.key("range").error(cause).0));
+                warnings.push(("range", at.key("range").warning(cause)));
             }
             if is_fading_given && self.chance_of_link(margin_at(range)) > 1.0 - RARELY {
                 let cause = format!(
@@ -103,15 +103,15 @@ impl Air<'_> {
                      `propagation` such as `log-distance`, with `range: none`",
                     10.0 * margin_at(range).log10()
                 );
-                warnings.push(("fading", at.key("fading").error(cause).0));
+                warnings.push(("fading", at.key("fading").warning(cause)));
             }
         }
         if fading.coherence.is_some() && environment.fading.is_none() {
-            warnings.push(("coherence", at.key("fading").key("coherence").error("has no effect without a `sigma`").0));
+            warnings.push(("coherence", at.key("fading").key("coherence").warning("has no effect without a `sigma`")));
         }
         if keys.long_attempts.is_some() && radio.rts_threshold.is_none() {
             let cause = "has no effect without an `rts_threshold`";
-            warnings.push(("long_attempts", at.key("long_attempts").error(cause).0));
+            warnings.push(("long_attempts", at.key("long_attempts").warning(cause)));
         }
         warnings
     }

@@ -17,7 +17,7 @@ pub fn kept_routings(nodes: &[Node], name: &str, common: &Routing, context: &Con
              To change only its settings, leave out the name",
             node.name
         );
-        (kept != common.name() && kept != "none").then(|| context.node_at(index).key("routing").error(cause).0)
+        (kept != common.name() && kept != "none").then(|| context.node_at(index).key("routing").warning(cause))
     };
     nodes.iter().enumerate().filter_map(warning).collect()
 }
@@ -38,7 +38,7 @@ pub fn hello_timeout_mismatch(nodes: &[Node], has_own_keys: &[bool], context: &C
         nodes[*index].name, nodes[*slowest].name
     );
     let blamed = if has_own_keys[*index] { index } else { slowest };
-    Some(context.node_at(*blamed).key("routing").error(cause).0)
+    Some(context.node_at(*blamed).key("routing").warning(cause))
 }
 
 /// An agent's HELLO interval, and the silence after which it takes a neighbour for lost.

@@ -111,7 +111,7 @@ pub fn resolve(
     let entries: Vec<RoutingBuilder<'_>> = entries.collect::<Result<_, _>>()?;
     if let Some(index) = chosen {
         common = entries[index]
-            .on_equal_terms(&own, &default, &entries, |cause| warnings.push(entry_at(index).error(cause).0));
+            .on_equal_terms(&own, &default, &entries, |cause| warnings.push(entry_at(index).warning(cause)));
         common_routing = common.finish(&entry_at(index))?;
     }
     // A node's prefixes give a use to the settings of their announcement.
@@ -131,7 +131,7 @@ pub fn resolve(
                     keys.0.retain(|key, _| {
                         let refusal = common.refusal_of(key, &own);
                         let told = refusal.as_ref().filter(|_| common.definition().is_some());
-                        warnings.extend(told.map(|cause| at.key(key).error(cause).0));
+                        warnings.extend(told.map(|cause| at.key(key).warning(cause)));
                         refusal.is_none()
                     });
                 }
@@ -147,7 +147,7 @@ pub fn resolve(
                         "runs another program than `{}`, so it keeps only the `files` and `env` of that",
                         common.name
                     );
-                    warnings.push(at.key("command").error(cause).0);
+                    warnings.push(at.key("command").warning(cause));
                 }
                 warnings.extend(
                     builder.unused_settings(|key| may_warn(key) && (!keys.only_adjusts() || keys.0.contains_key(key))),
@@ -166,7 +166,7 @@ pub fn resolve(
     let mut daemons = Vec::from_iter(nodes.iter().filter_map(Node::daemon));
     daemons.dedup_by(|a, b| std::ptr::eq(*a, *b));
     let doubts: BTreeSet<String> = daemons.into_iter().flat_map(daemon::doubts).collect();
-    warnings.extend(doubts.into_iter().map(|cause| at.error(cause).0));
+    warnings.extend(doubts.into_iter().map(|cause| at.warning(cause)));
     let common_routing = common.definition().map(|definition| CommonRouting {
         definition: *definition,
         settings: common.settings.clone(),
@@ -349,7 +349,7 @@ impl RoutingBuilder<'_> {
     fn settings_that_no_entry_has(&self, entries: &[Self]) -> Vec<String> {
         let is_lost = |key: &str| entries.iter().all(|entry| entry.refusal_of(key, self).is_some());
         let lost = self.origins.iter().filter(|(key, _)| is_lost(key));
-        lost.map(|(_, origin)| origin.error("has no effect, since none of the study's protocols takes it").0).collect()
+        lost.map(|(_, origin)| origin.warning("has no effect, since none of the study's protocols takes it")).collect()
     }
 
     /// A warning for each setting that the user gave and that changes nothing.
@@ -358,7 +358,7 @@ impl RoutingBuilder<'_> {
             |definition| Router::with_warnings(definition, Settings::new(&self.settings), Identity::placeholder()).ok();
         let unused = self.definition().and_then(built).into_iter().flat_map(|(_, unused)| unused);
         let locate = |unused: SettingError| {
-            let here = self.origins.get(unused.key()).map(|origin| origin.error(unused.cause()).0);
+            let here = self.origins.get(unused.key()).map(|origin| origin.warning(unused.cause()));
             Some((unused.key().to_owned(), here.or_else(|| self.profile_warnings.get(unused.key()).cloned())?))
         };
         unused.filter_map(locate).collect()

@@ -94,7 +94,7 @@ impl Placement<'_> {
             return Ok(draw_pairs(count, &Vec::from_iter(NodeId::all(all)), random, |_| Some(window.clone())));
         } else if pairs.len() < count {
             let cause = "no other pairs of nodes are in the network together in the workload's time";
-            self.warnings.push(at.error(format!("only {} of the {count} flows run: {cause}", pairs.len())).0);
+            self.warnings.push(at.warning(format!("only {} of the {count} flows run: {cause}", pairs.len())));
         }
         if members.len() < all || pairs.iter().any(|(_, period)| period != window) {
             let values = vec![
@@ -127,7 +127,7 @@ impl Placement<'_> {
         // The user of a live network may yet bring a node up.
         if let Some(first) = causes.next().filter(|_| !self.context.is_live) {
             let more = Some(causes.count()).filter(|more| *more > 0).map(|more| format!(" (and {more} more like it)"));
-            self.warnings.push(self.at.error(first + &more.unwrap_or_default()).0);
+            self.warnings.push(self.at.warning(first + &more.unwrap_or_default()));
         }
     }
 }

@@ -10,8 +10,7 @@ use crate::sections::routing::Node;
 use crate::yaml::At;
 use testbed_input::InputError;
 use testbed_model::node::{Destination, IpVersion, MTU, NodeId};
-use testbed_model::workload::wire::{TAG_BYTES, TRANSPORT_HEADER};
-use testbed_model::workload::{Flow, Traffic};
+use testbed_model::workload::{Arrivals, Flow, Transport};
 
 pub const DEFAULT_SIZE: usize = 64;
 
@@ -19,7 +18,7 @@ pub const DEFAULT_SIZE: usize = 64;
 pub struct FlowTemplate<'a> {
     pub keys: &'a WorkloadKeys,
     pub at: &'a At<'a>,
-    pub traffic: Traffic,
+    pub transport: Transport,
     pub version: IpVersion,
     pub start: Time,
     pub tos: u8,
@@ -40,7 +39,7 @@ impl FlowTemplate<'_> {
         let interval_nanos = match (keys.rate, keys.interval) {
             (Some(rate), None) => size as f64 * 8e9 / rate.0.0,
             (None, Some(interval)) => interval.0.as_nanos() as f64,
-            (None, None) if self.traffic == Traffic::Ping => 1e9,
+            (None, None) if self.transport == Transport::Echo => 1e9,
             _ => return Err(at.error("give either `rate` or `interval`")),
         };
         // Random flows that all sent at the same instant would collide far more than independent flows do.
@@ -66,7 +65,7 @@ impl FlowTemplate<'_> {
                 .count
                 .map_or(stop, |count| start + Duration::from_nanos((count.0 as f64 * interval_nanos).round() as u64));
             let stop = if period.end < window.end { stop.min(period.end) } else { stop };
-            Flow { from, to, start, stop, size, interval_nanos, ..self.blank_flow() }
+            Flow { from, to, size, arrivals: Arrivals { start, stop, interval_nanos }, ..self.blank_flow() }
         };
         Ok(pairs.into_iter().map(flow).collect())
     }
@@ -75,16 +74,14 @@ impl FlowTemplate<'_> {
     pub fn blank_flow(&self) -> Flow {
         Flow {
             workload: self.workload,
-            traffic: self.traffic,
+            transport: self.transport,
             from: NodeId::new(0),
             to: Destination::node(NodeId::new(0), self.version),
             size: 0,
             tos: self.tos,
             max_delay: self.keys.max_delay.map(|bound| bound.0),
             timeout: self.keys.timeout.map(|timeout| timeout.0),
-            start: self.start,
-            stop: self.start,
-            interval_nanos: 0.0,
+            arrivals: Arrivals { start: self.start, stop: self.start, interval_nanos: 0.0 },
         }
     }
 
@@ -96,8 +93,8 @@ impl FlowTemplate<'_> {
         let mtu = tightest.map_or(MTU, |agent| agent.mtu);
         let header =
             tightest.map_or_else(String::new, |agent| format!(" with the header of {}", agent.definition.name()));
-        let min = TAG_BYTES + if self.traffic == Traffic::Ping { TRANSPORT_HEADER } else { 0 };
-        let max = (mtu as usize).saturating_sub(self.traffic.header_bytes(self.version));
+        let min = self.transport.least_size();
+        let max = (mtu as usize).saturating_sub(self.transport.header_bytes(self.version));
         match (min..=max).contains(&size) {
             true => Ok(size),
             false => Err(format!("must be from {min} to {max} bytes, to hold a tag and to fit in one frame{header}")),

@@ -4,7 +4,7 @@ use super::Workloads;
 use crate::sections::context::Context;
 use crate::sections::in_effect::{abbreviated_list, quantity};
 use testbed_model::radio::World;
-use testbed_model::workload::Flow;
+use testbed_model::workload::Arrivals;
 
 /// Warns of the flows of different nodes that are in step, where they could hold each other up. `items` has, for each
 /// flow, the index of its workload in the file's list.
@@ -18,13 +18,15 @@ pub fn warning(load: &Workloads, items: &[usize], world: &World, context: &Conte
     }
     let (flows, mut found) = (&load.flows, Vec::new());
     for (index, flow) in flows.iter().enumerate() {
-        let is_partner = |other: &usize| flows[*other].from != flow.from && are_in_step(flow, &flows[*other], context);
+        let is_partner = |other: &usize| {
+            flows[*other].from != flow.from && are_in_step(&flow.arrivals, &flows[*other].arrivals, context)
+        };
         let partner = (index.saturating_sub(MAX_COMPARED)..index).find(is_partner);
         found.extend(partner.into_iter().flat_map(|partner| [partner, index]));
     }
     found.sort_unstable();
     found.dedup();
-    let interval = found.iter().map(|index| flows[*index].interval_nanos).reduce(f64::max)?;
+    let interval = found.iter().map(|index| flows[*index].arrivals.interval_nanos).reduce(f64::max)?;
     let mut names = Vec::from_iter(found.iter().map(|index| &load.workloads[flows[*index].workload].name));
     names.dedup();
     let cause = format!(
@@ -34,11 +36,11 @@ pub fn warning(load: &Workloads, items: &[usize], world: &World, context: &Conte
         abbreviated_list(&names),
         quantity(interval / 1e6, "ms")
     );
-    Some(context.root.key("workloads").item(items[found[0]]).error(cause).0)
+    Some(context.root.key("workloads").item(items[found[0]]).warning(cause))
 }
 
 /// Whether at least every second packet of the slower flow leaves together with a packet of the faster flow.
-fn are_in_step(one: &Flow, other: &Flow, context: &Context<'_>) -> bool {
+fn are_in_step(one: &Arrivals, other: &Arrivals, context: &Context<'_>) -> bool {
     const EXAMINED: u32 = 10;
     /// Due times are rounded to nanoseconds.
     const SAME_INSTANT_NANOS: u64 = 2;

@@ -1,12 +1,12 @@
 //! The keys of a workload, and which of them each type takes.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 
+use super::kinds::{Form, Preset, TYPES};
 use crate::yaml::At;
 use crate::yaml::values::{Bytes, Count, Ip, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
 use testbed_input::InputError;
@@ -17,7 +17,7 @@ pub struct WorkloadKeys {
     /// The name by which results and expectations refer to the workload.
     pub(super) name: Option<Text>,
     #[serde(rename = "type")]
-    #[schemars(extend("enum" = ["ping", "cbr", "voice", "video", "tcp", "exec"]))]
+    #[schemars(extend("enum" = Vec::from_iter(TYPES.iter().map(|(name, _)| name))))]
     pub(super) kind: Option<Text>,
     /// A traffic file from ns-2's cbrgen, which gives the workload's flows.
     pub(super) file: Option<Text>,
@@ -56,17 +56,6 @@ pub struct WorkloadKeys {
     /// A regular expression that the program's output must contain.
     #[schemars(with = "Option<Text>")]
     pub(super) output: Option<Value>,
-}
-
-/// The forms of workload, which differ in the keys that they take.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Form {
-    Ping,
-    Cbr,
-    /// CBR flows from a traffic file.
-    File,
-    Tcp,
-    Exec,
 }
 
 impl WorkloadKeys {
@@ -115,21 +104,16 @@ impl WorkloadKeys {
         self.file.as_ref().and_then(|_| self.key_not_taken_by(Form::File)).map_or(Ok(()), |key| Err(conflict(key)))
     }
 
-    /// These keys, with the defaults of `voice` or `video` filled in.
+    /// These keys, with the defaults of their type filled in.
     pub(super) fn with_preset(&self) -> Self {
-        let (size, interval_micros, bound_millis, tos) = match self.kind().unwrap_or_default().as_str() {
-            // Voice is G.729 in RTP, with two frames in each packet.
-            "voice" => (32, 20_000, 150, 192),
-            // Video is 128 kbit/s.
-            "video" => (1000, 62_500, 400, 160),
-            _ => return self.clone(),
+        let preset = TYPES.iter().find(|(name, _)| self.kind().is_some_and(|kind| kind == *name));
+        let Some(Preset { size, interval, max_delay, tos }) = preset.and_then(|(_, it)| it.preset) else {
+            return self.clone();
         };
         Self {
             size: self.size.or(Some(Bytes(size))),
-            interval: self
-                .interval
-                .or(self.rate.is_none().then_some(PositiveTimeSpan(Duration::from_micros(interval_micros)))),
-            max_delay: self.max_delay.or(Some(PositiveTimeSpan(Duration::from_millis(bound_millis)))),
+            interval: self.interval.or(self.rate.is_none().then_some(PositiveTimeSpan(interval))),
+            max_delay: self.max_delay.or(Some(PositiveTimeSpan(max_delay))),
             tos: self.tos.or((self.max_delay.is_none() && self.min_bandwidth.is_none()).then_some(Tos(tos))),
             ..self.clone()
         }

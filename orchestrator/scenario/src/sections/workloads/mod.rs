@@ -6,6 +6,7 @@ mod exec;
 mod flows;
 mod in_step;
 mod keys;
+mod kinds;
 mod traffic_file;
 mod transfers;
 
@@ -17,8 +18,8 @@ use node_agent_core::{Random, Time};
 use self::classes::{Class, Classes};
 use self::ends::Placement;
 use self::flows::{DEFAULT_SIZE, FlowTemplate};
-use self::keys::Form;
 pub use self::keys::WorkloadKeys;
+use self::kinds::TYPES;
 use super::context::Context;
 use super::in_effect::{self, quantity};
 use super::routing::Node;
@@ -26,7 +27,7 @@ use crate::yaml::values::{Text, check_name, choose};
 use testbed_input::InputError;
 use testbed_model::node::{Destination, NodeId};
 use testbed_model::radio::{Presence, World};
-use testbed_model::workload::{Exec, Flow, Traffic, Transfer, Workload};
+use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
 use testbed_results::MeasureNames;
 
 const MAX_FLOWS: usize = 100_000;
@@ -52,7 +53,7 @@ impl Workloads {
         let mut items = Vec::from_iter(items.map(|(_, item)| *item));
         items.dedup();
         let cause = "has a path on which no link has a `rate`, so its goodput may be the speed of this host";
-        items.into_iter().map(|item| context.root.key("workloads").item(item).error(cause).0).collect()
+        items.into_iter().map(|item| context.root.key("workloads").item(item).warning(cause)).collect()
     }
 }
 
@@ -73,18 +74,10 @@ pub fn resolve(
     let mut flow_items = Vec::new();
     for (index, keys) in all_keys.iter().enumerate() {
         let at = context.root.key("workloads").item(index);
-        let kinds = [
-            ("ping", Form::Ping),
-            ("cbr", Form::Cbr),
-            ("voice", Form::Cbr),
-            ("video", Form::Cbr),
-            ("tcp", Form::Tcp),
-            ("exec", Form::Exec),
-        ];
-        let kind = keys.kind().ok_or_else(|| at.error("`type` is missing"))?;
-        let form = choose("type", &kind, &kinds).map_err(|cause| at.key("type").error(cause))?;
-        keys.check_keys(&kind, form, &at)?;
-        let name = keys.name.as_ref().map_or_else(|| format!("{kind}{}", index + 1), |name| name.0.clone());
+        let word = keys.kind().ok_or_else(|| at.error("`type` is missing"))?;
+        let chosen = choose("type", &word, TYPES).map_err(|cause| at.key("type").error(cause))?;
+        keys.check_keys(&word, chosen.form, &at)?;
+        let name = keys.name.as_ref().map_or_else(|| format!("{word}{}", index + 1), |name| name.0.clone());
         check_name(&name).map_err(|cause| at.key("name").error(cause))?;
         if MeasureNames::is_reserved(&name) || !names.insert(name.to_lowercase()) {
             return Err(at.key("name").error(format!("`{name}` already names a workload or a measure")));
@@ -102,15 +95,14 @@ pub fn resolve(
             format!("{} to {}", context.names.get(from.index()), context.names.of_destination(to))
         };
         let mut placement = Placement { keys, at: &at, presence, context, warnings };
-        let traffic = match form {
-            Form::Ping => Traffic::Ping,
-            Form::Cbr | Form::File => Traffic::Cbr,
-            Form::Exec => {
+        let transport = match chosen.kind {
+            Some(Kind::Flows(transport)) => transport,
+            None => {
                 load.execs.push(exec::resolve(keys, name, start, &at, context)?);
                 load.first_exec.get_or_insert(index);
                 continue;
             }
-            Form::Tcp => {
+            Some(kind @ Kind::Transfers) => {
                 let transfers = transfers::resolve(workload, start, random, &mut placement)?;
                 placement.warn_of_absent_ends(transfers.iter().map(|it| (it.from, &it.to, it.start..it.stop)));
                 transfers.iter().try_for_each(|it| ends::check_routed(it.from, &it.to, nodes, &at))?;
@@ -121,7 +113,7 @@ pub fn resolve(
                 if load.transfers.len() > Transfer::MAX_COUNT {
                     return Err(at.error(format!("a run takes at most {} TCP transfers", Transfer::MAX_COUNT)));
                 }
-                load.workloads.push(Workload { name, traffic: None });
+                load.workloads.push(Workload { name, kind });
                 continue;
             }
         };
@@ -130,34 +122,31 @@ pub fn resolve(
         let size = keys.size.map_or(DEFAULT_SIZE, |size| size.0).max(1) as f64;
         let min_bandwidth = keys
             .min_bandwidth
-            .map(|rate| (rate.0.0 * (size + traffic.header_bytes(version) as f64) / size).round() as u64);
+            .map(|rate| (rate.0.0 * (size + transport.header_bytes(version) as f64) / size).round() as u64);
         if min_bandwidth.is_some() && !may_admit_flows {
             placement
                 .warnings
-                .push(at.key("min_bandwidth").error("has no effect where no node runs a protocol that admits flows").0);
+                .push(at.key("min_bandwidth").warning("has no effect where no node runs a protocol that admits flows"));
         }
         let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
         let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
-        let template = FlowTemplate { keys, at: &at, traffic, version, start, tos, workload };
+        let template = FlowTemplate { keys, at: &at, transport, version, start, tos, workload };
         let flows = match &keys.file {
             Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context, placement.warnings)?,
             None => template.flows(random, nodes, &mut placement)?,
         };
-        placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.start..flow.stop)));
+        placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.arrivals.period())));
         flows.iter().try_for_each(|flow| ends::check_routed(flow.from, &flow.to, nodes, &at))?;
         let mut values = in_effect::of_flows(&flows, |flow| ends(flow.from, &flow.to));
         values.extend(keys.min_bandwidth.map(|rate| ("min_bandwidth", quantity(rate.0.0 / 1e3, "kbit/s"))));
         context.in_effect.add(&format!("The workload {name}"), &values);
-        packets += flows
-            .iter()
-            .map(|flow| (flow.stop.min(context.end) - flow.start).as_nanos() as f64 / flow.interval_nanos)
-            .sum::<f64>();
+        packets += flows.iter().map(|flow| flow.arrivals.count_until(context.end)).sum::<f64>();
         load.flows.extend(flows);
         flow_items.resize(load.flows.len(), index);
         if packets > MAX_PACKETS || load.flows.len() > MAX_FLOWS {
             return Err(at.error(format!("a run takes at most {MAX_FLOWS} flows and {MAX_PACKETS} packets")));
         }
-        load.workloads.push(Workload { name, traffic: Some(traffic) });
+        load.workloads.push(Workload { name, kind: Kind::Flows(transport) });
     }
     warnings.extend(in_step::warning(&load, &flow_items, world, context));
     classes.add_to_settings(nodes);

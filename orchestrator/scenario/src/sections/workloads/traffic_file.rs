@@ -10,8 +10,8 @@ use crate::sections::routing::Node;
 use crate::yaml::MAX_MEGABYTES;
 use testbed_input::{InputError, LineNote};
 use testbed_model::node::{Destination, NodeId};
-use testbed_model::workload::Flow;
 use testbed_model::workload::cbrgen::{self, Connection};
+use testbed_model::workload::{Arrivals, Flow};
 
 /// Reads the flows of the file `name`. Each flow takes from `workload` whatever the file does not say, and ends no later
 /// than the workload's stop.
@@ -49,7 +49,8 @@ pub fn flows(
         let delay = random.duration_up_to(spread.min(end - start));
         let [start, stop] = [start + delay, (stop + delay).min(end)];
         let to = Destination::node(to, workload.version);
-        Ok(Flow { from, to, size, start, stop, interval_nanos: connection.interval * 1e9, ..workload.blank_flow() })
+        let arrivals = Arrivals { start, stop, interval_nanos: connection.interval * 1e9 };
+        Ok(Flow { from, to, size, arrivals, ..workload.blank_flow() })
     };
     let (timely, late): (Vec<_>, Vec<_>) = connections.iter().partition(|connection| connection.start < last);
     if timely.is_empty() {
@@ -58,7 +59,7 @@ pub fn flows(
     let late = Vec::from_iter(late.iter().map(|connection| connection.line));
     notes.extend(LineNote::about_all(&late, &format!("this flow starts at or after {last} s, so it does not happen")));
     context.in_effect.add_notes(&format!("The traffic file {name}"), Vec::new(), &notes);
-    warnings.extend(notes.into_iter().map(|note| note.in_file(&path).0));
+    warnings.extend(notes.into_iter().map(|note| note.in_file(&path).to_string()));
     let located = |connection: &Connection| {
         flow(connection).map_err(|cause| LineNote::new(connection.line, cause).in_file(&path))
     };
