@@ -1,11 +1,11 @@
-//! Tests the example protocols, and through them the framework, on both clocks.
+//! Tests the examples, and through them the libraries, on every clock.
 
 #[macro_use]
 #[allow(dead_code)]
 #[path = "../../orchestrator/tests/e2e/harness.rs"]
 mod harness;
 
-use harness::{Lab, chain};
+use harness::{Ended, Lab, chain};
 
 const TESTBED: &str = env!("CARGO_BIN_EXE_testbed-examples");
 
@@ -24,6 +24,25 @@ fn detour(routing: &str) -> Lab {
 }
 
 every_clock! {
+    fn a_program_steers_a_run_as_an_event_of_the_scenario_would(clock) {
+        let lab = Lab::new("");
+        let mut failover = lab.command_of(env!("CARGO_BIN_EXE_failover"), &[clock, "duration=8s"]);
+        let output = failover.output().unwrap();
+        let said = Ended::from(output).exited(0).stdout;
+        let steered: serde_json::Value = serde_json::from_str(&lab.read("results/failover/results.json")).unwrap();
+        let relay = steered["applied"][0]["description"].as_str().unwrap().strip_suffix(" crash").unwrap();
+        assert!(said.contains(&format!("{relay} crashes")) && said.contains("takes over"), "{said}");
+        // The pings start at 0.8 s.
+        let received: u32 = said.split(' ').next().unwrap().parse().unwrap();
+        assert!((25..=35).contains(&received), "{said}");
+        if clock != "real" {
+            let ping = "workloads=[{type: ping, from: node1, to: node4, interval: 100ms}]";
+            let crash = format!("events=[{{at: 4s, node: {relay}, state: crash}}]");
+            lab.testbed(&["up", "diamond", "--clock", clock, "--duration", "8s", "--set", ping, "--set", &crash]).exited(0);
+            assert_eq!(lab.read("results/diamond/packets.csv"), lab.read("results/failover/packets.csv"));
+        }
+    }
+
     fn distance_vector_holds_the_first_packets_and_finds_a_detour(clock) {
         detour("distance-vector").pass(clock, &[]);
     }

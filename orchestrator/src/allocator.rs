@@ -56,5 +56,5 @@ fn exit(bytes: usize) -> ! {
          remedy: use fewer packets or nodes, a shorter duration or fewer --jobs, or raise `ulimit -v`"
     );
     let _ = nix::unistd::write(std::io::stderr(), &line.get_ref()[..line.position() as usize]);
-    signal_hook::low_level::exit(crate::cli::COULD_NOT_RUN.into())
+    signal_hook::low_level::exit(crate::exit::COULD_NOT_RUN.into())
 }

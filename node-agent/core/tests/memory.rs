@@ -3,8 +3,8 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use node_agent_core::hosting::{Identity, Input, RadioStatus, Readings, Router, Subnet};
-use node_agent_core::{Dbm, Random, Registry, Settings, Time};
+use node_agent_core::hosting::{Action, Identity, Input, RadioStatus, Readings, Router, Subnet};
+use node_agent_core::{Dbm, Definition, Random, Registry, Settings, Time};
 
 struct NoReadings;
 
@@ -25,7 +25,7 @@ impl Readings for NoReadings {
         None
     }
     fn radio(&mut self) -> Option<RadioStatus> {
-        None
+        Some(RadioStatus { position: Some(Default::default()), ..RadioStatus::default() })
     }
 }
 
@@ -34,8 +34,39 @@ fn resident_kilobytes() -> u64 {
     status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse().ok()).unwrap()
 }
 
+/// The victim's address. The subnet is a /8, so that the bounds are the agent's own and not the subnet's.
+const VICTIM: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
+/// The middle bytes of the other nodes' addresses. They stand together in a message even if it compresses addresses.
+const MARK: [u8; 2] = [0xAB, 0xCD];
+
+#[derive(Clone)]
+struct Message {
+    from: Ipv4Addr,
+    to: Ipv4Addr,
+    ttl: u8,
+    bytes: Vec<u8>,
+}
+
 #[test]
 fn a_flood_of_distinct_messages_stops_costing_memory() {
+    let registry = Registry::standard();
+    let _replayed = Vec::from_iter(registry.names().map(|name| {
+        let definition = registry.find(name).unwrap();
+        let heard = heard_from_strangers(definition);
+        assert!(heard.len() >= 4, "{name} sent only {} messages", heard.len());
+        // Each round has the same messages from other addresses.
+        flooded_by(name, &[], [heard.len() << 15; 2], |number, _| {
+            let mark = ((number / heard.len()) as u16).to_be_bytes();
+            let mut message = heard[number % heard.len()].clone();
+            for at in 1..message.bytes.len() {
+                if heard[number % heard.len()].bytes[at - 1..=at] == MARK {
+                    message.bytes[at - 1..=at].copy_from_slice(&mark);
+                }
+            }
+            Message { from: Ipv4Addr::new(10, mark[0], mark[1], message.from.octets()[3]), ..message }
+        })
+    }));
+    // These floods also reach tables that honest nodes do not fill.
     let _aodv = flooded("aodv", &[("unidir_hack", "on"), ("local_repair", "on")], |kind, [from, a, b, number]| {
         let forever = [255; 4];
         match kind {
@@ -75,34 +106,90 @@ fn a_flood_of_distinct_messages_stops_costing_memory() {
     });
 }
 
-/// Floods a router and returns it, since the next router would otherwise grow into the memory that this router frees.
-fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) -> Router {
-    // The subnet is a /8, so that the bounds are the agent's own and not the subnet's.
-    let address = Ipv4Addr::new(10, 0, 0, 1);
-    let identity = Identity { address, subnet: Subnet::new(address, 8).unwrap(), interface: "wlan0".into(), seed: 0 };
-    let settings = Settings::new(settings.iter().copied());
-    let mut router = Router::new(Registry::standard().find(protocol).unwrap(), settings, identity).unwrap();
-    let (mut random, mut now, mut actions) = (Random::new(1, "flood", 0), Time::ZERO, Vec::new());
-    router.handle(now, Input::Start { rebooted: false }, &mut NoReadings, &mut actions);
+fn started(definition: &Definition, settings: &[(&str, &str)], address: Ipv4Addr) -> Router {
+    let subnet = Subnet::new(address, 8).unwrap();
+    let identity = Identity { address, subnet, interface: "wlan0".into(), seed: address.to_bits().into() };
+    let mut router = Router::new(definition, Settings::new(settings.iter().copied()), identity).unwrap();
+    router.handle(Time::ZERO, Input::Start { rebooted: false }, &mut NoReadings, &mut Vec::new());
+    router
+}
 
-    let mut flood = |messages: u32| {
-        for _ in 0..messages {
-            let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
-            let bytes = message(random.below(4), [from, a, b, (random.below(1 << 32) as u32).to_be_bytes()]);
+/// The last few messages of each type that the victim hears in the middle of a chain, whose ends look for routes.
+fn heard_from_strangers(definition: &Definition) -> Vec<Message> {
+    let stranger = |host| Ipv4Addr::new(10, MARK[0], MARK[1], host);
+    let chain = [stranger(2), stranger(3), VICTIM, stranger(4), stranger(5)];
+    let mut routers = chain.map(|address| started(definition, &[], address));
+    let mut heard = Vec::new();
+    for step in 0..3000 {
+        let now = Time::ZERO + Duration::from_millis(10 * step);
+        for index in 0..chain.len() {
+            let mut actions = Vec::new();
+            routers[index].handle(now, Input::Timer, &mut NoReadings, &mut actions);
+            if step % 500 == 499 && index % 4 == 0 {
+                let to = [chain[4 - index], VICTIM, stranger(9)][step as usize / 500 % 3];
+                let mut packet = Vec::new();
+                let builder = etherparse::PacketBuilder::ipv4(chain[index].octets(), to.octets(), 64).udp(9, 9);
+                builder.write(&mut packet, &[0]).unwrap();
+                routers[index].handle(now, Input::NoRoute(&packet), &mut NoReadings, &mut actions);
+            }
+            let mut pending = Vec::from_iter(actions.into_iter().map(|action| (index, action)));
+            while let Some((sender, action)) = pending.pop() {
+                let Action::Message { to, ttl, bytes } = action else { continue };
+                let from = chain[sender];
+                let is_reached =
+                    |other: &usize| other.abs_diff(sender) == 1 && (to == chain[*other] || !chain.contains(&to));
+                for other in (0..chain.len()).filter(is_reached) {
+                    let mut actions = Vec::new();
+                    routers[other].handle(
+                        now,
+                        Input::Message { from, to, ttl, bytes: &bytes },
+                        &mut NoReadings,
+                        &mut actions,
+                    );
+                    pending.extend(actions.into_iter().map(|action| (other, action)));
+                    heard.extend((chain[other] == VICTIM).then(|| Message { from, to, ttl, bytes: bytes.clone() }));
+                }
+            }
+        }
+    }
+    let kinds = Vec::from_iter(heard.iter().map(|message| definition.message_type(&message.bytes)));
+    let is_late = |at: &usize| kinds[*at..].iter().filter(|kind| **kind == kinds[*at]).count() <= 4;
+    (0..heard.len()).filter(is_late).map(|at| heard[at].clone()).collect()
+}
+
+fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) -> Router {
+    flooded_by(protocol, settings, [2_000_000, 3_000_000], |_, random| {
+        let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
+        let bytes = message(random.below(4), [from, a, b, (random.below(1 << 32) as u32).to_be_bytes()]);
+        Message { from: from.into(), to: VICTIM, ttl: 9, bytes }
+    })
+}
+
+/// Floods a router twice. It returns the router, since the next would otherwise grow into the memory that this one frees.
+fn flooded_by(
+    protocol: &str,
+    settings: &[(&str, &str)],
+    [first, second]: [usize; 2],
+    message: impl Fn(usize, &mut Random) -> Message,
+) -> Router {
+    let mut router = started(Registry::standard().find(protocol).unwrap(), settings, VICTIM);
+    let mut random = Random::new(1, "flood", 0);
+    let mut actions = Vec::new();
+    let mut acted_on = 0;
+    let mut flood = |numbers: std::ops::Range<usize>| {
+        for number in numbers {
+            let Message { from, to, ttl, bytes } = message(number, &mut random);
             // Messages come so fast that nothing expires, and no timer runs to empty any queue.
-            now = now + Duration::from_nanos(100);
-            router.handle(
-                now,
-                Input::Message { from: from.into(), to: address, ttl: 9, bytes: &bytes },
-                &mut NoReadings,
-                &mut actions,
-            );
+            let now = Time::from_nanos(100 * number as u64);
+            router.handle(now, Input::Message { from, to, ttl, bytes: &bytes }, &mut NoReadings, &mut actions);
+            acted_on += usize::from(!actions.is_empty());
             actions.clear();
         }
         resident_kilobytes()
     };
-    let (empty, full, later) = (flood(0), flood(2_000_000), flood(3_000_000));
-    assert!(full > empty + 500, "the flood was taken in: {empty} kB, then {full} kB");
-    assert!(full < empty + 16_000 && later < full + 1000, "{empty} kB, then {full} kB, then {later} kB");
+    let [empty, full, later] = [0..0, 0..first, first..first + second].map(&mut flood);
+    let sizes = format!("{protocol}: {empty} kB, then {full} kB, then {later} kB");
+    assert!(full > empty + 500 || acted_on > 1000, "only {acted_on} messages were taken in by {sizes}");
+    assert!(full < empty + 16_000 && later < full + 1000, "{sizes}");
     router
 }

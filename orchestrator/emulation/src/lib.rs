@@ -5,15 +5,12 @@
 //! them: `real_time` gives each half a thread, and `lockstep` takes them in turn with the `scheduler` of the nodes' threads.
 
 mod backend;
-pub mod control;
 pub mod digests;
 mod engine;
 mod host;
-mod live;
 mod lockstep;
 mod netns;
 pub mod opened_files;
-mod phase;
 mod process;
 mod real_time;
 mod run;
@@ -23,6 +20,7 @@ mod timing;
 mod traffic;
 
 pub use backend::look_into_frame;
-pub use host::sandbox;
+pub use host::{raise_limits_for, sandbox};
 pub use process::is_agent;
-pub use run::{Caller, run};
+pub use run::Caller;
+pub use {lockstep::Lockstep, real_time::RealTime};

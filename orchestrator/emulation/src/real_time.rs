@@ -1,59 +1,180 @@
-//! The real clock's driver. The engine gets a real-time thread, and the supervisor stays on the main thread.
+//! The real clock's driver. The engine gets a real-time thread, and the supervisor works while the caller waits.
 
+use std::fs::File;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use node_agent::Time;
-use tokio::sync::mpsc::UnboundedReceiver;
+use node_agent::hosting::ToAgent;
+use testbed_model::node::NodeId;
+use testbed_results::Run;
+use testbed_run::recording::{RunOptions, Stop};
+use testbed_run::{Driver, Route, Watch};
+use testbed_scenario::{Scenario, Transition};
+use tokio::net::unix::pipe;
 
-use super::control::Server;
-use super::engine::{Engine, Finished, NetlinkRequest, Readable};
-use super::live::LiveNetwork;
-use super::phase::{Goal, Phase, Supervision};
-use super::supervisor::{STARTUP_POLL_INTERVAL, Signalled, Supervisor};
-use super::timing::{Batching, CoreRotation, RunClock, Waker};
-use super::traffic::Senders;
-use testbed_run::recording::Stop;
+use crate::engine::{Engine, Finished, Phase, Readable, Record};
+use crate::host::sandbox::Sandbox;
+use crate::run::{Caller, Emulation, Requests};
+use crate::scheduler::watch_on_real_clock;
+use crate::supervisor::{STARTUP_POLL_INTERVAL, Signalled, Supervisor};
+use crate::timing::{Batching, CoreRotation, RunClock, Waker};
+use crate::traffic::Senders;
 
-/// Runs a phase to its end, or until there is a reason to stop early. A warm-up that is stopped gives an error.
-pub fn run_phase<'a>(
-    phase: Phase<'a, '_, '_>,
-    supervision: Supervision<'_, '_>,
-) -> Result<(Finished<'a>, Option<Stop>)> {
-    let (Supervision { supervisor, runtime, requests, goal }, clock) = (supervision, phase.clock);
-    let waker = Waker::new()?;
-    std::thread::scope(|scope| {
-        let engine =
-            std::thread::Builder::new().name("medium".to_owned()).spawn_scoped(scope, || run_engine(phase, &waker))?;
-        let outcome = match goal {
-            Goal::WarmUp => runtime.block_on(supervise_warm_up(supervisor, clock, requests)).map(|()| None),
-            Goal::Scenario { agents, server, on_progress } => {
-                let live = LiveNetwork { supervisor, agents, clock, waker: &waker };
-                Ok(runtime.block_on(supervise_scenario(live, requests, server, on_progress)))
-            }
-        };
-        waker.stop();
-        Ok((engine.join().map_err(|_| anyhow!("the medium's thread failed"))??, outcome?))
-    })
+pub struct RealTime {
+    engine: EngineThread,
+    requests: Requests,
+    clock: RunClock,
+    next_poll: Time,
+    emulation: Emulation,
 }
 
-fn run_engine<'a>(
-    Phase { clock, end, links, traffic, sink }: Phase<'a, '_, '_>,
-    waker: &Waker,
-) -> Result<Finished<'a>> {
-    let (mut engine, mut senders) = Engine::new(links, traffic, sink)?;
+impl RealTime {
+    pub fn open(scenario: Arc<Scenario>, options: &RunOptions, caller: Caller) -> Result<Self> {
+        let sandbox = Sandbox::take()?;
+        caller.opened_files.as_ref().inspect(|files| watch_on_real_clock(files));
+        let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, None)?;
+        let (phase, requests) = emulation.start(parts, |emulation, phase, requests| {
+            let clock = phase.clock;
+            let mut engine = EngineThread::start(phase)?;
+            let outcome = emulation.runtime.block_on(supervise_warm_up(&mut emulation.supervisor, clock, requests));
+            engine.finish().and_then(|finished| outcome.map(|()| finished))
+        })?;
+        Ok(Self { clock: phase.clock, engine: EngineThread::start(phase)?, requests, next_poll: Time::ZERO, emulation })
+    }
+}
+
+impl Driver for RealTime {
+    fn now(&self) -> Time {
+        let end = self.emulation.caller.end;
+        if self.requests.is_closed() && self.requests.is_empty() { end } else { self.clock.now().min(end) }
+    }
+
+    fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
+        const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+        let Self { requests, clock, next_poll, emulation: Emulation { supervisor, runtime, caller, .. }, .. } = self;
+        // The engine itself says when the run is over.
+        let end = if end < caller.end { end } else { Time::NEVER };
+        let supervise = async {
+            let input = watch.input.map(|input| pipe::Receiver::from_owned_fd_unchecked(input.try_clone_to_owned()?));
+            let input = input.transpose()?;
+            loop {
+                tokio::select! {
+                    signal = supervisor.next_signal() => match signal {
+                        Signalled::Stop(signal) => return Err(anyhow!(Stop::Signal(signal))),
+                        Signalled::ChildEnded => supervisor.reap(clock.now())?,
+                        Signalled::RoutesChanged => supervisor.read_routes(clock.now())?,
+                    },
+                    request = requests.recv() => match request {
+                        Some(request) => supervisor.handle_request(clock.now(), request).await?,
+                        None => return Ok(()),
+                    },
+                    Some(_) = async { input.as_ref()?.readable().await.ok() } => return Ok(()),
+                    () = clock.pause_until(end.min(*next_poll)) => {
+                        watch.tell(clock.now());
+                        supervisor.poll_scenario(clock.now()).await?;
+                        *next_poll = supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
+                        if clock.now() >= end {
+                            return Ok(());
+                        }
+                    }
+                }
+            }
+        };
+        runtime.block_on(supervise).map_err(Stop::from)
+    }
+
+    fn notice_change(&mut self) {
+        self.engine.waker.wake();
+    }
+
+    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()> {
+        self.emulation.supervisor.apply_transition(node, transition);
+        self.next_poll = Time::ZERO;
+        if transition == Transition::Restart {
+            self.emulation.agents.send(node, &ToAgent::Restart)?;
+        }
+        Ok(())
+    }
+
+    fn routes(&mut self, node: NodeId) -> Result<Vec<Route>> {
+        self.emulation.routes(node)
+    }
+
+    fn namespaces(&mut self, node: NodeId) -> Result<Vec<File>> {
+        self.emulation.namespaces(node)
+    }
+
+    fn results_so_far(&mut self) -> Result<Run> {
+        self.emulation.results_so_far(self.engine.record_so_far()?)
+    }
+
+    fn finish(mut self: Box<Self>, stop: Option<Stop>) -> Result<(Run, Option<Stop>)> {
+        self.emulation.finish(self.engine.finish()?, stop)
+    }
+}
+
+/// The thread that runs a phase. It stops when this is dropped.
+struct EngineThread {
+    waker: Arc<Waker>,
+    /// Each message asks the thread for its record so far.
+    questions: Sender<Sender<Record>>,
+    thread: Option<JoinHandle<Result<Finished>>>,
+    finished: Option<Finished>,
+}
+
+impl EngineThread {
+    fn start(phase: Phase) -> Result<Self> {
+        let waker = Arc::new(Waker::new()?);
+        let (questions, asked) = mpsc::channel();
+        let theirs = waker.clone();
+        let thread =
+            std::thread::Builder::new().name("medium".to_owned()).spawn(move || run_engine(phase, &theirs, asked))?;
+        Ok(Self { waker, questions, thread: Some(thread), finished: None })
+    }
+
+    fn record_so_far(&mut self) -> Result<Record> {
+        let (question, answer) = mpsc::channel();
+        drop(self.questions.send(question));
+        self.waker.wake();
+        answer.recv().or_else(|_| {
+            let finished = self.finish()?;
+            let Record { at, recorder, active_times } = &self.finished.insert(finished).record;
+            Ok(Record { at: *at, recorder: recorder.copy(), active_times: active_times.clone() })
+        })
+    }
+
+    fn finish(&mut self) -> Result<Finished> {
+        self.waker.stop();
+        let ended = self.finished.take().map(Ok).or_else(|| self.thread.take()?.join().ok());
+        ended.context("the medium's thread failed")?
+    }
+}
+
+impl Drop for EngineThread {
+    fn drop(&mut self) {
+        let _ = self.finish();
+    }
+}
+
+fn run_engine(phase: Phase, waker: &Waker, asked: Receiver<Sender<Record>>) -> Result<Finished> {
+    let Phase { clock, end, .. } = phase;
+    let (mut engine, mut senders) = Engine::new(phase)?;
     if senders.need_a_thread() {
         let their_waker = Waker::new()?;
         std::thread::scope(|scope| {
             let work = || senders.run(clock, end, &their_waker).inspect_err(|_| waker.stop());
             let thread = std::thread::Builder::new().name("senders".to_owned()).spawn_scoped(scope, work)?;
             let stopper = StopOnDrop(&their_waker);
-            engine_loop(&mut engine, None, clock, end, waker)?;
+            engine_loop(&mut engine, None, clock, end, waker, &asked)?;
             drop(stopper);
             thread.join().map_err(|_| anyhow!("the workloads' thread failed"))?
         })?;
     } else {
-        engine_loop(&mut engine, Some(&mut senders), clock, end, waker)?;
+        engine_loop(&mut engine, Some(&mut senders), clock, end, waker, &asked)?;
     }
     engine.finish(clock, clock.now().min(end), senders)
 }
@@ -67,12 +188,13 @@ impl Drop for StopOnDrop<'_> {
     }
 }
 
-fn engine_loop<'a: 'l, 'l>(
-    engine: &mut Engine<'a, 'l, '_>,
+fn engine_loop(
+    engine: &mut Engine,
     mut senders: Option<&mut Senders<'_>>,
     clock: RunClock,
     end: Time,
     waker: &Waker,
+    asked: &Receiver<Sender<Record>>,
 ) -> Result<()> {
     let mut batching = Batching::default();
     // Where the workloads have a thread of their own, the two threads would only chase each other from core to core.
@@ -86,21 +208,17 @@ fn engine_loop<'a: 'l, 'l>(
         if now >= end || waker.is_stopping() {
             return Ok(());
         }
-        if was_woken {
-            engine.invalidate(now);
-        }
         let work = engine.step(clock, now, Readable { links, sockets }, senders.as_deref_mut())?;
+        if was_woken {
+            asked.try_iter().for_each(|answer| drop(answer.send(engine.record_so_far(now))));
+        }
         rotation.iter_mut().for_each(|rotation| rotation.note_work(now, clock.now()));
         batching.end_round(clock, now, work.largest_batch);
     }
 }
 
 /// Starts the daemons, and serves the engine until they have settled.
-async fn supervise_warm_up(
-    supervisor: &mut Supervisor<'_>,
-    clock: RunClock,
-    mut requests: UnboundedReceiver<NetlinkRequest>,
-) -> Result<()> {
+async fn supervise_warm_up(supervisor: &mut Supervisor<'_>, clock: RunClock, mut requests: Requests) -> Result<()> {
     while !supervisor.poll_warm_up(clock.now()).await? {
         tokio::select! {
             request = requests.recv() => match request {
@@ -116,40 +234,4 @@ async fn supervise_warm_up(
         supervisor.check_health(clock.now()).await?;
     }
     Ok(())
-}
-
-/// Serves the engine until it ends, or until there is a reason to stop early.
-async fn supervise_scenario(
-    mut network: LiveNetwork<'_, '_>,
-    mut requests: UnboundedReceiver<NetlinkRequest>,
-    server: Option<&Server>,
-    on_progress: &mut dyn FnMut(Time),
-) -> Option<Stop> {
-    const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
-    let (clock, mut next_poll) = (network.clock, Time::ZERO);
-    loop {
-        let outcome = tokio::select! {
-            signal = network.supervisor.next_signal() => match signal {
-                Signalled::Stop(signal) => return Some(Stop::Signal(signal)),
-                Signalled::ChildEnded => network.supervisor.reap(clock.now()),
-                Signalled::RoutesChanged => network.supervisor.read_routes(clock.now()),
-            },
-            request = requests.recv() => network.supervisor.handle_request(clock.now(), request?).await,
-            Some(client) = async { server?.accept().await } => {
-                if network.serve(client).await {
-                    return Some(Stop::Down);
-                }
-                Ok(())
-            }
-            () = clock.pause_until(next_poll) => {
-                on_progress(clock.now());
-                let outcome = network.supervisor.poll_scenario(clock.now()).await;
-                next_poll = network.supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
-                outcome
-            }
-        };
-        if let Err(fault) = outcome {
-            return Some(Stop::Fault(format!("{fault:#}")));
-        }
-    }
 }

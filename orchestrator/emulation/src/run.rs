@@ -1,6 +1,7 @@
-//! An emulated run from set-up to teardown.
+//! What the real and the lockstep clock share: an emulated network from set-up to teardown.
 
 use std::fmt::Write;
+use std::fs::File;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,100 +9,119 @@ use anyhow::{Context, Result};
 use nix::mount::{MsFlags, mount};
 use node_agent::Time;
 use node_agent::hosting::ToAgent;
-use tokio::runtime::Runtime;
-
-use super::backend::{self, Links};
-use super::control::{Listing, Server};
-use super::engine::{EventSink, Finished};
-use super::host::sandbox::Sandbox;
-use super::netns::RouteWatch;
-use super::phase::{Goal, Phase, Supervision};
-use super::process::{self, Agents, Daemons, Processes};
-use super::scheduler::{Scheduler, watch_on_real_clock};
-use super::supervisor::Supervisor;
-use super::timing::RunClock;
-use super::traffic::{TrafficSockets, Transfers};
-use super::{lockstep, real_time};
-use crate::opened_files::OpenedFiles;
-use testbed_model::node::IpVersion;
+use testbed_model::ideal_routing::IdealRoutes;
+use testbed_model::node::{IpVersion, NodeId};
 use testbed_results::{Clock, DropCause, Run, Timing, store};
+use testbed_run::Route;
 use testbed_run::recording::{Recorder, RunEnd, RunOptions, Stop};
 use testbed_scenario::Scenario;
+use tokio::runtime::Runtime;
+use tokio::sync::mpsc::UnboundedReceiver;
 
-/// Whoever started a run.
-pub struct Caller<'a> {
-    /// When the program began.
+use crate::backend::{self, Links};
+use crate::engine::{EventSink, Finished, NetlinkRequest, Phase, Record};
+use crate::host::sandbox::Sandbox;
+use crate::netns::{RouteWatch, routes};
+use crate::opened_files::OpenedFiles;
+use crate::process::{self, Agents, Daemons, Processes};
+use crate::scheduler::Scheduler;
+use crate::supervisor::Supervisor;
+use crate::timing::RunClock;
+use crate::traffic::{RunningTransfers, TrafficSockets, Transfers};
+
+/// Whoever starts a run.
+pub struct Caller {
+    /// When the set-up began.
     pub started: Instant,
-    /// Where the user finds a live network, and how long it lasts if nobody takes it down.
-    pub live: Option<(&'a Listing, Duration)>,
-    /// A function that is told the time now and then, from time zero on.
-    pub on_progress: &'a mut dyn FnMut(Time),
+    /// The end of the run. For a live network, that is when it goes down by itself.
+    pub end: Time,
     /// Where the paths that the programs use are noted, if they are wanted.
     pub opened_files: Option<Arc<OpenedFiles>>,
 }
 
-/// Runs a scenario on the real or the lockstep clock. A signal before time zero gives the error [`Stop`].
-pub fn run(
-    scenario: &Scenario,
+/// The requests of a phase's engine to the supervisor.
+pub type Requests = UnboundedReceiver<NetlinkRequest>;
+
+/// The nodes and their processes, which end when this is dropped.
+pub struct Emulation {
+    pub scenario: &'static Scenario,
+    pub supervisor: Supervisor<'static>,
+    pub agents: &'static Agents,
+    pub runtime: Runtime,
     clock: Clock,
-    options: &RunOptions,
-    sandbox: &Sandbox,
-    caller: Caller<'_>,
-) -> Result<(Run, Option<Stop>)> {
-    let mut scheduler = (clock == Clock::Lockstep)
-        .then(|| {
-            lockstep::check_scenario(scenario)
-                .and_then(|()| Scheduler::new(scenario.world.seed, scenario.wake_up_latency))
-        })
-        .transpose()?;
-    match (&caller.opened_files, &mut scheduler) {
-        (Some(files), Some(scheduler)) => scheduler.watch_files(files.clone()),
-        (Some(files), None) => watch_on_real_clock(files),
-        (None, _) => {}
-    }
-    process::check_installed(scenario)?;
-    if (scenario.needs_kernel.is_some() || scenario.is_live) && sandbox.can_mount {
-        publish_names(scenario, options)?;
-    }
-    let warm_up = scenario.daemons().next().map(|_| scenario.warm_up());
-    let processes = Processes::new(scenario, &options.folder, sandbox.can_mount, scheduler);
-    let daemons = Daemons::new(scenario, warm_up.as_ref(), &options.folder)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let supervisor = runtime.block_on(async { Supervisor::new(scenario, processes, daemons) })?;
-    let mut emulation = Emulation { scenario, clock, options, supervisor, agents: Agents::default(), runtime };
-    let outcome = emulation.run(warm_up.as_ref(), caller);
-    emulation.supervisor.processes.end_all(&emulation.agents);
-    outcome
+    options: &'static RunOptions,
+    pub caller: Caller,
+    setup: Duration,
+    transfers: Option<RunningTransfers>,
 }
 
-/// What lasts through both phases of a run.
-struct Emulation<'a> {
-    scenario: &'a Scenario,
-    clock: Clock,
-    options: &'a RunOptions,
-    supervisor: Supervisor<'a>,
-    agents: Agents,
-    runtime: Runtime,
+/// What the set-up has made for the phases.
+pub struct Parts {
+    pub links: Box<dyn Links<'static>>,
+    /// The scenario of the daemons' warm-up, if there are daemons.
+    pub warm_up: Option<&'static Scenario>,
+    ideal: IdealRoutes<'static>,
 }
 
-impl Emulation<'_> {
-    fn run(&mut self, warm_up: Option<&Scenario>, caller: Caller<'_>) -> Result<(Run, Option<Stop>)> {
-        let scenario = self.scenario;
+/// Keeps a value for as long as the process lasts, so that threads can share it. A process holds only one emulation.
+fn lasting<T>(value: T) -> &'static mut T {
+    Box::leak(Box::new(value))
+}
+
+impl Emulation {
+    /// Builds the network and starts the agents. A signal that comes meanwhile gives the error [`Stop`].
+    pub fn set_up(
+        scenario: Arc<Scenario>,
+        options: &RunOptions,
+        caller: Caller,
+        sandbox: Sandbox,
+        scheduler: Option<Scheduler>,
+    ) -> Result<(Self, Parts)> {
+        let scenario: &Scenario = lasting(scenario);
+        let options: &RunOptions = lasting(options.clone());
+        let clock = if scheduler.is_some() { Clock::Lockstep } else { Clock::Real };
+        process::check_installed(scenario)?;
+        if !scenario.needs.is_empty() && sandbox.can_mount {
+            publish_names(scenario, options)?;
+        }
+        let warm_up = scenario.daemons().next().map(|_| &*lasting(scenario.warm_up()));
+        let processes = Processes::new(scenario, &options.folder, sandbox.can_mount, scheduler);
+        let daemons = Daemons::new(scenario, warm_up, &options.folder)?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let mut supervisor = runtime.block_on(async { Supervisor::new(scenario, processes, daemons) })?;
         let mut links = backend::open(scenario, &warm_up.unwrap_or(scenario).world)?;
         let mut ideal = scenario.ideal_routes();
         let first_routes = if ideal.next_update() == Time::ZERO { ideal.update() } else { Vec::new() };
-        self.runtime.block_on(self.supervisor.set_up(links.as_mut(), &mut self.agents, first_routes))?;
-        if self.clock == Clock::Lockstep {
-            self.runtime.block_on(lockstep::prepare_nodes(scenario, &self.supervisor.network))?;
-        }
+        let agents = lasting(Agents::default());
+        let outcome = runtime.block_on(supervisor.set_up(links.as_mut(), agents, first_routes));
+        let setup = Duration::ZERO;
+        let emulation = Self { scenario, supervisor, agents, runtime, clock, options, caller, setup, transfers: None };
+        outcome?;
         tracing::info!(nodes = scenario.nodes.len(), backend = ?scenario.backend, "built the network");
-        let traffic = TrafficSockets::open(&scenario.flows, &self.supervisor.network)?;
+        Ok((emulation, Parts { links, warm_up, ideal }))
+    }
+
+    /// Takes the network to time zero, and returns the scenario's phase. If there are daemons, `warm_up` first has to
+    /// run the phase in which they get ready, of whose frames none is counted.
+    pub fn start(
+        &mut self,
+        Parts { mut links, warm_up: before, ideal }: Parts,
+        warm_up: impl FnOnce(&mut Self, Phase, Requests) -> Result<Finished>,
+    ) -> Result<(Phase, Requests)> {
+        let scenario = self.scenario;
+        let traffic = lasting(TrafficSockets::open(&scenario.flows, &self.supervisor.network)?);
         let transfers = Transfers::open(scenario, &self.supervisor.network)?;
-        let server =
-            self.runtime.block_on(async { caller.live.map(|(listing, _)| Server::new(listing)).transpose() })?;
-        if let Some(warm_up) = warm_up {
+        if let Some(before) = before {
             tracing::info!("waiting for the daemons to get ready");
-            self.warm_up(warm_up, links.as_mut())?;
+            let clock = match self.clock {
+                Clock::Lockstep => RunClock::stopped_at(Time::ZERO),
+                _ => RunClock::starting_in(Duration::ZERO),
+            };
+            let recorder = Recorder::new(before, self.clock, self.options)?;
+            let (sink, requests) =
+                EventSink::new(before, clock, lasting(Agents::default()), recorder, before.ideal_routes());
+            let traffic = lasting(TrafficSockets::open(&[], &self.supervisor.network)?);
+            links = warm_up(self, Phase { clock, end: Time::NEVER, links, traffic, sink }, requests)?.links;
             links.restart_in(&scenario.world);
         }
         // This recorder's captures replace those of the warm-up, which are kept only if the daemons fail.
@@ -111,68 +131,11 @@ impl Emulation<'_> {
             self.supervisor.route_watch = Some(RouteWatch::open(&self.supervisor.network, scenario.node_ids())?);
         }
         let (clock, lead) = self.announce_time_zero()?;
-        let setup = caller.started.elapsed() + lead;
-        tracing::info!(?setup, "time zero");
-
-        let end = caller.live.map_or(scenario.end(), |(_, lifetime)| Time::ZERO + lifetime);
-        let (sink, requests) = EventSink::new(scenario, clock, &self.agents, recorder, ideal);
-        let goal = Goal::Scenario { agents: &self.agents, server: server.as_ref(), on_progress: caller.on_progress };
-        let supervision = Supervision { supervisor: &mut self.supervisor, runtime: &self.runtime, requests, goal };
-        let phase = Phase { clock, end, links: links.as_mut(), traffic: &traffic, sink };
-        let ((Finished { at, recorder, fidelity }, stop), transfers) =
-            transfers.run_beside(clock, || run_phase(phase, supervision))?;
-        let routes = self.supervisor.route_watch.take().map(|watch| watch.log);
-        let ended = caller.started.elapsed();
-        tracing::info!(at = at.as_secs_f64(), "taking the network down");
-
-        let is_finished = self.supervisor.execs.are_finished()
-            && scenario.flows.iter().all(|flow| flow.arrivals.stop.min(scenario.end()) <= at)
-            && scenario
-                .transfers
-                .iter()
-                .zip(&transfers)
-                .all(|(transfer, log)| transfer.stop <= at || log.is_complete());
-        let stop = match stop {
-            None | Some(Stop::Down) if scenario.is_live => (!is_finished).then_some(Stop::Down),
-            stop => stop,
-        };
-        self.supervisor.processes.end_all(&self.agents);
-        let active_times = links.active_times();
-        drop(links);
-        self.runtime.block_on(self.supervisor.network.release());
-        let fidelity = Some(fidelity.verdict(recorder.packets.count_lost_to(DropCause::Host)));
-        let timing =
-            Some(Timing { setup_s: setup.as_secs_f64(), teardown_s: (caller.started.elapsed() - ended).as_secs_f64() });
-        let execs = self.supervisor.execs.results(&self.options.folder);
-        Ok((
-            recorder.into_run(RunEnd {
-                clock: self.clock,
-                at,
-                stop: stop.clone(),
-                execs,
-                transfers,
-                active_times,
-                routes,
-                fidelity,
-                timing,
-            })?,
-            stop,
-        ))
-    }
-
-    /// Carries the daemons' frames before time zero, until they have settled. None of those frames is counted.
-    fn warm_up(&mut self, warm_up: &Scenario, links: &mut dyn Links<'_>) -> Result<()> {
-        let (no_agents, recorder) = (Agents::default(), Recorder::new(warm_up, self.clock, self.options)?);
-        let clock = if self.clock == Clock::Lockstep {
-            RunClock::stopped_at(Time::ZERO)
-        } else {
-            RunClock::starting_in(Duration::ZERO)
-        };
-        let (sink, requests) = EventSink::new(warm_up, clock, &no_agents, recorder, warm_up.ideal_routes());
-        let traffic = TrafficSockets::open(&[], &self.supervisor.network)?;
-        let supervision =
-            Supervision { supervisor: &mut self.supervisor, runtime: &self.runtime, requests, goal: Goal::WarmUp };
-        run_phase(Phase { clock, end: Time::NEVER, links, traffic: &traffic, sink }, supervision).map(drop)
+        self.setup = self.caller.started.elapsed() + lead;
+        tracing::info!(setup = ?self.setup, "time zero");
+        self.transfers = Some(RunningTransfers::start(transfers, clock)?);
+        let (sink, requests) = EventSink::new(scenario, clock, self.agents, recorder, ideal);
+        Ok((Phase { clock, end: self.caller.end, links, traffic, sink }, requests))
     }
 
     /// Tells the agents when time zero is. Returns the scenario's clock, and how long the host has to wait for zero.
@@ -191,13 +154,72 @@ impl Emulation<'_> {
         }
         Ok((clock, lead))
     }
+
+    pub fn routes(&self, node: NodeId) -> Result<Vec<Route>> {
+        let routes = self.runtime.block_on(routes::list(&self.supervisor.network, node))?.into_iter();
+        let ways = |routes::Route { prefix, next_hops, .. }| {
+            next_hops.into_iter().map(move |next_hop| Route { prefix, next_hop })
+        };
+        Ok(routes.flat_map(ways).collect())
+    }
+
+    /// A node's namespaces in the order in which they must be entered, which starts with the user namespace.
+    pub fn namespaces(&mut self, node: NodeId) -> Result<Vec<File>> {
+        let Supervisor { network, processes, .. } = &mut self.supervisor;
+        let of_run = |kind: &str| File::open(format!("/proc/self/ns/{kind}"));
+        let mut files = vec![of_run("user")?, of_run("pid")?, network.namespace(node).try_clone()?];
+        match processes.mounts(node, network)? {
+            Some(own) => own.namespaces.iter().try_for_each(|file| file.try_clone().map(|file| files.push(file)))?,
+            None => files.push(of_run("mnt")?),
+        }
+        Ok(files)
+    }
+
+    fn ending(&self, record: &Record, stop: Option<Stop>) -> RunEnd {
+        RunEnd {
+            execs: self.supervisor.execs.results(&self.options.folder),
+            transfers: self.transfers.iter().flat_map(RunningTransfers::logs).collect(),
+            active_times: record.active_times.clone(),
+            ..RunEnd::new(record.at, stop)
+        }
+    }
+
+    pub fn results_so_far(&self, record: Record) -> Result<Run> {
+        let routes = self.supervisor.route_watch.as_ref().map(|watch| watch.log.clone());
+        let stop = (record.at < self.caller.end).then_some(Stop::Unfinished);
+        let ending = RunEnd { routes, ..self.ending(&record, stop) };
+        record.recorder.into_run(ending)
+    }
+
+    pub fn finish(&mut self, finished: Finished, stop: Option<Stop>) -> Result<(Run, Option<Stop>)> {
+        let Finished { record, fidelity, links } = finished;
+        let scenario = self.scenario;
+        self.transfers.as_mut().map_or(Ok(()), RunningTransfers::stop)?;
+        let routes = self.supervisor.route_watch.take().map(|watch| watch.log);
+        let ended = Instant::now();
+        tracing::info!(at = record.at.as_secs_f64(), "taking the network down");
+        let mut transfers = scenario.transfers.iter().zip(self.transfers.iter().flat_map(RunningTransfers::logs));
+        let is_finished = self.supervisor.execs.are_finished()
+            && scenario.flows.iter().all(|flow| flow.arrivals.stop.min(scenario.end()) <= record.at)
+            && transfers.all(|(transfer, log)| transfer.stop <= record.at || log.is_complete());
+        drop(transfers);
+        let stop = match stop {
+            None | Some(Stop::Down) if scenario.is_live => (!is_finished).then_some(Stop::Down),
+            stop => stop,
+        };
+        self.supervisor.processes.end_all(self.agents);
+        drop(links);
+        self.runtime.block_on(self.supervisor.network.release());
+        let fidelity = Some(fidelity.verdict(record.recorder.packets.count_lost_to(DropCause::Host)));
+        let timing = Some(Timing { setup_s: self.setup.as_secs_f64(), teardown_s: ended.elapsed().as_secs_f64() });
+        let ending = RunEnd { routes, fidelity, timing, ..self.ending(&record, stop.clone()) };
+        Ok((record.recorder.into_run(ending)?, stop))
+    }
 }
 
-fn run_phase<'a>(phase: Phase<'a, '_, '_>, supervision: Supervision<'_, '_>) -> Result<(Finished<'a>, Option<Stop>)> {
-    if phase.clock.is_lockstep() {
-        lockstep::run_phase(phase, supervision)
-    } else {
-        real_time::run_phase(phase, supervision)
+impl Drop for Emulation {
+    fn drop(&mut self) {
+        self.supervisor.processes.end_all(self.agents);
     }
 }
 

@@ -35,7 +35,7 @@ pub struct Supervisor<'a> {
     /// The watch on the nodes' routes, from time zero on, if the run logs them.
     pub route_watch: Option<RouteWatch>,
     daemons: Daemons<'a>,
-    transitions: VecDeque<(Time, NodeId, Transition)>,
+    pub transitions: VecDeque<(Time, NodeId, Transition)>,
     stop_signals: Vec<(Signal, unix::Signal)>,
     child_ended: unix::Signal,
     /// Each node's routes, and when they were listed.

@@ -10,7 +10,7 @@ use node_agent_core::Time;
 use rustc_hash::FxHashMap;
 
 use crate::node::{Hop, LinkEnd, NodeId, Target};
-use crate::radio::{Topology, World};
+use crate::radio::{Revision, Topology, World};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RouteChange {
@@ -39,6 +39,7 @@ pub struct IdealRoutes<'a> {
     hops_into: Vec<Vec<Hop>>,
     period: Duration,
     next_update: Time,
+    seen: Revision,
 }
 
 impl<'a> IdealRoutes<'a> {
@@ -61,6 +62,7 @@ impl<'a> IdealRoutes<'a> {
             hops_into: Vec::new(),
             period: if world.drifts() { WHILE_LINKS_DRIFT } else { Duration::from_secs(86_400) },
             next_update: if is_used { Time::ZERO } else { Time::NEVER },
+            seen: Revision::default(),
             is_ideal,
         }
     }
@@ -77,13 +79,19 @@ impl<'a> IdealRoutes<'a> {
         trees.find_map(|tree| Some((tree.target.prefix, tree.next_hops[node.index()]?)))
     }
 
+    #[inline]
     pub fn next_update(&self) -> Time {
         self.next_update
     }
 
-    /// Makes the routes due again, because the user of a live network has changed the world.
-    pub fn invalidate(&mut self, now: Time) {
-        if !self.trees.is_empty() {
+    /// The routes that a node has.
+    pub fn of(&self, node: NodeId) -> impl Iterator<Item = (IpNet, Hop)> {
+        self.trees.iter().filter_map(move |tree| Some((tree.target.prefix, tree.next_hops[node.index()]?)))
+    }
+
+    /// Makes the routes due again if the world has been changed by hand.
+    pub fn catch_up(&mut self, now: Time) {
+        if self.world.script.has_changed(&mut self.seen) && !self.trees.is_empty() {
             self.next_update = self.next_update.min(now);
         }
     }

@@ -127,7 +127,7 @@ pub struct OutputFolder {
 
 impl OutputFolder {
     /// Locks the folder that the user named, or else the default folder for `name`.
-    pub fn claim(path: Option<&Path>, name: &str, spec: OutputSpec<'_>, warn: impl Fn(&str)) -> Result<Self> {
+    pub fn claim(path: Option<&Path>, name: &str, spec: OutputSpec<'_>, warn: impl FnMut(&str)) -> Result<Self> {
         let folder = path.map_or_else(|| Self::claim_default(name, spec, warn), |path| Self::claim_path(path, spec));
         folder.map_err(|error| if error.is::<io::Error>() { error } else { InputError::new(error).into() })
     }
@@ -139,7 +139,7 @@ impl OutputFolder {
 
     /// Claims `results/NAME`, or a numbered folder beside it while another run holds that name. Where the current
     /// folder cannot be written, this claims a temporary folder.
-    fn claim_default(scenario: &str, spec: OutputSpec<'_>, warn: impl Fn(&str)) -> Result<Self> {
+    fn claim_default(scenario: &str, spec: OutputSpec<'_>, mut warn: impl FnMut(&str)) -> Result<Self> {
         let name = safe_file_name(scenario);
         for number in 1.. {
             let path =

@@ -58,12 +58,21 @@ pub struct Results {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timing: Option<Timing>,
     pub expectations: Vec<Verdict>,
+    /// The events and moves that were applied during the run, and so are not in its scenario.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub applied: Vec<Applied>,
     /// Only the runs of a study have these, since they keep no packets.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub curves: Option<Curves>,
     /// Only the runs of a study that start programs have these.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Inputs>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Applied {
+    pub at_s: f64,
+    pub description: String,
 }
 
 impl Results {

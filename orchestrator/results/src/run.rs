@@ -2,7 +2,7 @@
 
 use super::arrival_rate::bytes_by_step;
 use super::curves::{Curves, quantiles};
-use super::format::{PacketRow, Results, Timeline};
+use super::format::{Applied, PacketRow, Results, Timeline};
 use super::replay::Replay;
 use super::rows::{FlowRow, NodeRow, SignalRow};
 use testbed_input::units::round_step;
@@ -24,6 +24,16 @@ pub struct Run {
 }
 
 impl Run {
+    /// Writes down what was applied during the run, beside the scenario's own events.
+    pub fn add_applied(&mut self, applied: &[Applied]) {
+        let lists = [Some(&mut self.timeline.events), self.replay.as_mut().map(|replay| &mut replay.events)];
+        for events in lists.into_iter().flatten().filter(|_| !applied.is_empty()) {
+            events.extend(applied.iter().map(|event| (event.at_s, event.description.clone())));
+            events.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        self.results.applied = applied.to_vec();
+    }
+
     /// The curves of one workload, or of all.
     pub fn curves(&self, workload: Option<&str>) -> Curves {
         const MAX_STEPS: f64 = 60.0;

@@ -9,9 +9,9 @@ use super::format::Results;
 use super::store::read_json;
 use testbed_input::InputError;
 
-/// The file that says which folder has which scenario's results.
 /// What a suite is called in its verdicts, and the name of its default folder.
 pub const NAME: &str = "suite";
+/// The file that says which folder has which scenario's results.
 pub const INDEX: &str = "suite.json";
 
 #[derive(Serialize, Deserialize)]

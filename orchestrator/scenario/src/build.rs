@@ -9,16 +9,17 @@ use super::sections::backend::{self, Backend};
 use super::sections::context::Context;
 use super::sections::in_effect::InEffect;
 use super::sections::nodes::{self, NodeKeys};
-use super::sections::routing::{self, Node, Routing, StudyEntries};
+use super::sections::routing::{self, Node, StudyEntries};
+use super::sections::workloads::Workloads;
 use super::sections::{
     ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
 };
 use super::sources::Sources;
 use super::yaml::Document;
-use super::{Purpose, Scenario, convergence, radio_settings, resolved, world};
+use super::{Ability, Need, Purpose, Scenario, convergence, radio_settings, resolved, world};
 use testbed_input::InputError;
 use testbed_model::node::Gateways;
-use testbed_model::radio::{Presence, Script};
+use testbed_model::radio::{Change, Presence, Script};
 
 pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
     /// The duration for which a live network's movement and workloads are planned, if its file gives none.
@@ -67,7 +68,10 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     }
 
     let declared = world.links.iter().flatten().map(|link| link.jitter);
-    let mut jitters = declared.chain(timeline.links.iter().filter_map(|change| change.settings.jitter));
+    let mut jitters = declared.chain(timeline.changes.iter().filter_map(|change| match change {
+        Change::Link(change) => change.settings.jitter,
+        _ => None,
+    }));
     jitters.try_for_each(|jitter| backend.check_jitter(jitter)).map_err(|cause| root.key("backend").error(cause))?;
 
     let has_queues_of_links =
@@ -83,7 +87,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         warnings.push(root.key("radio").warning(cause));
     }
 
-    let script = Script::new(timeline.links, timeline.nodes, timeline.interfaces, timeline.partitions);
+    let script = Script::new(timeline.changes, &world.tracks);
     warnings.extend(events::warnings_of_no_effect(&file.events, &world, &script, &context));
     world.script = script;
     let stops = timeline.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Stop);
@@ -94,30 +98,14 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
-    let needs_tcp = load.transfer_items.first().map(|item| {
-        root.key("workloads")
-            .item(*item)
-            .error("`tcp` is the kernel's own, which keeps the host's time: use `--clock real`")
-    });
+    let needs = needs(backend, &nodes, &node_keys, &load, &context);
     let has_programs = !load.execs.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
     let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
     let mut scenario = Scenario {
         name: file.name.map_or(stem, |name| name.0),
         duration,
         is_live,
-        needs_kernel: needs_tcp
-            .clone()
-            .or_else(|| needs_kernel(&nodes, &node_keys, load.first_exec, &context))
-            .or_else(|| {
-                let cause = "the virtual clock has only the `air` medium: use `--backend air`, or `--clock real`";
-                (backend != Backend::Air).then(|| root.key("backend").error(cause))
-            }),
-        needs_real_time: needs_tcp.or_else(|| {
-            (backend != Backend::Air).then(|| {
-                let cause = format!("{} keeps the host's time, which the lockstep clock cannot follow", backend.name());
-                root.key("backend").error(format!("{cause}: use `--backend air`, or `--clock real`"))
-            })
-        }),
+        needs,
         backend,
         routing_name,
         common_routing,
@@ -151,18 +139,33 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     Ok(scenario)
 }
 
-fn needs_kernel(
-    nodes: &[Node],
-    node_keys: &[NodeKeys],
-    first_exec: Option<usize>,
-    context: &Context<'_>,
-) -> Option<InputError> {
-    let refusal = |what: &str| {
-        format!("{what} runs a real program, which needs a kernel: use `--clock real` or `--clock lockstep`")
+fn needs(backend: Backend, nodes: &[Node], keys: &[NodeKeys], load: &Workloads, context: &Context<'_>) -> Vec<Need> {
+    const PROGRAM: &str = "runs a real program, which needs a kernel";
+    let root = &context.root;
+    let workload = |item: usize, why: &str| root.key("workloads").item(item).error(why);
+    let routing = |index: usize, why: &str| {
+        if keys[index].routing().is_some() { context.node_at(index) } else { root.clone() }.key("routing").error(why)
     };
-    let Some(index) = nodes.iter().position(|node| matches!(node.routing, Routing::Command(_))) else {
-        return Some(context.root.key("workloads").item(first_exec?).error(refusal("`exec`")));
+    let mut daemons = nodes.iter().enumerate().filter_map(|(index, node)| Some((index, node.daemon()?)));
+    let command = daemons.clone().next().map(|(index, _)| routing(index, &format!("`command` {PROGRAM}")));
+    let in_kernel = daemons.find(|(_, daemon)| daemon.routes_in_kernel()).map(|(index, daemon)| {
+        let why = "it uses routing in the kernel, which keeps the host's time";
+        routing(index, &format!("`{}` in {}: {why}", daemon.name, nodes[index].name))
+    });
+    let tcp = load
+        .transfer_items
+        .first()
+        .map(|item| workload(*item, "`tcp` is the kernel's own, which keeps the host's time"));
+    let links = || {
+        root.key("backend")
+            .error(format!("{} keeps the host's time, and this clock has only the `air` medium", backend.name()))
     };
-    let owner = if node_keys[index].routing().is_some() { context.node_at(index) } else { context.root.clone() };
-    Some(owner.key("routing").error(refusal("`command`")))
+    let reasons = [
+        (Ability::Live, context.is_live.then(|| InputError::new("`--detach` needs the real clock"))),
+        (Ability::Tcp, tcp),
+        (Ability::Programs, command.or_else(|| Some(workload(load.first_exec?, &format!("`exec` {PROGRAM}"))))),
+        (Ability::KernelLinks, (backend != Backend::Air).then(links)),
+        (Ability::KernelRouting, in_kernel),
+    ];
+    reasons.into_iter().filter_map(|(ability, reason)| Some(Need { ability, reason: reason? })).collect()
 }

@@ -2,7 +2,9 @@
 
 mod addresses;
 mod build;
+mod by_hand;
 mod convergence;
+mod needs;
 mod radio_settings;
 mod resolved;
 mod schema;
@@ -15,11 +17,12 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::time::Duration;
 
+pub use needs::{Ability, Need, Refusal};
 use node_agent_core::{Registry, Time};
 pub use schema::schema;
 pub use sections::backend::Backend;
 pub use sections::compare::StudyDesign;
-pub use sections::events::{Event, Transition};
+pub use sections::events::{Effect, Event, Transition};
 pub use sections::in_effect::abbreviated_list;
 pub use sections::names::Names;
 pub use sections::routing::{Agent, CommonRouting, Node, Routing};
@@ -35,7 +38,7 @@ use testbed_model::node::{Destination, Gateways, InterfaceId, IpVersion, MTU, No
 use testbed_model::program::{Daemon, Program};
 use testbed_model::radio::World;
 use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
-use testbed_results::{Clock, Expectation, MeasureNames, PlotOptions};
+use testbed_results::{Expectation, MeasureNames, PlotOptions};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -69,10 +72,8 @@ pub struct Scenario {
     /// The text of `resolved.yaml`, which loads as this same scenario.
     pub resolved: String,
     pub warnings: Vec<String>,
-    /// The reason why the virtual clock cannot run the scenario, if it cannot.
-    pub needs_kernel: Option<InputError>,
-    /// Why the lockstep clock cannot run the scenario, if it cannot.
-    pub needs_real_time: Option<InputError>,
+    /// What the scenario needs of a clock, with the first to be refused at the front.
+    pub needs: Vec<Need>,
 }
 
 /// The purpose for which a scenario is read.
@@ -138,22 +139,7 @@ impl Scenario {
         build::build(&Document::parse(text, path, overrides)?, Purpose::Run, registry)
     }
 
-    /// Fails if `clock` cannot run this scenario.
-    pub fn check_clock(&self, clock: Clock) -> Result<(), InputError> {
-        let refusal = match clock {
-            Clock::Real => &None,
-            Clock::Lockstep => &self.needs_real_time,
-            Clock::Virtual => &self.needs_kernel,
-        };
-        refusal.clone().map_or(Ok(()), Err)
-    }
-
-    /// Warns of what the scenario asks for and `clock` ignores.
-    pub fn warning_on(&self, clock: Clock) -> Option<String> {
-        (clock == Clock::Real && self.wake_up_latency != sections::wake_up_latency::DEFAULT)
-            .then(|| "`wake_up_latency` has no effect on the real clock, where the host decides it".to_owned())
-    }
-
+    #[inline]
     pub fn end(&self) -> Time {
         Time::ZERO + self.duration
     }
@@ -162,6 +148,7 @@ impl Scenario {
         NodeId::all(self.nodes.len())
     }
 
+    #[inline]
     pub fn node(&self, id: NodeId) -> &Node {
         &self.nodes[id.index()]
     }
@@ -188,8 +175,7 @@ impl Scenario {
             execs: Vec::new(),
             expectations: Vec::new(),
             warnings: Vec::new(),
-            needs_kernel: None,
-            needs_real_time: None,
+            needs: Vec::new(),
             ..*self
         }
     }
@@ -251,8 +237,7 @@ impl Scenario {
             study: _,
             plots: _,
             warnings: _,
-            needs_kernel: _,
-            needs_real_time: _,
+            needs: _,
         } = self;
         let network = (backend, routing_name, nodes, world, gateways, ipv6, wake_up_latency);
         (name, duration, network, transitions, events, workloads, flows, transfers, execs, expectations)

@@ -41,7 +41,7 @@ pub fn text(document: &Document, scenario: &Scenario, is_entry: bool, in_effect:
     }
     let mut text = format!("# As testbed {} read it, with the flags applied.\n", env!("CARGO_PKG_VERSION"));
     text += &serde_yaml::to_string(&value).unwrap_or_default();
-    if !files.is_empty() || scenario.needs_kernel.is_some() {
+    if !files.is_empty() || scenario.needs_kernel() {
         let _ = writeln!(text, "\n{ORIGIN}{}", document.origin().display().to_string().replace(char::is_control, "?"));
     }
     if !files.is_empty() {

@@ -13,7 +13,7 @@ use super::sources::Sources;
 use testbed_input::{InputError, LineNote};
 use testbed_model::mobility::Track;
 use testbed_model::node::{Hop, Interfaces, NodeId, PerInterface};
-use testbed_model::radio::{Link, LinkChange, Topology, World};
+use testbed_model::radio::{Change, Link, LinkChange, Topology, World};
 
 /// Builds the world, with no script yet, and the timeline of the changes that its traces make.
 pub fn build(
@@ -55,7 +55,8 @@ pub fn build(
         let makes_links = trace.is_of_contacts() || (declared.is_empty() && tracks.iter().all(Option::is_none));
         if makes_links {
             warnings.extend(link_trace::warnings_of_unused_keys(keys, trace, &at));
-            timeline.links = link_trace::add_links(&mut declared, keys, trace, &traced_changes, &mut interfaces, &at)?;
+            let changes = link_trace::add_links(&mut declared, keys, trace, &traced_changes, &mut interfaces, &at)?;
+            timeline.changes.extend(changes.into_iter().map(Change::Link));
         } else if !matches!(keys, LinkFileKeys { delay: None, jitter: None, loss: None, rate: None, signal: None, .. })
         {
             return Err(
@@ -77,7 +78,7 @@ pub fn build(
     if let Some((path, _)) = &sources.link_trace {
         let (mut topology, mut out_of_range) = (Topology::new(&world), Vec::new());
         for (line, change) in traced_changes {
-            let changes = change.for_each_link(&world, context);
+            let changes = change.for_each_link(&world, &context.names);
             let changes = changes.map_err(|cause| LineNote::new(line, cause).in_file(path))?;
             let makes_no_link = change.settings.up == Some(true)
                 && change.at < context.end
@@ -85,13 +86,14 @@ pub fn build(
                     .iter()
                     .all(|&LinkChange { at, from, to, .. }| topology.is_out_of_reach(Hop { from, to }, at));
             out_of_range.extend(makes_no_link.then_some(line));
-            timeline.links.extend(changes);
+            timeline.changes.extend(changes.into_iter().map(Change::Link));
         }
         out_of_range.dedup();
         let cause = "this row makes no link: its nodes are out of each other's range then, and `up` only undoes `down`";
         warnings.extend(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).to_string()));
     }
-    (timeline.nodes, context.traced) = (traced.presence_changes, traced.by_id);
+    timeline.changes.extend(traced.presence_changes.into_iter().map(Change::Node));
+    context.traced = traced.by_id;
     Ok((world, timeline))
 }
 

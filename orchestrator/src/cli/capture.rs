@@ -13,7 +13,7 @@ use pcap_file::pcap::{PcapPacket, PcapWriter};
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, warn};
-use testbed_emulation::control::Request;
+use crate::live::Request;
 use testbed_input::InputError;
 use testbed_model::node::DEFAULT_INTERFACE;
 

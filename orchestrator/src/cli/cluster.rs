@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use nix::sys::signal::Signal;
 
-use super::study_progress::StudyProgress;
+use super::progress::ProgressDisplay;
 use super::{command_line, print_stderr, warn};
 use crate::study::{JobArray, Shard, shards};
 use testbed_input::InputError;
@@ -90,11 +90,11 @@ impl Cluster {
         let has_started = |shard: &Shard| plan_written(shard) != before[shard];
         let array = JobArray::submit(&needed, &command, &self.sbatch, folder, warn)?;
         print_stderr(&format!("Slurm has {} shards as job {}", needed.len(), array.id));
-        let display = StudyProgress::new(plan, waiting.len());
+        let display = ProgressDisplay::of_runs(&plan.scenario, waiting.len());
         let is_done = |(shard, number): &&(Shard, usize)| {
             plan.runs[*number].path(&shard.folder_in(folder.path())).exists() && has_started(shard)
         };
-        let stop = array.wait(|| display.show(jobs.iter().filter(is_done).count() as u64))?;
+        let stop = array.wait(|| display.show_runs(jobs.iter().filter(is_done).count() as u64))?;
         drop(display);
         // The jobs have checked their runs against their own machines' files, which need not be this machine's.
         let started = needed.iter().filter(|shard| has_started(shard)).map(|shard| shard.folder_in(folder.path()));

@@ -2,15 +2,11 @@
 
 use std::ffi::OsString;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser};
 
-/// Parses an argument that is one of a few words. Each choice has its value, its word with any aliases, and its help.
-pub fn one_of<T: Copy + Send + Sync>(choices: &'static [(T, &[&str], &str)]) -> impl TypedValueParser<Value = T> {
-    let words = choices.iter().map(|&(_, words, help)| PossibleValue::new(words[0]).aliases(&words[1..]).help(help));
-    PossibleValuesParser::new(words).try_map(|given: String| {
-        let choice = choices.iter().find(|(_, words, _)| words.iter().any(|word| word.eq_ignore_ascii_case(&given)));
-        choice.map(|(value, ..)| *value).ok_or("it is not one of the choices")
-    })
+/// Parses an argument that is one of a few words. Each choice has its word with any aliases, and its help.
+pub fn one_of(choices: &'static [(&[&str], &str)]) -> PossibleValuesParser {
+    choices.iter().map(|&(words, help)| PossibleValue::new(words[0]).aliases(&words[1..]).help(help)).into()
 }
 
 /// The words of the command line, with any `-v` before the command moved behind it. The program is then always the

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::Result;
@@ -14,13 +13,15 @@ use serde_yaml::{Mapping, Value};
 use tracing::info;
 
 use super::cluster::{Cluster, Scheduler};
+use super::progress::ProgressDisplay;
 use super::scenario_arguments::ScenarioArguments;
 use super::stale_verdicts::{self, Kind};
 use super::stored_runs::{StoredRuns, counted};
 use super::study_folder::{check_bounds, folder_name, install_plan, publish_study};
-use super::study_progress::StudyProgress;
-use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_of, logging, print, print_stderr, warn};
-use crate::study::{Grid, Pool, Shard};
+use super::study_runs::{self, StudyRuns};
+use super::{COULD_NOT_RUN, PASSED, exit_code_of, print, print_stderr, warn};
+use crate::pool;
+use crate::study::{Grid, Shard};
 use testbed_emulation::digests::program_digest;
 use testbed_input::InputError;
 use testbed_results::Clock;
@@ -50,7 +51,7 @@ pub struct Compare {
     /// The clock that drives the runs [default: virtual, unless a run needs a kernel]
     #[arg(long, value_name = "real|lockstep|virtual")]
     clock: Option<String>,
-    /// The most runs at once [default: one for each core, or two on the real clock]
+    /// The most runs at once [default: one for each core. The real clock starts with one, and rises to two a core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     /// Count the runs in which the host did not keep up, and say so on every table and plot
@@ -85,11 +86,14 @@ fn parse_axis(text: &str) -> Result<VariedKey, String> {
 
 impl Compare {
     /// Whether a study started this process to carry out one run.
-    pub fn is_worker(&self) -> bool {
+    fn is_worker(&self) -> bool {
         !self.worker.is_empty()
     }
 
     pub fn run(self, registry: &Registry, started: Instant) -> Result<u8> {
+        if self.is_worker() {
+            pool::become_worker()?;
+        }
         self.load_and_run(registry, started).inspect_err(|error| {
             if !self.is_worker() && self.cluster.shard().is_ok_and(|shard| shard.is_none()) {
                 stale_verdicts::invalidate(
@@ -107,7 +111,7 @@ impl Compare {
         let grid = Grid::load(&self.scenario.file, overrides.clone(), registry)?;
         if let [number, id, program, folder] = &self.worker[..] {
             let [number, id, program] = [number, id, program].map(|word| word.to_string_lossy());
-            return super::worker::execute(&grid, number.parse()?, &id, &program, Path::new(folder), started);
+            return study_runs::work(&grid, number.parse()?, &id, &program, Path::new(folder), started);
         }
         info!(file = ?self.scenario.file, "read the scenario");
         let program = program_digest()?;
@@ -201,22 +205,13 @@ impl Compare {
         program: &str,
         folder: &OutputFolder,
     ) -> Result<Option<Signal>> {
-        let cores =
-            self.cluster.cores_given().or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
-        let max_parallel =
-            self.jobs.map_or(if plan.clock == Clock::Real { 2 * cores } else { cores }, NonZeroUsize::get);
-        let command = |number: usize, scratch: &Path| {
-            let mut command = Command::new("/proc/self/exe");
-            command.args(["compare", "--worker", &number.to_string(), &plan.runs[number].id, program]).arg(scratch);
-            command.args(command_line::after_command());
-            // A worker logs to its standard output, which joins this process's log.
-            command.stdout(if logging::is_on() { std::io::stderr().into() } else { Stdio::null() });
-            // The clock is passed on, or each worker would work out again which clock the study needs.
-            command.args(["--set", &format!("compare.clock={}", plan.clock.name())]);
-            command
-        };
-        let display = StudyProgress::new(plan, waiting.len());
-        Pool { plan, folder, max_parallel, command: &command }.run(waiting, |progress| display.note(progress))
+        let display = ProgressDisplay::of_runs(&plan.scenario, waiting.len());
+        pool::run(
+            waiting,
+            self.jobs.or(self.cluster.cores_given()),
+            plan.clock,
+            &mut StudyRuns { plan, folder, program, display },
+        )
     }
 }
 

@@ -7,7 +7,7 @@ use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use clap::Args;
 use nix::sys::signal::{Signal, raise};
 use nix::unistd::{dup2_stderr, dup2_stdout, setsid};
@@ -16,9 +16,7 @@ use node_agent::hosting::parse_duration;
 use super::network_arguments::NETWORK_VARIABLE;
 use super::outcome::Outcome;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_for, print, warn};
-use testbed_emulation::control::{ExitRecord, Listing};
-use testbed_input::InputError;
-use testbed_results::Clock;
+use crate::live::{ExitRecord, Listing};
 use testbed_scenario::{Purpose, Scenario};
 
 #[derive(Args)]
@@ -67,12 +65,9 @@ impl DetachArguments {
 
     /// Starts the background process, and returns the exit code once that process has brought the network up or has
     /// failed. Returns `None` if this process is to run the network itself.
-    pub fn spawn_background(&self, clock: Clock) -> Result<Option<u8>> {
+    pub fn spawn_background(&self) -> Result<Option<u8>> {
         if !self.detach || self.in_background {
             return Ok(None);
-        }
-        if clock != Clock::Real {
-            bail!(InputError::new("`--detach` needs the real clock"));
         }
         let mut command = Command::new("/proc/self/exe");
         command.arg0("testbed").args(["up", "--in-background"]).args(command_line::after_command());
@@ -106,11 +101,9 @@ impl DetachArguments {
 const ANNOUNCEMENT: &str = "The network ";
 
 impl DetachedNetwork {
-    /// Tells the user's command, once, that the network is up.
+    /// Tells the user's command that the network is up.
     pub fn announce(&self, scenario: &Scenario) {
-        if self.is_announced.replace(true) {
-            return;
-        }
+        self.is_announced.set(true);
         let (first, last) = (&scenario.nodes[0].name, &scenario.nodes[scenario.nodes.len() - 1].name);
         let text = format!(
             "{ANNOUNCEMENT}`{}` is up: {} nodes, {}. Try:\n  testbed status\n  testbed exec {first} -- ping -c 3 {last}\n  testbed down\n",

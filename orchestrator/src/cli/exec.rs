@@ -16,7 +16,7 @@ use nix::unistd::Pid;
 
 use super::network_arguments::NetworkArguments;
 use super::{COULD_NOT_RUN, PASSED, print, print_stderr};
-use testbed_emulation::control::{Client, Request};
+use crate::live::{Client, Request};
 use testbed_input::InputError;
 
 const FORWARDED_SIGNALS: [Signal; 7] = [

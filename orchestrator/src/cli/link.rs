@@ -1,16 +1,13 @@
 //! `testbed link`.
 
-use std::time::Duration;
-
 use anyhow::Result;
 use clap::{ArgGroup, Args};
-use node_agent::BitRate;
 use node_agent::hosting::parse_duration;
 
 use super::network_arguments::NetworkArguments;
 use super::status;
-use testbed_emulation::control::{LinkRequest, Request};
-use testbed_input::units::{Db, parse_attenuation, parse_fraction, parse_rate};
+use crate::live::Request;
+use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
 
 /// Cut, restore or change a link of a live network
 #[derive(Args)]
@@ -28,20 +25,20 @@ pub struct Link {
     #[arg(group = "change", value_parser = ["up", "down"], ignore_case = true)]
     state: Option<String>,
     /// The share of packets lost, such as 10%
-    #[arg(long, group = "change", value_name = "SHARE", value_parser = parse_fraction)]
-    loss: Option<f64>,
+    #[arg(long, group = "change", value_name = "SHARE", value_parser = |text: &str| parse_fraction(text).map(|_| text.to_owned()))]
+    loss: Option<String>,
     /// How much weaker the signal is, such as 12dB
-    #[arg(long, group = "change", value_name = "DB", value_parser = parse_attenuation)]
-    attenuation: Option<Db>,
+    #[arg(long, group = "change", value_name = "DB", value_parser = |text: &str| parse_attenuation(text).map(|_| text.to_owned()))]
+    attenuation: Option<String>,
     /// The delay of a declared link, or a delay on top of the radio's own
-    #[arg(long, group = "change", value_name = "TIME", value_parser = parse_duration)]
-    delay: Option<Duration>,
+    #[arg(long, group = "change", value_name = "TIME", value_parser = |text: &str| parse_duration(text).map(|_| text.to_owned()))]
+    delay: Option<String>,
     /// The jitter of a declared link, to either side of its delay
-    #[arg(long, group = "change", value_name = "TIME", value_parser = parse_duration)]
-    jitter: Option<Duration>,
+    #[arg(long, group = "change", value_name = "TIME", value_parser = |text: &str| parse_duration(text).map(|_| text.to_owned()))]
+    jitter: Option<String>,
     /// The rate of a declared link, such as 2Mbit/s
-    #[arg(long, group = "change", value_parser = parse_rate)]
-    rate: Option<BitRate>,
+    #[arg(long, group = "change", value_parser = |text: &str| parse_rate(text).map(|_| text.to_owned()))]
+    rate: Option<String>,
     /// Change only the direction from A to B
     #[arg(long)]
     one_way: bool,
@@ -49,16 +46,12 @@ pub struct Link {
 
 impl Link {
     pub fn run(self) -> Result<u8> {
-        let status = self.network.client()?.tell(&Request::Link(LinkRequest {
-            ends: [self.a, self.b],
-            one_way: self.one_way,
-            up: self.state.map(|state| state.eq_ignore_ascii_case("up")),
-            loss: self.loss,
-            attenuation_db: self.attenuation.map(|db| db.0),
-            delay: self.delay,
-            jitter: self.jitter,
-            bits_per_second: self.rate.map(|rate| rate.0),
-        }))?;
+        let Self { network, a, b, state, loss, attenuation, delay, jitter, rate, one_way } = self;
+        let event = serde_json::json!({
+            "link": [a, b], "state": state, "loss": loss, "attenuation": attenuation, "delay": delay, "jitter": jitter,
+            "rate": rate, "one_way": one_way,
+        });
+        let status = network.client()?.tell(&Request::Event(event.to_string()))?;
         status::show_change(&status)
     }
 }

@@ -29,12 +29,11 @@ mod stale_verdicts;
 mod status;
 mod stored_runs;
 mod study_folder;
-mod study_progress;
+mod study_runs;
 mod suite;
 mod trace;
 mod up;
 mod validate;
-mod worker;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -42,14 +41,9 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use node_agent::Registry;
 
-use self::logging::{LogStream, Verbosity};
-use testbed_input::InputError;
-use testbed_run::recording::Stop;
-
-const PASSED: u8 = 0;
-const EXPECTATION_FAILED: u8 = 1;
-const BAD_INPUT: u8 = 2;
-pub const COULD_NOT_RUN: u8 = 3;
+use self::logging::Verbosity;
+use crate::exit::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_for, exit_code_of};
+use crate::pool::{self, Report as WorkerReport};
 
 /// A testbed for mobile ad hoc networks.
 #[derive(Parser)]
@@ -102,7 +96,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         false => run(parse_arguments(), registry, started),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
-        print_stderr(&format!("error: {error:#}"));
+        show_error(&format!("{error:#}"));
         exit_code_for(&error)
     }))
 }
@@ -120,8 +114,7 @@ fn parse_arguments() -> Arguments {
 
 fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -> anyhow::Result<u8> {
     let Arguments { command, verbosity } = arguments;
-    let is_worker = matches!(&command, Command::Compare(compare) if compare.is_worker());
-    verbosity.start_log(if is_worker { LogStream::Stdout } else { LogStream::Stderr });
+    verbosity.start_log();
     tracing::debug!(version = env!("CARGO_PKG_VERSION"), pid = std::process::id(), "testbed started");
     match command {
         Command::Up(up) => up.run(registry, started),
@@ -146,21 +139,6 @@ fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -
     }
 }
 
-fn exit_code_for(error: &anyhow::Error) -> u8 {
-    match error.downcast_ref::<Stop>() {
-        Some(stop) => exit_code_of(stop),
-        None if error.is::<InputError>() => BAD_INPUT,
-        None => COULD_NOT_RUN,
-    }
-}
-
-fn exit_code_of(stop: &Stop) -> u8 {
-    match stop {
-        Stop::Signal(signal) => 128 + *signal as u8,
-        Stop::Fault(_) | Stop::Down => COULD_NOT_RUN,
-    }
-}
-
 /// Writes a result to standard output. A reader that has left, such as `head`, is no error.
 fn print(text: &str) -> anyhow::Result<()> {
     let mut output = std::io::stdout();
@@ -182,7 +160,13 @@ fn print_results_path(folder: &std::path::Path) {
 }
 
 fn warn(warning: &str) {
+    pool::report(&WorkerReport::Warning(warning.to_owned()));
     print_stderr(&format!("warning: {warning}"));
+}
+
+fn show_error(error: &str) {
+    pool::report(&WorkerReport::Error(error.to_owned()));
+    print_stderr(&format!("error: {error}"));
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::network_arguments::NetworkArguments;
 use super::status;
-use testbed_emulation::control::Request;
+use crate::live::Request;
 use testbed_scenario::parse_coordinate;
 
 /// Move a node of a live network. The node stays there, whatever its trace or model says

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 
-use testbed_emulation::control::Client;
+use crate::live::Client;
 
 pub const NETWORK_VARIABLE: &str = "TESTBED_NETWORK";
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::{logging, print_stderr};
 
@@ -27,6 +27,17 @@ impl ProgressDisplay {
         let bar = bar.with_finish(ProgressFinish::AndClear).with_prefix(name.to_owned()).with_message(message);
         bar.tick();
         Self { bar, last_line: Cell::default() }
+    }
+
+    pub fn of_runs(name: &str, runs: usize) -> Self {
+        Self::new(name, runs as u64, format!("0 of {runs} runs"))
+    }
+
+    pub fn show_runs(&self, done: u64) {
+        let all = self.bar.length().unwrap_or(0);
+        let left = (done > 0).then(|| self.bar.elapsed().mul_f64(all.saturating_sub(done) as f64 / done as f64));
+        let left = left.map_or_else(String::new, |left| format!(", about {} left", HumanDuration(left)));
+        self.show(done, format!("{done} of {all} runs{left}"));
     }
 
     pub fn show(&self, position: u64, message: String) {

@@ -60,8 +60,9 @@ impl Rerun {
         let resolved = plan.resolved.as_ref().ok_or_else(|| in_plan("it does not hold its scenario"))?;
         let folder = self.files.as_ref().unwrap_or(&self.study);
         let program = program_digest()?;
-        let loaded =
-            Grid::of_stored(resolved, plan.clock, folder, registry).and_then(|grid| grid.run(number, &program));
+        let loaded = Grid::of_stored(resolved, plan.clock, folder, registry)
+            .map_err(anyhow::Error::new)
+            .and_then(|grid| grid.run(number, &program));
         let (scenario, own) = loaded.map_err(|cause| {
             in_plan(&format!(
                 "its scenario cannot be read. If its files are elsewhere, give their folder with --files\n{cause}"
@@ -94,7 +95,7 @@ impl Rerun {
             check_folder: &|_| Ok(()),
             on_results: &|results| stored.iter().for_each(|stored| compare(stored, results)),
         };
-        run.execute(&scenario, None, started).map(conclude)
+        run.execute(scenario, None, started).map(conclude)
     }
 
     /// Finds the one run that the flags leave, and its number.

@@ -1,41 +1,35 @@
 //! Carries out one run and stores it, for `testbed up` and `testbed rerun`.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
-use nix::sys::signal::Signal;
-use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent::Time;
 use node_agent::hosting::{parse_duration, stop_signals};
-use tracing::info;
+use testbed_emulation::Caller;
+use testbed_emulation::sandbox::{self, Side};
+use testbed_input::InputError;
+use testbed_report as report;
+use testbed_results::folder::CAPTURES;
+use testbed_results::{Clock, Results, Run, SignalRow, store};
+use testbed_run::Watch;
+use testbed_run::recording::{RunOptions, Stop, signals};
+use testbed_scenario::Scenario;
 
 use super::detach::{self, DetachedNetwork};
 use super::outcome::Outcome;
 use super::progress::ProgressDisplay;
 use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_of, print, print_stderr, stale_verdicts, warn};
-use testbed_emulation as emulation;
-use testbed_emulation::Caller;
-use testbed_emulation::sandbox::{self, Side};
-use testbed_input::InputError;
-use testbed_model::workload::Exec;
-use testbed_report as report;
-use testbed_report::PlotFiles;
-use testbed_results::folder::{CAPTURES, EXEC_OUTPUT, NODE_FILES, OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT};
-use testbed_results::{Clock, Results, Run, SignalRow, store};
-use testbed_run::recording::{RunOptions, Stop, signals};
-use testbed_run::simulation;
-use testbed_scenario::Scenario;
+use crate::experiment::{Experiment, Output};
+use crate::{live, pool};
 
 #[derive(Args)]
 pub struct OutputArguments {
     /// Print the results as JSON in place of the table
     #[arg(long)]
     pub json: bool,
-    /// Whether a suite started this run. The suite then reads the results as JSON, and shows them itself.
-    #[arg(skip)]
-    pub is_in_suite: bool,
     /// Write each link's signal over time to signals.csv, and plot it: every second, or as often as in --signals=100ms
     #[arg(long, value_name = "INTERVAL", num_args = 0..=1, require_equals = true, default_missing_value = "1s", value_parser = parse_interval)]
     signals: Option<Duration>,
@@ -61,108 +55,90 @@ pub fn conclude(outcome: Outcome) -> u8 {
     match outcome {
         Outcome::Elsewhere(code) => code,
         Outcome::Stored { exit_code, fault, .. } => {
-            fault.inspect(|fault| print_stderr(&format!("error: {fault}")));
+            fault.inspect(|fault| super::show_error(fault));
             exit_code
         }
     }
 }
 
 impl SingleRun<'_> {
-    pub fn execute(&self, scenario: &Scenario, live: Option<&DetachedNetwork>, started: Instant) -> Result<Outcome> {
+    pub fn execute(&self, scenario: Scenario, live: Option<&DetachedNetwork>, started: Instant) -> Result<Outcome> {
+        let scenario = Arc::new(scenario);
         if let Some(interval) = self.output.signals {
-            signals::check(scenario, interval).map_err(|cause| InputError::new(format!("--signals: {cause}")))?;
+            signals::check(&scenario, interval).map_err(|cause| InputError::new(format!("--signals: {cause}")))?;
         }
-        let extras = [
-            (store::SIGNALS, self.output.signals.is_some()),
-            (CAPTURES, self.pcap),
-            (EXEC_OUTPUT, !scenario.execs.is_empty()),
-            (NODE_FILES, scenario.daemons().next().is_some() || scenario.execs.iter().any(Exec::uses_dir)),
-        ];
-        let extras = Vec::from_iter(extras.into_iter().filter_map(|(name, is_written)| is_written.then_some(name)));
-        let packets: u64 = scenario.flows.iter().map(|flow| flow.arrivals.count_until(scenario.end()) as u64).sum();
-        let spec =
-            OutputSpec { layout: &RUN_LAYOUT, extras: &extras, min_bytes: packets * store::MIN_BYTES_PER_PACKET };
-        let mut folder = OutputFolder::claim(self.out, &scenario.name, spec, warn)?;
+        let asked = [self.output.signals.map(|_| store::SIGNALS), self.pcap.then_some(CAPTURES)];
+        let output = Output::claim(self.out, &scenario, &Vec::from_iter(asked.into_iter().flatten()), &mut warn)?;
+        let folder = &output.folder;
         (self.check_folder)(folder.path()).inspect_err(|_| folder.discard())?;
-        let files = match (folder.adopt(PLOTS), &scenario.plots) {
-            (true, Some(_)) => PlotFiles::All,
-            (true, None) => PlotFiles::Svg,
-            (false, _) => {
-                warn(&format!(
-                    "{} was not made by a run, so the plots are only in the page",
-                    folder.path().join(PLOTS).display()
-                ));
-                PlotFiles::None
-            }
+        stale_verdicts::invalidate_until_done(folder, &scenario.name);
+        let options = RunOptions { stop_signals: Some(stop_signals()), ..output.options() };
+        let leave_terminal = || live.into_iter().for_each(|_| detach::close_output());
+        let ran = match sandbox::enter_for(&scenario, self.clock, &options, leave_terminal) {
+            Ok(Side::Outside(code)) => return Ok(Outcome::Elsewhere(code)),
+            side => side.and_then(|_| self.run(&scenario, &options, live, started)),
         };
-        stale_verdicts::invalidate_until_done(&folder, &scenario.name);
-        let options = RunOptions { folder: folder.staging(), capture: self.pcap, replay: true };
-        info!(clock = ?self.clock, seed = scenario.world.seed, duration = ?scenario.duration, "starting the run");
-        let outcome = match self.clock {
-            Clock::Virtual => simulate(scenario, &options),
-            Clock::Real | Clock::Lockstep => {
-                match sandbox::enter(scenario, self.clock, &options, || {
-                    live.into_iter().for_each(|_| detach::close_output())
-                }) {
-                    Ok(Side::Outside(code)) => return Ok(Outcome::Elsewhere(code)),
-                    Ok(Side::Inside(sandbox)) => {
-                        let progress = bar_for(scenario);
-                        let on_progress =
-                            &mut |now| live.map_or_else(|| show(&progress, now), |live| live.announce(scenario));
-                        let live = live.map(|live| (&live.listing, live.lifetime));
-                        emulation::run(
-                            scenario,
-                            self.clock,
-                            &options,
-                            &sandbox,
-                            Caller { started, live, on_progress, opened_files: None },
-                        )
-                    }
-                    Err(error) => Err(error),
-                }
+        let had_results = || folder.path().join(store::RESULTS).exists();
+        let stored = ran.map_err(|error| output.fail(&scenario, error)).and_then(|(mut run, stop)| {
+            if let Some(interval) = self.output.signals {
+                run.signals =
+                    signals::sample(&scenario, interval, Time::ZERO + Duration::from_secs_f64(run.results.duration_s));
+                warn_of_no_signals(&scenario, &run.signals);
             }
-        };
-        let outcome = match outcome {
-            Err(error) if !error.is::<Stop>() && folder.has_node_output() => {
-                return Err(publish_node_output(&error, scenario, &folder));
-            }
-            outcome => outcome,
-        };
-        let stored = outcome.and_then(|(mut run, stop)| {
-            let end = Time::ZERO + Duration::from_secs_f64(run.results.duration_s);
-            run.signals =
-                self.output.signals.map_or_else(Vec::new, |interval| signals::sample(scenario, interval, end));
-            self.output.signals.inspect(|_| warn_of_no_signals(scenario, &run.signals));
-            self.store_and_show(&run, files, &folder).map(|()| (run.results, stop))
+            self.store_and_show(&run, &output).map_err(|error| output.discard(&scenario, error))?;
+            Ok((run.results, stop))
         });
-        let (results, stop) = stored.inspect_err(|error| {
-            folder.discard();
-            folder.invalidate_verdicts(|path| report::write_failed_start(&scenario.name, &format!("{error:#}"), path));
-            if folder.path().join(store::RESULTS).exists() {
-                warn(&format!("this run stored nothing: what is in {} is an earlier run's", folder.path().display()));
-            }
-        })?;
+        if stored.is_err() && had_results() {
+            warn(&format!("this run stored nothing: what is in {} is an earlier run's", folder.path().display()));
+        }
+        let (results, stop) = stored?;
         (self.on_results)(&results);
         let (exit_code, fault) = verdict(&results, stop.filter(|stop| !matches!(stop, Stop::Down)));
         let fault = fault.map(|fault| folder.with_final_paths(&fault));
         Ok(Outcome::Stored { folder: std::path::absolute(folder.path())?, exit_code, fault })
     }
 
+    fn run(
+        &self,
+        scenario: &Arc<Scenario>,
+        options: &RunOptions,
+        live: Option<&DetachedNetwork>,
+        started: Instant,
+    ) -> Result<(Run, Option<Stop>)> {
+        let duration_ms = scenario.duration.as_millis() as u64;
+        let progress = ProgressDisplay::new(&scenario.name, duration_ms, "setting up".to_owned());
+        let end = live.map_or(scenario.end(), |live| Time::ZERO + live.lifetime);
+        let caller = Caller { started, end, opened_files: None };
+        let mut experiment = Experiment::start(scenario.clone(), self.clock, options, caller)?;
+        if let Some(network) = live {
+            experiment.advance(Time::ZERO, &mut Watch::default()).then(|| network.announce(scenario));
+            live::serve(&mut experiment, &network.listing);
+        }
+        let show = |now: Time| {
+            let text = format!("{:.0} of {} s", now.as_secs_f64(), duration_ms as f64 / 1000.0);
+            progress.show(now.as_nanos() / 1_000_000, text);
+        };
+        experiment.run_to_end(&mut Watch { on_progress: Some(&show), input: None })
+    }
+
     /// Stores and prints the results. They are printed even if they cannot be stored.
-    fn store_and_show(&self, run: &Run, files: PlotFiles, folder: &OutputFolder) -> Result<()> {
-        let (results, staging) = (&run.results, folder.staging());
-        info!(duration_s = results.duration_s, passed = results.passed, partial = results.partial, "the run ended");
-        let stored = report::write_run(run, &run.timeline.plots.clone().unwrap_or_default(), files, &staging)
-            .and_then(|()| store::write(run, &staging))
-            .and_then(|()| {
-                self.output.signals.map_or(Ok(()), |_| store::write_rows(&staging.join(store::SIGNALS), &run.signals))
-            })
-            .and_then(|()| folder.publish());
-        let OutputArguments { json, is_in_suite, .. } = *self.output;
-        print(&if json || is_in_suite { store::results_text(results)? } else { report::summary(results) })?;
-        report::failures(&run.results).filter(|_| json).for_each(|line| print_stderr(&line));
-        report::unsoundness(&run.results).inspect(|warning| warn(warning));
-        stored.inspect(|()| super::print_results_path(folder.path()))
+    fn store_and_show(&self, run: &Run, output: &Output) -> Result<()> {
+        let results = &run.results;
+        tracing::info!(
+            duration_s = results.duration_s,
+            passed = results.passed,
+            partial = results.partial,
+            "the run ended"
+        );
+        let stored = output.store(run);
+        match (pool::is_worker(), self.output.json) {
+            (true, _) => pool::report(&pool::Report::Results(store::results_text(results)?)),
+            (false, true) => print(&store::results_text(results)?)?,
+            (false, false) => print(&report::summary(results))?,
+        }
+        report::failures(results).filter(|_| self.output.json).for_each(|line| print_stderr(&line));
+        report::unsoundness(results).inspect(|warning| warn(warning));
+        stored.inspect(|()| super::print_results_path(output.folder.path()))
     }
 }
 
@@ -188,39 +164,6 @@ fn warn_of_no_signals(scenario: &Scenario, rows: &[SignalRow]) {
         )),
         Some(_) => {}
     }
-}
-
-/// Publishes the logs, the files and the captures of a run whose nodes did not come up. Returns the error to show.
-fn publish_node_output(error: &anyhow::Error, scenario: &Scenario, folder: &OutputFolder) -> anyhow::Error {
-    let (cause, staging) = (folder.with_final_paths(&format!("{error:#}")), folder.staging());
-    let kept = report::write_failed_start(&scenario.name, &cause, &staging)
-        .and_then(|()| store::write_file(&staging.join(store::RESOLVED), &scenario.resolved))
-        .and_then(|()| folder.publish());
-    match kept {
-        Ok(()) => print_stderr(&format!("the nodes' logs and files are in {}", folder.path().display())),
-        Err(_) => folder.discard(),
-    }
-    anyhow::anyhow!(cause)
-}
-
-fn simulate(scenario: &Scenario, options: &RunOptions) -> Result<(Run, Option<Stop>)> {
-    let signals = stop_signals();
-    signals.thread_block()?;
-    let (pending, progress) = (SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK)?, bar_for(scenario));
-    simulation::run(scenario, options, |now| {
-        show(&progress, now);
-        let signal = pending.read_signal().ok()??;
-        Signal::try_from(signal.ssi_signo.cast_signed()).ok().map(Stop::Signal)
-    })
-}
-
-fn bar_for(scenario: &Scenario) -> ProgressDisplay {
-    ProgressDisplay::new(&scenario.name, scenario.duration.as_millis() as u64, "setting up".to_owned())
-}
-
-fn show(progress: &ProgressDisplay, now: Time) {
-    let duration_s = progress.bar.length().unwrap_or(0) as f64 / 1000.0;
-    progress.show(now.as_nanos() / 1_000_000, format!("{:.0} of {duration_s} s", now.as_secs_f64()));
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, print, warn};
-use testbed_emulation::control::{self, LinkStatus, NodeStatus, Request};
+use crate::live::{self as control, LinkStatus, NodeStatus, Request};
 use testbed_model::node::DEFAULT_INTERFACE;
 use testbed_report::Table;
 

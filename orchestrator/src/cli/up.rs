@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Args;
+use clap::builder::TypedValueParser;
 use node_agent::Registry;
 
 use super::baseline::BaselineArguments;
@@ -18,14 +19,10 @@ use testbed_input::InputError;
 use testbed_results::{Clock, folder, suite};
 use testbed_scenario::examples;
 
-const CLOCKS: &[(Clock, &[&str], &str)] = &[
-    (Clock::Real, &["real"], "Real namespaces, processes and sockets, in real time"),
-    (Clock::Virtual, &["virtual"], "One event queue and no kernel: fast and repeatable"),
-    (
-        Clock::Lockstep,
-        &["lockstep"],
-        "Real namespaces and processes on a clock that waits for them: fast and repeatable",
-    ),
+const CLOCKS: &[(&[&str], &str)] = &[
+    (&["real"], "Real namespaces, processes and sockets, in real time"),
+    (&["virtual"], "One event queue and no kernel: fast and repeatable"),
+    (&["lockstep"], "Real namespaces and processes on a clock that waits for them: fast and repeatable"),
 ];
 
 /// Build a network, run its workloads, judge and report them, and tear it down
@@ -43,7 +40,7 @@ pub struct Up {
     #[arg(value_name = "MORE")]
     more: Vec<PathBuf>,
     /// The clock that drives the run
-    #[arg(long, default_value = "real", value_parser = one_of(CLOCKS))]
+    #[arg(long, default_value = "real", value_parser = one_of(CLOCKS).try_map(|word| serde_json::from_value::<Clock>(word.into())))]
     clock: Clock,
     /// Where the results go [default: results/NAME, or results/suite for several scenarios]
     #[arg(long, value_name = "DIR")]
@@ -64,7 +61,8 @@ pub struct Up {
 impl Up {
     pub fn run(mut self, registry: &Registry, started: Instant) -> Result<u8> {
         if let Some((file, out)) = self.suite.become_member()? {
-            (self.scenario.file, self.out, self.output.is_in_suite) = (file, Some(out), true);
+            self.scenario.file = file;
+            self.out = Some(out);
         } else if !self.more.is_empty() || examples::is_folder(&self.scenario.file) {
             return self.run_suite().inspect_err(|error| {
                 stale_verdicts::invalidate(Kind::Suite, suite::NAME, self.out.as_deref(), &format!("{error:#}"));
@@ -72,7 +70,7 @@ impl Up {
         } else if !self.detach.is_in_background() {
             self.suite.warn_of_no_suite();
         }
-        if let Some(code) = self.detach.spawn_background(self.clock)? {
+        if let Some(code) = self.detach.spawn_background()? {
             return Ok(code);
         }
         self.load_and_run(registry, started).inspect_err(|error| {
@@ -92,8 +90,7 @@ impl Up {
     fn load_and_run(&mut self, registry: &Registry, started: Instant) -> Result<u8> {
         self.baseline.narrow_to(&self.scenario.file)?;
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
-        scenario.check_clock(self.clock)?;
-        scenario.warning_on(self.clock).inspect(|warning| super::warn(warning));
+        scenario.check_clock(self.clock)?.inspect(|warning| super::warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
         self.detach.warn_of_unused_name();
         self.baseline.add_expectations(&mut scenario, self.clock)?;
@@ -106,7 +103,7 @@ impl Up {
             check_folder: &|folder| Ok(self.baseline.check_not_replaced(folder)?),
             on_results: &|_| {},
         };
-        let outcome = run.execute(&scenario, live.as_ref(), started);
+        let outcome = run.execute(scenario, live.as_ref(), started);
         live.iter().for_each(|live| live.close(&outcome));
         outcome.map(conclude)
     }

@@ -43,7 +43,7 @@ impl<'a> Grid<'a> {
         };
         if grid.base.study.clock.is_none() {
             for number in 0..grid.runs_per_seed() {
-                if grid.scenario(number)?.0.needs_kernel.is_some() {
+                if !grid.scenario(number)?.0.can_run_on(Clock::Virtual) {
                     grid.clock = Clock::Real;
                     break;
                 }
@@ -61,12 +61,9 @@ impl<'a> Grid<'a> {
 
     /// Whether the study is on the real clock, though nothing that can be known beforehand rules out the lockstep clock.
     pub fn could_use_lockstep(&self) -> bool {
-        let is_possible = |scenario: Scenario| {
-            scenario.needs_real_time.is_none() && !scenario.daemons().any(|(_, daemon)| daemon.routes_in_kernel())
-        };
         self.clock == Clock::Real
             && (0..self.runs_per_seed())
-                .all(|number| self.scenario(number).is_ok_and(|(scenario, _)| is_possible(scenario)))
+                .all(|number| self.scenario(number).is_ok_and(|(scenario, _)| scenario.can_run_on(Clock::Lockstep)))
     }
 
     pub fn clock(&self) -> Clock {
@@ -114,16 +111,16 @@ impl<'a> Grid<'a> {
         Ok((scenario, PlannedRun { id: String::new(), protocol, values, seed }))
     }
 
-    pub fn run(&self, number: usize, program: &str) -> Result<(Scenario, PlannedRun), InputError> {
-        let (scenario, run) = self.scenario(number)?;
-        scenario.check_clock(self.clock)?;
+    pub fn run(&self, number: usize, program: &str) -> anyhow::Result<(Scenario, PlannedRun)> {
+        let (mut scenario, run) = self.scenario(number)?;
+        scenario.warnings.extend(scenario.check_clock(self.clock)?);
         let id = run_id(&scenario, self.clock, program);
         Ok((scenario, PlannedRun { id, ..run }))
     }
 
     /// Reads every run's scenario, so that a fault in any is found before the first run starts. Returns the plan and
     /// the scenarios' warnings.
-    pub fn plan(&self, program: &str, includes_unsound: bool) -> Result<(Plan, IndexSet<String>), InputError> {
+    pub fn plan(&self, program: &str, includes_unsound: bool) -> anyhow::Result<(Plan, IndexSet<String>)> {
         let (design, protocols) = (&self.base.study, self.protocols());
         let count = design.seeds * self.runs_per_seed();
         let (mut runs, mut warnings, mut backends) = (Vec::new(), IndexSet::new(), IndexSet::new());
@@ -138,7 +135,6 @@ impl<'a> Grid<'a> {
                 commands.extend(scenario.command_texts().map(str::to_owned));
             }
             // What `plots` may name depends on the whole study, and not on one of its runs.
-            warnings.extend(scenario.warning_on(self.clock));
             warnings.extend(
                 scenario.warnings.into_iter().filter(|it| !it.contains(": plots.") || self.base.warnings.contains(it)),
             );

@@ -13,6 +13,7 @@ mod delay_aware;
 mod equal_terms;
 mod every_protocol;
 mod everyday_files;
+mod experiment;
 mod failed_runs;
 mod faults;
 mod figures;

@@ -26,8 +26,6 @@ pub trait Links<'w>: AsFd + Send {
     fn bring_up(&mut self) -> Result<()>;
     /// Starts again from time zero, in another world of the same nodes. This ends the daemons' warm-up.
     fn restart_in(&mut self, world: &'w World);
-    /// Discards whatever was worked out ahead, because the user of a live network has changed the world.
-    fn invalidate(&mut self, now: Time);
     /// When [`advance`](Self::advance) is next needed, if no node sends anything.
     fn next_due(&self) -> Time;
     /// Reads what the nodes have sent, carries frames until `now`, and tells `events` what became of them.

@@ -15,7 +15,7 @@ use super::links::{LinkEvents, Links};
 use crate::netns::Network;
 use crate::timing::BATCH_SIZE;
 use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, World};
+use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, Revision, World};
 
 const DELIVERIES_AT_ONCE: usize = 32;
 
@@ -55,11 +55,13 @@ pub struct Modelled<'a, A> {
     time: Time,
     /// When each delivery since the last flush was due.
     unflushed: Vec<Time>,
+    seen: Revision,
 }
 
 impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
     pub fn new(world: &'a World, io: A) -> Self {
-        Self { io, next_timer: Time::ZERO, medium: Medium::new(world), time: Time::ZERO, unflushed: Vec::new() }
+        let medium = Medium::new(world);
+        Self { io, next_timer: Time::ZERO, medium, time: Time::ZERO, unflushed: Vec::new(), seen: Revision::default() }
     }
 
     /// A frame enters the medium at the moment when its node sent it, however late it is read.
@@ -129,16 +131,12 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
         (self.medium, self.time, self.next_timer) = (Medium::new(world), Time::ZERO, Time::ZERO);
     }
 
-    fn invalidate(&mut self, now: Time) {
-        self.next_timer = self.next_timer.min(now);
-    }
-
     fn next_due(&self) -> Time {
         self.medium.next_outcome_bound().min(self.next_timer)
     }
 
     fn advance(&mut self, now: Time, is_readable: bool, events: &mut dyn LinkEvents) -> Result<()> {
-        let is_timer_due = self.next_timer <= now;
+        let is_timer_due = self.medium.world.script.has_changed(&mut self.seen) || self.next_timer <= now;
         if is_timer_due {
             self.next_timer = self.io.poll_timers(now);
         }
@@ -172,7 +170,7 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
 
     fn purge_queue(&mut self, interface: InterfaceId, neighbour: Ipv4Addr, purge: Purge) {
         self.medium.purge_queue(self.time, interface, neighbour, purge);
-        self.invalidate(self.time);
+        self.next_timer = self.next_timer.min(self.time);
     }
 
     fn take_drops(&mut self) -> Result<u64> {

@@ -29,6 +29,7 @@ impl<'a> IdealInstaller<'a> {
 
     /// Asks for the changes of route that are due.
     pub fn update(&mut self, now: Time, requests: &Requests) {
+        self.routes.catch_up(now);
         while self.routes.next_update() <= now {
             for change in self.routes.update() {
                 self.added.insert((change.node, change.destination), now);

@@ -13,4 +13,4 @@ mod step;
 pub use kernel_frames::KernelFrame;
 pub use requests::NetlinkRequest;
 pub use sink::EventSink;
-pub use step::{Engine, Finished, Readable};
+pub use step::{Engine, Finished, Phase, Readable, Record};

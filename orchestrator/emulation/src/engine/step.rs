@@ -16,14 +16,31 @@ use super::sink::EventSink;
 use crate::backend::Links;
 use crate::timing::{BATCH_SIZE, RunClock};
 use crate::traffic::{ReceiveBuffers, Senders, TrafficSockets};
-use testbed_model::node::{InterfaceId, NodeId};
+use testbed_model::node::{InterfaceId, NodeId, PerInterface};
+use testbed_model::radio::ActiveTime;
 use testbed_run::recording::Recorder;
 
-/// What the engine hands back at the end of a run.
-pub struct Finished<'a> {
+/// The engine's half of a phase. A run has up to two phases: the daemons' warm-up, and the scenario itself.
+pub struct Phase {
+    pub clock: RunClock,
+    pub end: Time,
+    pub links: Box<dyn Links<'static>>,
+    pub traffic: &'static TrafficSockets,
+    pub sink: EventSink<'static>,
+}
+
+/// What has been recorded up to a time.
+pub struct Record {
     pub at: Time,
-    pub recorder: Recorder<'a>,
+    pub recorder: Recorder<'static>,
+    pub active_times: Option<PerInterface<ActiveTime>>,
+}
+
+/// What the engine hands back at the end of a phase.
+pub struct Finished {
+    pub record: Record,
     pub fidelity: FidelityLog,
+    pub links: Box<dyn Links<'static>>,
 }
 
 /// Which of the engine's [`sources`](Engine::sources) can be read.
@@ -45,24 +62,20 @@ pub struct Work {
 
 /// Call [`step`](Self::step) whenever one of the [`sources`](Self::sources) is readable or
 /// [`next_due`](Self::next_due) has come, and [`finish`](Self::finish) at the end.
-pub struct Engine<'a, 'l, 'w> {
-    links: &'l mut dyn Links<'w>,
-    traffic: &'l TrafficSockets,
+pub struct Engine {
+    links: Box<dyn Links<'static>>,
+    traffic: &'static TrafficSockets,
     buffers: ReceiveBuffers,
-    sink: EventSink<'a>,
+    sink: EventSink<'static>,
     restarts: VecDeque<(Time, NodeId)>,
     /// The agents' sockets, keyed by node, and after them the workloads' sockets.
     sockets: Epoll,
     next_flush: Time,
 }
 
-impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
+impl Engine {
     /// Makes the engine and the workloads' senders, which a driver may give a thread of their own.
-    pub fn new(
-        links: &'l mut dyn Links<'w>,
-        traffic: &'l TrafficSockets,
-        mut sink: EventSink<'a>,
-    ) -> Result<(Self, Senders<'l>)> {
+    pub fn new(Phase { mut links, traffic, mut sink, .. }: Phase) -> Result<(Self, Senders<'static>)> {
         let (scenario, sockets) = (sink.scenario, Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?);
         let of_agents = sink.agents.agents.iter().map(|(node, agent)| (agent.as_fd(), node.index()));
         for (socket, key) in of_agents.chain(traffic.descriptors().zip(scenario.nodes.len()..)) {
@@ -70,7 +83,7 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
         }
         // The agents' first event comes at time zero, and must find their readings in place.
         links.advance(Time::ZERO, false, &mut sink)?;
-        sink.agents.publish_status(Time::ZERO, links);
+        sink.agents.publish_status(Time::ZERO, &mut *links);
         let (senders, restarts) = (Senders::new(scenario, traffic, sink.reporter.clone()), scenario.agent_restarts());
         Ok((
             Self { links, traffic, buffers: ReceiveBuffers::new(), sink, restarts, sockets, next_flush: Time::ZERO },
@@ -90,10 +103,14 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
         self.links.next_due().min(of_sink).min(restart).min(self.next_flush)
     }
 
-    /// Discards whatever was worked out ahead, because the user of a live network has changed the world.
-    pub fn invalidate(&mut self, now: Time) {
-        self.links.invalidate(now);
-        self.sink.ideal.routes.invalidate(now);
+    /// Has a node's agent restart in the next step.
+    pub fn restart_agent(&mut self, now: Time, node: NodeId) {
+        self.restarts.insert(self.restarts.partition_point(|(at, _)| *at <= now), (now, node));
+    }
+
+    pub fn record_so_far(&mut self, at: Time) -> Record {
+        self.sink.record_send_reports();
+        Record { at, recorder: self.sink.recorder.copy(), active_times: self.links.active_times() }
     }
 
     /// Does a batch of each kind of work that is due at `now`.
@@ -131,7 +148,7 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
         if self.next_flush <= now {
             self.next_flush = if self.sink.recorder.flush_captures() { now + FLUSH_INTERVAL } else { Time::NEVER };
         }
-        self.sink.agents.publish_status(now, self.links);
+        self.sink.agents.publish_status(now, &mut *self.links);
     }
 
     /// Reads from each socket in turn until it has a batch or they are empty, and says how many items it read.
@@ -181,7 +198,7 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
     }
 
     /// Reads what is left, and closes the record at `end`.
-    pub fn finish(mut self, clock: RunClock, end: Time, senders: Senders<'_>) -> Result<Finished<'a>> {
+    pub fn finish(mut self, clock: RunClock, end: Time, senders: Senders<'_>) -> Result<Finished> {
         const MAX_LAST_READS: usize = 1000;
         self.sink.clock = clock;
         self.links.advance(end, true, &mut self.sink)?;
@@ -192,10 +209,11 @@ impl<'a: 'l, 'l, 'w> Engine<'a, 'l, 'w> {
                 break;
             }
         }
-        let EventSink { mut recorder, mut fidelity, agents, .. } = self.sink;
+        let EventSink { scenario, mut recorder, mut fidelity, agents, .. } = self.sink;
         fidelity.frames_dropped += self.links.take_drops()? + agents.orders_dropped;
         agents.agents.iter().for_each(|(_, agent)| fidelity.agents.merge(agent.radio.agent_lateness()));
-        recorder.close(end);
-        Ok(Finished { at: end, recorder, fidelity })
+        recorder.packets.close(end, &scenario.flows);
+        let record = Record { at: end, recorder, active_times: self.links.active_times() };
+        Ok(Finished { record, fidelity, links: self.links })
     }
 }

@@ -5,3 +5,4 @@ mod resource_limits;
 pub mod sandbox;
 
 pub use resource_limits::KEPT_NETLINK_SOCKETS;
+pub use resource_limits::raise_for as raise_limits_for;

@@ -15,6 +15,9 @@ pub const KEPT_NETLINK_SOCKETS: usize = 1024;
 /// Raises the limits that the run needs. Call it before entering the run's user namespace, which hides the limits
 /// that still bind the run.
 pub fn raise_for(scenario: &Scenario, clock: Clock, options: &RunOptions) -> Result<()> {
+    if clock == Clock::Virtual {
+        return Ok(());
+    }
     let nodes = scenario.nodes.len();
     let has_mounts = scenario.runs_programs() || scenario.daemons().next().is_some();
     let for_workloads = (2 * scenario.flows.len()).min(4 * nodes)
@@ -34,9 +37,7 @@ pub fn raise_for(scenario: &Scenario, clock: Clock, options: &RunOptions) -> Res
     if let Err(limit) = raise(Resource::RLIMIT_NOFILE, files as u64) {
         bail!("{nodes} nodes need {files} open files, and the limit is {limit}: raise it with `ulimit -n`");
     }
-    // The user's other processes count too, so the run takes all that it may have. Root has no such limit.
     let processes = 8 + (nodes + daemon_processes.saturating_sub(daemons) + scenario.execs.len()) as u64;
-    let _ = raise(Resource::RLIMIT_NPROC, getrlimit(Resource::RLIMIT_NPROC)?.1);
     if let (Err(limit), false) = (raise(Resource::RLIMIT_NPROC, processes), getuid().is_root()) {
         bail!("{nodes} nodes need {processes} processes, and the limit is {limit}: raise it with `ulimit -u`");
     }
@@ -54,6 +55,11 @@ pub fn raise_for(scenario: &Scenario, clock: Clock, options: &RunOptions) -> Res
         }
     }
     Ok(())
+}
+
+/// The user's other processes count too, so the run takes all that it may have. Root has no such limit.
+pub fn take_all_processes() {
+    let _ = getrlimit(Resource::RLIMIT_NPROC).map(|(_, hard)| raise(Resource::RLIMIT_NPROC, hard));
 }
 
 /// Raises a limit to `needed`. The error is the hard limit, if that cannot be passed.

@@ -5,8 +5,9 @@
 
 use std::fs;
 use std::os::fd::AsFd;
+use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use nix::fcntl::OFlag;
 use nix::mount::{MsFlags, mount};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -25,7 +26,7 @@ use testbed_scenario::Scenario;
 pub enum Side {
     /// The process that the user started, once the run has ended with this code.
     Outside(u8),
-    Inside(Sandbox),
+    Inside,
 }
 
 /// Proof that this process is process 1 of its own namespaces. The stop signals are blocked.
@@ -34,10 +35,34 @@ pub struct Sandbox {
     pub can_mount: bool,
 }
 
-/// Forks the run into its sandbox, and returns in both processes. The outer one calls `before_waiting`, and returns
-/// when the run has ended. No thread may have been started yet.
-pub fn enter(scenario: &Scenario, clock: Clock, options: &RunOptions, before_waiting: impl FnOnce()) -> Result<Side> {
+static UNUSED: Mutex<Option<Sandbox>> = Mutex::new(None);
+
+impl Sandbox {
+    /// Takes this process's sandbox, which serves for one network.
+    pub(crate) fn take() -> Result<Self> {
+        UNUSED.lock().unwrap_or_else(PoisonError::into_inner).take().context(
+            "an experiment on the real or the lockstep clock must be opened inside `testbed::sandboxed`, which holds only one",
+        )
+    }
+}
+
+/// Prepares for a run on any clock. If the run needs a kernel, this [enters](enter) a sandbox.
+pub fn enter_for(
+    scenario: &Scenario,
+    clock: Clock,
+    options: &RunOptions,
+    before_waiting: impl FnOnce(),
+) -> Result<Side> {
     resource_limits::raise_for(scenario, clock, options)?;
+    if clock == Clock::Virtual { Ok(Side::Inside) } else { enter(before_waiting) }
+}
+
+/// Forks the run into its sandbox, and returns in both processes. The outer one calls `before_waiting`, and returns
+/// when the run has ended.
+pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
+    let threads = diagnosis::status_field("Threads");
+    ensure!(threads.is_none_or(|count| count == "1"), "the sandbox must be entered before any thread is started");
+    resource_limits::take_all_processes();
     unshare_all().map_err(diagnosis::explain)?;
     let signals = stop_signals() | Signal::SIGCHLD;
     signals.thread_block()?;
@@ -67,7 +92,8 @@ pub fn enter(scenario: &Scenario, clock: Clock, options: &RunOptions, before_wai
             nothing,
         );
     }
-    Ok(Side::Inside(Sandbox { can_mount }))
+    *UNUSED.lock().unwrap_or_else(PoisonError::into_inner) = Some(Sandbox { can_mount });
+    Ok(Side::Inside)
 }
 
 fn unshare_all() -> Result<()> {

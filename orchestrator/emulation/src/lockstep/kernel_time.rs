@@ -8,18 +8,6 @@ use crate::scheduler::{Unfollowable, cannot_follow};
 use testbed_model::node::NodeId;
 use testbed_scenario::Scenario;
 
-/// Fails, before anything is built, for a daemon that is no program but a part of the kernel.
-pub fn check_scenario(scenario: &Scenario) -> Result<()> {
-    match scenario.daemons().find(|(_, daemon)| daemon.routes_in_kernel()) {
-        Some((node, daemon)) => Err(cannot_follow(
-            &format!("`{}`", daemon.name),
-            &scenario.node(node).name,
-            Unfollowable::Uses("routing in the kernel"),
-        )),
-        None => Ok(()),
-    }
-}
-
 /// Turns off the timers that can be turned off, and waits for the work that the kernel does in the background when an
 /// interface comes up.
 pub async fn prepare_nodes(scenario: &Scenario, network: &Network) -> Result<()> {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, ppoll};
 
-/// The moment at which the testbed gives up waiting for the kernel, a process or a client.
+/// The moment at which the testbed gives up waiting for the kernel or a process.
 #[derive(Clone, Copy)]
 pub struct Deadline(Instant);
 
@@ -35,10 +35,5 @@ impl Deadline {
     /// Blocks the thread until `source` is readable, but not for longer than `span` or past the deadline.
     pub fn wait_for(self, source: BorrowedFd<'_>, span: Duration) {
         let _ = ppoll(&mut [PollFd::new(source, PollFlags::POLLIN)], Some(self.at_most(span).into()), None);
-    }
-
-    /// Gives the outcome of `work`, or `None` if the deadline comes first.
-    pub async fn bound<T>(self, work: impl Future<Output = T>) -> Option<T> {
-        tokio::time::timeout_at(self.0.into(), work).await.ok()
     }
 }

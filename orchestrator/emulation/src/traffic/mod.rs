@@ -6,4 +6,4 @@ mod transfers;
 
 pub use senders::{SendReport, Senders};
 pub use sockets::{ReceiveBuffers, TrafficSockets};
-pub use transfers::Transfers;
+pub use transfers::{RunningTransfers, Transfers};

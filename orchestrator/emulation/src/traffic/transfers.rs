@@ -1,10 +1,11 @@
 //! The TCP transfers. One thread outside the nodes writes and reads all their sockets.
 
-use std::cell::RefCell;
 use std::ffi::OsString;
 use std::fs::File;
 use std::net::SocketAddr;
 use std::os::fd::{AsFd, OwnedFd};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
@@ -42,6 +43,7 @@ struct Ends<'a> {
     source_namespace: File,
     /// A bound socket in each node that has the destination's address.
     receivers: Vec<TcpSocket>,
+    progress: Arc<Mutex<Progress>>,
 }
 
 impl<'a> Transfers<'a> {
@@ -62,26 +64,43 @@ impl<'a> Transfers<'a> {
                 port,
                 source_namespace: network.namespace(transfer.from).try_clone()?,
                 receivers,
+                progress: Arc::new(Mutex::new(Progress {
+                    log: TransferLog::new(transfer, scenario.duration),
+                    sender: None,
+                })),
             })
         };
         scenario.transfers.iter().enumerate().map(ends).collect::<Result<_>>().map(Self)
     }
+}
 
-    /// Runs the transfers for as long as `work` lasts.
-    pub fn run_beside<T>(self, clock: RunClock, work: impl FnOnce() -> Result<T>) -> Result<(T, Vec<TransferLog>)> {
-        if self.0.is_empty() {
-            return Ok((work()?, Vec::new()));
+/// The transfers while they run. They stop when this is dropped.
+pub struct RunningTransfers {
+    progress: Vec<Arc<Mutex<Progress>>>,
+    thread: Option<(watch::Sender<()>, JoinHandle<Result<()>>)>,
+}
+
+impl RunningTransfers {
+    pub fn start(Transfers(all): Transfers<'static>, clock: RunClock) -> Result<Self> {
+        let progress = Vec::from_iter(all.iter().map(|ends| ends.progress.clone()));
+        if all.is_empty() {
+            return Ok(Self { progress, thread: None });
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().enable_time().build()?;
-        std::thread::scope(|scope| {
-            let (working, ended) = watch::channel(());
-            let all = move || runtime.block_on(join_all(self.0.into_iter().map(|ends| ends.run(clock, ended.clone()))));
-            let thread = std::thread::Builder::new().name("transfers".to_owned()).spawn_scoped(scope, all)?;
-            let outcome = work();
-            drop(working);
-            let logs = thread.join().map_err(|_| anyhow!("the transfers' thread failed"))?;
-            Ok((outcome?, logs.into_iter().collect::<Result<_>>()?))
-        })
+        let (working, ended) = watch::channel(());
+        let run = move || runtime.block_on(join_all(all.into_iter().map(|ends| ends.run(clock, ended.clone()))));
+        let thread = std::thread::Builder::new().name("transfers".to_owned()).spawn(|| run().into_iter().collect())?;
+        Ok(Self { progress, thread: Some((working, thread)) })
+    }
+
+    pub fn logs(&self) -> Vec<TransferLog> {
+        self.progress.iter().map(|progress| lock(progress).log_so_far()).collect()
+    }
+
+    pub fn stop(&mut self) -> Result<()> {
+        let Some((working, thread)) = self.thread.take() else { return Ok(()) };
+        drop(working);
+        thread.join().map_err(|_| anyhow!("the transfers' thread failed"))?
     }
 }
 
@@ -109,36 +128,43 @@ struct Progress {
 }
 
 impl Progress {
-    fn replace_sender(&mut self, next: Option<OwnedFd>) {
-        let info = std::mem::replace(&mut self.sender, next).and_then(|socket| getsockopt(&socket, TcpInfo).ok());
-        self.log.retransmissions += info.map_or(0, |[.., total_retransmissions]| u64::from(total_retransmissions));
+    fn log_so_far(&self) -> TransferLog {
+        let info = self.sender.as_ref().and_then(|socket| getsockopt(socket, TcpInfo).ok());
+        let mut log = self.log.clone();
+        log.retransmissions += info.map_or(0, |[.., total_retransmissions]| u64::from(total_retransmissions));
+        log
+    }
+
+    fn replace_sender(&mut self, sender: Option<OwnedFd>) {
+        *self = Self { log: self.log_so_far(), sender };
     }
 }
 
+fn lock(progress: &Mutex<Progress>) -> MutexGuard<'_, Progress> {
+    progress.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Ends<'_> {
-    async fn run(mut self, clock: RunClock, mut ended: watch::Receiver<()>) -> Result<TransferLog> {
+    async fn run(mut self, clock: RunClock, mut ended: watch::Receiver<()>) -> Result<()> {
         let listeners: Vec<TcpListener> =
             self.receivers.drain(..).map(|socket| socket.listen(1)).collect::<Result<_, _>>()?;
-        let progress =
-            RefCell::new(Progress { log: TransferLog::new(self.transfer, self.scenario.duration), sender: None });
         tokio::select! {
             biased;
             _ = ended.changed() => {}
             () = clock.pause_until(self.transfer.stop) => {}
-            () = self.receive(&listeners, clock, &progress) => {}
-            outcome = self.send(clock, &progress) => outcome?,
+            () = self.receive(&listeners, clock) => {}
+            outcome = self.send(clock) => outcome?,
         }
-        let mut progress = progress.into_inner();
-        progress.replace_sender(None);
-        Ok(progress.log)
+        lock(&self.progress).replace_sender(None);
+        Ok(())
     }
 
     /// Reads until the transfer is complete.
-    async fn receive(&self, listeners: &[TcpListener], clock: RunClock, progress: &RefCell<Progress>) {
+    async fn receive(&self, listeners: &[TcpListener], clock: RunClock) {
         let (accepted, ..) = select_all(listeners.iter().map(|listener| Box::pin(listener.accept()))).await;
         let (Ok((mut stream, _)), mut buffer) = (accepted, vec![0; CHUNK_BYTES]) else { return pending().await };
         while let Ok(length @ 1..) = stream.read(&mut buffer).await {
-            let (log, now) = (&mut progress.borrow_mut().log, clock.now());
+            let (log, now) = (&mut lock(&self.progress).log, clock.now());
             if now < self.transfer.stop {
                 log.record_arrival(now, length as u64);
             }
@@ -151,10 +177,10 @@ impl Ends<'_> {
     }
 
     /// Writes the transfer's bytes. Returns only if the connection breaks.
-    async fn send(&self, clock: RunClock, progress: &RefCell<Progress>) -> Result<()> {
+    async fn send(&self, clock: RunClock) -> Result<()> {
         static ZEROS: [u8; CHUNK_BYTES] = [0; CHUNK_BYTES];
         clock.pause_until(self.transfer.start).await;
-        let (mut stream, mut left) = (self.connect(clock, progress).await?, self.transfer.size.unwrap_or(u64::MAX));
+        let (mut stream, mut left) = (self.connect(clock).await?, self.transfer.size.unwrap_or(u64::MAX));
         let error = loop {
             let outcome = match left {
                 0 => stream.read_u8().await.map(|_| 0),
@@ -165,16 +191,16 @@ impl Ends<'_> {
                 Err(error) => break error,
             }
         };
-        progress.borrow_mut().log.error =
+        lock(&self.progress).log.error =
             Some(format!("its connection broke at {:.1} s: {}", clock.now().as_secs_f64(), error.kind()));
         Ok(())
     }
 
     /// Connects, and tries again for as long as there is no route.
-    async fn connect(&self, clock: RunClock, progress: &RefCell<Progress>) -> Result<TcpStream> {
+    async fn connect(&self, clock: RunClock) -> Result<TcpStream> {
         const RETRY_INTERVAL: Duration = Duration::from_millis(100);
         let (from, to) = (self.transfer.from, &self.transfer.to);
-        progress.borrow_mut().log.error = Some("it never connected".to_owned());
+        lock(&self.progress).log.error = Some("it never connected".to_owned());
         loop {
             setns(&self.source_namespace, CloneFlags::CLONE_NEWNET).context("cannot enter a namespace")?;
             let socket = open_socket(self.transfer)?;
@@ -182,9 +208,9 @@ impl Ends<'_> {
                 // No route may lead back to the address of a further interface. A daemon's device may lack the address yet.
                 let _ = socket.bind(SocketAddr::new(from.address(to.version()), 0));
             }
-            progress.borrow_mut().replace_sender(Some(socket.as_fd().try_clone_to_owned()?));
+            lock(&self.progress).replace_sender(Some(socket.as_fd().try_clone_to_owned()?));
             if let Ok(stream) = socket.connect(SocketAddr::new(to.address, self.port)).await {
-                progress.borrow_mut().log.error = None;
+                lock(&self.progress).log.error = None;
                 return Ok(stream);
             }
             clock.pause_until(clock.now() + RETRY_INTERVAL).await;

@@ -107,6 +107,7 @@ impl Track {
         }
     }
 
+    #[inline]
     pub fn position(&self, time: Time) -> Position {
         self.leg(time.as_secs_f64()).position(time.as_secs_f64())
     }

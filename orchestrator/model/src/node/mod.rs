@@ -85,6 +85,7 @@ pub struct NodeId(u16);
 impl NodeId {
     pub const MAX_NODES: usize = 20_000;
 
+    #[inline]
     pub fn new(index: usize) -> Self {
         debug_assert!(index < Self::MAX_NODES);
         Self(index as u16)
@@ -94,16 +95,19 @@ impl NodeId {
         (0..count).map(Self::new)
     }
 
+    #[inline]
     pub fn index(self) -> usize {
         self.0.into()
     }
 
     /// The interface that has the node's own addresses.
+    #[inline]
     pub fn first_interface(self) -> InterfaceId {
         InterfaceId { number: self.0, node: self }
     }
 
     /// The address that the node's workloads and its name use.
+    #[inline]
     pub fn address(self, version: IpVersion) -> IpAddr {
         match version {
             IpVersion::V4 => self.first_interface().address().into(),
@@ -120,6 +124,7 @@ pub struct InterfaceId {
 }
 
 impl InterfaceId {
+    #[inline]
     pub fn node(self) -> NodeId {
         self.node
     }
@@ -133,11 +138,13 @@ impl InterfaceId {
         self.number
     }
 
+    #[inline]
     pub fn address(self) -> Ipv4Addr {
         Ipv4Addr::from_bits(SUBNET.network().to_bits() + u32::from(self.number) + 1)
     }
 
     /// A locally administered address that ends in the IP address.
+    #[inline]
     pub fn mac(self) -> Mac {
         mac_of(self.address())
     }
@@ -170,6 +177,7 @@ pub enum LinkEnd {
 }
 
 impl LinkEnd {
+    #[inline]
     pub fn node(self) -> NodeId {
         self.interface_or_first().node()
     }

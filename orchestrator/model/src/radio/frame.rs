@@ -29,6 +29,7 @@ impl Frame {
     }
 
     /// Makes a frame of an IP packet of either version.
+    #[inline]
     pub fn with_ip(from: Mac, to: Mac, packet: &[u8]) -> Self {
         let is_ipv6 = packet.first().is_some_and(|first| first >> 4 == 6);
         Self::with_payload(from, to, if is_ipv6 { EtherType::IPV6 } else { EtherType::IPV4 }, packet)
@@ -53,10 +54,12 @@ impl Frame {
         std::array::from_fn(|index| self.0[6 + index])
     }
 
+    #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }
 
+    #[inline]
     pub fn payload(&self) -> &[u8] {
         &self.0[ETHERNET_HEADER..]
     }
@@ -66,16 +69,19 @@ impl Frame {
         self.0[12..ETHERNET_HEADER] == ether_type.0.to_be_bytes()
     }
 
+    #[inline]
     pub fn ipv4(&self) -> Option<&[u8]> {
         self.has_type(EtherType::IPV4).then(|| self.payload())
     }
 
     /// The IP packet of either version.
+    #[inline]
     pub fn ip(&self) -> Option<&[u8]> {
         (self.has_type(EtherType::IPV4) || self.has_type(EtherType::IPV6)).then(|| self.payload())
     }
 
     /// The destination MAC address, or `None` for a broadcast or a multicast.
+    #[inline]
     pub fn unicast_receiver(&self) -> Option<Mac> {
         self.0.first_chunk().copied().filter(|mac: &Mac| mac[0] & 1 == 0)
     }

@@ -16,7 +16,7 @@ use crate::node::{InterfaceId, PerInterface};
 
 /// Call [`send`](Self::send) for each frame of a node, and [`poll`](Self::poll) for the outcomes up to each moment.
 pub struct Medium<'a> {
-    world: &'a World,
+    pub world: &'a World,
     dcf: Dcf<'a>,
     /// This is `None` if no radio puts ARP on the air.
     arp: Option<Arp>,

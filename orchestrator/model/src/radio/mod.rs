@@ -28,5 +28,5 @@ pub use phy::{
     ActiveTime, ChannelNumber, Environment, Fading, MacRules, Nakagami, Obstacle, PowerDraw, Propagation, Radio,
     Reception, Standard,
 };
-pub use script::{InterfaceChange, LinkChange, LinkSettings, NodeChange, Partition, Script, Switch};
+pub use script::{Change, InterfaceChange, LinkChange, LinkSettings, NodeChange, Partition, Revision, Script, Switch};
 pub use world::{Link, World};

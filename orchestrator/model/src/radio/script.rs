@@ -1,4 +1,4 @@
-//! What events, traces and the user of a live network do to links and nodes, as a function of time.
+//! What events, traces and changes by hand do to links and nodes, as a function of time.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -91,6 +91,40 @@ pub struct InterfaceChange {
 /// For each node, the side that it is on. The list is empty once the network is healed.
 pub type Partition = Vec<usize>;
 
+/// Anything that happens to the world, whether it was planned or is done by hand during a run.
+#[derive(Clone, Debug)]
+pub enum Change {
+    Link(LinkChange),
+    Node(NodeChange),
+    Interface(InterfaceChange),
+    Partition {
+        at: Time,
+        sides: Partition,
+    },
+    /// The node leaves its track, and stays at `position`.
+    Move {
+        at: Time,
+        node: NodeId,
+        position: Position,
+    },
+}
+
+impl Change {
+    fn at(&self) -> Time {
+        match *self {
+            Self::Link(LinkChange { at, .. })
+            | Self::Node(NodeChange { at, .. })
+            | Self::Interface(InterfaceChange { at, .. })
+            | Self::Partition { at, .. }
+            | Self::Move { at, .. } => at,
+        }
+    }
+}
+
+/// How many changes by hand someone has taken into account.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Revision(u64);
+
 type History<T> = Vec<(Time, T)>;
 
 fn count_until<T>(history: &History<T>, time: Time) -> usize {
@@ -129,7 +163,28 @@ struct Histories {
 }
 
 impl Histories {
-    fn add(&mut self, change: LinkChange) {
+    fn add(&mut self, change: Change, tracks: &[Option<Track>]) {
+        if let Err(place) = self.moments.binary_search(&change.at()) {
+            self.moments.insert(place, change.at());
+        }
+        match change {
+            Change::Link(change) => self.add_link(change),
+            Change::Node(change) => self.add_switch(change),
+            Change::Interface(InterfaceChange { at, interface, is_up }) => {
+                let history = self.interfaces.entry(interface).or_default();
+                history.insert(count_until(history, at), (at, is_up));
+            }
+            Change::Partition { at, sides } => self.partitions.insert(count_until(&self.partitions, at), (at, sides)),
+            Change::Move { at, node, position } => {
+                let Some(planned) = &tracks[node.index()] else { return };
+                let track = self.moved.entry(node).or_insert_with(|| planned.since(0.0));
+                track.cut_at(at.as_secs_f64());
+                track.push(at.as_secs_f64(), position);
+            }
+        }
+    }
+
+    fn add_link(&mut self, change: LinkChange) {
         let history = self.links.entry((change.from, change.to)).or_default();
         let place = count_until(history, change.at);
         let mut in_force = history[..place].last().map(|(_, (_, all))| *all).unwrap_or_default();
@@ -148,15 +203,6 @@ impl Histories {
         let until = history[place + 1..].iter().take_while(|(_, (own, _))| *own != switch).count();
         history[place..=place + until].iter_mut().for_each(|(_, (_, all))| all[switch as usize] = is_on);
     }
-
-    fn add_interface(&mut self, InterfaceChange { at, interface, is_up }: InterfaceChange) {
-        let history = self.interfaces.entry(interface).or_default();
-        history.insert(count_until(history, at), (at, is_up));
-    }
-
-    fn add_moment(&mut self, at: Time) {
-        self.moments.insert(self.moments.partition_point(|known| *known < at), at);
-    }
 }
 
 #[derive(Debug)]
@@ -173,31 +219,18 @@ pub struct Script {
 }
 
 impl Script {
-    /// Of two changes at one time, the later in its list wins.
-    pub fn new(
-        mut links: Vec<LinkChange>,
-        mut nodes: Vec<NodeChange>,
-        interfaces: Vec<InterfaceChange>,
-        mut partitions: History<Partition>,
-    ) -> Self {
-        links.sort_by_key(|change| change.at);
-        nodes.sort_by_key(|change| change.at);
-        partitions.sort_by_key(|(at, _)| *at);
-        let times = links.iter().map(|change| change.at).chain(nodes.iter().map(|change| change.at));
-        let times = times.chain(interfaces.iter().map(|change| change.at));
-        let mut moments: Vec<Time> = times.chain(partitions.iter().map(|(at, _)| *at)).collect();
-        moments.sort();
-        moments.dedup();
-        let mut planned = Histories { partitions, moments, ..Histories::default() };
-        links.into_iter().for_each(|change| planned.add(change));
-        nodes.into_iter().for_each(|change| planned.add_switch(change));
-        interfaces.into_iter().for_each(|change| planned.add_interface(change));
+    /// Of two changes at one time, the later in the list wins.
+    pub fn new(mut changes: Vec<Change>, tracks: &[Option<Track>]) -> Self {
+        changes.sort_by_key(Change::at);
+        let mut planned = Histories::default();
+        changes.into_iter().for_each(|change| planned.add(change, tracks));
         Self { planned, edited: OnceLock::new() }
     }
 
     /// Makes a script in which things stay as they are at time zero.
     pub fn at_start(&self) -> Self {
-        let mut planned = Histories { moments: Vec::new(), ..self.planned.clone() };
+        let mut planned = self.planned.clone();
+        planned.moments.retain(|at| *at == Time::ZERO);
         planned.links.values_mut().for_each(|history| history.retain(|(at, _)| *at == Time::ZERO));
         planned.switches.values_mut().for_each(|history| history.retain(|(at, _)| *at == Time::ZERO));
         planned.interfaces.values_mut().for_each(|history| history.retain(|(at, _)| *at == Time::ZERO));
@@ -213,40 +246,21 @@ impl Script {
         }
     }
 
-    fn edit(&self, at: Time, change: impl FnOnce(&mut Histories)) {
+    pub(super) fn apply(&self, change: Change, tracks: &[Option<Track>]) {
         let copy = || Arc::new(Edited { histories: RwLock::new(self.planned.clone()), revision: AtomicU64::new(0) });
         let edited = self.edited.get_or_init(copy);
-        let mut histories = edited.histories.write().unwrap_or_else(PoisonError::into_inner);
-        change(&mut histories);
-        histories.add_moment(at);
+        edited.histories.write().unwrap_or_else(PoisonError::into_inner).add(change, tracks);
         edited.revision.fetch_add(1, Ordering::Release);
     }
 
-    /// A count that goes up with each change by hand, after which whatever was worked out ahead is void.
+    /// Whether there has been a change by hand since the last call with `seen`. Whatever works ahead of the time asks
+    /// this before it trusts its work.
     #[inline]
-    pub fn revision(&self) -> u64 {
-        self.edited.get().map_or(0, |edited| edited.revision.load(Ordering::Acquire))
-    }
-
-    pub fn change_link(&self, change: LinkChange) {
-        self.edit(change.at, |histories| histories.add(change));
-    }
-
-    pub fn change_node(&self, change: NodeChange) {
-        self.edit(change.at, |histories| histories.add_switch(change));
-    }
-
-    pub fn change_interface(&self, change: InterfaceChange) {
-        self.edit(change.at, |histories| histories.add_interface(change));
-    }
-
-    /// The node leaves its `planned` track, and stays at `position`.
-    pub fn move_node(&self, at: Time, node: NodeId, planned: &Track, position: Position) {
-        self.edit(at, |histories| {
-            let track = histories.moved.entry(node).or_insert_with(|| planned.since(0.0));
-            track.cut_at(at.as_secs_f64());
-            track.push(at.as_secs_f64(), position);
-        });
+    pub fn has_changed(&self, seen: &mut Revision) -> bool {
+        self.edited.get().is_some_and(|edited| {
+            let revision = Revision(edited.revision.load(Ordering::Acquire));
+            std::mem::replace(seen, revision) != revision
+        })
     }
 
     #[inline]
@@ -257,11 +271,7 @@ impl Script {
     /// Whether every link and node is left alone, so that there is nothing to look up.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.planned.links.is_empty()
-            && self.planned.switches.is_empty()
-            && self.planned.interfaces.is_empty()
-            && self.planned.partitions.is_empty()
-            && self.edited.get().is_none()
+        self.planned.moments.is_empty() && self.edited.get().is_none()
     }
 
     #[inline]
@@ -407,32 +417,26 @@ mod tests {
     #[test]
     fn a_node_that_is_stopped_by_hand_stays_so_through_planned_changes_of_its_radio() {
         let (node, at) = (NodeId::new(0), Time::from_secs_f64);
-        let change = |seconds, switch, is_on| NodeChange { at: at(seconds), node, switch, is_on };
-        let script = Script::new(
-            vec![],
-            vec![change(5.0, Switch::Radio, true), change(9.0, Switch::Power, true)],
-            vec![],
-            vec![],
-        );
-        script.change_node(change(2.0, Switch::Power, false));
+        let change = |seconds, switch, is_on| Change::Node(NodeChange { at: at(seconds), node, switch, is_on });
+        let script = Script::new(vec![change(5.0, Switch::Radio, true), change(9.0, Switch::Power, true)], &[]);
+        script.apply(change(2.0, Switch::Power, false), &[]);
         assert_eq!([1.0, 2.0, 5.0, 9.0].map(|seconds| script.is_on(node, at(seconds))), [true, false, false, true]);
     }
 
     #[test]
     fn a_change_by_hand_lasts_until_the_next_planned_one_of_its_kind() {
         let (from, to, at) = (NodeId::new(0).first_interface(), NodeId::new(1).first_interface(), Time::from_secs_f64);
-        let change = |seconds, up, loss| LinkChange {
-            at: at(seconds),
-            from,
-            to,
-            settings: LinkSettings { up, loss, ..LinkSettings::default() },
+        let change = |seconds, up, loss| {
+            let settings = LinkSettings { up, loss, ..LinkSettings::default() };
+            Change::Link(LinkChange { at: at(seconds), from, to, settings })
         };
-        let script =
-            Script::new(vec![change(5.0, None, Some(0.1)), change(9.0, Some(true), None)], vec![], vec![], vec![]);
-        script.change_link(change(2.0, Some(false), Some(0.5)));
+        let script = Script::new(vec![change(5.0, None, Some(0.1)), change(9.0, Some(true), None)], &[]);
+        script.apply(change(2.0, Some(false), Some(0.5)), &[]);
         let states = [1.0, 2.0, 5.0, 9.0].map(|seconds| script.link(from, to, at(seconds)));
         assert_eq!(states.map(|state| state.gain()), [1.0, 0.0, 0.0, 1.0]);
         assert_eq!(states.map(|state| state.loss), [None, Some(0.5), Some(0.1), Some(0.1)]);
-        assert_eq!((script.next_change(Time::ZERO), script.revision()), (at(2.0), 1));
+        assert_eq!(script.next_change(Time::ZERO), at(2.0));
+        let mut seen = Revision::default();
+        assert!(script.has_changed(&mut seen) && !script.has_changed(&mut seen));
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use node_agent_core::{BitRate, Position, Time};
 
 use super::phy::{Environment, Obstacle, Radio};
-use super::script::{LinkSettings, Script};
+use super::script::{Change, LinkSettings, Script};
 use crate::mobility::Track;
 use crate::node::{Hop, InterfaceId, Interfaces, LinkEnd, NodeId, PerInterface};
 use testbed_input::units::Milliwatts;
@@ -30,6 +30,11 @@ impl World {
         self.tracks.len()
     }
 
+    /// Changes the world during a run, at a time that is not past. This is the only way to do so.
+    pub fn apply(&self, change: Change) {
+        self.script.apply(change, &self.tracks);
+    }
+
     /// Whether an interface sends and listens by radio.
     #[inline]
     pub fn is_on_air(&self, interface: InterfaceId) -> bool {
@@ -48,7 +53,10 @@ impl World {
     /// Whether a signal depends on nothing but the sender and the two positions: no wall, shadowing or event changes it.
     #[inline]
     pub fn only_distance_counts(&self) -> bool {
-        self.obstacles.is_empty() && self.environment.fading.is_none() && self.script.is_empty()
+        // The patterns have no `..`, so that whoever adds a field has to say whether it ends the shortcuts.
+        let Self { environment, obstacles, script, seed: _, interfaces: _, radios: _, tracks: _, links: _ } = self;
+        let Environment { fading, standard: _, propagation: _, nakagami: _ } = environment;
+        obstacles.is_empty() && fading.is_none() && script.is_empty()
     }
 
     /// Whether two interfaces would hear each other by radio if they were near enough.

@@ -28,6 +28,7 @@ impl<'a> Schedule<'a> {
         Self { flows, next: firsts.collect() }
     }
 
+    #[inline]
     pub fn next_due(&self) -> Time {
         self.next.peek().map_or(Time::NEVER, |Reverse((at, ..))| *at)
     }

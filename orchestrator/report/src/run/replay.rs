@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -35,7 +36,9 @@ pub fn data(run: &Run) -> serde_json::Result<String> {
     };
     let numbers: HashMap<&str, usize> = replay.nodes.iter().map(|node| node.name.as_str()).zip(0..).collect();
     let number = |name: &str| numbers.get(name).copied();
-    let (mut flows, mut routes, shown) = (IndexSet::new(), IndexSet::new(), sample(&run.packets));
+    let mut flows = IndexSet::with_hasher(FxBuildHasher);
+    let mut routes = IndexSet::with_hasher(FxBuildHasher);
+    let shown = sample(&run.packets);
     let packets = shown.iter().map(|packet| {
         let flow = flows.insert_full((&*packet.workload, &*packet.from, &*packet.to)).0;
         let route = routes.insert_full(packet.route.as_deref().unwrap_or_default()).0;

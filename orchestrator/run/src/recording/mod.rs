@@ -1,4 +1,4 @@
-//! Watches a run on either clock, and turns what it saw into results.
+//! Watches a run on any clock, and turns what it saw into results.
 
 mod capture;
 mod flow_stats;
@@ -20,6 +20,7 @@ mod verdicts;
 
 use std::path::PathBuf;
 
+use nix::sys::signal::{SigSet, Signal};
 use node_agent_core::Time;
 pub use recorder::Recorder;
 pub use routes::{NextHop, RouteLog};
@@ -27,7 +28,7 @@ pub use transfers::TransferLog;
 
 use testbed_model::node::PerInterface;
 use testbed_model::radio::ActiveTime;
-use testbed_results::{Clock, ExecResult, Fidelity, Timing};
+use testbed_results::{ExecResult, Fidelity, Timing};
 
 /// The options of a run that are not part of its scenario.
 #[derive(Clone, Debug, Default)]
@@ -37,12 +38,15 @@ pub struct RunOptions {
     pub capture: bool,
     /// Whether to keep what the report's replay and plot need.
     pub replay: bool,
+    /// Whether the virtual clock writes the agents' logs. On the other clocks the agents always do.
+    pub logs: bool,
+    /// The signals that end a run on the virtual clock early. The other clocks always catch those of the user.
+    pub stop_signals: Option<SigSet>,
 }
 
 /// What the simulation or the emulation reports about a run that is over.
 #[derive(Clone, Debug)]
 pub struct RunEnd {
-    pub clock: Clock,
     pub at: Time,
     pub stop: Option<Stop>,
     pub execs: Vec<ExecResult>,
@@ -54,13 +58,36 @@ pub struct RunEnd {
     pub timing: Option<Timing>,
 }
 
+impl RunEnd {
+    pub fn new(at: Time, stop: Option<Stop>) -> Self {
+        Self {
+            at,
+            stop,
+            execs: Vec::new(),
+            transfers: Vec::new(),
+            active_times: None,
+            routes: None,
+            fidelity: None,
+            timing: None,
+        }
+    }
+}
+
 /// Why a run ended early.
 #[derive(Clone, Debug)]
 pub enum Stop {
-    Signal(nix::sys::signal::Signal),
+    Signal(Signal),
     Fault(String),
     /// The user took a live network down.
     Down,
+    /// The results were read while the run was under way.
+    Unfinished,
+}
+
+impl From<anyhow::Error> for Stop {
+    fn from(error: anyhow::Error) -> Self {
+        error.downcast().unwrap_or_else(|fault| Self::Fault(format!("{fault:#}")))
+    }
 }
 
 impl std::fmt::Display for Stop {
@@ -68,6 +95,7 @@ impl std::fmt::Display for Stop {
         match self {
             Self::Signal(signal) => write!(f, "interrupted by {signal}"),
             Self::Down => f.write_str("taken down before its workloads had finished"),
+            Self::Unfinished => f.write_str("still under way"),
             Self::Fault(fault) => f.write_str(fault),
         }
     }

@@ -60,7 +60,7 @@ impl Record {
 }
 
 /// A record for each workload packet. Each has exactly one fate, so the sent always equal the received plus the drops.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PacketLog {
     records: Vec<Record>,
     pub paths: PathTable,
@@ -156,7 +156,7 @@ impl PacketLog {
 
     /// Decides the fate of the packets that were under way at `end`. A packet that arrived later is lost, and so is a
     /// reply that came after its ping's timeout. A packet that a node had only just received is not counted against the
-    /// host.
+    /// host. A second call changes nothing.
     pub fn close(&mut self, end: Time, flows: &[Flow]) {
         const TIME_TO_RELAY: Duration = Duration::from_millis(50);
         for record in &mut self.records {

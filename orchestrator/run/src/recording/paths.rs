@@ -7,7 +7,7 @@ use testbed_model::node::NodeId;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PathId(u32);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PathTable {
     /// Each path's last node, and the path up to the node before.
     steps: Vec<(NodeId, Option<PathId>)>,

@@ -17,7 +17,7 @@ use testbed_scenario::{Node, Routing, Scenario};
 
 pub struct Recorder<'a> {
     pub(super) scenario: &'a Scenario,
-    clock: Clock,
+    pub(super) clock: Clock,
     protocols: Vec<Definition>,
     pub packets: PacketLog,
     pub(super) control: Vec<(MessageKind<'a>, u64)>,
@@ -54,6 +54,21 @@ impl<'a> Recorder<'a> {
             captures,
             keeps_replay: options.replay,
         })
+    }
+
+    /// A copy of the record so far, without the captures and the replay.
+    pub fn copy(&self) -> Self {
+        Self {
+            protocols: self.protocols.clone(),
+            packets: self.packets.clone(),
+            control: self.control.clone(),
+            control_by_node: self.control_by_node.clone(),
+            route_errors: self.route_errors.clone(),
+            transfer_hops: self.transfer_hops.clone(),
+            captures: None,
+            keeps_replay: false,
+            ..*self
+        }
     }
 
     /// Counts a packet as sent, whether or not the socket then takes it. Returns `None` if the source is not running.
@@ -246,11 +261,6 @@ impl<'a> Recorder<'a> {
         if let Some(id) = Inspected::of(head).and_then(|packet| packet.id()) {
             self.packets.record_agent_report(id, at, node, cause);
         }
-    }
-
-    /// Ends the recording at `end`.
-    pub fn close(&mut self, end: Time) {
-        self.packets.close(end, &self.scenario.flows);
     }
 
     /// Closes the capture files, and reports the first failure to write them.

@@ -18,8 +18,9 @@ use testbed_results::{
 use testbed_scenario::{Node, Scenario};
 
 impl Recorder<'_> {
-    /// Closes the captures, computes the results, and checks them and the expectations. Call [`Recorder::close`] first.
+    /// Closes the captures, computes the results, and checks them and the expectations.
     pub fn into_run(mut self, mut ending: RunEnd) -> Result<Run> {
+        self.packets.close(ending.at, &self.scenario.flows);
         ending.routes.iter_mut().for_each(|routes| routes.close(ending.at));
         self.finish_captures()?;
         Ok(summarise(self.scenario, &self, ending))
@@ -86,7 +87,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         scenario.nodes.iter().filter_map(Node::agent).flat_map(|agent| scenario.backend.estimates(agent.needs));
     let nodes = tables::node_rows(recorder, ending.active_times.as_ref(), knows_all_messages, ending.at);
     let measures = measure(&flows, &transfers, ending.at);
-    let (limits, mut check) = (LimitFinder::new(recorder, ending.clock, ending.at), SelfCheck::default());
+    let (limits, mut check) = (LimitFinder::new(recorder, recorder.clock, ending.at), SelfCheck::default());
     let flow_rows = tables::flow_rows(scenario, &flows, &transfers, ending.at, &limits, &mut check);
     let control_packets: Option<u64> = nodes.iter().map(|node| node.control_packets).sum();
     // TCP's segments are not counted as packets, so they would seem to have cost nothing.
@@ -96,7 +97,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         version: env!("CARGO_PKG_VERSION").to_owned(),
         scenario: scenario.name.clone(),
         seed: scenario.world.seed,
-        clock: ending.clock,
+        clock: recorder.clock,
         backend: scenario.backend.name().to_owned(),
         routing: scenario.routing_name.clone(),
         nodes: scenario.nodes.len(),
@@ -128,6 +129,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         fidelity: ending.fidelity,
         timing: ending.timing,
         expectations: Vec::new(),
+        applied: Vec::new(),
         curves: None,
         inputs: None,
         revision: testbed_results::REVISION,

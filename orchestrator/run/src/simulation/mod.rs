@@ -4,65 +4,96 @@ mod host;
 mod last_frames;
 mod network;
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 use network::Network;
+use nix::sys::signal::Signal;
+use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent_core::Time;
-
-use crate::recording::{Recorder, RunEnd, RunOptions, Stop};
+use testbed_model::node::NodeId;
 use testbed_results::folder::LOGS;
 use testbed_results::{Clock, Run, store};
-use testbed_scenario::Scenario;
+use testbed_scenario::{Scenario, Transition};
 
-/// Runs a scenario that needs no kernel. `on_progress` is told the time now and then, and may stop the run.
-pub fn run(
-    scenario: &Scenario,
-    options: &RunOptions,
-    mut on_progress: impl FnMut(Time) -> Option<Stop>,
-) -> Result<(Run, Option<Stop>)> {
-    let mut stop = None;
-    let (run, logs) =
-        simulate(scenario, options, |now| on_progress(now).inspect(|reason| stop = Some(reason.clone())))?;
-    for (node, log) in scenario.nodes.iter().zip(logs).filter(|(node, _)| node.agent().is_some()) {
-        store::write_file(&options.folder.join(LOGS).join(format!("{}.log", node.name)), log)?;
-    }
-    Ok((run, stop))
+use crate::recording::{Recorder, RunEnd, RunOptions, Stop};
+use crate::{Driver, Route, Watch};
+
+pub struct Simulation<'a> {
+    scenario: &'a Scenario,
+    network: Network<'a>,
+    now: Time,
+    logs: Option<PathBuf>,
+    signals: Option<SignalFd>,
 }
 
-/// Runs a scenario, and returns the run and each node's log without storing them.
-pub fn simulate(
-    scenario: &Scenario,
-    options: &RunOptions,
-    mut on_progress: impl FnMut(Time) -> Option<Stop>,
-) -> Result<(Run, Vec<String>)> {
-    let mut network =
-        Network::new(scenario, Recorder::new(scenario, Clock::Virtual, options)?, scenario.logs_routes(options.replay));
-    let step = (scenario.duration / 1000).max(Duration::from_millis(1));
-    let (mut at, mut stop) = (Time::ZERO, None);
-    while at < scenario.end() {
-        stop = on_progress(at);
-        if stop.is_some() {
-            break;
-        }
-        at = (at + step).min(scenario.end());
-        network.run_until(at);
+impl<'a> Simulation<'a> {
+    pub fn open(scenario: &'a Scenario, options: &RunOptions) -> Result<Self> {
+        let recorder = Recorder::new(scenario, Clock::Virtual, options)?;
+        let signals = options.stop_signals.map(|signals| {
+            signals.thread_block().and_then(|()| SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK))
+        });
+        Ok(Self {
+            scenario,
+            network: Network::new(scenario, recorder, scenario.logs_routes(options.replay)),
+            now: Time::ZERO,
+            logs: options.logs.then(|| options.folder.join(LOGS)),
+            signals: signals.transpose()?,
+        })
     }
-    let active_times = Some(network.active_times(at));
-    let (mut recorder, routes, logs) = network.finish(at);
-    recorder.close(at);
-    Ok((
-        recorder.into_run(RunEnd {
-            clock: Clock::Virtual,
-            at,
-            stop,
-            execs: Vec::new(),
-            transfers: Vec::new(),
-            active_times,
-            routes,
-            fidelity: None,
-            timing: None,
-        })?,
-        logs,
-    ))
+
+    fn ending(&self, stop: Option<Stop>) -> RunEnd {
+        RunEnd { active_times: Some(self.network.active_times(self.now)), ..RunEnd::new(self.now, stop) }
+    }
+}
+
+impl Driver for Simulation<'_> {
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
+        let step = (self.scenario.duration / 1000).max(Duration::from_millis(1));
+        let end = end.min(self.scenario.end());
+        while self.now < end {
+            watch.tell(self.now);
+            if let Some(signal) = self.signals.as_ref().and_then(|signals| signals.read_signal().ok()?) {
+                return Err(Stop::Signal(Signal::try_from(signal.ssi_signo.cast_signed()).unwrap_or(Signal::SIGTERM)));
+            }
+            self.now = (self.now + step).min(end);
+            self.network.run_until(self.now);
+        }
+        Ok(())
+    }
+
+    fn notice_change(&mut self) {
+        self.network.ideal.catch_up(self.now);
+    }
+
+    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()> {
+        if transition == Transition::Restart && self.scenario.node(node).agent().is_some() {
+            let place = self.network.restarts.partition_point(|(at, _)| *at <= self.now);
+            self.network.restarts.insert(place, (self.now, node));
+        }
+        Ok(())
+    }
+
+    fn routes(&mut self, node: NodeId) -> Result<Vec<Route>> {
+        Ok(self.network.routes_of(node))
+    }
+
+    fn results_so_far(&mut self) -> Result<Run> {
+        let stop = (self.now < self.scenario.end()).then_some(Stop::Unfinished);
+        self.network.recorder.copy().into_run(RunEnd { routes: self.network.routes.clone(), ..self.ending(stop) })
+    }
+
+    fn finish(mut self: Box<Self>, stop: Option<Stop>) -> Result<(Run, Option<Stop>)> {
+        for (node, folder) in self.scenario.node_ids().zip(self.logs.iter().cycle()) {
+            let path = folder.join(format!("{}.log", self.scenario.node(node).name));
+            self.network.log_of(node, self.now).map_or(Ok(()), |log| store::write_file(&path, log))?;
+        }
+        let ending = RunEnd { routes: self.network.routes.take(), ..self.ending(stop.clone()) };
+        Ok((self.network.into_recorder().into_run(ending)?, stop))
+    }
 }

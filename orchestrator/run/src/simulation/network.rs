@@ -10,6 +10,7 @@ use node_agent_core::hosting::{Action, Input, PacketFate, Router, encapsulation_
 
 use super::host::{Counters, Host, HostReadings};
 use super::last_frames::LastFrames;
+use crate::Route;
 use crate::recording::{NextHop, Recorder, RouteLog};
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
@@ -24,17 +25,21 @@ pub struct Network<'a> {
     last_frames: LastFrames,
     medium: Medium<'a>,
     schedule: Schedule<'a>,
-    ideal: IdealRoutes<'a>,
-    restarts: VecDeque<(Time, NodeId)>,
+    pub ideal: IdealRoutes<'a>,
+    pub restarts: VecDeque<(Time, NodeId)>,
     timers: BinaryHeap<Reverse<(Time, NodeId)>>,
-    recorder: Recorder<'a>,
-    routes: Option<RouteLog>,
+    pub recorder: Recorder<'a>,
+    pub routes: Option<RouteLog>,
     spare_actions: Vec<Action>,
 }
 
 /// The address that a node's agent and workloads use.
 fn address(node: NodeId) -> Ipv4Addr {
     node.first_interface().address()
+}
+
+fn through(node: NodeId, next_hop: Ipv4Addr) -> NextHop {
+    NextHop { interface: Some(node.first_interface()), gateway: Some(next_hop.into()) }
 }
 
 impl<'a> Network<'a> {
@@ -91,10 +96,30 @@ impl<'a> Network<'a> {
         self.medium.active_times(now)
     }
 
-    /// Returns the recorder, the log of routes, and each node's log with its last routing table.
-    pub fn finish(self, end: Time) -> (Recorder<'a>, Option<RouteLog>, Vec<String>) {
-        let log = |host: Host| host.log + &host.router.map(|router| router.table_text(end)).unwrap_or_default();
-        (self.recorder, self.routes, self.hosts.into_iter().map(log).collect())
+    /// Frees the nodes, so that the results can have their memory.
+    pub fn into_recorder(self) -> Recorder<'a> {
+        self.recorder
+    }
+
+    /// What a node's agent has logged, and its routing table.
+    pub fn log_of(&self, node: NodeId, now: Time) -> Option<String> {
+        let host = &self.hosts[node.index()];
+        Some(host.log.clone() + &host.router.as_ref()?.table_text(now))
+    }
+
+    pub fn routes_of(&self, node: NodeId) -> Vec<Route> {
+        let host = &self.hosts[node.index()];
+        let to_peers = self
+            .scenario
+            .node_ids()
+            .map(address)
+            .filter_map(|peer| Some((Ipv4Net::from(peer).into(), host.router.as_ref()?.next_hop(peer)?)));
+        let of_agent = to_peers.chain(host.external_routes.iter().map(|(prefix, next_hop)| (*prefix, *next_hop)));
+        let of_agent = of_agent.map(|(prefix, next_hop)| Route { prefix, next_hop: through(node, next_hop) });
+        let ideal = self.ideal.of(node).map(|(prefix, hop)| Route { prefix, next_hop: hop.into() });
+        let mut routes = Vec::from_iter(of_agent.chain(ideal));
+        routes.sort_by_key(|route| route.prefix);
+        routes
     }
 
     fn restart_next(&mut self) {
@@ -153,9 +178,7 @@ impl<'a> Network<'a> {
     fn perform(&mut self, now: Time, node: NodeId, port: u16, action: Action) {
         let envelope =
             |to: Ipv4Addr, ttl| IpBuilder { source: address(node).into(), destination: to.into(), ttl, tos: 0 };
-        let through = |next_hop: Ipv4Addr| {
-            Some(NextHop { interface: Some(node.first_interface()), gateway: Some(next_hop.into()) })
-        };
+        let through = |next_hop| Some(through(node, next_hop));
         match action {
             Action::Message { to, ttl, bytes } => self.transmit(now, node, to, &envelope(to, ttl).udp(port, &bytes)),
             Action::Carry { next_hop, bytes } => {

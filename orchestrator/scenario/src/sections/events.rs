@@ -1,6 +1,7 @@
 //! The `events:` section: timed changes to links and nodes, and partitions.
 
 use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use node_agent_core::Time;
 use schemars::JsonSchema;
@@ -9,6 +10,7 @@ use serde_yaml::Value;
 
 use super::context::Context;
 use super::links::WrittenChange;
+use super::names::Names;
 use super::routing::{Node, Routing};
 use crate::yaml::At;
 use crate::yaml::values::{
@@ -18,7 +20,7 @@ use testbed_input::InputError;
 use testbed_model::node::{Hop, LinkEnd, NodeId};
 use testbed_model::program::Daemon;
 use testbed_model::radio::{
-    self, InterfaceChange, LinkChange, LinkSettings, NodeChange, Partition, Script, Topology, World,
+    self, Change, InterfaceChange, LinkSettings, NodeChange, Partition, Script, Topology, World,
 };
 use testbed_model::workload::Workload;
 use testbed_results::MeasureNames;
@@ -55,6 +57,28 @@ pub enum Transition {
     Restart,
 }
 
+impl Transition {
+    /// How long the node stays on the air, so that a daemon can take its leave.
+    pub fn lasts(self, node: &Node) -> Duration {
+        if self == Self::Stop && node.daemon().is_some() { Daemon::SHUTDOWN_GRACE } else { Duration::ZERO }
+    }
+
+    /// What happens to the world after that time.
+    pub fn change(self, at: Time, node: NodeId) -> Change {
+        Change::Node(NodeChange { at, node, switch: radio::Switch::Power, is_on: self == Self::Restart })
+    }
+}
+
+/// What one event does.
+#[derive(Default)]
+pub struct Effect {
+    pub changes: Vec<Change>,
+    /// What happens to a node's processes.
+    pub transition: Option<(NodeId, Transition)>,
+    /// The node or the interface that the event names, or the two ends of its link.
+    pub ends: Vec<LinkEnd>,
+}
+
 /// An item of `events:`, as the results describe it.
 #[derive(Clone, Debug)]
 pub struct Event {
@@ -67,16 +91,13 @@ pub struct Event {
 
 #[derive(Default)]
 pub struct Timeline {
-    pub links: Vec<LinkChange>,
-    pub nodes: Vec<NodeChange>,
-    pub interfaces: Vec<InterfaceChange>,
-    pub partitions: Vec<(Time, Partition)>,
+    pub changes: Vec<Change>,
     pub transitions: Vec<(Time, NodeId, Transition)>,
     pub events: Vec<Event>,
 }
 
 impl EventKeys {
-    fn describe(&self) -> String {
+    pub fn describe(&self) -> String {
         let words = [
             self.name.as_ref().map(|name| format!("{}:", name.0)),
             self.link.as_ref().map(|Pair([a, b])| format!("{}–{}", a.0, b.0)),
@@ -105,6 +126,36 @@ impl EventKeys {
         at.refuse_unused_keys(&keys, taken, owner)
     }
 
+    fn is_two_way(&self) -> bool {
+        self.one_way.is_none_or(|one_way| !one_way.0)
+    }
+
+    pub fn effect(&self, time: Time, at: &At<'_>, world: &World, names: &Names) -> Result<Effect, InputError> {
+        match (&self.link, &self.node, &self.partition) {
+            (Some(Pair([a, b])), None, None) => {
+                let ends = [(a, at.key("link").item(0)), (b, at.key("link").item(1))];
+                let [from, to] = names.find_ends(ends, &world.interfaces)?;
+                let change = WrittenChange { at: time, from, to, settings: self.link_settings(at)? };
+                let there = change.for_each_link(world, names).map_err(|cause| at.key("link").error(cause))?;
+                let back = there.iter().map(|change| change.reversed()).filter(|_| self.is_two_way());
+                let changes = there.iter().copied().chain(back).map(Change::Link).collect();
+                Ok(Effect { changes, transition: None, ends: vec![from, to] })
+            }
+            (None, Some(name), None) => {
+                self.allow_only(&["state"], "a node", at)?;
+                let end = names.find_end(&name.0, &world.interfaces).map_err(|cause| at.key("node").error(cause))?;
+                let Text(state) = self.state.as_ref().ok_or_else(|| at.error("`state` is missing"))?;
+                effect_of_state(time, end, state).map_err(|cause| at.key("state").error(cause))
+            }
+            (None, None, Some(sides)) => {
+                self.allow_only(&[], "a partition", at)?;
+                let sides = partition(sides, &at.key("partition"), names)?;
+                Ok(Effect { changes: vec![Change::Partition { at: time, sides }], ..Effect::default() })
+            }
+            _ => Err(at.error("give one of `link`, `node` and `partition`")),
+        }
+    }
+
     fn link_settings(&self, at: &At<'_>) -> Result<LinkSettings, InputError> {
         let up = self.state.as_ref().map(|state| choose("state", &state.0, &[("up", true), ("down", false)]));
         let settings = LinkSettings {
@@ -122,6 +173,29 @@ impl EventKeys {
     }
 }
 
+fn effect_of_state(at: Time, end: LinkEnd, state: &str) -> Result<Effect, String> {
+    let states = [
+        ("up", (None, true)),
+        ("down", (None, false)),
+        ("stop", (Some(Transition::Stop), false)),
+        ("crash", (Some(Transition::Crash), false)),
+        ("restart", (Some(Transition::Restart), true)),
+        ("start", (Some(Transition::Restart), true)),
+    ];
+    let mut effect = Effect { ends: vec![end], ..Effect::default() };
+    match (end, choose("state", state, &states)?) {
+        (LinkEnd::Node(node), (Some(transition), _)) => effect.transition = Some((node, transition)),
+        (LinkEnd::Node(node), (None, is_on)) => {
+            effect.changes.push(Change::Node(NodeChange { at, node, switch: radio::Switch::Radio, is_on }))
+        }
+        (LinkEnd::Interface(interface), (None, is_up)) => {
+            effect.changes.push(Change::Interface(InterfaceChange { at, interface, is_up }))
+        }
+        (LinkEnd::Interface(_), _) => return Err(format!("an interface goes `up` or `down`: `{state}` is for a node")),
+    }
+    Ok(effect)
+}
+
 impl Timeline {
     pub fn add(
         &mut self,
@@ -137,50 +211,22 @@ impl Timeline {
             if time >= context.end && !context.is_live {
                 warnings.push(at.key("at").warning("comes after the end of the run, so it does not happen"));
             }
-            let transitions = self.transitions.len();
-            match (&event.link, &event.node, &event.partition) {
-                (Some(Pair([a, b])), None, None) => {
-                    let ends = [(a, at.key("link").item(0)), (b, at.key("link").item(1))];
-                    let [from, to] = context.names.find_ends(ends, &world.interfaces)?;
-                    let change = WrittenChange { at: time, from, to, settings: event.link_settings(&at)? };
-                    let mut changes =
-                        change.for_each_link(world, context).map_err(|cause| at.key("link").error(cause))?;
-                    let is_two_way = event.one_way.is_none_or(|one_way| !one_way.0);
-                    if is_two_way {
-                        changes.extend(changes.clone().into_iter().map(LinkChange::reversed));
-                    }
-                    let earlier = changes
-                        .iter()
-                        .filter_map(|own| latest.insert((own.at, own.from, own.to), (index, own.settings)));
-                    let clash = Vec::from_iter(earlier)
-                        .into_iter()
-                        .find(|(_, settings)| settings.contradicts(&change.settings));
-                    if let Some((other, _)) = clash.filter(|_| is_two_way) {
-                        let cause = format!(
-                            "replaces events[{other}], which is at the same time: add `one_way: true` for one direction"
-                        );
-                        warnings.push(at.warning(cause));
-                    }
-                    self.links.extend(changes);
-                }
-                (None, Some(name), None) => {
-                    event.allow_only(&["state"], "a node", &at)?;
-                    let end = context
-                        .names
-                        .find_end(&name.0, &world.interfaces)
-                        .map_err(|cause| at.key("node").error(cause))?;
-                    let Text(state) = event.state.as_ref().ok_or_else(|| at.error("`state` is missing"))?;
-                    self.change_node(time, end, state).map_err(|cause| at.key("state").error(cause))?;
-                }
-                (None, None, Some(sides)) => {
-                    event.allow_only(&[], "a partition", &at)?;
-                    self.partitions.push((time, partition(sides, &at.key("partition"), context)?));
-                }
-                _ => return Err(at.error("give one of `link`, `node` and `partition`")),
+            let Effect { changes, transition, .. } = event.effect(time, &at, world, &context.names)?;
+            let links =
+                changes.iter().filter_map(|change| if let Change::Link(own) = change { Some(own) } else { None });
+            let clashes = links.filter_map(|own| {
+                let (other, settings) = latest.insert((own.at, own.from, own.to), (index, own.settings))?;
+                settings.contradicts(&own.settings).then_some(other)
+            });
+            if let Some(other) = Vec::from_iter(clashes).first().filter(|_| event.is_two_way()) {
+                let cause = "which is at the same time: add `one_way: true` for one direction";
+                warnings.push(at.warning(format!("replaces events[{other}], {cause}")));
             }
+            self.changes.extend(changes);
+            self.transitions.extend(transition.map(|(node, transition)| (time, node, transition)));
             // A process takes a moment to stop, and packets pass meanwhile.
-            let is_gradual = self.transitions.get(transitions).is_some_and(|(_, node, kind)| {
-                *kind != Transition::Crash
+            let is_gradual = transition.is_some_and(|(node, kind)| {
+                kind != Transition::Crash
                     && matches!(nodes[node.index()].routing, Routing::Agent(_) | Routing::Command(_))
             });
             self.events.push(Event {
@@ -192,35 +238,9 @@ impl Timeline {
         }
         self.transitions.sort_by_key(|(time, ..)| *time);
         for (index, &(time, node, transition)) in self.transitions.iter().enumerate() {
-            let is_graceful = transition == Transition::Stop && nodes[node.index()].daemon().is_some();
             let next = self.transitions[index + 1..].iter().find(|(_, other, _)| *other == node);
-            let shutdown_end = next.map_or(Time::NEVER, |(time, ..)| *time).min(time + Daemon::SHUTDOWN_GRACE);
-            let (at, is_on) = (if is_graceful { shutdown_end } else { time }, transition == Transition::Restart);
-            self.nodes.push(NodeChange { at, node, switch: radio::Switch::Power, is_on });
-        }
-        Ok(())
-    }
-
-    fn change_node(&mut self, time: Time, end: LinkEnd, state: &str) -> Result<(), String> {
-        let states = [
-            ("up", (None, true)),
-            ("down", (None, false)),
-            ("stop", (Some(Transition::Stop), false)),
-            ("crash", (Some(Transition::Crash), false)),
-            ("restart", (Some(Transition::Restart), true)),
-            ("start", (Some(Transition::Restart), true)),
-        ];
-        match (end, choose("state", state, &states)?) {
-            (LinkEnd::Node(node), (Some(transition), _)) => self.transitions.push((time, node, transition)),
-            (LinkEnd::Node(node), (None, is_on)) => {
-                self.nodes.push(NodeChange { at: time, node, switch: radio::Switch::Radio, is_on })
-            }
-            (LinkEnd::Interface(interface), (None, is_up)) => {
-                self.interfaces.push(InterfaceChange { at: time, interface, is_up })
-            }
-            (LinkEnd::Interface(_), _) => {
-                return Err(format!("an interface goes `up` or `down`: `{state}` is for a node"));
-            }
+            let at = next.map_or(Time::NEVER, |(time, ..)| *time).min(time + transition.lasts(&nodes[node.index()]));
+            self.changes.push(transition.change(at, node));
         }
         Ok(())
     }
@@ -289,7 +309,7 @@ pub fn warnings_of_no_effect(
 }
 
 /// Reads the sides of a partition. The nodes that no list names form one more side.
-fn partition(value: &Value, at: &At<'_>, context: &Context<'_>) -> Result<Partition, InputError> {
+fn partition(value: &Value, at: &At<'_>, nodes: &Names) -> Result<Partition, InputError> {
     let lists: Vec<(&Value, At<'_>)> = match value {
         Value::String(word) if word.eq_ignore_ascii_case("heal") => return Ok(Partition::new()),
         Value::Sequence(lists) if lists.iter().any(Value::is_sequence) => {
@@ -297,13 +317,13 @@ fn partition(value: &Value, at: &At<'_>, context: &Context<'_>) -> Result<Partit
         }
         _ => vec![(value, at.clone())],
     };
-    let mut sides = vec![0; context.names.count()];
+    let mut sides = vec![0; nodes.count()];
     for ((list, at), side) in lists.into_iter().zip(1..) {
         let names =
             list.as_sequence().ok_or_else(|| at.error("expected a list of nodes, a list of such lists, or `heal`"))?;
         for (index, name) in names.iter().enumerate() {
             let name = scalar_text(name).map_err(|cause| at.item(index).error(cause))?;
-            let node = context.names.find(&name).map_err(|cause| at.item(index).error(cause))?;
+            let node = nodes.find(&name).map_err(|cause| at.item(index).error(cause))?;
             if std::mem::replace(&mut sides[node.index()], side) != 0 {
                 return Err(at.item(index).error(format!("{name} is named twice")));
             }

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::context::Context;
 use super::link_file::{self, LinkFileKeys};
+use super::names::Names;
 use crate::yaml::values::{Fraction, Pair, PowerLevel, Rate, Text, TimeSpan};
 use testbed_input::InputError;
 use testbed_model::node::{InterfaceId, Interfaces, LinkEnd, PerInterface};
@@ -101,12 +102,9 @@ pub struct WrittenChange {
 
 impl WrittenChange {
     /// The change to each link. A change cannot make a link, so one that finds none is refused.
-    pub fn for_each_link(self, world: &World, context: &Context<'_>) -> Result<Vec<LinkChange>, String> {
+    pub fn for_each_link(self, world: &World, names: &Names) -> Result<Vec<LinkChange>, String> {
         let Self { at, from, to, settings } = self;
-        let name = |end: LinkEnd| match end {
-            LinkEnd::Node(node) => context.names.get(node.index()).to_owned(),
-            LinkEnd::Interface(interface) => context.names.label(interface, &world.interfaces),
-        };
+        let name = |end| names.of_end(end, &world.interfaces);
         let hops = world.hops_to_change(from, to, &settings);
         let hops = hops.map_err(|cause| format!("{} and {} {cause}", name(from), name(to)))?;
         Ok(hops.into_iter().map(|hop| LinkChange { at, from: hop.from, to: hop.to, settings }).collect())

@@ -115,6 +115,13 @@ impl Names {
         to.as_node().map_or_else(|| to.address.to_string(), |node| self.get(node.index()).to_owned())
     }
 
+    pub fn of_end(&self, end: LinkEnd, interfaces: &Interfaces) -> String {
+        match end {
+            LinkEnd::Node(node) => self.get(node.index()).to_owned(),
+            LinkEnd::Interface(interface) => self.label(interface, interfaces),
+        }
+    }
+
     /// An interface as users write it. A node's only interface goes by the node's name.
     pub fn label(&self, interface: InterfaceId, interfaces: &Interfaces) -> String {
         let node = self.get(interface.node().index());

@@ -1,7 +1,6 @@
 //! `testbed up` with several scenarios, which get one verdict.
 
 mod members;
-mod pool;
 
 use std::num::NonZeroUsize;
 use std::os::unix::process::CommandExt;
@@ -11,9 +10,9 @@ use std::process::Command;
 use anyhow::Result;
 use clap::Args;
 use members::Found;
-use nix::sys::signal::{SigSet, Signal};
 
 use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
+use crate::pool::{self, Ended, Runs};
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
 use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
@@ -23,7 +22,7 @@ use testbed_run::recording::Stop;
 #[derive(Args)]
 #[command(next_help_heading = "Several scenarios")]
 pub struct SuiteArguments {
-    /// The most scenarios that run at once [default: one for each core, or one on the real clock]
+    /// The most scenarios that run at once [default: one for each core. The real clock starts with one, and rises to two a core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
     /// Marks this process as the one that runs this file of the suite
@@ -38,8 +37,7 @@ impl SuiteArguments {
     pub fn become_member(&self) -> Result<Option<(PathBuf, PathBuf)>> {
         let member = self.member_file.clone().zip(self.member_out.clone());
         if member.is_some() {
-            nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
-            SigSet::all().thread_unblock()?;
+            pool::become_worker()?;
         }
         Ok(member)
     }
@@ -71,27 +69,10 @@ impl SuiteArguments {
         for member in earlier.iter().chain(&index.scenarios) {
             remove_verdicts(&folder.path().join(safe_file_name(&member.name)));
         }
-        // Runs on the real clock would take the host's time from each other.
-        let cores = std::thread::available_parallelism().ok().filter(|_| clock != Clock::Real);
-        let jobs = self.jobs.or(cores).map_or(1, NonZeroUsize::get);
-        let command = |member: &Found| {
-            let mut command = Command::new("/proc/self/exe");
-            let own = [("--member-file=", member.file.clone()), ("--member-out=", folder.path().join(&member.name))];
-            let own = own.map(|(flag, path)| std::ffi::OsString::from_iter([flag.as_ref(), path.as_os_str()]));
-            command.arg0("testbed").arg("up").args(own).args(command_line::after_command());
-            command
-        };
-        let mut entries = Vec::from_iter(index.scenarios.iter().cloned().map(SuiteEntry::not_run));
-        let stop = pool::run(&members, jobs, command, |number, ended| {
-            let entry = &mut entries[number];
-            (entry.exit_code, entry.error, entry.warnings) = (Some(ended.exit_code), ended.error, ended.warnings);
-            entry.results = serde_json::from_str(&ended.stdout).ok();
-            index.scenarios[number].results_digest = Some(digest_of(&ended.stdout));
-            if let Some(results) = entry.results.as_ref().filter(|_| !json) {
-                let _ = print(&format!("{}\n", report::summary(results)));
-            }
-        });
-        let results = SuiteResults::new(entries, warnings);
+        let entries = Vec::from_iter(index.scenarios.iter().cloned().map(SuiteEntry::not_run));
+        let mut runs = SuiteRuns { members: &members, folder: folder.path(), json, index: &mut index, entries };
+        let stop = pool::run((0..members.len()).collect(), self.jobs, clock, &mut runs);
+        let results = SuiteResults::new(runs.entries, warnings);
         print(&if json { serde_json::to_string_pretty(&results)? + "\n" } else { report::suite_table(&results) })?;
         let stored = report::write_suite(&results, &folder.staging())
             .and_then(|()| {
@@ -101,5 +82,47 @@ impl SuiteArguments {
         let stop = stored.and(stop).inspect_err(|_| folder.discard())?;
         print_stderr(&format!("the verdicts are in {}: {JUNIT} and {JOB_SUMMARY}", folder.path().display()));
         Ok(stop.map_or_else(|| results.exit_code(), |signal| exit_code_of(&Stop::Signal(signal))))
+    }
+}
+
+struct SuiteRuns<'a> {
+    members: &'a [Found],
+    folder: &'a Path,
+    json: bool,
+    index: &'a mut SuiteIndex,
+    entries: Vec<SuiteEntry>,
+}
+
+impl Runs for SuiteRuns<'_> {
+    fn describe(&self, number: usize) -> String {
+        self.members[number].name.clone()
+    }
+
+    fn command(&mut self, number: usize) -> Result<Command> {
+        let member = &self.members[number];
+        let own = [("--member-file=", member.file.clone()), ("--member-out=", self.folder.join(&member.name))];
+        let own = own.map(|(flag, path)| std::ffi::OsString::from_iter([flag.as_ref(), path.as_os_str()]));
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0("testbed").arg("up").args(own).args(command_line::after_command());
+        Ok(command)
+    }
+
+    fn show(&mut self, number: usize, line: &str) {
+        print_stderr(&format!("[{}] {line}", self.members[number].name));
+    }
+
+    fn warn(&mut self, warning: &str) {
+        warn(warning);
+    }
+
+    fn collect(&mut self, number: usize, Ended { exit_code, results, error, warnings, .. }: Ended) -> Result<()> {
+        let (results, text) = results.unzip();
+        self.index.scenarios[number].results_digest = Some(digest_of(&text.unwrap_or_default()));
+        if let Some(results) = results.as_ref().filter(|_| !self.json) {
+            let _ = print(&format!("{}\n", report::summary(results)));
+        }
+        let entry = SuiteEntry::not_run(self.index.scenarios[number].clone());
+        self.entries[number] = SuiteEntry { exit_code: Some(exit_code), error, warnings, results, ..entry };
+        Ok(())
     }
 }

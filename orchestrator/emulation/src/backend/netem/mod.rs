@@ -177,10 +177,6 @@ impl<'a> Links<'a> for Netem<'a> {
         (self.world, self.time, self.next_sweep) = (world, Time::ZERO, Time::ZERO);
     }
 
-    fn invalidate(&mut self, now: Time) {
-        self.shaper.invalidate(now);
-    }
-
     fn next_due(&self) -> Time {
         self.shaper.next_update().min(self.next_sweep)
     }
@@ -188,6 +184,7 @@ impl<'a> Links<'a> for Netem<'a> {
     fn advance(&mut self, now: Time, is_readable: bool, events: &mut dyn LinkEvents) -> Result<()> {
         const ROUNDS_TO_CATCH_UP: usize = 64;
         self.time = now;
+        self.shaper.catch_up(now);
         let (due, mut has_read_all) = (self.shaper.next_update(), !is_readable);
         // Frames are judged by the links that they met, so they are read before those change.
         for _ in 0..if due <= now { ROUNDS_TO_CATCH_UP } else { 1 } {

@@ -7,6 +7,7 @@ use node_agent_core::{Position, Time};
 use crate::mobility::Leg;
 use crate::node::{InterfaceId, NodeId};
 use crate::radio::phy::Radio;
+use crate::radio::script::Revision;
 use crate::radio::world::World;
 use nearby::Nearby;
 use testbed_input::units::{Db, Milliwatts};
@@ -14,8 +15,7 @@ use testbed_input::units::{Db, Milliwatts};
 pub struct Channel<'a> {
     signals: Signals<'a>,
     nearby: Nearby,
-    /// The script's revision when the legs and the lists of nearby nodes were worked out.
-    revision: u64,
+    seen: Revision,
 }
 
 struct Signals<'a> {
@@ -48,15 +48,16 @@ fn farthest_reach(world: &World, weakest: f64) -> f64 {
 impl<'a> Channel<'a> {
     #[cold]
     pub fn new(world: &'a World) -> Self {
-        let revision = world.script.revision();
+        let mut seen = Revision::default();
+        world.script.has_changed(&mut seen);
         let floor = world.radios.iter().map(|radio| radio.signal_floor().0).fold(f64::INFINITY, f64::min);
         let nearby = Nearby::new(world, farthest_reach(world, floor));
-        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby, revision }
+        Self { signals: Signals { world, legs: vec![Leg::default(); world.node_count()], floor }, nearby, seen }
     }
 
     #[inline]
     fn catch_up(&mut self) {
-        if self.revision != self.signals.world.script.revision() {
+        if self.signals.world.script.has_changed(&mut self.seen) {
             *self = Self::new(self.signals.world);
         }
     }

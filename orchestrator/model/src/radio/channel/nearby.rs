@@ -34,6 +34,7 @@ pub struct Nearby {
     grid: FxHashMap<(ChannelNumber, Cell), Vec<Ball>>,
     lists: PerInterface<Vec<InterfaceId>>,
     is_listed: PerInterface<bool>,
+    has_declared_links: bool,
 }
 
 impl Nearby {
@@ -52,6 +53,7 @@ impl Nearby {
             grid: FxHashMap::default(),
             lists: PerInterface::from_fn(&world.interfaces, |_| Vec::new()),
             is_listed: PerInterface::from_fn(&world.interfaces, |_| false),
+            has_declared_links: world.links.iter().any(|links| !links.is_empty()),
         }
     }
 
@@ -121,7 +123,9 @@ impl Nearby {
                 }
             }
         }
-        list.retain(|other| *other != interface && world.link_between(interface, *other).is_none());
+        let is_declared =
+            |other: InterfaceId| self.has_declared_links && world.link_between(interface, other).is_some();
+        list.retain(|other| *other != interface && !is_declared(*other));
         list.sort_unstable();
     }
 }

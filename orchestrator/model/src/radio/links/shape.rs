@@ -8,6 +8,7 @@ use crate::node::{InterfaceId, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::outcome::FrameLoss;
 use crate::radio::phy::{FRAME_OVERHEAD, Rate, Timing};
+use crate::radio::script::Revision;
 use crate::radio::world::{Link, World};
 use testbed_input::units::Milliwatts;
 
@@ -64,6 +65,7 @@ pub struct Shaper<'a> {
     links: PerInterface<Vec<ShapedLink>>,
     period: Duration,
     next_update: Time,
+    seen: Revision,
 }
 
 impl<'a> Shaper<'a> {
@@ -77,6 +79,7 @@ impl<'a> Shaper<'a> {
             links: PerInterface::from_fn(&world.interfaces, |_| Vec::new()),
             period: if world.drifts() { WHILE_LINKS_DRIFT } else { Duration::MAX },
             next_update: Time::ZERO,
+            seen: Revision::default(),
         }
     }
 
@@ -84,7 +87,14 @@ impl<'a> Shaper<'a> {
         self.next_update
     }
 
-    pub fn invalidate(&mut self, now: Time) {
+    /// Makes the links due again if the world has been changed by hand.
+    pub fn catch_up(&mut self, now: Time) {
+        if self.world.script.has_changed(&mut self.seen) {
+            self.invalidate(now);
+        }
+    }
+
+    fn invalidate(&mut self, now: Time) {
         self.next_update = self.next_update.min(now);
     }
 

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::topology::Topology;
 use crate::node::NodeId;
+use crate::radio::script::Revision;
 use crate::radio::world::World;
 
 /// The two ends of a path, and the size of the packet.
@@ -31,7 +32,7 @@ impl<'a> ShortestPaths<'a> {
             world,
             longest_link: if has_declared_links { f64::INFINITY } else { topology.channel.longest_link() },
             topology,
-            lasting: (!world.drifts() && world.script.revision() == 0).then(FxHashMap::default),
+            lasting: (!world.drifts() && !world.script.has_changed(&mut Revision::default())).then(FxHashMap::default),
             reached: vec![(0, NodeId::new(0)); world.node_count()],
             searches: 0,
         }

@@ -30,8 +30,8 @@ impl<'a> Topology<'a> {
     /// Whether any hop between two nodes [is usable](Self::is_usable).
     #[inline]
     pub fn has_link(&mut self, a: NodeId, b: NodeId, time: Time, bytes: usize) -> bool {
-        // The user of a live network may have changed a link since the radios were found to be alike.
-        match self.uniform.as_mut().filter(|_| self.world.script.revision() == 0) {
+        // A link may have been changed by hand since the radios were found to be alike.
+        match self.uniform.as_mut().filter(|_| self.world.script.is_empty()) {
             Some(radios) => {
                 self.channel.distance_squared(a, b, time).is_some_and(|it| radios.has_link(self.world, it, bytes))
             }
@@ -40,8 +40,9 @@ impl<'a> Topology<'a> {
     }
 
     /// The chance to cross a hop in its worse direction.
+    #[inline]
     pub fn two_way_chance(&mut self, Hop { from, to }: Hop, time: Time, bytes: usize) -> f64 {
-        if let Some(radios) = self.uniform.as_ref().filter(|_| self.world.script.revision() == 0) {
+        if let Some(radios) = self.uniform.as_ref().filter(|_| self.world.script.is_empty()) {
             let distance_squared = self.channel.distance_squared(from.node(), to.node(), time);
             return distance_squared.map_or(0.0, |it| radios.chance(self.world, it, bytes));
         }

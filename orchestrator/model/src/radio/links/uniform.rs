@@ -15,17 +15,11 @@ pub struct UniformRadios {
 
 impl UniformRadios {
     pub fn of(world: &World) -> Option<Self> {
-        let link_budget = |interface: InterfaceId| {
-            let radio = &world.radios[interface];
-            let levels = [radio.tx_power.0, radio.noise.0, radio.sensitivity.0, radio.carrier_sense.0];
-            let rate = world.slowest_data_rate(interface).kbps;
-            (levels, radio.range, radio.channel, radio.preamble_sinr, radio.capture_sinr, rate)
-        };
         let sample = world.interfaces.all().next()?;
         let is_alike = |interface: InterfaceId| {
             world.is_on_air(interface)
                 && world.links[interface].is_empty()
-                && link_budget(interface) == link_budget(sample)
+                && world.radios[interface] == world.radios[sample]
         };
         let propagation = world.environment.propagation;
         let is_uniform = world.only_distance_counts()

@@ -22,7 +22,7 @@ pub struct Environment {
 pub struct ChannelNumber(pub u8);
 
 /// What a radio takes from its battery in each state.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PowerDraw {
     pub sending: Milliwatts,
     pub receiving: Milliwatts,
@@ -60,7 +60,7 @@ impl Reception {
 }
 
 /// The part of a radio profile that each node may have its own way.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Radio {
     /// Radios on different channels neither hear nor disturb each other.
     pub channel: ChannelNumber,

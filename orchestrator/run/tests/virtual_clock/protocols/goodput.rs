@@ -3,7 +3,6 @@
 use node_agent_core::Time;
 
 use super::*;
-use testbed_run::recording::Stop;
 
 /// Two nodes on a link that carries 1000/1028 of 1 Mbit/s as payload.
 fn on_a_link(duration: &str, workloads: &[&str]) -> String {
@@ -92,8 +91,8 @@ fn an_outage_ends_with_the_run() {
 fn a_run_that_stops_early_measures_the_time_that_it_had() {
     let scenario = scenario(&on_a_link("100s", &["interval: 1s, start: 1s", "interval: 1s, start: 50s"]));
     let until = |seconds: f64| {
-        let stop = |now: Time| (now >= Time::from_secs_f64(seconds)).then_some(Stop::Down);
-        let results = testbed_run::simulation::simulate(&scenario, &RunOptions::default(), stop).unwrap().0.results;
+        let stop = Time::from_secs_f64(seconds);
+        let results = crate::testing::run_until(&scenario, &RunOptions::default(), stop).unwrap().results;
         assert_eq!((results.broken_bounds.len(), results.workloads[1].measures.goodput_kbps), (0, None));
         results.summary.measures.goodput_kbps
     };

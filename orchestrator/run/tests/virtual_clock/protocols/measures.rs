@@ -6,10 +6,10 @@ use crate::testing::{parse, shipped};
 use testbed_model::node::NodeId;
 use testbed_model::radio::{ShortestPaths, Topology};
 use testbed_results::Run;
-use testbed_run::recording::{RunOptions, signals};
+use testbed_run::recording::signals;
 
 fn run(text: &str) -> Run {
-    testbed_run::simulation::simulate(&parse(text, &[]).unwrap(), &RunOptions::default(), |_| None).unwrap().0
+    crate::testing::run(&parse(text, &[]).unwrap())
 }
 
 #[track_caller]

@@ -73,7 +73,7 @@ fn scenario(text: &str) -> Scenario {
 }
 
 fn run(scenario: &Scenario) -> Run {
-    let run = testbed_run::simulation::simulate(scenario, &RunOptions::default(), |_| None).unwrap().0;
+    let run = crate::testing::run(scenario);
     assert_eq!(run.results.bug(), None, "{}", scenario.resolved);
     run
 }

@@ -6,6 +6,7 @@ mod rate_adaptation;
 mod routing_first;
 mod rts_cts;
 mod shaper;
+mod shortcuts;
 mod simulators;
 
 use std::f64::consts::TAU;

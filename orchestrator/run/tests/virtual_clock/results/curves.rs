@@ -1,5 +1,4 @@
 use testbed_results::Curves;
-use testbed_run::recording::RunOptions;
 
 #[test]
 fn the_curves_show_a_cut_and_a_slower_link() {
@@ -7,7 +6,7 @@ fn the_curves_show_a_cut_and_a_slower_link() {
         events: [{name: cut, at: 5s, link: [a, b], state: down}, {at: 10s, link: [a, b], state: up, delay: 8ms}],
         workloads: [{type: cbr, from: a, to: b, size: 500, interval: 1s, start: 0s, stop: 20s}]}";
     let scenario = crate::testing::parse(text, &[]).unwrap();
-    let run = testbed_run::simulation::simulate(&scenario, &RunOptions::default(), |_| None).unwrap().0;
+    let run = crate::testing::run(&scenario);
     let curves = run.curves(None);
     assert_eq!((curves.step_s, &curves.delivery), (5.0, &[1.0, 0.0, 1.0, 1.0].map(Some).to_vec()));
     assert_eq!(

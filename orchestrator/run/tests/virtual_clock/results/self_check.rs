@@ -1,7 +1,6 @@
 use serde_json::Value;
 
 use testbed_results::{Bound, Limit, Limits, MEASURES, Run, SelfCheck, Source};
-use testbed_run::recording::RunOptions;
 
 const LIMITS: Limits = Limits {
     run_ms: 10_000.0,
@@ -19,7 +18,7 @@ fn sample() -> Run {
         events: [{name: cut, at: 4s, link: [node1, node2], state: down}, {at: 4.5s, link: [node1, node2], state: up}],
         workloads: [{type: cbr, flows: 2, interval: 100ms, max_delay: 1s}]}";
     let scenario = crate::testing::parse(text, &[]).unwrap();
-    testbed_run::simulation::simulate(&scenario, &RunOptions::default(), |_| None).unwrap().0
+    crate::testing::run(&scenario)
 }
 
 fn broken(run: &Run) -> Vec<String> {

@@ -366,7 +366,7 @@ fn some_run_notices_each_key() {
     let is_noticed = |key: &&(String, [String; 2])| {
         let pairs = Vec::from_iter(walk.bases.iter().filter_map(|base| walk.pair(base, &[], key)));
         let (real, virtuals): (Vec<_>, Vec<_>) =
-            pairs.iter().partition(|pair| pair.iter().any(|one| one.needs_kernel.is_some()));
+            pairs.iter().partition(|pair| pair.iter().any(|one| one.needs_kernel()));
         // The end-to-end tests run programs, backends, studies and plots. Only a program sees an address that no workload uses.
         let is_beyond_this_clock = virtuals.is_empty()
             || key.0.starts_with("compare.")

@@ -83,10 +83,12 @@ impl Routing {
 }
 
 impl Node {
+    #[inline]
     pub fn agent(&self) -> Option<&Agent> {
         if let Routing::Agent(agent) = &self.routing { Some(agent) } else { None }
     }
 
+    #[inline]
     pub fn daemon(&self) -> Option<&Daemon> {
         if let Routing::Command(daemon) = &self.routing { Some(daemon) } else { None }
     }

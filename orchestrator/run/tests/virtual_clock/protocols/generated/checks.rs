@@ -6,6 +6,7 @@ use serde_json::json;
 use super::Bench;
 use super::draw::Dice;
 use super::sketch::{Format, Point, Sketch, Wall, distance};
+use testbed_model::radio::Change;
 use testbed_results::{PacketRow, Run, mean};
 use testbed_scenario::ProfileKind;
 
@@ -23,8 +24,18 @@ pub const OF_THE_RUN: &[Check] = &[
 ];
 
 /// These need another run, so each scenario gets half of them.
-pub const RELATIONS: &[Check] =
-    &[renamed, reordered, moved, turned, in_another_format, repeated, stopped_early, lifted, with_a_low_wall];
+pub const RELATIONS: &[Check] = &[
+    renamed,
+    reordered,
+    moved,
+    turned,
+    in_another_format,
+    repeated,
+    stopped_early,
+    lifted,
+    with_a_low_wall,
+    without_shortcuts,
+];
 
 fn ensure(holds: bool, fault: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(fault()) }
@@ -271,6 +282,18 @@ fn in_another_format(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), St
 fn repeated(bench: &Bench, _: &Sketch, run: &Run) -> Result<(), String> {
     let files = vec![("resolved.yaml".to_owned(), run.resolved.clone().unwrap())];
     ensure_equal("running resolved.yaml", &outcome(run), &outcome(&bench.run_files(files, Time::NEVER)?))
+}
+
+/// Any change by hand turns off the shortcuts for a plain world, and a capture turns off the recorder's.
+fn without_shortcuts(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String> {
+    let general = bench.run_prepared(sketch.files("general"), Time::NEVER, |scenario, options| {
+        scenario.world.apply(Change::Partition { at: Time::NEVER, sides: Vec::new() });
+        assert!(!scenario.world.only_distance_counts());
+        options.capture = run.packets.len() < 1000;
+    })?;
+    let rows = |run: &Run| Vec::from_iter(run.packets.iter().map(|packet| format!("{packet:?}")));
+    ensure_equal("the general path", &outcome(run), &outcome(&general))?;
+    ensure_equal("the general path", &rows(run), &rows(&general))
 }
 
 /// A run that is stopped keeps its bounds, and has seen just what the whole run had seen by then.

@@ -14,7 +14,7 @@ use sketch::{Files, Sketch};
 use tempfile::TempDir;
 
 use testbed_results::Run;
-use testbed_run::recording::{RunOptions, Stop};
+use testbed_run::recording::RunOptions;
 use testbed_scenario::Scenario;
 
 const QUICK_SEEDS: &str = "0..600";
@@ -32,17 +32,27 @@ impl Bench {
         self.run_files(sketch.files(stem), Time::NEVER)
     }
 
-    /// Fails if the scenario is refused, panics or breaks a bound.
     fn run_files(&self, files: Files, stop: Time) -> Result<Run, String> {
+        self.run_prepared(files, stop, |_, _| {})
+    }
+
+    /// Fails if the scenario is refused, panics or breaks a bound.
+    fn run_prepared(
+        &self,
+        files: Files,
+        stop: Time,
+        prepare: impl FnOnce(&Scenario, &mut RunOptions),
+    ) -> Result<Run, String> {
         let path = self.folder.path().join(&files[0].0);
         files.iter().for_each(|(name, text)| std::fs::write(self.folder.path().join(name), text).unwrap());
         self.written.borrow_mut().extend(files);
         let run = catch_unwind(AssertUnwindSafe(|| {
             let scenario = Scenario::load(&path, &[], &Registry::standard()).map_err(|it| format!("refused: {it}"))?;
-            let options = RunOptions { replay: scenario.world.seed % 8 == 0, ..RunOptions::default() };
-            let ended =
-                testbed_run::simulation::simulate(&scenario, &options, |now| (now >= stop).then_some(Stop::Down));
-            let (run, _) = ended.map_err(|error| format!("failed: {error:#}"))?;
+            let folder = self.folder.path().to_owned();
+            let mut options = RunOptions { replay: scenario.world.seed % 8 == 0, folder, ..RunOptions::default() };
+            prepare(&scenario, &mut options);
+            let ended = crate::testing::run_until(&scenario, &options, stop);
+            let run = ended.map_err(|error| format!("failed: {error:#}"))?;
             let table = testbed_report::summary(&run.results);
             if run.results.broken_bounds.is_empty() { Ok(run) } else { Err(format!("a bound is broken: {table}")) }
         }));

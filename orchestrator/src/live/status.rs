@@ -6,8 +6,7 @@ use anyhow::Result;
 use node_agent::Time;
 use serde::{Deserialize, Serialize};
 
-use crate::netns::Network;
-use crate::netns::routes::{self, Route};
+use crate::experiment::{Experiment, Route};
 use testbed_model::node::{InterfaceId, IpVersion, NodeId};
 use testbed_model::radio::{Switch, Topology};
 use testbed_scenario::Scenario;
@@ -35,7 +34,7 @@ pub struct NodeStatus {
     /// The state is `up`, `down`, `stopped` or `absent`.
     pub state: String,
     pub position: Option<[f64; 3]>,
-    pub routes: Vec<RouteStatus>,
+    pub routes: Vec<Route>,
     pub address6: Option<IpAddr>,
     #[serde(default)]
     pub interfaces: Vec<InterfaceStatus>,
@@ -55,15 +54,6 @@ pub struct InterfaceStatus {
     pub up: bool,
 }
 
-/// A route, in which a node is given by its name and anything else by its address.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct RouteStatus {
-    pub to: String,
-    pub via: String,
-    /// The way out, unless that is a device which a program has made.
-    pub interface: Option<String>,
-}
-
 #[derive(Debug, Serialize, Deserialize)]
 pub struct LinkStatus {
     pub from: String,
@@ -81,12 +71,18 @@ pub struct LinkStatus {
 }
 
 impl Status {
-    pub(crate) async fn take(scenario: &Scenario, network: &Network, now: Time, only: Option<NodeId>) -> Result<Self> {
-        let (world, is_shown) = (&scenario.world, |node: NodeId| only.is_none_or(|only| only == node));
-        let (mut topology, mut nodes, mut links) = (Topology::new(world), Vec::new(), Vec::new());
-        for node in scenario.node_ids().filter(|node| is_shown(*node)) {
-            nodes.push(describe(scenario, node, now, routes::list(network, node).await?));
+    pub fn take(experiment: &mut Experiment, only: Option<NodeId>) -> Result<Self> {
+        let now = experiment.time();
+        let is_shown = |node: NodeId| only.is_none_or(|only| only == node);
+        let mut nodes = Vec::new();
+        for node in experiment.scenario().node_ids().filter(|node| is_shown(*node)) {
+            let routes = experiment.routes_of(node)?;
+            nodes.push(describe(experiment.scenario(), node, now, routes));
         }
+        let scenario = experiment.scenario();
+        let world = &scenario.world;
+        let mut topology = Topology::new(world);
+        let mut links = Vec::new();
         for from in world.interfaces.all() {
             for (to, signal) in
                 topology.receivers(from, now).into_iter().filter(|(to, _)| is_shown(from.node()) || is_shown(to.node()))
@@ -116,13 +112,6 @@ impl Status {
 
 fn describe(scenario: &Scenario, node: NodeId, now: Time, routes: Vec<Route>) -> NodeStatus {
     let (world, interfaces) = (&scenario.world, &scenario.world.interfaces);
-    let rows = |Route { prefix, next_hops, .. }: Route| {
-        next_hops.into_iter().map(move |next_hop| RouteStatus {
-            to: scenario.name_of_prefix(prefix),
-            via: scenario.name_of_address(next_hop.gateway.unwrap_or(prefix.addr())),
-            interface: next_hop.interface.map(|interface| interfaces.name(interface).to_owned()),
-        })
-    };
     let interface = |interface: InterfaceId| InterfaceStatus {
         name: interfaces.name(interface).to_owned(),
         kind: interfaces.kind(interface).to_owned(),
@@ -139,7 +128,7 @@ fn describe(scenario: &Scenario, node: NodeId, now: Time, routes: Vec<Route>) ->
         routing: scenario.node(node).routing.name().to_owned(),
         state: state.map_or("up", |(_, state)| state).to_owned(),
         position: scenario.world.position(node, now).map(|place| [place.x, place.y, place.z]),
-        routes: routes.into_iter().flat_map(rows).collect(),
+        routes,
         address6: scenario.has_ipv6(node).then(|| node.address(IpVersion::V6)),
         interfaces: interfaces.of(node).map(interface).collect(),
         prefixes: scenario.gateways.prefixes_of(node).map(|prefix| prefix.to_string()).collect(),

@@ -1,0 +1,257 @@
+//! A run as a value. Every command that runs a scenario goes through it, and so can any other program.
+
+mod error;
+mod output;
+mod results;
+mod setup;
+
+use std::fs::File;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use error::Error;
+use node_agent::{Position, Time};
+pub use output::Output;
+pub use results::Results;
+use serde::{Deserialize, Serialize};
+pub use setup::{Setup, sandboxed};
+use testbed_emulation::{Caller, Lockstep, RealTime};
+use testbed_input::InputError;
+use testbed_model::node::NodeId;
+use testbed_results::{Applied, Clock, Run};
+use testbed_run::recording::{RunOptions, Stop};
+use testbed_run::simulation::Simulation;
+use testbed_run::{Driver, Watch};
+use testbed_scenario::{Effect, Scenario};
+
+type AnyDriver<'a> = Option<Box<dyn Driver + 'a>>;
+
+self_cell::self_cell!(
+    /// A scenario, and the driver that borrows it until the run is finished.
+    struct Driven {
+        owner: Arc<Scenario>,
+        #[not_covariant]
+        dependent: AnyDriver,
+    }
+);
+
+/// One run of a scenario, which a program can advance, change and read. [`Setup`] opens one at time zero.
+///
+/// ```
+/// use std::time::Duration;
+/// use testbed::{Clock, Setup};
+///
+/// let ping = "workloads=[{type: ping, from: node1, to: node4, interval: 100ms}]";
+/// let mut run = Setup::file("diamond").set(ping).open(Clock::Virtual)?;
+/// run.run_until(Duration::from_secs(10))?;
+/// let relay = run.routes("node1")?.into_iter().find(|route| route.to == "node4").unwrap().via;
+/// run.apply(&format!("{{node: {relay}, state: crash}}"))?;
+/// run.run_until(Duration::from_secs(20))?;
+/// assert!(run.routes("node1")?.iter().any(|route| route.to == "node4" && route.via != relay));
+/// assert!(run.finish()?.measure("delivery")? > Some(0.9));
+/// # Ok::<(), testbed::Error>(())
+/// ```
+///
+/// The virtual and lockstep clocks stand still between calls, and neither pausing nor reading changes a result. The real
+/// clock goes on, but starts programs and installs ideal routes only during [`run_until`](Self::run_until).
+/// Dropping an experiment takes its network down, and stores nothing.
+pub struct Experiment {
+    driven: Driven,
+    end: Time,
+    /// Why the run cannot go on.
+    stop: Option<Stop>,
+    applied: Vec<Applied>,
+    warnings: Vec<String>,
+    output: Option<Output>,
+}
+
+/// One of a node's routes. A node is given by its name, and anything else by its address.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Route {
+    /// The destination.
+    pub to: String,
+    /// The next hop.
+    pub via: String,
+    /// The way out, unless that is a device which a program has made.
+    pub interface: Option<String>,
+}
+
+impl Experiment {
+    /// The time that the run has reached.
+    pub fn now(&self) -> Duration {
+        self.time() - Time::ZERO
+    }
+
+    /// The time at which the run ends.
+    pub fn duration(&self) -> Duration {
+        self.end - Time::ZERO
+    }
+
+    /// The names of the nodes.
+    pub fn nodes(&self) -> impl Iterator<Item = &str> {
+        self.scenario().nodes.iter().map(|node| node.name.as_str())
+    }
+
+    /// The warnings so far, of the scenario and of what was applied. Nothing else shows them.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Runs all that comes before `time`, or to the end if that is earlier. A time that is past does nothing.
+    ///
+    /// This fails if a node's routing has died, or if a signal has stopped a run that has a kernel. The run can then
+    /// still be read and finished, with partial results.
+    pub fn run_until(&mut self, time: Duration) -> Result<(), Error> {
+        self.advance(Time::ZERO + time.min(self.duration()), &mut Watch::default());
+        Ok(self.check_not_stopped()?)
+    }
+
+    /// Applies an event now. It is written as an item of a scenario's `events`, without `at` and `name`, such as
+    /// `{link: [a, b], state: down}`. To `stop` a daemon takes 100 ms, for which the run goes on.
+    pub fn apply(&mut self, event: &str) -> Result<(), Error> {
+        let (effect, description) = self.scenario().read_event(event, self.time())?;
+        Ok(self.carry_out(effect, description).map(drop)?)
+    }
+
+    /// Moves a node now. It stays there, whatever its trace or model says.
+    pub fn move_node(&mut self, node: &str, position: Position) -> Result<(), Error> {
+        let (effect, description) = self.scenario().read_move(node, position, self.time())?;
+        Ok(self.carry_out(effect, description).map(drop)?)
+    }
+
+    /// Where a node is, unless it has only declared links.
+    pub fn position(&self, node: &str) -> Result<Option<Position>, Error> {
+        Ok(self.scenario().world.position(self.find(node)?, self.time()))
+    }
+
+    /// The routes by which a node forwards packets.
+    pub fn routes(&mut self, node: &str) -> Result<Vec<Route>, Error> {
+        Ok(self.routes_of(self.find(node)?)?)
+    }
+
+    /// The results of a run that ended now. Packets that are still under way count as lost, to `in_flight` or
+    /// `awaiting_route`. Each call goes through all the packets so far.
+    pub fn results(&mut self) -> Result<Results, Error> {
+        let mut run = self.drive(|driver| driver.results_so_far())?;
+        run.add_applied(&self.applied);
+        Ok(Results::new(run.results, self.driven.borrow_owner().clone()))
+    }
+
+    /// Runs to the end, takes the network down, and stores the results if there is a [folder](Setup::out) for them.
+    pub fn finish(mut self) -> Result<Results, Error> {
+        let scenario = self.driven.borrow_owner().clone();
+        let output = self.output.take();
+        let stored = self
+            .run_to_end(&mut Watch::default())
+            .and_then(|(run, _)| output.as_ref().map_or(Ok(()), |output| output.store(&run)).map(|()| run.results));
+        let results =
+            stored.map_err(|error| output.iter().fold(error, |error, output| output.fail(&scenario, error)))?;
+        Ok(Results::new(results, scenario))
+    }
+}
+
+/// What the commands use besides.
+impl Experiment {
+    /// Sets a run up, on a clock that the scenario has been checked against. A run with a kernel needs a sandbox.
+    pub(crate) fn start(
+        scenario: Arc<Scenario>,
+        clock: Clock,
+        options: &RunOptions,
+        caller: Caller,
+    ) -> anyhow::Result<Self> {
+        tracing::info!(?clock, seed = scenario.world.seed, duration = ?scenario.duration, "starting the run");
+        let end = caller.end;
+        let driven = Driven::try_new(scenario, |scenario| -> anyhow::Result<AnyDriver<'_>> {
+            Ok(Some(match clock {
+                Clock::Virtual => Box::new(Simulation::open(scenario, options)?),
+                Clock::Lockstep => Box::new(Lockstep::open(scenario.clone(), options, caller)?),
+                Clock::Real => Box::new(RealTime::open(scenario.clone(), options, caller)?),
+            }))
+        })?;
+        Ok(Self { driven, end, stop: None, applied: Vec::new(), warnings: Vec::new(), output: None })
+    }
+
+    pub(crate) fn scenario(&self) -> &Scenario {
+        self.driven.borrow_owner()
+    }
+
+    pub(crate) fn time(&self) -> Time {
+        self.driven.with_dependent(|_, driver| driver.as_ref().map_or(self.end, |driver| driver.now()))
+    }
+
+    pub(crate) fn find(&self, node: &str) -> Result<NodeId, InputError> {
+        self.scenario().names.find(node).map_err(InputError::new)
+    }
+
+    fn drive<T>(&mut self, work: impl FnOnce(&mut dyn Driver) -> T) -> T {
+        self.driven.with_dependent_mut(|_, driver| work(driver.as_deref_mut().expect("only `run_to_end` takes it")))
+    }
+
+    fn check_not_stopped(&self) -> anyhow::Result<()> {
+        self.stop.clone().map_or(Ok(()), |stop| Err(anyhow::anyhow!(stop)))
+    }
+
+    /// Runs until `time`, or until the watch's input can be read. Returns whether the run can go further.
+    pub(crate) fn advance(&mut self, time: Time, watch: &mut Watch<'_>) -> bool {
+        if self.stop.is_none() {
+            self.stop = self.drive(|driver| driver.run_until(time, watch)).err();
+        }
+        self.stop.is_none() && self.time() < self.end
+    }
+
+    pub(crate) fn take_down(&mut self) {
+        self.stop.get_or_insert(Stop::Down);
+    }
+
+    /// Applies an event or a move, writes it down, and returns the warnings about it.
+    pub(crate) fn carry_out(&mut self, effect: Effect, description: String) -> anyhow::Result<Vec<String>> {
+        self.check_not_stopped()?;
+        let now = self.time();
+        let scenario = self.driven.borrow_owner().clone();
+        if now >= self.end {
+            anyhow::bail!(InputError::new(format!("`{description}` cannot happen, since the run has ended")));
+        }
+        self.applied.push(Applied { at_s: now.as_secs_f64(), description });
+        effect.changes.iter().for_each(|change| scenario.world.apply(change.clone()));
+        if let Some((node, transition)) = effect.transition {
+            let lasts = transition.lasts(scenario.node(node));
+            scenario.world.apply(transition.change(now + lasts, node));
+            self.drive(|driver| driver.apply_transition(node, transition))?;
+            // The node could otherwise be restarted before its radio went off.
+            if !lasts.is_zero() {
+                self.drive(|driver| driver.notice_change());
+                self.advance(now + lasts, &mut Watch::default());
+            }
+        }
+        self.drive(|driver| driver.notice_change());
+        let warnings = scenario.shortfalls(&effect, self.time());
+        self.warnings.extend(warnings.clone());
+        Ok(warnings)
+    }
+
+    pub(crate) fn routes_of(&mut self, node: NodeId) -> anyhow::Result<Vec<Route>> {
+        let routes = self.drive(|driver| driver.routes(node))?;
+        let scenario = self.scenario();
+        let named = |testbed_run::Route { prefix, next_hop }| Route {
+            to: scenario.name_of_prefix(prefix),
+            via: scenario.name_of_address(next_hop.gateway.unwrap_or(prefix.addr())),
+            interface: next_hop.interface.map(|interface| scenario.world.interfaces.name(interface).to_owned()),
+        };
+        Ok(routes.into_iter().map(named).collect())
+    }
+
+    pub(crate) fn namespaces(&mut self, node: NodeId) -> anyhow::Result<Vec<File>> {
+        self.drive(|driver| driver.namespaces(node))
+    }
+
+    /// Finishes the run, and returns it with the reason why it is partial, if it is.
+    pub(crate) fn run_to_end(mut self, watch: &mut Watch<'_>) -> anyhow::Result<(Run, Option<Stop>)> {
+        self.advance(self.end, watch);
+        let stop = self.stop.take();
+        let finish = self.driven.with_dependent_mut(|_, driver| driver.take().map(|driver| driver.finish(stop)));
+        let (mut run, stop) = finish.expect("only this takes the driver")?;
+        run.add_applied(&self.applied);
+        Ok((run, stop))
+    }
+}
