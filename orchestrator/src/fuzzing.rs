@@ -9,7 +9,6 @@ use node_agent::hosting::{
     parse_duration, parse_switch,
 };
 use node_agent::{Dbm, Packet, Position, Registry, Settings, Time};
-
 use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
 use testbed_model::mobility::formats::{Coordinates, Format, Hints};
 use testbed_model::radio::Frame;

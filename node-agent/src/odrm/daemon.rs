@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sys::socket::{MsgFlags, recv};
+use node_agent_core::hosting::{Action, RadioStatus, Readings};
+use node_agent_core::hosting::{Input, Router};
 use rustc_hash::FxHashMap;
 
 use super::clock::{Clock, Poller, wall_clock_now};
@@ -19,8 +21,6 @@ use super::usage::Direction;
 use super::wireless::{POLL_INTERVAL, Wireless};
 use crate::Ipv4Net;
 use crate::{Dbm, Time};
-use node_agent_core::hosting::{Action, RadioStatus, Readings};
-use node_agent_core::hosting::{Input, Router};
 
 /// The environment that runs an agent: a testbed, or a real device.
 pub trait Host {

@@ -4,11 +4,11 @@ use std::net::Ipv4Addr;
 
 use anyhow::{Context, Result, bail};
 use netlink_sys::protocols::NETLINK_ROUTE;
+use node_agent_core::hosting::Identity;
+use node_agent_core::hosting::Subnet;
 
 use super::links::{Address, Link};
 use super::netlink::Netlink;
-use node_agent_core::hosting::Identity;
-use node_agent_core::hosting::Subnet;
 
 #[derive(Clone, Debug)]
 pub struct Interface {

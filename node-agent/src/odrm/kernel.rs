@@ -8,6 +8,8 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use anyhow::{Context, Result, anyhow};
 use netlink_sys::protocols::NETLINK_ROUTE;
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::encapsulation_port;
 
 use super::interface::Interface;
 use super::links::Link;
@@ -17,8 +19,6 @@ use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
 use super::usage::RouteUsage;
 use super::{punt, routes, sys, sysctl};
 use crate::Ipv4Net;
-use node_agent_core::hosting::Router;
-use node_agent_core::hosting::encapsulation_port;
 
 pub struct Kernel {
     pub interface: Interface,

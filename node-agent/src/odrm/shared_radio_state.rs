@@ -10,12 +10,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use nix::sys::memfd::{MFdFlags, memfd_create};
+use node_agent_core::hosting::RadioStatus;
 use portable_atomic::AtomicU64;
 
 use super::sys::SharedWords;
 use super::usage::Direction;
 use crate::{Dbm, Position, Time};
-use node_agent_core::hosting::RadioStatus;
 
 const STATUS_WORDS: usize = 6;
 /// The length of the page's head: the radio's status, the word at [`USAGE_START`], and the three words of [`AgentLateness`].

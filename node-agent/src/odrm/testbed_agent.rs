@@ -7,6 +7,8 @@ use std::mem::ManuallyDrop;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use anyhow::{Context, Result, bail};
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::{Action, Identity};
 
 use super::clock::Clock;
 use super::control::{AgentSetup, ControlSocket, FromAgent, ToAgent};
@@ -15,8 +17,6 @@ use super::interface::Interface;
 use super::shared_radio_state::SharedRadioState;
 use super::wireless::Wireless;
 use crate::{Definition, Registry, Settings, Time};
-use node_agent_core::hosting::Router;
-use node_agent_core::hosting::{Action, Identity};
 
 struct TestbedHost {
     control: ControlSocket,

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sys::socket::{MsgFlags, recv};
+use node_agent_core::hosting::Subnet;
 use rustc_hash::FxHashMap;
 
 use super::attributes::{attribute, child, children, u32_attribute};
@@ -16,7 +17,6 @@ use super::interface::Interface;
 use super::netlink::ANY_PORT;
 use super::{nl80211, sys};
 use crate::{Dbm, Time};
-use node_agent_core::hosting::Subnet;
 
 type Mac = [u8; 6];
 

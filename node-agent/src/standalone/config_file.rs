@@ -5,10 +5,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-
-use crate::{SettingError, Settings};
 use node_agent_core::hosting::SettingValues;
 use node_agent_core::hosting::decode_text;
+
+use crate::{SettingError, Settings};
 
 /// The origin of a setting from the command line.
 pub const FLAG: &str = "--set";

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
+use node_agent_core::hosting::Action;
 
 use crate::odrm::clock::wait_readable;
 use crate::odrm::daemon::{Command, Host};
@@ -15,7 +16,6 @@ use crate::odrm::interface::Interface;
 use crate::odrm::link_events::LinkEvents;
 use crate::odrm::sys::stop_signals;
 use crate::{SettingError, Settings, Time};
-use node_agent_core::hosting::Action;
 
 /// The options of Appendix A that are about the process and not the protocol.
 pub struct ProcessOptions {

@@ -11,6 +11,9 @@ use anyhow::{Context, Result, anyhow, bail};
 use clap::Parser;
 use config_file::Configuration;
 use device::{Device, ProcessOptions};
+use node_agent_core::hosting::Identity;
+use node_agent_core::hosting::Router;
+use node_agent_core::hosting::unknown_word;
 
 use crate::odrm::clock::{Clock, monotonic_now};
 use crate::odrm::daemon::Daemon;
@@ -18,9 +21,6 @@ use crate::odrm::interface::Interface;
 use crate::odrm::link_events::LinkEvents;
 use crate::odrm::wireless::Wireless;
 use crate::{Definition, Registry};
-use node_agent_core::hosting::Identity;
-use node_agent_core::hosting::Router;
-use node_agent_core::hosting::unknown_word;
 
 /// Routes an ad hoc network on one interface, until it is stopped.
 #[derive(Parser)]

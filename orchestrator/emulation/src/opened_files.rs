@@ -10,10 +10,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use crate::digests::{environment, extension_of, file_digest, names_digest};
 use testbed_input::read_text;
 use testbed_results::inputs::{Found, Inputs};
 use testbed_scenario::Scenario;
+
+use crate::digests::{environment, extension_of, file_digest, names_digest};
 
 /// What is below these paths is made by the kernel or by the testbed, or is the name of the host. The linker's cache
 /// changes with any package, and the libraries that it leads to are recorded themselves.

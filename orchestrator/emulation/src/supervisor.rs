@@ -9,6 +9,10 @@ use futures::FutureExt;
 use nix::sys::signal::{SigSet, Signal};
 use node_agent::Time;
 use node_agent::hosting::{FromAgent, stop_signals};
+use testbed_model::ideal_routing::RouteChange;
+use testbed_model::node::{IpVersion, NodeId};
+use testbed_run::recording::Stop;
+use testbed_scenario::{Routing, Scenario, Transition};
 use tokio::signal::unix::{self, SignalKind};
 
 use super::backend::Links;
@@ -18,10 +22,6 @@ use super::netns::{Network, RouteWatch, gateways};
 use super::process::{Agents, Daemons, Execs, Processes, Role};
 use super::scheduler::Scheduler;
 use super::timing::Deadline;
-use testbed_model::ideal_routing::RouteChange;
-use testbed_model::node::{IpVersion, NodeId};
-use testbed_run::recording::Stop;
-use testbed_scenario::{Routing, Scenario, Transition};
 
 /// How often a daemon that is starting is polled.
 pub const STARTUP_POLL_INTERVAL: Duration = Duration::from_millis(10);

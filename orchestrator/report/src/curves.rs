@@ -1,9 +1,10 @@
 //! The distribution of delay, and delivery and goodput over time: of a run's workloads, or of a study's protocols.
 
-use super::plots::{AxisPlan, Sheet};
-use super::render::chart::{Axis, Panel, Point, Series, Style};
 use testbed_results::Curves;
 use testbed_results::plot_subjects::{Curve, TIME};
+
+use super::plots::{AxisPlan, Sheet};
+use super::render::chart::{Axis, Panel, Point, Series, Style};
 
 /// The heading of a panel, and the curves of each series in it by the series' number.
 pub type Group<'a> = (String, Vec<(usize, &'a Curves)>);

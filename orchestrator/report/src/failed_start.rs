@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-
-use super::render::{junit, markdown};
 use testbed_results::folder::{JOB_SUMMARY, JUNIT};
 use testbed_results::store;
+
+use super::render::{junit, markdown};
 
 pub fn write_failed_start(name: &str, cause: &str, folder: &Path) -> Result<()> {
     let suite = junit::suite(name, vec![junit::error_case("it starts", Some(cause.to_owned()))], "");

@@ -4,12 +4,12 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use testbed_results::PlotOptions;
+use testbed_results::plot_options::{Scale, entry, parse_range};
 
 use super::render::canvas::Figure;
 use super::render::chart::{Axis, Chart, Panel, Style, Width};
 use super::render::image::{Format, Image};
-use testbed_results::PlotOptions;
-use testbed_results::plot_options::{Scale, entry, parse_range};
 
 pub struct Plot {
     /// The name of its files, without the extension.

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use anyhow::Result;
 use quick_junit::TestSuite;
+use testbed_results::folder::{JOB_SUMMARY, JUNIT};
+use testbed_results::store;
+use testbed_results::suite::{SuiteEntry, SuiteResults};
 
 use super::render::table::Table;
 use super::render::{junit, markdown};
 use super::run::{content_of, junit_suite, percent};
-use testbed_results::folder::{JOB_SUMMARY, JUNIT};
-use testbed_results::store;
-use testbed_results::suite::{SuiteEntry, SuiteResults};
 
 fn verdict(entry: &SuiteEntry) -> &'static str {
     match (&entry.results, entry.exit_code) {

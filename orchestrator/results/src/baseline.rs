@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use node_agent_core::hosting::parse_quantity;
+use testbed_input::InputError;
 
 use super::expectation::Expectation;
 use super::format::{Clock, Results};
 use super::measure_names::{MeasureNames, NamedMeasure};
 use super::measures::{Better, Unit};
 use super::store::{RESULTS, read_json};
-use testbed_input::InputError;
 
 /// The amount by which the delays of sound real-clock runs differ from run to run, however short the delays are.
 const HOST_NOISE_MS: f64 = 1.0;

@@ -9,11 +9,11 @@ use anyhow::{Context, Result, bail};
 use indexmap::IndexSet;
 use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
+use testbed_input::InputError;
 use tracing::info;
 
 use super::store::{DISK_FULL, FLOWS, NODES, PACKETS, REPLAY, RESOLVED, RESULTS, SIGNALS, TIMELINE};
 use super::study::{EARLIER, RUNS, RUNS_CSV, STUDY, SUMMARY};
-use testbed_input::InputError;
 
 pub const LOGS: &str = "logs";
 pub const CAPTURES: &str = "pcap";

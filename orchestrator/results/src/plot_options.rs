@@ -3,7 +3,6 @@
 use indexmap::IndexMap;
 use node_agent_core::hosting::parse_quantity;
 use serde::{Deserialize, Serialize};
-
 use testbed_input::units::Quantity;
 
 /// The keys of the maps are names of measures, of plots or of varied keys, as the user wrote them.

@@ -2,10 +2,10 @@
 
 use indexmap::IndexMap;
 use node_agent_core::hosting::unknown_word;
+use testbed_input::units::Quantity;
 
 use super::plot_options::{PlotOptions, Scale, entry, parse_range};
 use super::study_measure::StudyMeasure;
-use testbed_input::units::Quantity;
 
 pub const OVERVIEW: &str = "overview";
 /// The name of the x axis of the plots over time.

@@ -61,6 +61,7 @@ pub struct ReplayLink {
 pub struct LinkQuality(u8);
 
 impl LinkQuality {
+    #[inline]
     pub fn of(chance: f64) -> Self {
         Self([0.05, 0.5, 0.9].iter().filter(|bound| chance >= **bound).count() as u8)
     }

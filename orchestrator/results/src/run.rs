@@ -1,11 +1,12 @@
 //! A whole run, as it is stored and reported.
 
+use testbed_input::units::round_step;
+
 use super::arrival_rate::bytes_by_step;
 use super::curves::{Curves, quantiles};
 use super::format::{Applied, PacketRow, Results, Timeline};
 use super::replay::Replay;
 use super::rows::{FlowRow, NodeRow, SignalRow};
-use testbed_input::units::round_step;
 
 /// Everything that a run leaves, but for logs and captures.
 #[derive(Clone, Debug)]

@@ -9,12 +9,12 @@ use anyhow::Result;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use testbed_input::{InputError, LineNote, read_text};
 use tracing::{debug, info};
 
 use super::format::{FORMAT, PacketRow, Results};
 use super::replay::Replay;
 use super::run::Run;
-use testbed_input::{InputError, LineNote, read_text};
 
 pub const RESULTS: &str = "results.json";
 pub const TIMELINE: &str = "timeline.json";

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use testbed_input::{InputError, LineNote};
 
 use super::format::{Clock, Results};
 use super::plot_options::PlotOptions;
 use super::replayed::{Replayed, ReplayedInput};
 use super::store::{read_json, write_atomically};
-use testbed_input::{InputError, LineNote};
 
 pub const STUDY: &str = "study.json";
 pub const RUNS: &str = "runs";

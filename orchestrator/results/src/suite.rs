@@ -4,10 +4,10 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use testbed_input::InputError;
 
 use super::format::Results;
 use super::store::read_json;
-use testbed_input::InputError;
 
 /// What a suite is called in its verdicts, and the name of its default folder.
 pub const NAME: &str = "suite";

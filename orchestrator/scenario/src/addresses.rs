@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 
 use ipnet::IpNet;
+use testbed_model::node::{Destination, IpVersion, NodeId};
 
 use super::Scenario;
-use testbed_model::node::{Destination, IpVersion, NodeId};
 
 impl Scenario {
     /// Whether a node has a global IPv6 address.

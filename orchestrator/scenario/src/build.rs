@@ -3,13 +3,17 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use node_agent_core::hosting::parse_switch;
 use node_agent_core::{Registry, Time};
+use testbed_input::InputError;
+use testbed_model::node::Gateways;
+use testbed_model::radio::{Change, Presence, Script};
 
 use super::sections::backend::{self, Backend};
 use super::sections::context::Context;
 use super::sections::in_effect::InEffect;
 use super::sections::nodes::{self, NodeKeys};
-use super::sections::routing::{self, Node, StudyEntries};
+use super::sections::routing::{self, Agent, Node, StudyEntries};
 use super::sections::workloads::Workloads;
 use super::sections::{
     ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
@@ -17,9 +21,6 @@ use super::sections::{
 use super::sources::Sources;
 use super::yaml::Document;
 use super::{Ability, Need, Purpose, Scenario, convergence, radio_settings, resolved, world};
-use testbed_input::InputError;
-use testbed_model::node::Gateways;
-use testbed_model::radio::{Change, Presence, Script};
 
 pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
     /// The duration for which a live network's movement and workloads are planned, if its file gives none.
@@ -85,6 +86,13 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     if backend == Backend::Netem && (is_contention_given || world.radios.iter().any(|radio| radio.sends_arp)) {
         let cause = "`mac`, `reception` and `arp` have no effect on netem, whose frames do not contend";
         warnings.push(root.key("radio").warning(cause));
+    }
+
+    let purges = |agent: &Agent| agent.settings.get("purge_queue").is_some_and(|it| parse_switch(it) == Ok(true));
+    let has_radio_queues = backend != Backend::Netem && world.interfaces.all().any(|it| world.is_on_air(it));
+    if !has_radio_queues && nodes.iter().filter_map(Node::agent).any(purges) {
+        let cause = "`purge_queue` takes no frames back from netem or from a declared link: turn it off";
+        warnings.push(root.key("routing").warning(cause));
     }
 
     let script = Script::new(timeline.changes, &world.tracks);

@@ -1,11 +1,12 @@
 //! What a scenario's forwarding tables are expected to lead to, and whether that can be judged.
 
-use super::Scenario;
-use super::sections::routing::Routing;
-use super::yaml::At;
 use testbed_model::node::{Destination, IpVersion};
 use testbed_model::program::Readiness;
 use testbed_results::Expectation;
+
+use super::Scenario;
+use super::sections::routing::Routing;
+use super::yaml::At;
 
 /// The tables of a larger network would take too much memory.
 const MAX_NODES: usize = 1000;

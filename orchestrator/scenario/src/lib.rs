@@ -27,11 +27,6 @@ pub use sections::in_effect::abbreviated_list;
 pub use sections::names::Names;
 pub use sections::routing::{Agent, CommonRouting, Node, Routing};
 pub use sources::{MAX_TRACE_MEGABYTES, Source};
-use yaml::Document;
-pub use yaml::profiles::Kind as ProfileKind;
-pub use yaml::values::parse_coordinate;
-pub use yaml::{Override, examples};
-
 use testbed_input::InputError;
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Destination, Gateways, InterfaceId, IpVersion, MTU, NodeId, Target};
@@ -39,6 +34,10 @@ use testbed_model::program::{Daemon, Program};
 use testbed_model::radio::World;
 use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
 use testbed_results::{Expectation, MeasureNames, PlotOptions};
+use yaml::Document;
+pub use yaml::profiles::Kind as ProfileKind;
+pub use yaml::values::parse_coordinate;
+pub use yaml::{Override, examples};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use node_agent_core::hosting::{Router, SettingRole};
-
-use super::sections::routing::{Node, Routing};
 use testbed_model::node::NodeId;
 use testbed_model::radio::World;
+
+use super::sections::routing::{Node, Routing};
 
 /// Puts a radio into promiscuous mode if its node's protocol asks to overhear.
 pub fn make_promiscuous(world: &mut World, nodes: &[Node]) {

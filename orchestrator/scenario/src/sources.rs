@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use testbed_input::{InputError, LineNote};
+use testbed_model::mobility::formats::{self, Coordinates, Format, Hints, Trace, activity};
+use testbed_model::radio::formats::graph::{self, Graph};
+use testbed_model::radio::formats::{LinkFormat, LinkTrace};
+
 use super::sections::ScenarioFile;
 use super::sections::in_effect::InEffect;
 use super::sections::mobility::MobilityKeys;
 use super::yaml::At;
 use super::yaml::values::{NameOr, Text, choose};
-use testbed_input::{InputError, LineNote};
-use testbed_model::mobility::formats::{self, Coordinates, Format, Hints, Trace, activity};
-use testbed_model::radio::formats::graph::{self, Graph};
-use testbed_model::radio::formats::{LinkFormat, LinkTrace};
 
 pub const MAX_TRACE_MEGABYTES: u64 = 1024;
 

@@ -1,6 +1,10 @@
 //! Puts the radios, the places and the links of a scenario together.
 
 use node_agent_core::Position;
+use testbed_input::{InputError, LineNote};
+use testbed_model::mobility::Track;
+use testbed_model::node::{Hop, Interfaces, NodeId, PerInterface};
+use testbed_model::radio::{Change, Link, LinkChange, Topology, World};
 
 use super::sections::context::Context;
 use super::sections::events::Timeline;
@@ -10,10 +14,6 @@ use super::sections::mobility::{self, TracedNodes};
 use super::sections::nodes::NodeKeys;
 use super::sections::{ScenarioFile, graph, interfaces, layout, link_trace, obstacles, radio};
 use super::sources::Sources;
-use testbed_input::{InputError, LineNote};
-use testbed_model::mobility::Track;
-use testbed_model::node::{Hop, Interfaces, NodeId, PerInterface};
-use testbed_model::radio::{Change, Link, LinkChange, Topology, World};
 
 /// Builds the world, with no script yet, and the timeline of the changes that its traces make.
 pub fn build(

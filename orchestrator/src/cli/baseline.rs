@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-
-use super::warn;
 use testbed_input::InputError;
 use testbed_report as report;
 use testbed_results::folder::JUNIT;
 use testbed_results::suite::{INDEX, Member, SuiteIndex, digest_of, path_in_index};
 use testbed_results::{Baseline, Clock, Margin, REVISION, store};
 use testbed_scenario::Scenario;
+
+use super::warn;
 
 #[derive(Args)]
 #[command(next_help_heading = "Against an earlier run")]

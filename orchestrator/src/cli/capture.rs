@@ -10,12 +10,12 @@ use nix::net::if_::if_nametoindex;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use node_agent::hosting::{FrameRing, capture_outgoing_frames, packet_socket, packet_socket_drops};
 use pcap_file::pcap::{PcapPacket, PcapWriter};
+use testbed_input::InputError;
+use testbed_model::node::DEFAULT_INTERFACE;
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, warn};
 use crate::live::Request;
-use testbed_input::InputError;
-use testbed_model::node::DEFAULT_INTERFACE;
 
 /// Write the frames of a live network's node to standard output, as pcap, until the network goes down
 #[derive(Args)]

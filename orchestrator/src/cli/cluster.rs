@@ -7,13 +7,13 @@ use std::num::NonZeroUsize;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use nix::sys::signal::Signal;
+use testbed_input::InputError;
+use testbed_results::folder::OutputFolder;
+use testbed_results::study::{Plan, STUDY};
 
 use super::progress::ProgressDisplay;
 use super::{command_line, print_stderr, warn};
 use crate::study::{JobArray, Shard, shards};
-use testbed_input::InputError;
-use testbed_results::folder::OutputFolder;
-use testbed_results::study::{Plan, STUDY};
 
 const DEFAULT_SHARDS: usize = 16;
 

@@ -10,6 +10,13 @@ use clap::Args;
 use nix::sys::signal::Signal;
 use node_agent::Registry;
 use serde_yaml::{Mapping, Value};
+use testbed_emulation::digests::program_digest;
+use testbed_input::InputError;
+use testbed_results::Clock;
+use testbed_results::folder::{self, OutputFolder, OutputSpec};
+use testbed_results::study::{Plan, PlannedRun};
+use testbed_run::recording::Stop;
+use testbed_scenario::Override;
 use tracing::info;
 
 use super::cluster::{Cluster, Scheduler};
@@ -22,13 +29,6 @@ use super::study_runs::{self, StudyRuns};
 use super::{COULD_NOT_RUN, PASSED, exit_code_of, print, print_stderr, warn};
 use crate::pool;
 use crate::study::{Grid, Shard};
-use testbed_emulation::digests::program_digest;
-use testbed_input::InputError;
-use testbed_results::Clock;
-use testbed_results::folder::{self, OutputFolder, OutputSpec};
-use testbed_results::study::{Plan, PlannedRun};
-use testbed_run::recording::Stop;
-use testbed_scenario::Override;
 
 /// Run protocols by values by seeds, and plot them against each other. The defaults are the file's `compare:`
 #[derive(Args)]

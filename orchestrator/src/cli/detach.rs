@@ -12,12 +12,12 @@ use clap::Args;
 use nix::sys::signal::{Signal, raise};
 use nix::unistd::{dup2_stderr, dup2_stdout, setsid};
 use node_agent::hosting::parse_duration;
+use testbed_scenario::{Purpose, Scenario};
 
 use super::network_arguments::NETWORK_VARIABLE;
 use super::outcome::Outcome;
 use super::{COULD_NOT_RUN, PASSED, command_line, exit_code_for, print, warn};
 use crate::live::{ExitRecord, Listing};
-use testbed_scenario::{Purpose, Scenario};
 
 #[derive(Args)]
 #[command(next_help_heading = "A live network")]

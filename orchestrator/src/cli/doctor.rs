@@ -6,10 +6,10 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use clap::Args;
-
-use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, print};
 use testbed_results::store;
 use testbed_scenario::Backend;
+
+use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, print};
 
 const TRIAL: &str = "duration: 1s
 nodes: {a: {position: [0, 0]}, b: {position: [10, 0]}}

@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use clap::Args;
+use testbed_report as report;
+use testbed_results::{Results, store};
 
 use super::network_arguments::NetworkArguments;
 use super::{print, print_stderr, warn};
-use testbed_report as report;
-use testbed_results::{Results, store};
 
 /// Take a live network down, and report its results
 #[derive(Args)]

@@ -13,11 +13,11 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
+use testbed_input::InputError;
 
 use super::network_arguments::NetworkArguments;
 use super::{COULD_NOT_RUN, PASSED, print, print_stderr};
 use crate::live::{Client, Request};
-use testbed_input::InputError;
 
 const FORWARDED_SIGNALS: [Signal; 7] = [
     Signal::SIGHUP,

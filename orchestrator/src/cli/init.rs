@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-
-use super::{PASSED, print};
 use testbed_input::InputError;
 use testbed_results::store;
 use testbed_scenario::{examples, schema};
+
+use super::{PASSED, print};
 
 const SCENARIO: &str = "topology.yaml";
 const SCHEMA: &str = "topology.schema.json";

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use clap::{ArgGroup, Args};
 use node_agent::hosting::parse_duration;
+use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
 
 use super::network_arguments::NetworkArguments;
 use super::status;
 use crate::live::Request;
-use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
 
 /// Cut, restore or change a link of a live network
 #[derive(Args)]

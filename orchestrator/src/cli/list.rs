@@ -6,9 +6,9 @@ use anyhow::Result;
 use clap::Args;
 use indexmap::IndexMap;
 use node_agent::Registry;
+use testbed_scenario::{ProfileKind, examples};
 
 use super::{PASSED, print};
-use testbed_scenario::{ProfileKind, examples};
 
 /// Show the protocols, the profiles and the examples
 #[derive(Args)]

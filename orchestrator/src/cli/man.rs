@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, CommandFactory};
+use testbed_results::store;
 
 use super::{Arguments, PASSED, print_stderr};
-use testbed_results::store;
 
 /// Write a man page for each command
 #[derive(Args)]

@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use clap::Args;
+use testbed_scenario::parse_coordinate;
 
 use super::network_arguments::NetworkArguments;
 use super::status;
 use crate::live::Request;
-use testbed_scenario::parse_coordinate;
 
 /// Move a node of a live network. The node stays there, whatever its trace or model says
 #[derive(Args)]

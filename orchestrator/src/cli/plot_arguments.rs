@@ -2,13 +2,13 @@
 
 use clap::Args;
 use node_agent::hosting::parse_switch;
-
-use super::warn;
 use testbed_input::InputError;
 use testbed_report as report;
 use testbed_results::plot_options::{Scale, parse_width};
 use testbed_results::plot_subjects::{Curve, OVERVIEW, PlotSubjects, TIME};
 use testbed_results::{Comparison, PlotOptions};
+
+use super::warn;
 
 #[derive(Args)]
 #[command(next_help_heading = "Plots")]

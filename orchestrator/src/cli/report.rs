@@ -4,16 +4,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use clap::Args;
-
-use super::plot_arguments::PlotArguments;
-use super::study_folder::{check_bounds, folder_name, install_plan, list_missing, publish_study};
-use super::{COULD_NOT_RUN, PASSED, print, print_results_path, print_stderr, warn};
-use crate::study::shards;
 use testbed_input::InputError;
 use testbed_report::{self as report, PlotFiles};
 use testbed_results::folder::{OutputFolder, OutputSpec, PLOTS, RUN_LAYOUT, adopt};
 use testbed_results::study::{Plan, STUDY};
 use testbed_results::{Comparison, store};
+
+use super::plot_arguments::PlotArguments;
+use super::study_folder::{check_bounds, folder_name, install_plan, list_missing, publish_study};
+use super::{COULD_NOT_RUN, PASSED, print, print_results_path, print_stderr, warn};
+use crate::study::shards;
 
 /// Remake the tables, plots and pages from stored results, or merge the shards of a study
 #[derive(Args)]

@@ -9,17 +9,17 @@ use indexmap::IndexSet;
 use node_agent::Registry;
 use node_agent::hosting::unknown_word;
 use serde_json::Value;
-
-use super::plot_arguments::{parse_pair, warn_of_repeats};
-use super::single_run::{OutputArguments, SingleRun, conclude};
-use super::{print_stderr, warn};
-use crate::study::{Grid, Present};
 use testbed_emulation::digests::program_digest;
 use testbed_input::InputError;
 use testbed_results::folder::safe_file_name;
 use testbed_results::study::{Plan, PlannedRun, STUDY};
 use testbed_results::{Clock, Results};
 use testbed_scenario::Scenario;
+
+use super::plot_arguments::{parse_pair, warn_of_repeats};
+use super::single_run::{OutputArguments, SingleRun, conclude};
+use super::{print_stderr, warn};
+use crate::study::{Grid, Present};
 
 /// Repeat one run of a study, and keep its packets, its replay and its captures
 #[derive(Args)]

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use node_agent::Registry;
-
 use testbed_input::InputError;
 use testbed_scenario::{Override, Purpose, Scenario};
 

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::study_folder;
 use testbed_report::write_failed_start;
 use testbed_results::folder::{self, OutputFolder, RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT};
 use testbed_results::suite;
 use testbed_scenario::{Scenario, examples};
+
+use super::study_folder;
 
 #[derive(Clone, Copy)]
 pub enum Kind {

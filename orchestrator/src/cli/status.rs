@@ -3,12 +3,12 @@
 use anyhow::Result;
 use clap::Args;
 use indexmap::IndexMap;
+use testbed_model::node::DEFAULT_INTERFACE;
+use testbed_report::Table;
 
 use super::network_arguments::NetworkArguments;
 use super::{PASSED, print, warn};
 use crate::live::{self as control, LinkStatus, NodeStatus, Request};
-use testbed_model::node::DEFAULT_INTERFACE;
-use testbed_report::Table;
 
 /// Show the nodes, links, signals and routes of a live network
 #[derive(Args)]

@@ -6,11 +6,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use indexmap::IndexSet;
+use testbed_results::study::Plan;
+use testbed_results::{Clock, Results};
 
 use super::{print_stderr, warn};
 use crate::study::{Present, shards};
-use testbed_results::study::Plan;
-use testbed_results::{Clock, Results};
 
 pub struct StoredRuns<'a> {
     plan: &'a Plan,

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use anyhow::Result;
-
-use super::plot_arguments::PlotArguments;
-use super::{print, print_results_path, print_stderr, warn};
 use testbed_report as report;
 use testbed_results::folder::OutputFolder;
 use testbed_results::study::{Plan, STUDY};
 use testbed_results::{Comparison, Results};
+
+use super::plot_arguments::PlotArguments;
+use super::{print, print_results_path, print_stderr, warn};
 
 /// The most missing runs that are listed by name.
 const MAX_NAMED: usize = 50;

@@ -9,15 +9,15 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use node_agent::hosting::parse_duration;
 use node_agent::{Position, Registry, Time};
 use serde_json::{Value, json};
-
-use super::scenario_arguments::ScenarioArguments;
-use super::{PASSED, print, print_stderr, warn};
 use testbed_input::{InputError, read_text};
 use testbed_model::mobility::Track;
 use testbed_model::mobility::formats::{Coordinates, Format, Hints, TracedNode, to_ns2};
 use testbed_report::{self as report, NodePath};
 use testbed_results::store;
 use testbed_scenario::{MAX_TRACE_MEGABYTES, Purpose, Scenario, Source, examples};
+
+use super::scenario_arguments::ScenarioArguments;
+use super::{PASSED, print, print_stderr, warn};
 
 /// Describe, plot or export the movement of a trace or a scenario. It also describes graphs and link traces
 #[derive(Args)]

@@ -7,6 +7,9 @@ use anyhow::Result;
 use clap::Args;
 use clap::builder::TypedValueParser;
 use node_agent::Registry;
+use testbed_input::InputError;
+use testbed_results::{Clock, folder, suite};
+use testbed_scenario::examples;
 
 use super::baseline::BaselineArguments;
 use super::command_line::one_of;
@@ -15,9 +18,6 @@ use super::scenario_arguments::ScenarioArguments;
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::stale_verdicts::{self, Kind};
 use super::suite::SuiteArguments;
-use testbed_input::InputError;
-use testbed_results::{Clock, folder, suite};
-use testbed_scenario::examples;
 
 const CLOCKS: &[(&[&str], &str)] = &[
     (&["real"], "Real namespaces, processes and sockets, in real time"),

@@ -4,10 +4,10 @@ use anyhow::Result;
 use clap::Args;
 use indexmap::IndexMap;
 use node_agent::Registry;
-
-use super::scenario_arguments::ScenarioArguments;
 use testbed_model::radio::Connectivity;
 use testbed_scenario::{Purpose, Scenario, abbreviated_list};
+
+use super::scenario_arguments::ScenarioArguments;
 
 /// Check a scenario and the files that it names, and say how far its radios reach. It starts nothing
 #[derive(Args)]

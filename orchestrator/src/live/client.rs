@@ -10,11 +10,11 @@ use std::os::unix::net::UnixStream;
 use anyhow::{Context, Result, anyhow, bail};
 use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
+use testbed_input::InputError;
 
 use super::listing::{Entry, ExitRecord};
 use super::status::Status;
 use super::{Answer, Request};
-use testbed_input::InputError;
 
 pub struct Client(Entry);
 

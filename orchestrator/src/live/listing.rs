@@ -10,7 +10,6 @@ use anyhow::{Context, Result, bail};
 use nix::unistd::geteuid;
 use node_agent::hosting::unknown_word;
 use serde::{Deserialize, Serialize};
-
 use testbed_input::InputError;
 
 #[derive(Default, Serialize, Deserialize)]

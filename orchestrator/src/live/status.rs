@@ -5,11 +5,11 @@ use std::net::{IpAddr, Ipv4Addr};
 use anyhow::Result;
 use node_agent::Time;
 use serde::{Deserialize, Serialize};
-
-use crate::experiment::{Experiment, Route};
 use testbed_model::node::{InterfaceId, IpVersion, NodeId};
 use testbed_model::radio::{Switch, Topology};
 use testbed_scenario::Scenario;
+
+use crate::experiment::{Experiment, Route};
 
 /// What `testbed status --json` prints.
 #[derive(Debug, Serialize, Deserialize)]

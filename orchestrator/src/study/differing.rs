@@ -2,7 +2,6 @@
 
 use indexmap::{IndexMap, IndexSet};
 use node_agent::hosting::{Router, SettingInfo, SettingRole, SettingValues};
-
 use testbed_results::study::DifferingSetting;
 use testbed_scenario::CommonRouting;
 

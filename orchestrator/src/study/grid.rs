@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 use node_agent::Registry;
-
-use super::differing::{Entry, differing, merge};
 use testbed_emulation::digests::run_id;
 use testbed_input::InputError;
 use testbed_results::replayed::{Replayed, ReplayedInput};
 use testbed_results::study::{EntryRouting, Plan, PlannedRun};
 use testbed_results::{Clock, FORMAT, store};
 use testbed_scenario::{CommonRouting, Override, Purpose, Scenario};
+
+use super::differing::{Entry, differing, merge};
 
 pub struct Grid<'a> {
     file: PathBuf,

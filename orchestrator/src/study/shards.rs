@@ -5,7 +5,6 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-
 use testbed_results::Results;
 use testbed_results::store::write_atomically;
 use testbed_results::study::{Plan, STUDY};

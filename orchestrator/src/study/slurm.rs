@@ -13,11 +13,11 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::Signal;
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent::hosting::stop_signals;
+use testbed_results::folder::OutputFolder;
+use testbed_results::store::write_file;
 use tracing::{debug, info};
 
 use super::shards::{SHARDS, Shard};
-use testbed_results::folder::OutputFolder;
-use testbed_results::store::write_file;
 
 /// How long `squeue` may keep failing. A controller may restart while its jobs go on.
 const MAX_SQUEUE_OUTAGE: Duration = Duration::from_secs(600);

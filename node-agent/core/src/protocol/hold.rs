@@ -45,6 +45,7 @@ impl HoldBuffer {
         self.packets.iter().any(|held| held.packet.destination() == destination)
     }
 
+    #[inline]
     pub fn next_expiry(&self) -> Option<Time> {
         self.packets.iter().map(|held| held.expiry).min()
     }

@@ -59,7 +59,9 @@ impl Node<'_> {
 
     fn log_from_level(&mut self, level: u8, line: fmt::Arguments<'_>) {
         if self.services.log_level >= level {
-            self.actions.push(Action::Log(format!("{} {line}\n", self.now)));
+            let mut text = String::with_capacity(128);
+            let _ = fmt::write(&mut text, format_args!("{} {line}\n", self.now));
+            self.actions.push(Action::Log(text));
         }
     }
 }

@@ -111,6 +111,7 @@ impl Router {
     }
 
     /// The next hop that the protocol set for `destination`.
+    #[inline]
     pub fn next_hop(&self, destination: Ipv4Addr) -> Option<Ipv4Addr> {
         self.services.routes.get(&destination).copied()
     }

@@ -4,13 +4,13 @@ use std::io;
 
 use anyhow::Result;
 use futures::future::LocalBoxFuture;
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Medium, Outcome};
 
 use super::arrival::Arrival;
 use super::modelled::FrameIo;
 use super::ports::Ports;
 use crate::netns::Network;
-use testbed_model::node::InterfaceId;
-use testbed_model::radio::{Medium, Outcome};
 
 impl FrameIo<'_> for Ports<'_> {
     fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {

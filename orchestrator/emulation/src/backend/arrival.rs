@@ -4,10 +4,10 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use etherparse::ArpOperation;
 use nix::sys::time::TimeSpec;
-
-use crate::netns::NeighbourQuery;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Frame, World};
+
+use crate::netns::NeighbourQuery;
 
 pub enum Arrival {
     /// A node handed a frame to its interface.

@@ -8,12 +8,12 @@ use anyhow::Result;
 use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
-
-use crate::netns::{NeighbourQuery, Network};
-use crate::timing::RunClock;
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, PerInterface};
 use testbed_model::radio::{ActiveTime, Frame, FrameKind, Link, Outcome, World};
+
+use crate::netns::{NeighbourQuery, Network};
+use crate::timing::RunClock;
 
 /// The links of a run. Its descriptor is readable when a node has sent something.
 ///

@@ -10,7 +10,6 @@ mod ports;
 
 use anyhow::Result;
 pub use links::{LinkEvents, Links};
-
 use testbed_model::radio::World;
 use testbed_scenario::{Backend, Scenario};
 

@@ -9,13 +9,13 @@ use anyhow::Result;
 use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
+use testbed_model::node::{InterfaceId, PerInterface};
+use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, Revision, World};
 
 use super::arrival::Arrival;
 use super::links::{LinkEvents, Links};
 use crate::netns::Network;
 use crate::timing::BATCH_SIZE;
-use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, Revision, World};
 
 const DELIVERIES_AT_ONCE: usize = 32;
 

@@ -6,11 +6,11 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use anyhow::{Context, Result};
 use etherparse::{ArpEthIpv4Packet, ArpOperation, PacketBuilder};
 use node_agent::hosting::{FrameRing, packet_socket, packet_socket_drops, send_frames};
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Frame, World};
 
 use super::arrival::Arrival;
 use crate::netns::{NeighbourQuery, interface_at_port, port_of, prepare_to_receive};
-use testbed_model::node::InterfaceId;
-use testbed_model::radio::{Frame, World};
 
 pub struct Ports<'a> {
     socket: OwnedFd,

@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use node_agent::Time;
 use node_agent::hosting::{Direction, ToAgent};
-
-use crate::backend::Links;
-use crate::process::Agents;
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, NodeId, SUBNET};
 use testbed_model::radio::{Frame, Outcome};
 use testbed_model::workload::wire::{Content, Inspected};
 use testbed_scenario::Scenario;
+
+use crate::backend::Links;
+use crate::process::Agents;
 
 /// How often agents that read their radio's counters or their position get fresh ones.
 const STATUS_INTERVAL: Duration = Duration::from_millis(20);

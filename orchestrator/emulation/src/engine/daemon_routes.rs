@@ -6,14 +6,14 @@
 use std::sync::mpsc::Sender;
 
 use node_agent::Time;
-
-use super::requests::NetlinkRequest;
-use crate::traffic::SendReport;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Frame, Topology};
 use testbed_results::DropCause;
 use testbed_run::recording::Recorder;
 use testbed_scenario::Scenario;
+
+use super::requests::NetlinkRequest;
+use crate::traffic::SendReport;
 
 pub struct DaemonRouteCheck<'a> {
     scenario: &'a Scenario,

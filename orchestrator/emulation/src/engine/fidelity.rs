@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use node_agent::hosting::AgentLateness;
-
 use testbed_results::{Fidelity, Histogram, Lateness};
 
 /// The most lateness at the 99th percentile. It is about one full frame's air time at 2 Mbit/s.

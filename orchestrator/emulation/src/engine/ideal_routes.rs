@@ -5,8 +5,6 @@ use std::time::Duration;
 use ipnet::IpNet;
 use node_agent::Time;
 use rustc_hash::FxHashMap;
-
-use super::requests::{NetlinkRequest, Requests};
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::NodeId;
 use testbed_model::radio::Frame;
@@ -14,6 +12,8 @@ use testbed_model::workload::wire::Content;
 use testbed_results::DropCause;
 use testbed_run::recording::Recorder;
 use testbed_scenario::{Routing, Scenario};
+
+use super::requests::{NetlinkRequest, Requests};
 
 pub struct IdealInstaller<'a> {
     scenario: &'a Scenario,

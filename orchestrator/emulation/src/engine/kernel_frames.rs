@@ -1,7 +1,6 @@
 //! The frames that a node's kernel sends by its own timers, which the lockstep clock does not move.
 
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket};
-
 use testbed_model::radio::Frame;
 
 /// A frame whose timing the host decides.

@@ -3,12 +3,12 @@
 use std::net::IpAddr;
 use std::sync::mpsc::Sender;
 
+use testbed_model::ideal_routing::RouteChange;
+use testbed_model::node::NodeId;
 use tokio::sync::mpsc::UnboundedSender;
 
 use crate::netns::NeighbourQuery;
 use crate::traffic::SendReport;
-use testbed_model::ideal_routing::RouteChange;
-use testbed_model::node::NodeId;
 
 pub enum NetlinkRequest {
     AddNeighbour(NeighbourQuery),

@@ -5,6 +5,13 @@ use std::time::Duration;
 
 use node_agent::Time;
 use node_agent::hosting::Direction;
+use testbed_input::units::Milliwatts;
+use testbed_model::ideal_routing::IdealRoutes;
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Frame, FrameKind, FrameLoss, Outcome};
+use testbed_results::DropCause;
+use testbed_run::recording::Recorder;
+use testbed_scenario::Scenario;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use super::agent_feed::AgentFeed;
@@ -18,13 +25,6 @@ use crate::netns::NeighbourQuery;
 use crate::process::Agents;
 use crate::timing::RunClock;
 use crate::traffic::SendReport;
-use testbed_input::units::Milliwatts;
-use testbed_model::ideal_routing::IdealRoutes;
-use testbed_model::node::InterfaceId;
-use testbed_model::radio::{Frame, FrameKind, FrameLoss, Outcome};
-use testbed_results::DropCause;
-use testbed_run::recording::Recorder;
-use testbed_scenario::Scenario;
 
 pub struct EventSink<'a> {
     pub(super) scenario: &'a Scenario,

@@ -9,6 +9,9 @@ use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use node_agent::hosting::{FromAgent, ToAgent};
 use node_agent::{BitRate, Dbm, Time};
+use testbed_model::node::{InterfaceId, NodeId, PerInterface};
+use testbed_model::radio::ActiveTime;
+use testbed_run::recording::Recorder;
 
 use super::fidelity::FidelityLog;
 use super::kernel_frames::KernelFrame;
@@ -16,9 +19,6 @@ use super::sink::EventSink;
 use crate::backend::Links;
 use crate::timing::{BATCH_SIZE, RunClock};
 use crate::traffic::{ReceiveBuffers, Senders, TrafficSockets};
-use testbed_model::node::{InterfaceId, NodeId, PerInterface};
-use testbed_model::radio::ActiveTime;
-use testbed_run::recording::Recorder;
 
 /// The engine's half of a phase. A run has up to two phases: the daemons' warm-up, and the scenario itself.
 pub struct Phase {

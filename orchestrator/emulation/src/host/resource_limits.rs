@@ -3,11 +3,11 @@
 use anyhow::{Result, bail};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::getuid;
-
-use super::diagnosis::sysctl;
 use testbed_results::Clock;
 use testbed_run::recording::RunOptions;
 use testbed_scenario::Scenario;
+
+use super::diagnosis::sysctl;
 
 /// So many nodes keep a netlink socket open. The rest open one for each request, which is slower but spares descriptors.
 pub const KEPT_NETLINK_SOCKETS: usize = 1024;

@@ -17,11 +17,11 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{ForkResult, Pid, fork, getegid, geteuid, pipe2};
 use node_agent::hosting::stop_signals;
-
-use super::{diagnosis, resource_limits};
 use testbed_results::Clock;
 use testbed_run::recording::RunOptions;
 use testbed_scenario::Scenario;
+
+use super::{diagnosis, resource_limits};
 
 pub enum Side {
     /// The process that the user started, once the run has ended with this code.

@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use indexmap::IndexSet;
+use testbed_model::node::NodeId;
+use testbed_scenario::Scenario;
 
 use crate::netns::{Network, devices, sysctls};
 use crate::scheduler::{Unfollowable, cannot_follow};
-use testbed_model::node::NodeId;
-use testbed_scenario::Scenario;
 
 /// Turns off the timers that can be turned off, and waits for the work that the kernel does in the background when an
 /// interface comes up.

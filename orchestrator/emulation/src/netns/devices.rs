@@ -7,9 +7,9 @@ use futures::TryStreamExt;
 use rtnetlink::packet_route::link::{BridgeStpState, InfoBridge, InfoData, LinkAttribute, LinkInfo};
 use rtnetlink::packet_route::neighbour::{NeighbourAddress, NeighbourAttribute, NeighbourState};
 use rtnetlink::packet_route::tc::TcAttribute;
+use testbed_model::node::NodeId;
 
 use super::network::Network;
-use testbed_model::node::NodeId;
 
 /// The kinds of device that send or drop packets by timers of their own.
 const TIMED_DEVICES: [&str; 5] = ["batadv", "wireguard", "bond", "team", "hsr"];

@@ -4,11 +4,11 @@ use anyhow::{Context, Result};
 use ipnet::IpNet;
 use rtnetlink::packet_route::route::{RouteScope, RouteType};
 use rtnetlink::packet_route::rule::RuleAction;
+use testbed_model::node::{Gateways, IpVersion, NodeId};
 
 use super::network::{LOOPBACK_INDEX, Network};
 use super::routes::{self, GATEWAY_PROTOCOL};
 use super::sysctls;
-use testbed_model::node::{Gateways, IpVersion, NodeId};
 
 const LOCAL_TABLE: u32 = libc::RT_TABLE_LOCAL as u32;
 

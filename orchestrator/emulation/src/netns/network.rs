@@ -18,13 +18,13 @@ use rtnetlink::packet_route::address::{AddressHeaderFlags, AddressScope};
 use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
 use rtnetlink::{Handle, LinkUnspec, LinkVeth};
 use rustc_hash::FxHashMap;
+use testbed_model::node::{InterfaceId, Interfaces, IpVersion, NodeId};
+use testbed_scenario::Scenario;
 
 use super::netlink::Netlink;
 use super::sysctls;
 use crate::host::{KEPT_NETLINK_SOCKETS, diagnosis};
 use crate::timing::Deadline;
-use testbed_model::node::{InterfaceId, Interfaces, IpVersion, NodeId};
-use testbed_scenario::Scenario;
 
 pub const LOOPBACK_INDEX: u32 = 1;
 /// The index of a node's first veth. It is above the indexes that a kernel gives the tunnel devices which some modules put in every namespace.

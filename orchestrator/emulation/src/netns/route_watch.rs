@@ -11,13 +11,13 @@ use node_agent::Time;
 use node_agent::hosting::{Netlink, messages_in};
 use rtnetlink::packet_core::{NLM_F_DUMP, NLM_F_REPLACE, NetlinkBuffer, NetlinkMessage, NetlinkPayload};
 use rtnetlink::packet_route::RouteNetlinkMessage;
+use testbed_model::node::NodeId;
+use testbed_run::recording::{NextHop, RouteLog};
 use tokio::net::unix::pipe;
 
 use super::network::Network;
 use super::routes::{self, Route};
 use super::socket_options::prepare_to_receive;
-use testbed_model::node::NodeId;
-use testbed_run::recording::{NextHop, RouteLog};
 
 pub struct RouteWatch {
     sockets: Epoll,

@@ -10,11 +10,11 @@ use rtnetlink::packet_route::AddressFamily;
 use rtnetlink::packet_route::route::{
     RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope, RouteType, RouteVia,
 };
-
-use super::network::Network;
 use testbed_model::ideal_routing::RouteChange;
 use testbed_model::node::{Gateways, IpVersion, NodeId};
 use testbed_run::recording::NextHop;
+
+use super::network::Network;
 
 /// The protocol number of the routes that put networks behind a gateway. No daemon has it (linux/rtnetlink.h).
 pub const GATEWAY_PROTOCOL: RouteProtocol = RouteProtocol::Other(166);

@@ -3,9 +3,9 @@
 use std::fs;
 
 use anyhow::{Context, Result, bail};
+use testbed_scenario::Node;
 
 use crate::host::diagnosis;
-use testbed_scenario::Node;
 
 /// Configures the namespace that this thread is in. Call it before the node has an interface, which then inherits the settings.
 pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<()> {

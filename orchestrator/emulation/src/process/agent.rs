@@ -6,7 +6,6 @@ use std::process::Command;
 
 use anyhow::Result;
 use node_agent::hosting::{AgentSetup, ControlSocket, SharedRadioState, ToAgent};
-
 use testbed_model::node::NodeId;
 use testbed_scenario::{Agent, Scenario};
 

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use node_agent::Time;
-
-use crate::netns::routes::Route;
 use testbed_model::node::{Destination, NodeId};
 use testbed_model::program::Readiness;
 use testbed_model::radio::Topology;
 use testbed_scenario::Scenario;
+
+use crate::netns::routes::Route;
 
 /// The destinations that a daemon could have a route to at time zero, and has none to yet.
 #[derive(Default)]

@@ -8,15 +8,15 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use nix::sys::signal::Signal;
 use node_agent::Time;
+use testbed_model::node::NodeId;
+use testbed_model::program::{Daemon, Program, Readiness};
+use testbed_results::store;
+use testbed_scenario::{Scenario, Transition};
 
 use super::awaited_routes::AwaitedRoutes;
 use super::placeholders::Placeholders;
 use super::table::{Launch, Processes, Role};
 use crate::netns::{Network, on_own_thread, routes};
-use testbed_model::node::NodeId;
-use testbed_model::program::{Daemon, Program, Readiness};
-use testbed_results::store;
-use testbed_scenario::{Scenario, Transition};
 
 /// The file in a node's own folder that has the output of its `ready` command.
 const READY_LOG: &str = "ready.log";

@@ -6,17 +6,17 @@ use std::path::Path;
 use anyhow::Result;
 use nix::sys::signal::Signal;
 use node_agent::Time;
-
-use super::logs::{has_match, last_lines};
-use super::placeholders::Placeholders;
-use super::table::{Launch, Processes, Role};
-use crate::netns::Network;
 use testbed_model::node::NodeId;
 use testbed_model::radio::Switch;
 use testbed_model::workload::Exec;
 use testbed_results::ExecResult;
 use testbed_results::folder::EXEC_OUTPUT;
 use testbed_scenario::Scenario;
+
+use super::logs::{has_match, last_lines};
+use super::placeholders::Placeholders;
+use super::table::{Launch, Processes, Role};
+use crate::netns::Network;
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {

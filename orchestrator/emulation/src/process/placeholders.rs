@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use ipnet::IpNet;
 use node_agent::Time;
-
 use testbed_model::node::{Hop, InterfaceId, IpVersion, NodeId, SUBNET};
 use testbed_model::program::template::{self, Block, Scope, Values};
 use testbed_model::program::{Environment, Program};

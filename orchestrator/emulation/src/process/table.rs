@@ -14,16 +14,16 @@ use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{Pid, getpid};
 use node_agent::Random;
 use node_agent::hosting::ToAgent;
+use testbed_model::node::NodeId;
+use testbed_model::program::{Environment, Program};
+use testbed_results::folder::LOGS;
+use testbed_scenario::{Agent, Scenario};
 
 use super::agent::{AgentHandle, Agents};
 use super::logs::{append_to, last_lines};
 use crate::netns::{Network, NodeMounts, on_own_thread};
 use crate::scheduler::{JobSpec, Scheduler};
 use crate::timing::Deadline;
-use testbed_model::node::NodeId;
-use testbed_model::program::{Environment, Program};
-use testbed_results::folder::LOGS;
-use testbed_scenario::{Agent, Scenario};
 
 /// A program to start in a node.
 pub struct Launch {

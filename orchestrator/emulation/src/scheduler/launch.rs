@@ -15,12 +15,12 @@ use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::unistd::{Pid, pipe2};
 use node_agent::{Random, Time};
+use testbed_model::node::NodeId;
 
 use super::descriptors::Descriptors;
 use super::kernel::sys::{self, Listener, Reply, Syscall};
 use super::tasks::{Job, Process, State};
 use super::{Scheduler, file_watch};
-use testbed_model::node::NodeId;
 
 /// Programs start one after another, each between these two times after the last, as they do on a real host. Copies
 /// that started together would seed their randomness from the same reading of the clock, as BIRD does, and all their

@@ -45,14 +45,14 @@ use placement::Core;
 pub use refusal::Unfollowable;
 use rustc_hash::FxHashMap;
 use tasks::Tasks;
+use testbed_model::node::NodeId;
+use testbed_run::recording::Stop;
 use timers::Timers;
 use wake_ups::WakeUps;
 use watchdog::{Alarm, Watchdog};
 
 use super::timing::BATCH_SIZE;
 use crate::opened_files::OpenedFiles;
-use testbed_model::node::NodeId;
-use testbed_run::recording::Stop;
 
 pub struct Scheduler {
     /// The time since the scheduler started. It runs on through the daemons' warm-up and the scenario.

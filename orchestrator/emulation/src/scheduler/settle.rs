@@ -9,6 +9,7 @@ use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::socket::{getsockopt, sockopt};
 use nix::sys::time::TimeValLike;
 use nix::unistd::Pid;
+use testbed_model::node::NodeId;
 
 use super::descriptors::Descriptors;
 use super::kernel::procfs::{self, Activity, Status};
@@ -17,7 +18,6 @@ use super::tasks::{Job, Process, State};
 use super::timers::TimerId;
 use super::{Scheduler, file_watch};
 use crate::timing::Deadline;
-use testbed_model::node::NodeId;
 
 /// How soon /proc is asked about a thread that is likely to end or to sleep in the kernel.
 const SHORT_LOOK: Duration = Duration::from_micros(50);

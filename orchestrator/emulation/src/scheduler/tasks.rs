@@ -6,11 +6,11 @@ use std::rc::Rc;
 use nix::unistd::Pid;
 use node_agent::{Random, Time};
 use rustc_hash::FxHashMap;
+use testbed_model::node::NodeId;
 
 use super::descriptors::Descriptors;
 use super::kernel::sys::{Listener, Syscall};
 use super::wait::Wait;
-use testbed_model::node::NodeId;
 
 /// A program that the testbed has started, with all its descendants. They share one seccomp filter.
 pub struct Job {

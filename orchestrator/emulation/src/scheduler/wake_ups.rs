@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use node_agent::{Random, Time};
 use rustc_hash::FxHashMap;
-
 use testbed_model::node::NodeId;
 
 pub struct WakeUps {

@@ -11,11 +11,11 @@ use nix::sys::signal::Signal;
 use nix::unistd::{Pid, getpid};
 use node_agent::hosting::{parse_duration, stop_signals};
 use rustc_hash::FxHashMap;
+use testbed_model::node::NodeId;
 
 use super::kernel::procfs::cpu_time;
 use super::refusal::SPIN_LIMIT_VARIABLE;
 use crate::timing::Deadline;
-use testbed_model::node::NodeId;
 
 const DEFAULT_LIMIT: Duration = Duration::from_secs(5);
 /// Counting costs two system calls a turn, so it starts only in an instant that has lasted this long.

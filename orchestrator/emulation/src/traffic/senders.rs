@@ -5,14 +5,14 @@ use std::sync::mpsc::Sender;
 use anyhow::Result;
 use nix::errno::Errno;
 use node_agent::Time;
-
-use super::sockets::{TrafficSockets, max_gso_segments};
-use crate::timing::{BATCH_SIZE, BUSY_RATE, Batching, RunClock, Waker};
 use testbed_model::node::NodeId;
 use testbed_model::workload::wire::PacketId;
 use testbed_model::workload::{Due, Schedule};
 use testbed_results::{DropCause, Histogram};
 use testbed_scenario::{Backend, Scenario};
+
+use super::sockets::{TrafficSockets, max_gso_segments};
+use crate::timing::{BATCH_SIZE, BUSY_RATE, Batching, RunClock, Waker};
 
 /// What the recorder is told of a packet. `Offered` is sent before the packet is, and so before any frame of it is seen.
 pub enum SendReport {

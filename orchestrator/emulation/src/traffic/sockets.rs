@@ -12,12 +12,12 @@ use nix::sys::socket::{
     SockaddrStorage, bind, recvmmsg, sendmsg, setsockopt, socket, sockopt,
 };
 use nix::sys::time::TimeSpec;
-
-use crate::netns::{Network, prepare_to_receive};
-use crate::timing::BATCH_SIZE;
 use testbed_model::node::{IpVersion, NodeId};
 use testbed_model::workload::wire::{CBR_PORT, Content, INITIAL_TTL, Inspected, PacketId};
 use testbed_model::workload::{Flow, Transport};
+
+use crate::netns::{Network, prepare_to_receive};
+use crate::timing::BATCH_SIZE;
 
 pub struct TrafficSockets {
     sockets: Vec<(Transport, IpVersion, OwnedFd)>,

@@ -12,16 +12,16 @@ use anyhow::{Context, Result, anyhow};
 use futures::future::{join_all, pending, select_all};
 use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{getsockopt, setsockopt, sockopt};
+use testbed_model::node::IpVersion;
+use testbed_model::workload::Transfer;
+use testbed_run::recording::TransferLog;
+use testbed_scenario::Scenario;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 
 use crate::netns::Network;
 use crate::timing::RunClock;
-use testbed_model::node::IpVersion;
-use testbed_model::workload::Transfer;
-use testbed_run::recording::TransferLog;
-use testbed_scenario::Scenario;
 
 const CHUNK_BYTES: usize = 64 << 10;
 

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use node_agent_core::{Random, Time};
+use testbed_input::units::Milliwatts;
 
 use super::frame::Frame;
 use super::world::World;
 use crate::node::InterfaceId;
-use testbed_input::units::Milliwatts;
 
 /// Why a frame was lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use node_agent_core::{BitRate, Position, Time};
 use rustc_hash::FxHashMap;
+use testbed_input::units::Db;
 
 use crate::mobility::Track;
 use crate::node::{InterfaceId, Interfaces, LinkEnd, NodeId};
-use testbed_input::units::Db;
 
 /// What is set of one direction of a link. What is left out stays as it was.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use node_agent_core::{BitRate, Position, Time};
+use testbed_input::units::Milliwatts;
 
 use super::phy::{Environment, Obstacle, Radio};
 use super::script::{Change, LinkSettings, Script};
 use crate::mobility::Track;
 use crate::node::{Hop, InterfaceId, Interfaces, LinkEnd, NodeId, PerInterface};
-use testbed_input::units::Milliwatts;
 
 #[derive(Clone, Debug)]
 pub struct World {

@@ -1,10 +1,10 @@
 //! The traffic files of ns-2's `cbrgen.tcl`: Tcl that joins a CBR source to a sink for each flow.
 
 use indexmap::IndexMap;
+use testbed_input::LineNote;
 
 use crate::mobility::formats::ns2::{for_each_command, index_in, words_of};
 use crate::mobility::formats::number;
-use testbed_input::LineNote;
 
 /// One period in which a CBR source sends. Its times are in seconds.
 #[derive(Debug, PartialEq)]

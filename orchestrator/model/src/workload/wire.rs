@@ -27,10 +27,10 @@ impl PacketId {
         Some(Self(u32::from_be_bytes(*payload.strip_prefix(&MAGIC)?.first_chunk()?)))
     }
 
-    /// Makes a payload that starts with this tag.
+    /// Makes a payload that starts with this tag, for which it must have room.
     pub(super) fn payload(self, bytes: usize) -> Vec<u8> {
-        let mut payload = [MAGIC, self.0.to_be_bytes()].concat();
-        payload.resize(bytes, 0);
+        let mut payload = vec![0; bytes];
+        payload[..TAG_BYTES].copy_from_slice([MAGIC, self.0.to_be_bytes()].as_flattened());
         payload
     }
 }
@@ -199,6 +199,7 @@ impl<'a> Inspected<'a> {
     }
 
     /// The id of the workload packet that this packet is, or replies to.
+    #[inline]
     pub fn id(&self) -> Option<PacketId> {
         match self.content {
             Content::Udp { port: CBR_PORT, payload }

@@ -7,7 +7,6 @@ use anyhow::{Context, Result, anyhow};
 use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::fontdb::{Database, Source};
 use resvg::usvg::{Options, Tree};
-
 use testbed_results::store;
 
 const SVG_DPI: f32 = 96.0;

@@ -1,9 +1,10 @@
 //! What the page and the job summary say of a run.
 
+use testbed_results::{Clock, Results, Verdict, store};
+
 use super::table::{caption, facts, fidelity, outcome, percent, unsoundness, workloads};
 use crate::render::content::{ReportContent, Status, VIRTUAL_FIDELITY};
 use crate::render::table::Table;
-use testbed_results::{Clock, Results, Verdict, store};
 
 pub fn content_of(results: &Results, resolved: Option<String>) -> ReportContent {
     let (status, verdict, reason) = verdict(results);

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 use serde_json::Value;
-
-use crate::render::table::Table;
 use testbed_results::Run;
 use testbed_results::store::{FLOWS, NODES};
+
+use crate::render::table::Table;
 
 const MAX_ROWS: usize = 200;
 

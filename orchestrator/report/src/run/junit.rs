@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
+use testbed_results::{Results, Verdict};
 
 use super::table::{failure_message, summary};
 use crate::render::canvas::printable;
 use crate::render::junit::{error_case, printable_lines, suite};
-use testbed_results::{Results, Verdict};
 
 /// Makes a test suite with a case for each expectation.
 pub fn of_run(name: &str, results: &Results, error: Option<TestCase>) -> TestSuite {

@@ -19,12 +19,12 @@ pub(super) use junit::of_run as junit_suite;
 pub use plot::subjects as run_subjects;
 pub(super) use table::percent;
 pub use table::{failures, summary, unsoundness};
+use testbed_results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOT_PNG, PLOT_SVG, PLOTS};
+use testbed_results::{PlotOptions, Run, store};
 
 use super::plots;
 use super::render::image::Format;
 use super::render::{html, markdown};
-use testbed_results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOT_PNG, PLOT_SVG, PLOTS};
-use testbed_results::{PlotOptions, Run, store};
 
 /// What goes into a run's folder `plots`.
 #[derive(Clone, Copy)]

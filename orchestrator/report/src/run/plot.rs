@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 use indexmap::IndexSet;
+use testbed_results::plot_subjects::{Curve, PlotSubjects};
+use testbed_results::{Curves, PlotOptions, Run};
 
 use super::table::caption;
 use super::{signals, timeline};
 use crate::curves;
 use crate::plots::{Contents, Plot, Sheet};
 use crate::render::chart::Style;
-use testbed_results::plot_subjects::{Curve, PlotSubjects};
-use testbed_results::{Curves, PlotOptions, Run};
 
 /// The most workloads that get a curve each.
 const MAX_WORKLOADS: usize = 7;

@@ -6,9 +6,9 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde_json::{Value, json};
+use testbed_results::{PacketRow, Replay, ReplayLink, ReplayNode, ReplayRoutes, Run};
 
 use super::layout;
-use testbed_results::{PacketRow, Replay, ReplayLink, ReplayNode, ReplayRoutes, Run};
 
 // Beyond these limits an even sample is shown, so that the page of any run opens at once.
 const MAX_DELIVERED: usize = 40_000;

@@ -1,13 +1,13 @@
 //! The links' signals over time.
 
 use indexmap::IndexMap;
+use testbed_results::Run;
+use testbed_results::plot_subjects::Curve;
 
 use super::table::caption;
 use crate::curves::time_axis;
 use crate::plots::{AxisPlan, Contents, Sheet};
 use crate::render::chart::{Panel, Point, Series, Style};
-use testbed_results::Run;
-use testbed_results::plot_subjects::Curve;
 
 /// The names by which `only` chooses the links' ends.
 pub const ENDS: [&str; 2] = ["from", "to"];

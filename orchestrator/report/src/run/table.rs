@@ -2,8 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::render::table::Table;
 use testbed_results::{Clock, Column, MEASURES, Measure, Measures, Results, Summary, Unit, Verdict};
+
+use crate::render::table::Table;
 
 /// The most workloads that get a row each. With more, only `results.json` has the workloads' measures.
 const MAX_ROWS: usize = 30;

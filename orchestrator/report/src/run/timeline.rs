@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use plotters::style::RGBColor;
+use testbed_results::plot_subjects::Curve;
+use testbed_results::{Run, TransferProgress};
 
 use super::series::{Bin, bin_width_s, bins};
 use super::table::caption;
@@ -10,8 +12,6 @@ use crate::curves::time_axis;
 use crate::plots::{AxisPlan, Contents, Sheet};
 use crate::render::canvas::{self, format_number};
 use crate::render::chart::{Axis, Bar, Panel, Point, Series, Style};
-use testbed_results::plot_subjects::Curve;
-use testbed_results::{Run, TransferProgress};
 
 /// The most packets and RERRs that are drawn singly. Beyond these numbers, the marks merge into a smear.
 const MAX_POINTS: usize = 3000;

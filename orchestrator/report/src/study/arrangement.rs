@@ -1,12 +1,12 @@
 //! Which of a study's values go along the x axis, and which get panels of their own.
 
 use indexmap::{IndexMap, IndexSet};
+use testbed_results::plot_subjects::{Curve, PlotSubjects, numbers_of};
+use testbed_results::{Cell, Comparison, PlotOptions};
 
 use super::key_names::in_words;
 use crate::plots::{AxisPlan, Sheet};
 use crate::render::chart::Axis;
-use testbed_results::plot_subjects::{Curve, PlotSubjects, numbers_of};
-use testbed_results::{Cell, Comparison, PlotOptions};
 
 /// The most sets of values that one plot has panels for.
 const MAX_PANELS: usize = 24;

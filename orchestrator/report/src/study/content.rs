@@ -1,13 +1,13 @@
 //! What the page and the job summary say of a study.
 
 use indexmap::IndexMap;
+use testbed_results::study::Plan;
+use testbed_results::{Clock, Comparison, Results, store};
 
 use super::caption::{caption, identical_entries};
 use super::table::{differences, losses, means, notes, settings, settings_facts};
 use crate::render::content::{ReportContent, Status, VIRTUAL_FIDELITY};
 use crate::render::table::Table;
-use testbed_results::study::Plan;
-use testbed_results::{Clock, Comparison, Results, store};
 
 pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison) -> ReportContent {
     let Comparison { planned, unsound, failed_expectations: failed, .. } = *comparison;

@@ -1,5 +1,9 @@
 //! A study's tables for a paper.
 
+use testbed_results::plot_options::entry;
+use testbed_results::plot_subjects::numbers_of;
+use testbed_results::{Cell, Comparison, PlotOptions, StudyMeasure, Unit};
+
 use super::arrangement::shown_cells;
 use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
@@ -9,9 +13,6 @@ use super::table::{differences_heading, losses};
 use crate::plots::with_unit;
 use crate::render::latex::{escaped, tabular};
 use crate::render::table::Table;
-use testbed_results::plot_options::entry;
-use testbed_results::plot_subjects::numbers_of;
-use testbed_results::{Cell, Comparison, PlotOptions, StudyMeasure, Unit};
 
 /// The name and the text of each file.
 pub fn files(comparison: &Comparison, options: &PlotOptions) -> Vec<(&'static str, String)> {

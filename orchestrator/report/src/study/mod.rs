@@ -13,6 +13,9 @@ mod table;
 use std::path::Path;
 
 use anyhow::Result;
+use testbed_results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOTS};
+use testbed_results::study::{Plan, RUNS_CSV, SUMMARY};
+use testbed_results::{Comparison, PlotOptions, Results, store};
 
 pub use self::arrangement::{subjects as study_subjects, x_key as study_x_key};
 use self::caption::caveats;
@@ -22,9 +25,6 @@ pub use self::table::tables;
 use super::plots::{self, Plot};
 use super::render::image::Format;
 use super::render::{html, junit, markdown};
-use testbed_results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOTS};
-use testbed_results::study::{Plan, RUNS_CSV, SUMMARY};
-use testbed_results::{Comparison, PlotOptions, Results, store};
 
 pub fn comparison_text(comparison: &Comparison) -> Result<String> {
     Ok(serde_json::to_string_pretty(comparison)? + "\n")

@@ -1,14 +1,14 @@
 //! A study's plots: the means and the paired differences of each measure, an overview, and the curves.
 
 use anyhow::Result;
+use testbed_results::plot_subjects::{Curve, OVERVIEW};
+use testbed_results::{Cell, Comparison, NoValue, PlotOptions, StudyMeasure, Unit};
 
 use super::arrangement::{Arrangement, grouped, subjects};
 use super::caption::{caption, caveats, seeds_and_clock};
 use crate::curves;
 use crate::plots::{AxisPlan, Contents, Plot, Sheet, rows_of};
 use crate::render::chart::{Panel, Point, Series, Style};
-use testbed_results::plot_subjects::{Curve, OVERVIEW};
-use testbed_results::{Cell, Comparison, NoValue, PlotOptions, StudyMeasure, Unit};
 
 /// The measures that `measures` names in its order, or else those that are `usual`.
 pub fn chosen<'a>(

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use indexmap::IndexSet;
-
-use crate::render::canvas::format_number;
 use testbed_results::study::Plan;
 use testbed_results::{DropCause, MEASURES, Results, StudyMeasure, StudyUse};
+
+use crate::render::canvas::format_number;
 
 /// Makes the CSV, with a row for each stored run.
 pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {

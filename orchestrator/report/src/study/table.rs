@@ -2,10 +2,11 @@
 
 use std::fmt::Write;
 
+use testbed_results::{Cell, Comparison, DropCause};
+
 use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
 use crate::render::table::Table;
-use testbed_results::{Cell, Comparison, DropCause};
 
 pub fn tables(comparison: &Comparison) -> String {
     let mut text = format!("{}: {}\n\n{}", comparison.scenario, caption(comparison), means(comparison).text());

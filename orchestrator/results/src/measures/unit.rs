@@ -1,9 +1,9 @@
 //! The units of measures, and how values in them are read and shown.
 
-use crate::statistics::Estimate;
 use node_agent_core::hosting::{parse_duration, parse_quantity, parse_switch};
-
 use testbed_input::units::{parse_bit_rate, parse_bytes, parse_fraction};
+
+use crate::statistics::Estimate;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unit {

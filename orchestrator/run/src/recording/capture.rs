@@ -7,7 +7,6 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use node_agent_core::Time;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
-
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::Frame;
 use testbed_results::folder::CAPTURES;

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::FxHashSet;
+use testbed_model::workload::Flow;
+use testbed_results::{Delays, Measures, PacketRow, mean, quantile};
 
 use super::goodput::Delivered;
 use super::packet_log::Record;
 use super::paths::PathId;
-use testbed_model::workload::Flow;
-use testbed_results::{Delays, Measures, PacketRow, mean, quantile};
 
 pub fn millis(span: Duration) -> f64 {
     span.as_nanos() as f64 / 1e6

@@ -4,15 +4,15 @@ use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::flow_stats::{FlowStats, RouteLimits, millis};
-use super::recorder::Recorder;
-use super::transfers::Observed;
 use testbed_model::node::{Destination, Hop, LinkEnd, MTU, NodeId};
 use testbed_model::radio::{BestCase, Radio, World};
 use testbed_model::workload::Flow;
 use testbed_results::{Clock, Limits};
 use testbed_scenario::{Backend, Scenario};
+
+use super::flow_stats::{FlowStats, RouteLimits, millis};
+use super::recorder::Recorder;
+use super::transfers::Observed;
 
 /// The real clock's stamps come from several threads and from the kernel, so they may disagree by this much.
 const REAL_CLOCK_ERROR: Duration = Duration::from_millis(1);

@@ -24,11 +24,10 @@ use nix::sys::signal::{SigSet, Signal};
 use node_agent_core::Time;
 pub use recorder::Recorder;
 pub use routes::{NextHop, RouteLog};
-pub use transfers::TransferLog;
-
 use testbed_model::node::PerInterface;
 use testbed_model::radio::ActiveTime;
 use testbed_results::{ExecResult, Fidelity, Timing};
+pub use transfers::TransferLog;
 
 /// The options of a run that are not part of its scenario.
 #[derive(Clone, Debug, Default)]

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
-
 use testbed_model::node::NodeId;
 use testbed_model::radio::Topology;
 use testbed_results::Outage;

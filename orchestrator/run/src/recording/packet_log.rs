@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
-
-use super::paths::{PathId, PathTable};
 use testbed_model::node::{Hop, NodeId};
 use testbed_model::workload::wire::{INITIAL_TTL, PacketId};
 use testbed_model::workload::{Due, Flow};
 use testbed_results::DropCause;
+
+use super::paths::{PathId, PathTable};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Record {

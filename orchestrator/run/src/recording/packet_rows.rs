@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-
-use super::flow_stats::millis;
-use super::packet_log::{Fate, Record};
-use super::recorder::Recorder;
 use testbed_model::node::Hop;
 use testbed_model::radio::ShortestPaths;
 use testbed_results::PacketRow;
 use testbed_scenario::Scenario;
+
+use super::flow_stats::millis;
+use super::packet_log::{Fate, Record};
+use super::recorder::Recorder;
 
 pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
     let (records, paths, mut routes) = (recorder.packets.records(), &recorder.packets.paths, FxHashMap::default());

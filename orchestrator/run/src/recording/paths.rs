@@ -1,7 +1,6 @@
 //! The paths that packets took. Most packets follow a few routes, so each prefix of a path is stored once.
 
 use rustc_hash::FxHashMap;
-
 use testbed_model::node::NodeId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

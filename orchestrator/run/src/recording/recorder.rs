@@ -4,16 +4,16 @@ use anyhow::Result;
 use indexmap::IndexMap;
 use node_agent_core::hosting::{MessageKind, PacketFate, encapsulation_port, inner_packet};
 use node_agent_core::{Definition, Time};
-
-use super::RunOptions;
-use super::capture::Captures;
-use super::packet_log::PacketLog;
 use testbed_model::node::{Hop, InterfaceId, IpVersion, NodeId};
 use testbed_model::radio::{Frame, FrameKind, FrameLoss, Outcome};
 use testbed_model::workload::wire::{Content, INITIAL_TTL, Inspected, PacketId};
 use testbed_model::workload::{Due, Transfer};
 use testbed_results::{Clock, DropCause};
 use testbed_scenario::{Node, Routing, Scenario};
+
+use super::RunOptions;
+use super::capture::Captures;
+use super::packet_log::PacketLog;
 
 pub struct Recorder<'a> {
     pub(super) scenario: &'a Scenario,

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
-
-use super::flow_stats::millis;
-use super::packet_log::{Fate, PacketLog, Record};
 use testbed_model::radio::Topology;
 use testbed_model::workload::Flow;
 use testbed_results::DropCause;
 use testbed_scenario::{Event, Scenario};
+
+use super::flow_stats::millis;
+use super::packet_log::{Fate, PacketLog, Record};
 
 /// An event's harm may show only when a timer runs out, which takes DSDV 45 s and OSPF 40 s. A flow has recovered once
 /// it has delivered for this long.

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use node_agent_core::{Position, Time};
-
-use super::RouteLog;
 use testbed_model::mobility::Track;
 use testbed_model::node::{Hop, InterfaceId, LinkEnd, NodeId};
 use testbed_model::radio::Topology;
 use testbed_results::{FORMAT, LinkQuality, Replay, ReplayLink, ReplayNode};
 use testbed_scenario::Scenario;
+
+use super::RouteLog;
 
 const MAX_WAYPOINTS: usize = 60_000;
 /// The most pairs of nodes that are sampled, summed over all the sampling times.

@@ -4,7 +4,6 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use node_agent_core::Time;
-
 use testbed_model::node::PerInterface;
 use testbed_model::radio::Topology;
 use testbed_results::SignalRow;

@@ -2,6 +2,12 @@
 
 use anyhow::Result;
 use node_agent_core::Time;
+use testbed_model::workload::Flow;
+use testbed_results::{
+    DropCause, EventResult, FORMAT, Limits, Results, Run, SelfCheck, Summary, Timeline, WorkloadRecovery,
+    WorkloadResult, mean,
+};
+use testbed_scenario::{Node, Scenario};
 
 use super::flow_stats::{FlowStats, millis};
 use super::limits::{LimitFinder, add_route_limits};
@@ -10,12 +16,6 @@ use super::recorder::Recorder;
 use super::recovery::{Recoveries, Recovery};
 use super::transfers::{self, Observed, measure};
 use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
-use testbed_model::workload::Flow;
-use testbed_results::{
-    DropCause, EventResult, FORMAT, Limits, Results, Run, SelfCheck, Summary, Timeline, WorkloadRecovery,
-    WorkloadResult, mean,
-};
-use testbed_scenario::{Node, Scenario};
 
 impl Recorder<'_> {
     /// Closes the captures, computes the results, and checks them and the expectations.

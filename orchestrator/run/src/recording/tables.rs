@@ -1,17 +1,17 @@
 //! The measures of each flow and of each node.
 
 use node_agent_core::Time;
+use testbed_model::node::{Destination, NodeId, PerInterface};
+use testbed_model::radio::{ActiveTime, RadioUse};
+use testbed_model::workload::{Flow, Kind};
+use testbed_results::{FlowRow, NodeRow, SelfCheck};
+use testbed_scenario::Scenario;
 
 use super::flow_stats::FlowStats;
 use super::limits::LimitFinder;
 use super::packet_log::Fate;
 use super::recorder::Recorder;
 use super::transfers::{Observed, measure};
-use testbed_model::node::{Destination, NodeId, PerInterface};
-use testbed_model::radio::{ActiveTime, RadioUse};
-use testbed_model::workload::{Flow, Kind};
-use testbed_results::{FlowRow, NodeRow, SelfCheck};
-use testbed_scenario::Scenario;
 
 /// Measures each flow and each transfer by itself, and checks the measures.
 pub fn flow_rows(

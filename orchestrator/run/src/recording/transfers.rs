@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_model::workload::{Flow, Transfer};
+use testbed_results::{Measures, TransferProgress};
 
 use super::flow_stats::{FlowStats, fairness, measure_packets, millis};
 use super::goodput::{self, Delivered};
-use testbed_model::workload::{Flow, Transfer};
-use testbed_results::{Measures, TransferProgress};
 
 #[derive(Clone, Debug)]
 pub struct TransferLog {

@@ -7,10 +7,10 @@ use ipnet::IpNet;
 use node_agent_core::hosting::{RadioStatus, Readings, Router};
 use node_agent_core::{Dbm, Time};
 use rustc_hash::FxHashMap;
-
-use super::last_frames::LastFrames;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Medium, World};
+
+use super::last_frames::LastFrames;
 
 pub struct Host {
     pub router: Option<Router>,

@@ -2,7 +2,6 @@
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
-
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, Interfaces, PerInterface};
 

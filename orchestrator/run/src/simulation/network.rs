@@ -7,17 +7,17 @@ use std::net::{IpAddr, Ipv4Addr};
 use ipnet::{IpNet, Ipv4Net};
 use node_agent_core::Time;
 use node_agent_core::hosting::{Action, Input, PacketFate, Router, encapsulation_port};
-
-use super::host::{Counters, Host, HostReadings};
-use super::last_frames::LastFrames;
-use crate::Route;
-use crate::recording::{NextHop, Recorder, RouteLog};
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
 use testbed_model::radio::{ActiveTime, Frame, Medium, Outcome};
 use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
 use testbed_model::workload::{Due, Schedule};
 use testbed_scenario::{Routing, Scenario};
+
+use super::host::{Counters, Host, HostReadings};
+use super::last_frames::LastFrames;
+use crate::Route;
+use crate::recording::{NextHop, Recorder, RouteLog};
 
 pub struct Network<'a> {
     scenario: &'a Scenario,

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use node_agent_core::{Registry, Time};
-
 use testbed_input::InputError;
 use testbed_results::{Results, Run};
 use testbed_run::recording::{RunOptions, Stop};

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use node_agent_core::Needs;
+use testbed_input::InputError;
 
 use crate::yaml::At;
 use crate::yaml::values::{Text, choose};
-use testbed_input::InputError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {

@@ -4,11 +4,11 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
+use testbed_input::InputError;
+use testbed_results::Clock;
 
 use crate::yaml::values::{Count, Text, choose, scalar_text};
 use crate::yaml::{At, Override};
-use testbed_input::InputError;
-use testbed_results::Clock;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a study, such as {protocols: [aodv, qmrs], seeds: 10}")]

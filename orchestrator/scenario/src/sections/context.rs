@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use node_agent_core::Time;
+use testbed_input::InputError;
+use testbed_model::node::{Gateways, NodeId};
 
 use super::in_effect::{InEffect, abbreviated_list};
 use super::names::Names;
 use crate::yaml::At;
-use testbed_input::InputError;
-use testbed_model::node::{Gateways, NodeId};
 
 /// The facts about the whole scenario that every section needs.
 pub struct Context<'a> {

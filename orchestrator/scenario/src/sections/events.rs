@@ -7,6 +7,14 @@ use node_agent_core::Time;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
+use testbed_input::InputError;
+use testbed_model::node::{Hop, LinkEnd, NodeId};
+use testbed_model::program::Daemon;
+use testbed_model::radio::{
+    self, Change, InterfaceChange, LinkSettings, NodeChange, Partition, Script, Topology, World,
+};
+use testbed_model::workload::Workload;
+use testbed_results::MeasureNames;
 
 use super::context::Context;
 use super::links::WrittenChange;
@@ -16,14 +24,6 @@ use crate::yaml::At;
 use crate::yaml::values::{
     Attenuation, Fraction, Pair, Rate, Switch, Text, TimePoint, TimeSpan, check_name, choose, scalar_text,
 };
-use testbed_input::InputError;
-use testbed_model::node::{Hop, LinkEnd, NodeId};
-use testbed_model::program::Daemon;
-use testbed_model::radio::{
-    self, Change, InterfaceChange, LinkSettings, NodeChange, Partition, Script, Topology, World,
-};
-use testbed_model::workload::Workload;
-use testbed_results::MeasureNames;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an event, such as {at: 20s, link: [node1, node2], state: down}")]

@@ -1,9 +1,10 @@
 //! The `expect:` section: the conditions that a run must meet to pass.
 
-use crate::yaml::At;
-use crate::yaml::values::Text;
 use testbed_input::InputError;
 use testbed_results::{Expectation, MeasureNames};
+
+use crate::yaml::At;
+use crate::yaml::values::Text;
 
 pub fn resolve(texts: &[Text], measure_names: &MeasureNames<'_>, at: &At<'_>) -> Result<Vec<Expectation>, InputError> {
     let parse = |(index, Text(text)): (usize, &Text)| {

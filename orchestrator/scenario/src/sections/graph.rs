@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::link_file::{self, LinkFileKeys};
-use super::links::DeclaredLinks;
-use crate::yaml::At;
 use testbed_input::{InputError, LineNote};
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::Link;
 use testbed_model::radio::formats::graph::{Edge, Graph};
+
+use super::link_file::{self, LinkFileKeys};
+use super::links::DeclaredLinks;
+use crate::yaml::At;
 
 /// Declares the links of a graph. `nodes` has the first interface of the node for each of the graph's ids.
 pub fn add_links(

@@ -5,7 +5,6 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use node_agent_core::Time;
-
 use testbed_input::LineNote;
 use testbed_model::workload::{Flow, Kind, Transfer};
 

@@ -2,15 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
+use testbed_input::InputError;
+use testbed_model::node::{InterfaceId, Interfaces, NodeId};
+use testbed_model::program::template;
+use testbed_model::radio::{ChannelNumber, World};
+
 use super::context::Context;
 use super::nodes::NodeKeys;
 use super::routing::{Node, Routing};
 use crate::yaml::At;
 use crate::yaml::values::Text;
-use testbed_input::InputError;
-use testbed_model::node::{InterfaceId, Interfaces, NodeId};
-use testbed_model::program::template;
-use testbed_model::radio::{ChannelNumber, World};
 
 const MAX_PER_NODE: usize = 64;
 

@@ -1,12 +1,13 @@
 //! The `ipv6:` key: whether the nodes have global IPv6 addresses.
 
-use super::context::Context;
-use crate::Scenario;
-use crate::yaml::values::Switch;
 use testbed_input::InputError;
 use testbed_model::node::IpVersion;
 use testbed_model::program::{Daemon, template};
 use testbed_model::workload::Exec;
+
+use super::context::Context;
+use crate::Scenario;
+use crate::yaml::values::Switch;
 
 /// Whether the scenario uses IPv6. Without the key it does if anything in it needs IPv6.
 pub fn resolve(

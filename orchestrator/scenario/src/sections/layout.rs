@@ -3,15 +3,15 @@
 use node_agent_core::Random;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::mobility::layout::Layout;
+use testbed_model::mobility::models::Area;
 
 use super::context::Context;
 use super::in_effect::quantity;
 use crate::yaml::At;
 use crate::yaml::values::{Count, Length, Pair, Text, choose};
-use testbed_input::InputError;
-use testbed_model::mobility::Track;
-use testbed_model::mobility::layout::Layout;
-use testbed_model::mobility::models::Area;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

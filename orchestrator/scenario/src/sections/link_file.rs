@@ -5,12 +5,12 @@ use std::time::Duration;
 use node_agent_core::Dbm;
 use schemars::JsonSchema;
 use serde::Deserialize;
-
-use crate::yaml::At;
-use crate::yaml::values::{Fraction, PowerLevel, Rate, Switch, Text, TimeSpan};
 use testbed_input::InputError;
 use testbed_model::node::NodeId;
 use testbed_model::radio::Link;
+
+use crate::yaml::At;
+use crate::yaml::values::{Fraction, PowerLevel, Rate, Switch, Text, TimeSpan};
 
 /// A file of links, and the properties of those links.
 #[derive(Default, Deserialize, JsonSchema)]

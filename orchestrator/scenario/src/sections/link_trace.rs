@@ -5,16 +5,16 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 use node_agent_core::Time;
+use testbed_input::{InputError, LineNote};
+use testbed_model::node::{Interfaces, LinkEnd};
+use testbed_model::radio::formats::LinkTrace;
+use testbed_model::radio::{Link, LinkChange, LinkSettings};
 
 use super::context::Context;
 use super::link_file::{self, LinkFileKeys};
 use super::links::{DeclaredLinks, WrittenChange, plug_in};
 use crate::yaml::At;
 use crate::yaml::values::TimeSpan;
-use testbed_input::{InputError, LineNote};
-use testbed_model::node::{Interfaces, LinkEnd};
-use testbed_model::radio::formats::LinkTrace;
-use testbed_model::radio::{Link, LinkChange, LinkSettings};
 
 /// Declares each link that a trace names. Returns the changes that keep those links down until they first come up.
 pub fn add_links(

@@ -4,14 +4,14 @@ use indexmap::IndexMap;
 use node_agent_core::Time;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use testbed_input::InputError;
+use testbed_model::node::{InterfaceId, Interfaces, LinkEnd, PerInterface};
+use testbed_model::radio::{Link, LinkChange, LinkSettings, World};
 
 use super::context::Context;
 use super::link_file::{self, LinkFileKeys};
 use super::names::Names;
 use crate::yaml::values::{Fraction, Pair, PowerLevel, Rate, Text, TimeSpan};
-use testbed_input::InputError;
-use testbed_model::node::{InterfaceId, Interfaces, LinkEnd, PerInterface};
-use testbed_model::radio::{Link, LinkChange, LinkSettings, World};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a link, such as {between: [node1, node2]}")]

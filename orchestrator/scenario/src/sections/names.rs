@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 use node_agent_core::hosting::unknown_word;
-
-use crate::yaml::At;
-use crate::yaml::values::Text;
 use testbed_input::InputError;
 use testbed_input::ids::whole_number;
 use testbed_model::node::{Destination, InterfaceId, Interfaces, LinkEnd, NodeId};
+
+use crate::yaml::At;
+use crate::yaml::values::Text;
 
 /// The nodes' names in order. Like host names, they match in any letter case.
 #[derive(Clone, Debug, Default)]

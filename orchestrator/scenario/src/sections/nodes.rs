@@ -8,15 +8,15 @@ use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::node::NodeId;
 
 use super::names::Names;
 use super::radio_keys::RadioKeys;
 use super::routing::RoutingKeys;
 use crate::yaml::At;
 use crate::yaml::values::{NameOr, Named, Point, Prefix, Text, TimedPoint, check_name};
-use testbed_input::InputError;
-use testbed_model::mobility::Track;
-use testbed_model::node::NodeId;
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a node's keys, such as {position: [0, 0]}")]

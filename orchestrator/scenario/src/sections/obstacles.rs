@@ -2,11 +2,11 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use testbed_input::InputError;
+use testbed_model::radio::{Obstacle, World};
 
 use super::context::Context;
 use crate::yaml::values::{Attenuation, Length, OrNone, Point};
-use testbed_input::InputError;
-use testbed_model::radio::{Obstacle, World};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an obstacle, such as {from: [0, 0], to: [0, 5], attenuation: 10dB}")]

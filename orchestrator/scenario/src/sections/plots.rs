@@ -3,14 +3,14 @@
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
-
-use crate::Scenario;
-use crate::yaml::At;
-use crate::yaml::values::{Pair, Switch, Text, choose};
 use testbed_input::InputError;
 use testbed_results::plot_options::{Scale, parse_width};
 use testbed_results::plot_subjects::{Curve, PlotSubjects};
 use testbed_results::{PlotOptions, StudyMeasure};
+
+use crate::Scenario;
+use crate::yaml::At;
+use crate::yaml::values::{Pair, Switch, Text, choose};
 
 type TextMap = std::collections::BTreeMap<String, Text>;
 

@@ -4,13 +4,13 @@ use std::collections::HashSet;
 
 use ipnet::IpNet;
 use node_agent_core::hosting::Router;
+use testbed_input::InputError;
+use testbed_model::node::{Gateways, IpVersion, NodeId};
 
 use super::context::Context;
 use super::nodes::NodeKeys;
 use super::routing::{Node, Routing};
 use crate::yaml::values::Prefix;
-use testbed_input::InputError;
-use testbed_model::node::{Gateways, IpVersion, NodeId};
 
 /// The setting in which a protocol takes the networks that its node announces.
 pub const SETTING: &str = "hna_networks";

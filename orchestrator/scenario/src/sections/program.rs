@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde_yaml::Value;
+use testbed_input::InputError;
+use testbed_model::program::{Environment, Program, template};
 
 use crate::yaml::At;
 use crate::yaml::values::{Text, scalar_text};
-use testbed_input::InputError;
-use testbed_model::program::{Environment, Program, template};
 
 pub fn read_environment(keys: &BTreeMap<Text, Value>, at: &At<'_>) -> Result<Environment, InputError> {
     let variable = |(Text(name), value): (&Text, &Value)| match name.is_empty() || name.contains(['=', '\0']) {

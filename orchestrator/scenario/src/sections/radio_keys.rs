@@ -2,12 +2,12 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use testbed_model::radio::{MacRules, Reception, Standard};
 
 use crate::yaml::values::{
     Attenuation, Bytes, Channel, Count, DataRate, Exponent, Frequency, Length, NakagamiShape, OrNone, PositiveTimeSpan,
     PowerLevel, Range, Rate, Switch, Text, TimeSpan, Wattage,
 };
-use testbed_model::radio::{MacRules, Reception, Standard};
 
 /// The values of `arp`, each with whether ARP goes on the air.
 pub(super) const ARP_MODES: [(&str, bool); 2] = [("static", false), ("ns-2", true)];

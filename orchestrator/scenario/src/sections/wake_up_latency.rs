@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use testbed_input::InputError;
+
 use super::context::Context;
 use super::in_effect::span;
 use crate::yaml::values::TimeSpan;
-use testbed_input::InputError;
 
 /// docs/reference/lockstep.md has the measurements on the real clock that this rests on.
 pub const DEFAULT: Duration = Duration::from_micros(500);

@@ -9,13 +9,13 @@ use node_agent_core::hosting::unknown_word;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use serde_yaml::Value;
+use testbed_input::{InputError, LineNote, Place, ReadError, read_text};
 
 use super::examples;
 use super::named_files::{self, NamedFile};
 use super::overrides::{Override, split_key};
 use super::parse::{self, Parsed};
 use super::positions::{Positions, Step};
-use testbed_input::{InputError, LineNote, Place, ReadError, read_text};
 
 pub const MAX_MEGABYTES: u64 = 16;
 

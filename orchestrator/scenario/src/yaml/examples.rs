@@ -4,7 +4,6 @@ use std::path::Path;
 
 use include_dir::{Dir, include_dir};
 use node_agent_core::hosting::nearest_word;
-
 use testbed_input::InputError;
 
 static SHIPPED: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/topologies");

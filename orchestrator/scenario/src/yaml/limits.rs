@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::events::{Event, Events, Kind};
 use testbed_input::LineNote;
+
+use super::events::{Event, Events, Kind};
 
 const MAX_DEPTH: usize = 64;
 /// The most values in a document. Keys count too, and an alias counts as all that it stands for.

@@ -1,9 +1,9 @@
 //! Overrides: values from flags or from a study that replace those of the file.
 
 use serde_yaml::{Mapping, Value};
+use testbed_input::{InputError, Place};
 
 use super::parse;
-use testbed_input::{InputError, Place};
 
 /// `radio: NAME` is short for `radio: {profile: NAME}`, and so on.
 const SHORT_FORMS: [(&str, &str); 5] =

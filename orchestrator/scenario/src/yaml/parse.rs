@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use serde_yaml::{Mapping, Value};
+use testbed_input::LineNote;
 
 use super::events::{Event, Events, Kind};
 use super::limits;
 use super::positions::{Positions, Step, normalised_key};
-use testbed_input::LineNote;
 
 /// The keys of these maps are the user's own names, and keep their spelling.
 const MAPS_OF_NAMES: [&str; 12] =

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use include_dir::{Dir, include_dir};
 use node_agent_core::hosting::unknown_word;
+use testbed_input::InputError;
 
 use super::document::{At, Document};
-use testbed_input::InputError;
 
 static SHIPPED: Dir<'static> = include_dir!("$CARGO_MANIFEST_DIR/profiles");
 

@@ -12,7 +12,6 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_yaml::Value;
-
 use testbed_input::units::{Db, Milliwatts, parse_attenuation, parse_bytes, parse_fraction, parse_rate};
 use testbed_model::mobility::Waypoint;
 use testbed_model::node::IpVersion;

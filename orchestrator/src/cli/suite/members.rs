@@ -54,7 +54,7 @@ fn scenarios_in(folder: &Path, warn: &mut dyn FnMut(&str)) -> Result<Vec<PathBuf
         }
     }
     if scenarios.is_empty() {
-        return Err(InputError::in_file(&folder, "this folder has no scenario in a .yaml or .yml file"));
+        return Err(InputError::in_file(folder, "this folder has no scenario in a .yaml or .yml file"));
     }
     Ok(scenarios)
 }

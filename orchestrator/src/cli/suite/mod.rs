@@ -10,14 +10,14 @@ use std::process::Command;
 use anyhow::Result;
 use clap::Args;
 use members::Found;
-
-use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
-use crate::pool::{self, Ended, Runs};
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
 use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
 use testbed_results::{Clock, FORMAT, store};
 use testbed_run::recording::Stop;
+
+use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
+use crate::pool::{self, Ended, Runs};
 
 #[derive(Args)]
 #[command(next_help_heading = "Several scenarios")]

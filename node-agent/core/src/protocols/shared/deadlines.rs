@@ -70,8 +70,9 @@ impl Deadlines {
     fn refill(&mut self, table: &mut FxHashMap<Ipv4Addr, impl HasDeadline>) {
         const MIN_QUEUED: usize = 8;
         const ENTRIES_FOR_EACH_QUEUED: usize = 32;
-        let beyond = table.iter().map(|(address, entry)| (entry.deadline(), *address));
-        let mut beyond = Vec::from_iter(beyond.filter(|(at, _)| (self.horizon..Time::NEVER).contains(at)));
+        let mut beyond = Vec::with_capacity(table.len());
+        let all = table.iter().map(|(address, entry)| (entry.deadline(), *address));
+        beyond.extend(all.filter(|(at, _)| (self.horizon..Time::NEVER).contains(at)));
         let Some(last) = beyond.len().checked_sub(1) else { return };
         let count = MIN_QUEUED.max(last / ENTRIES_FOR_EACH_QUEUED).min(last);
         let (_, (latest, _), _) = beyond.select_nth_unstable_by_key(count, |(at, _)| *at);

@@ -20,15 +20,15 @@ use node_agent::hosting::attributes::{HEADER, attribute, child, children, u32_at
 use radios::Radios;
 use rustc_hash::FxHashMap;
 use stations::Stations;
+use testbed_input::units::Milliwatts;
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Frame, FrameLoss, Medium, Outcome, World};
 
 use super::arrival::Arrival;
 use super::modelled::FrameIo;
 use super::ports::Ports;
 use crate::netns::{NeighbourQuery, Network, prepare_to_receive};
 use crate::timing::Deadline;
-use testbed_input::units::Milliwatts;
-use testbed_model::node::InterfaceId;
-use testbed_model::radio::{Frame, FrameLoss, Medium, Outcome, World};
 
 /// The token by which the driver knows a frame that waits for its status.
 type Cookie = [u8; 8];

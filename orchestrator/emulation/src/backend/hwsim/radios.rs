@@ -6,12 +6,12 @@ use std::os::fd::AsRawFd;
 use anyhow::{Context, Result};
 use node_agent::hosting::attributes::{attribute, child, text, u32_attribute};
 use node_agent::hosting::{GenericNetlink, nl80211};
+use testbed_model::node::{InterfaceId, Interfaces, Mac};
 
 use super::driver;
 use super::frames::BSSID;
 use crate::host::diagnosis::missing_module;
 use crate::netns::Network;
-use testbed_model::node::{InterfaceId, Interfaces, Mac};
 
 /// The driver finds a radio by its permanent address in one table for the whole machine, so these differ by run.
 #[derive(Clone, Copy)]

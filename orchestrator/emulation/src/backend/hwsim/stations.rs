@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use node_agent::Time;
 use rustc_hash::FxHashMap;
-
 use testbed_input::units::Milliwatts;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Topology, World};

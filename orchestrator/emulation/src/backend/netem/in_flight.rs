@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use node_agent::Time;
-
 use testbed_model::radio::{Delays, Frame, FrameLoss, RecentDelays, Shape};
 
 struct Pending {

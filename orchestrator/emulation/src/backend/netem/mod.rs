@@ -14,6 +14,11 @@ use in_flight::{InFlight, Missing};
 use node_agent::hosting::{RadioStatus, capture_outgoing_frames};
 use node_agent::{BitRate, Dbm, Time};
 use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_input::units::Milliwatts;
+use testbed_model::node::{InterfaceId, PerInterface};
+use testbed_model::radio::{
+    ActiveTime, Delays, Frame, FrameLoss, Link, Outcome, RecentDelays, ShapeChange, Shaper, World,
+};
 use traffic_control::TrafficControl;
 
 use super::arrival::Arrival;
@@ -21,11 +26,6 @@ use super::links::{LinkEvents, Links};
 use super::ports::Ports;
 use crate::netns::Network;
 use crate::timing::BATCH_SIZE;
-use testbed_input::units::Milliwatts;
-use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{
-    ActiveTime, Delays, Frame, FrameLoss, Link, Outcome, RecentDelays, ShapeChange, Shaper, World,
-};
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(200);
 

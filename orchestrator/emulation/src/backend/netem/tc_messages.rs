@@ -3,7 +3,6 @@
 
 use libc::{TCA_KIND, TCA_OPTIONS};
 use node_agent::hosting::attributes::{attribute, nested, raw_message, text, u32_attribute};
-
 use testbed_model::radio::{ETHERNET_HEADER, Shape};
 
 pub const TC_H_ROOT: u32 = 0xFFFF_FFFF;

@@ -16,12 +16,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use node_agent::hosting::Netlink;
 use rustc_hash::FxHashMap;
+use testbed_model::node::{InterfaceId, NodeId};
+use testbed_model::radio::{Shape, ShapeChange};
 
 use super::tc_messages::{self as tc, Effect, HTB_HANDLE, INGRESS_HANDLE, Location, Match};
 use crate::host::diagnosis::missing_module;
 use crate::netns::{LOOPBACK_INDEX, port_of};
-use testbed_model::node::{InterfaceId, NodeId};
-use testbed_model::radio::{Shape, ShapeChange};
 
 /// The table of a qdisc's first u32 filter. Its rules are tried in the order of their twelve-bit numbers.
 const RULE_TABLE: u32 = 0x8000_0000;

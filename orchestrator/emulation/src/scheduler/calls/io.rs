@@ -9,6 +9,7 @@ use nix::errno::Errno;
 use nix::poll::PollFlags;
 use nix::sys::socket::{getsockopt, setsockopt, sockopt};
 use nix::sys::time::TimeValLike;
+use testbed_model::node::SUBNET;
 
 use super::{Outcome, done, pass};
 use crate::scheduler::Scheduler;
@@ -18,7 +19,6 @@ use crate::scheduler::kernel::memory::{Fraction, Pointer};
 use crate::scheduler::kernel::sys::{self, Reply, Syscall};
 use crate::scheduler::refusal::Unfollowable;
 use crate::scheduler::wait::{Condition, Wait};
-use testbed_model::node::SUBNET;
 
 /// A longer read of random bytes is cut short, as a signal could cut it.
 const MAX_RANDOM_BYTES: usize = 1 << 24;

@@ -1,4 +1,6 @@
 //! What /proc tells about the threads in the run's PID namespace.
+//!
+//! The scheduler reads five fields of a thread's status in many of its turns. The crate `procfs` would parse all sixty.
 
 use std::fs::{self, File};
 use std::io::Read;

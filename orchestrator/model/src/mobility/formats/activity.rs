@@ -1,9 +1,9 @@
 //! The activity file of SUMO's traceExporter, which says when each node of its ns-2 trace is on the road.
 
 use indexmap::IndexMap;
+use testbed_input::LineNote;
 
 use super::{Trace, ns2, number};
-use testbed_input::LineNote;
 
 /// Makes each node of `trace` present only from its `start` to its `stop`. Returns the warnings about the file.
 pub fn apply(text: &str, trace: &mut Trace) -> Result<Vec<LineNote>, LineNote> {

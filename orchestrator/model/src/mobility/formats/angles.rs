@@ -1,7 +1,8 @@
 //! Latitudes and longitudes as GPS receivers write them: with a hemisphere's letter, and as NMEA's `ddmm.mmmm`.
 
-use super::headings::{NodeColumns, says_nmea};
 use testbed_input::table::{Cells, Table, is_missing, is_numeric};
+
+use super::headings::{NodeColumns, says_nmea};
 
 /// The letters of the positive and the negative hemisphere, for the longitude and then for the latitude.
 const LETTERS: [[char; 2]; 2] = [['E', 'W'], ['N', 'S']];

@@ -1,12 +1,12 @@
 //! BonnMotion's own format: a line for each node, of waypoints `t x y` or `t x y z`, where `t` is the time of arrival.
 
 use node_agent_core::Position;
+use testbed_input::LineNote;
+use testbed_input::table::is_numeric;
 
 use super::degrees::{Coordinates, Extent};
 use super::{Format, Trace, TracedNode, ask_for, data_lines, numbers};
 use crate::mobility::{Track, Waypoint};
-use testbed_input::LineNote;
-use testbed_input::table::is_numeric;
 
 /// The numbers on a line, and the line's number in the file.
 type Row = (Vec<f64>, usize);

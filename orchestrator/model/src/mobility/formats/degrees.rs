@@ -1,7 +1,6 @@
 //! Tells longitude and latitude from metres, and projects them to metres.
 
 use node_agent_core::Position;
-
 use testbed_input::LineNote;
 
 /// The unit of a trace's x and y.

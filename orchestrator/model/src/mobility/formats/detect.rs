@@ -1,8 +1,9 @@
 //! Detects a movement file's format from its content.
 
-use super::{Coordinates, Format, bonnmotion, data_lines, headings, nmea, number, one};
 use testbed_input::table::{Table, first_cells, is_numeric};
 use testbed_input::{LineNote, file_type};
+
+use super::{Coordinates, Format, bonnmotion, data_lines, headings, nmea, number, one};
 
 const WHAT_IS_READ: &str = "Movement is read from tables of positions, and from the files of ns-2, BonnMotion, SUMO, the ONE and NMEA receivers";
 const NAME_COLUMNS: &str = "name its columns in order with `mobility.columns` or `--columns`, such as [time, id, x, y]";

@@ -1,11 +1,11 @@
 //! Recognises the headings of a table of positions, and finds the column for each role.
 
 use node_agent_core::hosting::nearest_word;
-
-use super::degrees::Coordinates;
 use testbed_input::LineNote;
 use testbed_input::table::unknown_column;
 use testbed_input::times::unit_seconds;
+
+use super::degrees::Coordinates;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Role {

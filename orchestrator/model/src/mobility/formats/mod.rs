@@ -19,10 +19,10 @@ mod tests;
 
 pub use degrees::Coordinates;
 pub use ns2_export::to_ns2;
-
-use super::{Track, Waypoint};
 use testbed_input::LineNote;
 use testbed_input::table::Table;
+
+use super::{Track, Waypoint};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {

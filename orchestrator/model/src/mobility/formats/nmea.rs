@@ -3,14 +3,14 @@
 use chrono::NaiveDate;
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::LineNote;
+use testbed_input::table::MAX_TITLE_LINES;
+use testbed_input::times::hhmmss_seconds;
 
 use super::degrees::{Coordinates, Extent};
 use super::table::{LONG_GAP, after_long_gaps};
 use super::{Format, Trace, TracedNode, angles, data_lines, number};
 use crate::mobility::{Track, Waypoint};
-use testbed_input::LineNote;
-use testbed_input::table::MAX_TITLE_LINES;
-use testbed_input::times::hhmmss_seconds;
 
 const DAY: f64 = 86_400.0;
 

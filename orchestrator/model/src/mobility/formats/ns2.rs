@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use node_agent_core::Position;
+use testbed_input::LineNote;
 
 use super::degrees::{Coordinates, Extent};
 use super::{Format, Trace, TracedNode, number};
 use crate::mobility::{Track, Waypoint};
-use testbed_input::LineNote;
 
 #[derive(Clone, Copy)]
 enum Move {

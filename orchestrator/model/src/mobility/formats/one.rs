@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::table::is_missing;
+use testbed_input::{LineNote, ids};
 
 use super::degrees::{Coordinates, Extent, Projection};
 use super::{Format, Trace, TracedNode, data_lines, number, numbers};
 use crate::mobility::Waypoint;
-use testbed_input::table::is_missing;
-use testbed_input::{LineNote, ids};
 
 /// Whether a file of numbers is in the ONE's format and not in BonnMotion's.
 pub fn is_likely(text: &str) -> bool {

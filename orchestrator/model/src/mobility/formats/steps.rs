@@ -4,11 +4,11 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::LineNote;
 
 use super::TracedNode;
 use super::degrees::{self, Coordinates, Extent};
 use crate::mobility::Waypoint;
-use testbed_input::LineNote;
 
 pub struct Sample {
     /// The index of the step that lists this sample.

@@ -3,12 +3,12 @@
 use node_agent_core::Position;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
+use testbed_input::LineNote;
 
 use super::degrees::Coordinates;
 use super::steps::{Sample, Steps};
 use super::{Format, Trace, number};
 use crate::mobility::Waypoint;
-use testbed_input::LineNote;
 
 #[derive(Default)]
 struct Data {

@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::table::{Cells, DecimalCommas, Table, is_missing, without_thousands_separators};
+use testbed_input::times::{TimeId, Times, Timescale};
+use testbed_input::{LineNote, ids};
 
 use super::angles::Notation;
 use super::degrees::{Coordinates, Extent};
@@ -11,9 +14,6 @@ use super::headings::{Column, Columns, NodeColumns, has_two_places, warnings_of_
 use super::steps::{Sample, Steps};
 use super::{Format, Hints, Trace, TracedNode, number};
 use crate::mobility::{Track, Waypoint};
-use testbed_input::table::{Cells, DecimalCommas, Table, is_missing, without_thousands_separators};
-use testbed_input::times::{TimeId, Times, Timescale};
-use testbed_input::{LineNote, ids};
 
 const NO_ROWS: &str = "the table has no row with a position";
 pub const LONG_GAP: &str =

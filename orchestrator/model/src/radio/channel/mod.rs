@@ -2,15 +2,15 @@
 
 mod nearby;
 
+use nearby::Nearby;
 use node_agent_core::{Position, Time};
+use testbed_input::units::{Db, Milliwatts};
 
 use crate::mobility::Leg;
 use crate::node::{InterfaceId, NodeId};
 use crate::radio::phy::Radio;
 use crate::radio::script::Revision;
 use crate::radio::world::World;
-use nearby::Nearby;
-use testbed_input::units::{Db, Milliwatts};
 
 pub struct Channel<'a> {
     signals: Signals<'a>,

@@ -117,15 +117,20 @@ impl Nearby {
         for column in column - around..column + around + 1 {
             for row in row - around..row + around + 1 {
                 for other in self.grid.get(&(channel, (column, row))).map_or(&[][..], Vec::as_slice) {
-                    if centre.distance_squared(other.centre) <= (reach + other.radius).powi(2) {
+                    if centre.distance_squared(other.centre) <= (reach + other.radius).powi(2)
+                        && other.interface != interface
+                    {
                         list.push(other.interface);
                     }
                 }
             }
         }
-        let is_declared =
-            |other: InterfaceId| self.has_declared_links && world.link_between(interface, other).is_some();
-        list.retain(|other| *other != interface && !is_declared(*other));
-        list.sort_unstable();
+        if self.has_declared_links {
+            list.retain(|other| world.link_between(interface, *other).is_none());
+        }
+        // A single cell is in order already.
+        if around > 0 {
+            list.sort_unstable();
+        }
     }
 }

@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use node_agent_core::Time;
 use node_agent_core::hosting::unknown_word;
+use testbed_input::LineNote;
+use testbed_input::times::Times;
 
 use super::{LinkFormat, LinkTrace, Row, time_of};
 use crate::mobility::formats::data_lines;
 use crate::radio::LinkSettings;
-use testbed_input::LineNote;
-use testbed_input::times::Times;
 
 pub fn is_message(kind: &str) -> bool {
     ["C", "S", "DE", "A", "DR", "R"].iter().any(|known| known.eq_ignore_ascii_case(kind))

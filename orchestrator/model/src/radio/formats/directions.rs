@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{LinkTrace, Row};
 use testbed_input::LineNote;
+
+use super::{LinkTrace, Row};
 
 /// Makes two rows one-way if they are for one instant, name a link in opposite directions, and disagree. This does not
 /// apply if the table `says_direction` in a column.

@@ -9,11 +9,11 @@ use node_agent_core::BitRate;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
-
-use super::link_fields::{self, Fields};
 use testbed_input::ids::whole_number;
 use testbed_input::table::is_missing;
 use testbed_input::{LineNote, file_type};
+
+use super::link_fields::{self, Fields};
 
 #[derive(Debug, Default)]
 pub struct Graph {

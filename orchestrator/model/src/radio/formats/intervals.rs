@@ -2,10 +2,10 @@
 
 use indexmap::IndexMap;
 use node_agent_core::Time;
+use testbed_input::LineNote;
 
 use super::{LinkTrace, Row};
 use crate::radio::LinkSettings;
-use testbed_input::LineNote;
 
 /// Turns rows that each begin a contact into changes to the links. `ends` has the time at which each contact ends.
 pub fn into_changes(trace: &mut LinkTrace, ends: &[Time]) -> Result<(), LineNote> {

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use chrono::NaiveDateTime;
 use indexmap::IndexMap;
 use node_agent_core::{BitRate, Time};
+use testbed_input::LineNote;
+use testbed_input::table::is_numeric;
 
 use super::{LinkFormat, LinkTrace, Row, intervals, time_at};
 use crate::mobility::formats::{data_lines, number};
 use crate::radio::LinkSettings;
-use testbed_input::LineNote;
-use testbed_input::table::is_numeric;
 
 /// A time in seconds, since 1970 if it is absolute and otherwise since the plan was loaded.
 #[derive(Clone, Copy, Default)]

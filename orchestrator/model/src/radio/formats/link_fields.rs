@@ -5,7 +5,6 @@ use std::time::Duration;
 use node_agent_core::BitRate;
 use node_agent_core::hosting::parse_duration;
 use serde_json::{Map, Value};
-
 use testbed_input::units::parse_rate;
 
 pub type Fields = Map<String, Value>;

@@ -13,12 +13,12 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 use node_agent_core::Time;
-
-use super::LinkSettings;
-use crate::mobility::formats::data_lines;
 use testbed_input::table::is_numeric;
 use testbed_input::times::{TimeId, Timescale};
 use testbed_input::{LineNote, ids};
+
+use super::LinkSettings;
+use crate::mobility::formats::data_lines;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum LinkFormat {

@@ -1,13 +1,13 @@
 //! SocioPatterns' contact lists: a row `t i j` says that i and j were in contact during the 20 s that end at t.
 
 use node_agent_core::Time;
-
-use super::{LinkFormat, LinkTrace, Row, intervals, time_at};
-use crate::radio::LinkSettings;
 use testbed_input::LineNote;
 use testbed_input::ids::whole_number;
 use testbed_input::table::{Cells, Table, first_cells, is_missing, without_thousands_separators};
 use testbed_input::times::Times;
+
+use super::{LinkFormat, LinkTrace, Row, intervals, time_at};
+use crate::radio::LinkSettings;
 
 const WINDOW_SECONDS: f64 = 20.0;
 const NAMES: [&str; 3] = ["t", "i", "j"];

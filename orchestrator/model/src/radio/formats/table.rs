@@ -2,9 +2,6 @@
 
 use node_agent_core::Time;
 use node_agent_core::hosting::{nearest_word, parse_duration, parse_switch, unknown_word};
-
-use super::{LinkFormat, LinkTrace, Row, directions, intervals, time_of};
-use crate::radio::LinkSettings;
 use testbed_input::table::{
     Cells, DecimalCommas, MAX_TITLE_LINES, Table, first_cells, is_missing, is_numeric, unknown_column,
     without_thousands_separators,
@@ -12,6 +9,9 @@ use testbed_input::table::{
 use testbed_input::times::{TimeId, Times, unit_seconds};
 use testbed_input::units::{parse_attenuation, parse_fraction, parse_rate};
 use testbed_input::{LineNote, file_type};
+
+use super::{LinkFormat, LinkTrace, Row, directions, intervals, time_of};
+use crate::radio::LinkSettings;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Column {

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use node_agent_core::BitRate;
+use testbed_input::units::Milliwatts;
 
 use crate::node::{InterfaceId, MTU};
 use crate::radio::phy::{ACK_BYTES, CTS_BYTES, FRAME_OVERHEAD, RTS_BYTES, Rate};
 use crate::radio::world::World;
-use testbed_input::units::Milliwatts;
 
 impl World {
     /// The chance that `to` receives an IP packet of `bytes` whose mean strength is `signal`.

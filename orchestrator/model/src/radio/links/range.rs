@@ -1,11 +1,11 @@
 //! How far a node's frames carry in the open, with no fading and no other traffic.
 
 use node_agent_core::Time;
+use testbed_input::units::Milliwatts;
 
 use crate::node::{Hop, InterfaceId, MTU};
 use crate::radio::phy::{Propagation, Rate};
 use crate::radio::world::World;
-use testbed_input::units::Milliwatts;
 
 impl World {
     /// The distance in metres at which a radio like the interface's own, at the height at which its node starts,

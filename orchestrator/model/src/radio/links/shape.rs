@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use node_agent_core::{BitRate, Dbm, Position, Time};
+use testbed_input::units::Milliwatts;
 
 use crate::node::{InterfaceId, PerInterface};
 use crate::radio::channel::Channel;
@@ -10,7 +11,6 @@ use crate::radio::outcome::FrameLoss;
 use crate::radio::phy::{FRAME_OVERHEAD, Rate, Timing};
 use crate::radio::script::Revision;
 use crate::radio::world::{Link, World};
-use testbed_input::units::Milliwatts;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {

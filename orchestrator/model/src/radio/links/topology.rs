@@ -2,12 +2,12 @@
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
+use testbed_input::units::Milliwatts;
 
 use super::uniform::UniformRadios;
 use crate::node::{Hop, InterfaceId, LinkEnd, NodeId};
 use crate::radio::channel::Channel;
 use crate::radio::world::World;
-use testbed_input::units::Milliwatts;
 
 pub struct Topology<'a> {
     world: &'a World,
@@ -132,7 +132,8 @@ impl<'a> Topology<'a> {
 
     /// Breadth first from both ends in turn, so that the smaller side of a partition ends the search.
     fn search(&mut self, from: NodeId, to: NodeId, time: Time, bytes: usize) -> Option<Vec<NodeId>> {
-        let mut reached: FxHashMap<NodeId, (usize, NodeId)> = [(from, (0, from)), (to, (1, to))].into_iter().collect();
+        let mut reached = FxHashMap::with_capacity_and_hasher(100, Default::default());
+        reached.extend([(from, (0, from)), (to, (1, to))]);
         let (mut queues, mut candidates) = ([vec![from], vec![to]], Vec::new());
         for step in 0.. {
             let side = step % 2;

@@ -1,8 +1,9 @@
 //! A shortcut for the commonest world, in which all radios are alike and only distance counts.
 
+use testbed_input::units::Milliwatts;
+
 use crate::node::InterfaceId;
 use crate::radio::world::World;
-use testbed_input::units::Milliwatts;
 
 /// Tells from the distance alone whether two nodes have a link.
 pub struct UniformRadios {

@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use node_agent_core::{Random, Time};
+use testbed_input::units::Milliwatts;
 
 use super::minstrel::RetryChain;
 use crate::node::InterfaceId;
 use crate::radio::delays::{Delays, RecentDelays};
 use crate::radio::frame::Frame;
 use crate::radio::phy::{DETECTION_TIME, MacRules, Radio, Rate, Receiver, Standard, Timing};
-use testbed_input::units::Milliwatts;
 
 /// A frame in the transmit queue.
 pub struct Queued {

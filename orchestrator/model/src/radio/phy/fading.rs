@@ -4,9 +4,9 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 use std::time::Duration;
 
 use node_agent_core::{Random, Time};
+use testbed_input::units::Db;
 
 use crate::node::NodeId;
-use testbed_input::units::Db;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fading {

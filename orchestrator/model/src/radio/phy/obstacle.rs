@@ -1,7 +1,6 @@
 //! Walls and doors.
 
 use node_agent_core::Position;
-
 use testbed_input::units::Db;
 
 /// An upright wall that stands on the line between two points.

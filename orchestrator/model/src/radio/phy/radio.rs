@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use testbed_input::units::Milliwatts;
+
 use super::fading::Fading;
 use super::nakagami::Nakagami;
 use super::propagation::Propagation;
 use super::standard::{FRAME_OVERHEAD, Rate, Standard};
-use testbed_input::units::Milliwatts;
 
 /// The part of a radio profile that all nodes share.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_input::units::Milliwatts;
 
 use super::radio::{Radio, Reception};
 use super::standard::{DETECTION_TIME, Rate, Standard};
 use crate::node::InterfaceId;
-use testbed_input::units::Milliwatts;
 
 /// A frame on the air, as one listener meets it. A node sends one at a time, so the sender identifies it.
 #[derive(Clone, Copy)]

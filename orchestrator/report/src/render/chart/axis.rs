@@ -1,8 +1,9 @@
 //! An axis: where a value lies on it, and its ticks.
 
+use testbed_input::units::round_step;
+
 use super::TEXT;
 use crate::render::canvas::{format_number, text_width};
-use testbed_input::units::round_step;
 
 #[derive(Clone, Debug, Default)]
 pub struct Axis {

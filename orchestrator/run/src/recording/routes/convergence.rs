@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
-
-use super::log::RouteLog;
-use super::tables::{Tables, targets};
 use testbed_model::node::{Hop, InterfaceId, NodeId};
 use testbed_model::radio::Topology;
 use testbed_scenario::Scenario;
+
+use super::log::RouteLog;
+use super::tables::{Tables, targets};
 
 /// How often the links are looked at while nodes move or signals fade.
 const DRIFT_STEP: Duration = Duration::from_millis(100);

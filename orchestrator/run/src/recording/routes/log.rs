@@ -6,11 +6,11 @@ use indexmap::IndexSet;
 use ipnet::IpNet;
 use node_agent_core::Time;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-
-use crate::recording::replay::seconds;
 use testbed_model::node::{Hop, InterfaceId, IpVersion, NodeId};
 use testbed_results::ReplayRoutes;
 use testbed_scenario::Scenario;
+
+use crate::recording::replay::seconds;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct NextHop {

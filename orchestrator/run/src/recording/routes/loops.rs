@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_model::node::NodeId;
+use testbed_scenario::Scenario;
 
 use super::log::RouteLog;
 use super::tables::{Tables, targets};
-use testbed_model::node::NodeId;
-use testbed_scenario::Scenario;
 
 /// The time for which the longest loop lasted. A loop that is still there counts until `end`.
 pub fn longest_loop(log: &RouteLog, scenario: &Scenario, end: Time) -> Duration {

@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
-
-use super::log::{Change, RouteLog};
 use testbed_model::node::{Destination, Gateways, Hop, NodeId};
 use testbed_model::radio::World;
 use testbed_scenario::Scenario;
+
+use super::log::{Change, RouteLog};
 
 /// The addresses to follow: the scenario's, and more where routes treat the parts of a prefix differently.
 pub fn targets(log: &RouteLog, scenario: &Scenario) -> Vec<Destination> {

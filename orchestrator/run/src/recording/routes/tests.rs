@@ -1,10 +1,10 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
-
-use super::*;
 use testbed_model::node::{IpVersion, NodeId};
 use testbed_scenario::Scenario;
+
+use super::*;
 
 const TRIANGLE: &str = "
 duration: 10s

@@ -2,9 +2,9 @@
 
 use node_agent_core::Random;
 use node_agent_core::hosting::{Router, SettingValues};
+use testbed_results::DropCause;
 
 use super::*;
-use testbed_results::DropCause;
 
 /// The cases in which a protocol without link state let a packet pass a node more often than `allowed`.
 /// `repair` is the value for the protocol's switch that lets a relay mend a route.

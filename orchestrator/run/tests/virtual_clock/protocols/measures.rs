@@ -1,12 +1,12 @@
 //! Measures against values that are worked out by hand.
 
 use node_agent_core::Time;
-
-use crate::testing::{parse, shipped};
 use testbed_model::node::NodeId;
 use testbed_model::radio::{ShortestPaths, Topology};
 use testbed_results::Run;
 use testbed_run::recording::signals;
+
+use crate::testing::{parse, shipped};
 
 fn run(text: &str) -> Run {
     crate::testing::run(&parse(text, &[]).unwrap())

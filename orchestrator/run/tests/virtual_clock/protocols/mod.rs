@@ -18,12 +18,12 @@ use std::ops::Range;
 
 use bounds::Bounds;
 use node_agent_core::Registry;
-
-use crate::testing::parse;
 use testbed_model::node::NodeId;
 use testbed_results::{PacketRow, Run};
 use testbed_run::recording::RunOptions;
 use testbed_scenario::{ProfileKind, Scenario};
+
+use crate::testing::parse;
 
 fn protocols() -> Vec<&'static str> {
     Registry::standard().names().collect()

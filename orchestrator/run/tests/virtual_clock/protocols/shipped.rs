@@ -1,7 +1,8 @@
 //! The scenarios that ship, whole.
 
-use crate::testing::{shipped, simulate};
 use testbed_results::{DropCause, Measures, mean};
+
+use crate::testing::{shipped, simulate};
 
 fn over_30_seeds(name: &str, read: fn(&Measures) -> Option<f64>) -> f64 {
     mean((1..=30).map(|seed| read(&simulate(&shipped(name, &[&format!("seed={seed}")])).summary.measures).unwrap()))

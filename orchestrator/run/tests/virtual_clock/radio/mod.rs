@@ -13,12 +13,12 @@ use std::f64::consts::TAU;
 use std::time::Duration;
 
 use node_agent_core::{BitRate, Dbm, Time};
-
-use crate::testing::{parse, shipped, simulate};
 use testbed_model::node::{InterfaceId, NodeId};
 use testbed_model::radio::{Channel, Frame, FrameKind, FrameLoss, Medium, Outcome, Topology};
 use testbed_results::DropCause;
 use testbed_scenario::Scenario;
+
+use crate::testing::{parse, shipped, simulate};
 
 /// Nodes n0, n1 and so on at these places, with no routing.
 fn placed(radio: &str, places: &[[f64; 2]], changes: &[&str]) -> Scenario {

@@ -1,5 +1,4 @@
 use serde_json::Value;
-
 use testbed_results::{Bound, Limit, Limits, MEASURES, Run, SelfCheck, Source};
 
 const LIMITS: Limits = Limits {

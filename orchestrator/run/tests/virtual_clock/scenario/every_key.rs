@@ -5,9 +5,9 @@ use std::path::Path;
 
 use node_agent_core::{Random, Registry};
 use serde_json::{Value, json};
+use testbed_scenario::{Override, Scenario};
 
 use crate::testing::simulate;
-use testbed_scenario::{Override, Scenario};
 
 /// Each key, with two values for it. The `radio` and `routing` of a node or an interface use the rows of the scenario's. `$` stands for the
 /// files' folder.
@@ -316,11 +316,7 @@ impl Walk {
 fn meaning(scenario: &Scenario) -> String {
     let study = &scenario.study;
     let labels = Vec::from_iter(study.axes.iter().flat_map(|axis| &axis.values).map(|(label, _)| label));
-    format!(
-        "{} {:?}",
-        format!("{:?}", scenario.substance()),
-        (&study.protocols, labels, study.seeds, study.clock, &scenario.plots)
-    )
+    format!("{:?}", (scenario.substance(), &study.protocols, labels, study.seeds, study.clock, &scenario.plots))
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! What is refused or warned of in interfaces, prefixes, IPv6, TCP and convergence.
 
-use crate::testing::parse;
 use testbed_results::Clock;
+
+use crate::testing::parse;
 
 const MESH: &str = "
 duration: 10s

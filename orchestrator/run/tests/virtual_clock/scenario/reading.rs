@@ -1,9 +1,9 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_scenario::ProfileKind as Kind;
 
 use crate::testing::{parse, shipped, topologies};
-use testbed_scenario::ProfileKind as Kind;
 
 const PAIR: &str = "duration: 10s\nnodes: {a: {position: [0, 0]}, b: {position: [9, 0]}}\n";
 
@@ -284,4 +284,14 @@ fn an_anchor_that_reuses_a_name_is_read_rightly_or_refused() {
     assert_eq!(parse(&text, &[]).unwrap().world.seed, 2);
     let error = parse(&format!("{text}x-third: &other 3"), &[]).unwrap_err().to_string();
     assert!(error.starts_with("t.yaml:4: the anchor `&n` comes twice"), "{error}");
+}
+
+#[test]
+fn purging_a_queue_is_warned_of_where_no_radio_has_one() {
+    let is_warned = |rest: &str| {
+        let scenario = parse(&format!("{{duration: 1s, nodes: 2, routing: dsr-ns2, {rest}}}"), &[]).unwrap();
+        scenario.warnings.iter().any(|warning| warning.contains("`purge_queue` takes no frames back"))
+    };
+    let places = ["layout: line", "layout: line, backend: netem", "links: [{between: [node1, node2]}]"];
+    assert_eq!(places.map(is_warned), [false, true, true]);
 }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
-
-use crate::testing::{parse, simulate};
 use testbed_model::radio::Connectivity;
 use testbed_scenario::Scenario;
+
+use crate::testing::{parse, simulate};
 
 /// Loads a scenario of 60 s in which `$/` stands for a folder with the `files`.
 fn load(text: &str, files: &[(&str, &str)]) -> Scenario {

@@ -6,14 +6,14 @@ mod trace;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::mobility::formats::Trace;
 
 pub use self::trace::TracedNodes;
 use super::context::Context;
 use crate::yaml::At;
 use crate::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeSpan, Speed, Switch, Text, TimeSpan};
-use testbed_input::InputError;
-use testbed_model::mobility::Track;
-use testbed_model::mobility::formats::Trace;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]

@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_input::InputError;
+use testbed_model::mobility::Track;
+use testbed_model::mobility::models::{Area, Model, Pattern, Pauses, Speeds};
 
 use super::MobilityKeys;
 use crate::sections::context::Context;
 use crate::sections::in_effect::{quantity, span};
 use crate::yaml::values::{Text, choose};
-use testbed_input::InputError;
-use testbed_model::mobility::Track;
-use testbed_model::mobility::models::{Area, Model, Pattern, Pauses, Speeds};
 
 const MAX_WAYPOINTS: usize = 20_000_000;
 /// The most waypoints for one node. This limit refuses a scenario before much memory is used.

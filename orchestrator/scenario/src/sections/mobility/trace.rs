@@ -6,17 +6,17 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use node_agent_core::Time;
 use node_agent_core::hosting::unknown_word;
-
-use super::MobilityKeys;
-use crate::sections::context::Context;
-use crate::sections::in_effect::span;
-use crate::yaml::values::{Text, TimeSpan};
 use testbed_input::InputError;
 use testbed_input::ids::whole_number;
 use testbed_model::mobility::Track;
 use testbed_model::mobility::formats::{Trace, TracedNode};
 use testbed_model::node::NodeId;
 use testbed_model::radio::{self, NodeChange};
+
+use super::MobilityKeys;
+use crate::sections::context::Context;
+use crate::sections::in_effect::span;
+use crate::yaml::values::{Text, TimeSpan};
 
 /// The nodes that follow a trace.
 #[derive(Default)]

@@ -3,17 +3,17 @@
 use std::time::Duration;
 
 use node_agent_core::{BitRate, Dbm};
+use testbed_input::InputError;
+use testbed_input::units::{Db, Milliwatts};
+use testbed_model::radio::{
+    ChannelNumber, Environment, Fading, MacRules, Nakagami, PowerDraw, Propagation, Radio, Reception, Standard,
+};
 
 use crate::sections::in_effect::{Values, quantity, span};
 use crate::sections::radio_keys::{ARP_MODES, RadioKeys};
 use crate::yaml::At;
 use crate::yaml::profiles::Kind;
 use crate::yaml::values::{Rate, Text, choose};
-use testbed_input::InputError;
-use testbed_input::units::{Db, Milliwatts};
-use testbed_model::radio::{
-    ChannelNumber, Environment, Fading, MacRules, Nakagami, PowerDraw, Propagation, Radio, Reception, Standard,
-};
 
 const UNIT_DISK_LOSS: Db = Db(66.0);
 

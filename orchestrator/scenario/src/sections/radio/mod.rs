@@ -7,6 +7,9 @@ use builder::{MODELS, Model, RadioBuilder};
 use indexmap::IndexMap;
 pub use no_effect::warnings_of_no_effect;
 use serde_yaml::Value;
+use testbed_input::InputError;
+use testbed_model::node::{InterfaceId, Interfaces, NodeId, PerInterface};
+use testbed_model::radio::{Environment, Radio};
 
 use super::context::Context;
 use super::in_effect::{Values, abbreviated_list};
@@ -14,9 +17,6 @@ use super::nodes::NodeKeys;
 pub use super::radio_keys::RadioKeys;
 use crate::yaml::At;
 use crate::yaml::values::{Text, choose};
-use testbed_input::InputError;
-use testbed_model::node::{InterfaceId, Interfaces, NodeId, PerInterface};
-use testbed_model::radio::{Environment, Radio};
 
 pub const DEFAULT_PROFILE: &str = "disk-160m";
 

@@ -1,15 +1,15 @@
 //! Warns of the radio keys that have less effect than they seem to have.
 
 use statrs::distribution::{ContinuousCDF, Normal};
+use testbed_input::units::Db;
+use testbed_model::node::InterfaceId;
+use testbed_model::radio::{Propagation, Radio, World};
 
 use super::keys_of;
 use crate::sections::context::Context;
 use crate::sections::nodes::NodeKeys;
 use crate::sections::radio_keys::RadioKeys;
 use crate::yaml::At;
-use testbed_input::units::Db;
-use testbed_model::node::InterfaceId;
-use testbed_model::radio::{Propagation, Radio, World};
 
 /// Checks the scenario's keys, each node's and each interface's. A key is warned of if it does too little for every
 /// radio on the air that it applies to.

@@ -7,14 +7,14 @@ use node_agent_core::hosting::nearest_word;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
-
-use crate::sections::program::{read_environment, read_program, read_word};
-use crate::yaml::values::{Ip, PositiveTimeSpan, Switch, Text, TimeSpan, check_name, scalar_text};
-use crate::yaml::{At, MAX_MEGABYTES};
 use testbed_input::InputError;
 use testbed_model::node::IpVersion;
 use testbed_model::program::template::{self, PLACEHOLDERS, fill_in};
 use testbed_model::program::{Daemon, DaemonProcess, Readiness, Signature};
+
+use crate::sections::program::{read_environment, read_program, read_word};
+use crate::yaml::values::{Ip, PositiveTimeSpan, Switch, Text, TimeSpan, check_name, scalar_text};
+use crate::yaml::{At, MAX_MEGABYTES};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -14,6 +14,9 @@ use node_agent_core::hosting::{Identity, Router, SettingInfo, SettingRole, Setti
 use node_agent_core::{Definition, Registry, SettingError, Settings};
 use serde::Deserialize;
 use serde_yaml::Value;
+use testbed_input::InputError;
+use testbed_model::node::MTU;
+use testbed_model::program::Daemon;
 
 pub use self::daemon::DaemonKeys;
 use self::equal_terms::EqualTerms;
@@ -22,9 +25,6 @@ use super::context::Context;
 use crate::yaml::profiles::Kind;
 use crate::yaml::values::{Text, scalar_text};
 use crate::yaml::{At, Document};
-use testbed_input::InputError;
-use testbed_model::node::MTU;
-use testbed_model::program::Daemon;
 
 pub const DEFAULT_PROFILE: &str = "aodv";
 const RUNNING_KEYS: [&str; 2] = ["command", "processes"];

@@ -5,7 +5,6 @@ use std::sync::{Arc, LazyLock};
 
 use node_agent_core::hosting::{Identity, Router, SettingValues};
 use node_agent_core::{Definition, Needs, Registry, Settings};
-
 use testbed_model::node::{IpVersion, NodeId, SUBNET};
 use testbed_model::program::Daemon;
 use testbed_model::radio::World;

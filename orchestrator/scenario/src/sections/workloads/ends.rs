@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 use node_agent_core::{Random, Time};
+use testbed_input::InputError;
+use testbed_model::node::{Destination, IpVersion, NodeId};
+use testbed_model::radio::Presence;
 
 use super::MAX_FLOWS;
 use super::keys::WorkloadKeys;
@@ -12,9 +15,6 @@ use crate::sections::context::Context;
 use crate::sections::routing::Node;
 use crate::yaml::At;
 use crate::yaml::values::{Count, Ip, Text};
-use testbed_input::InputError;
-use testbed_model::node::{Destination, IpVersion, NodeId};
-use testbed_model::radio::Presence;
 
 /// The address in `to`, unless that names a node.
 fn address(keys: &WorkloadKeys, context: &Context<'_>) -> Option<IpAddr> {

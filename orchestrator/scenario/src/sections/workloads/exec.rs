@@ -2,14 +2,14 @@
 
 use node_agent_core::Time;
 use regex_lite::RegexBuilder;
+use testbed_input::InputError;
+use testbed_model::workload::Exec;
 
 use super::keys::WorkloadKeys;
 use crate::sections::context::Context;
 use crate::sections::in_effect::span;
 use crate::sections::program::{as_typed, read_environment, read_program};
 use crate::yaml::At;
-use testbed_input::InputError;
-use testbed_model::workload::Exec;
 
 pub fn resolve(
     keys: &WorkloadKeys,

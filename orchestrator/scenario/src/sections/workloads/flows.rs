@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use node_agent_core::{Random, Time};
+use testbed_input::InputError;
+use testbed_model::node::{Destination, IpVersion, MTU, NodeId};
+use testbed_model::workload::{Arrivals, Flow, Transport};
 
 use super::ends::{Ends, Placement};
 use super::keys::WorkloadKeys;
 use crate::sections::routing::Node;
 use crate::yaml::At;
-use testbed_input::InputError;
-use testbed_model::node::{Destination, IpVersion, MTU, NodeId};
-use testbed_model::workload::{Arrivals, Flow, Transport};
 
 pub const DEFAULT_SIZE: usize = 64;
 

@@ -1,10 +1,11 @@
 //! Finds flows that keep sending at the same instants, as no independent hosts do.
 
+use testbed_model::radio::World;
+use testbed_model::workload::Arrivals;
+
 use super::Workloads;
 use crate::sections::context::Context;
 use crate::sections::in_effect::{abbreviated_list, quantity};
-use testbed_model::radio::World;
-use testbed_model::workload::Arrivals;
 
 /// Warns of the flows of different nodes that are in step, where they could hold each other up. `items` has, for each
 /// flow, the index of its workload in the file's list.

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
+use testbed_input::InputError;
 
 use super::kinds::{Form, Preset, TYPES};
 use crate::yaml::At;
 use crate::yaml::values::{Bytes, Count, Ip, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
-use testbed_input::InputError;
 
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]

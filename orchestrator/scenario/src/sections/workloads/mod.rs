@@ -14,6 +14,11 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use node_agent_core::{Random, Time};
+use testbed_input::InputError;
+use testbed_model::node::{Destination, NodeId};
+use testbed_model::radio::{Presence, World};
+use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
+use testbed_results::MeasureNames;
 
 use self::classes::{Class, Classes};
 use self::ends::Placement;
@@ -24,11 +29,6 @@ use super::context::Context;
 use super::in_effect::{self, quantity};
 use super::routing::Node;
 use crate::yaml::values::{Text, check_name, choose};
-use testbed_input::InputError;
-use testbed_model::node::{Destination, NodeId};
-use testbed_model::radio::{Presence, World};
-use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
-use testbed_results::MeasureNames;
 
 const MAX_FLOWS: usize = 100_000;
 const MAX_PACKETS: f64 = 50e6;

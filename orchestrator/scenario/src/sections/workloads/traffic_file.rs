@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use node_agent_core::{Random, Time};
+use testbed_input::{InputError, LineNote};
+use testbed_model::node::{Destination, NodeId};
+use testbed_model::workload::cbrgen::{self, Connection};
+use testbed_model::workload::{Arrivals, Flow};
 
 use super::flows::FlowTemplate;
 use crate::sections::context::Context;
 use crate::sections::routing::Node;
 use crate::yaml::MAX_MEGABYTES;
-use testbed_input::{InputError, LineNote};
-use testbed_model::node::{Destination, NodeId};
-use testbed_model::workload::cbrgen::{self, Connection};
-use testbed_model::workload::{Arrivals, Flow};
 
 /// Reads the flows of the file `name`. Each flow takes from `workload` whatever the file does not say, and ends no later
 /// than the workload's stop.

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 
 use node_agent_core::{Random, Time};
-
-use super::ends::{Ends, Placement};
-use super::{ends, flows};
 use testbed_input::InputError;
 use testbed_model::radio::World;
 use testbed_model::workload::Transfer;
+
+use super::ends::{Ends, Placement};
+use super::{ends, flows};
 
 /// The default is fixed, since the host's own would make results differ from host to host.
 const DEFAULT_CONGESTION_CONTROL: &str = "cubic";

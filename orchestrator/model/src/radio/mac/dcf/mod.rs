@@ -11,6 +11,7 @@ use events::{Event, Events};
 use node_agent_core::hosting::RadioStatus;
 use node_agent_core::{BitRate, Random, Time};
 use rustc_hash::FxHashMap;
+use testbed_input::units::Milliwatts;
 
 use super::minstrel::Minstrel;
 use super::station::{Queued, Sending, Station};
@@ -21,7 +22,6 @@ use crate::radio::frame::{Frame, FrameKind};
 use crate::radio::outcome::{FrameLoss, Outbox};
 use crate::radio::phy::{ACK_BYTES, ActiveTime, Arrival, FRAME_OVERHEAD, Rate, Timing};
 use crate::radio::world::World;
-use testbed_input::units::Milliwatts;
 
 pub struct Dcf<'a> {
     world: &'a World,

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use node_agent_core::Time;
+use testbed_input::units::Milliwatts;
 
 use super::{Dcf, Event};
 use crate::node::InterfaceId;
@@ -10,7 +11,6 @@ use crate::radio::frame::Frame;
 use crate::radio::mac::station::{Reservation, Sending};
 use crate::radio::outcome::Outbox;
 use crate::radio::phy::{ACK_BYTES, CTS_BYTES, MacRules, RTS_BYTES};
-use testbed_input::units::Milliwatts;
 
 impl Dcf<'_> {
     pub(super) fn send_rts(&mut self, now: Time, interface: InterfaceId) {

@@ -2,13 +2,13 @@
 
 use node_agent_core::{Random, Time};
 use serde_json::json;
+use testbed_model::radio::Change;
+use testbed_results::{PacketRow, Run, mean};
+use testbed_scenario::ProfileKind;
 
 use super::Bench;
 use super::draw::Dice;
 use super::sketch::{Format, Point, Sketch, Wall, distance};
-use testbed_model::radio::Change;
-use testbed_results::{PacketRow, Run, mean};
-use testbed_scenario::ProfileKind;
 
 /// A check of a sketch and of its run. It says what is wrong, if anything is.
 pub type Check = fn(&Bench, &Sketch, &Run) -> Result<(), String>;

@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 use node_agent_core::Random;
+use testbed_scenario::ProfileKind;
 
 use super::super::{Bounds, ShippedRadio, protocols, radios};
 use super::sketch::{Node, Point, Sketch, Wall};
-use testbed_scenario::ProfileKind;
 
 /// A key of a section, with the values that are drawn for it.
 type Keys = &'static [(&'static str, &'static [&'static str])];

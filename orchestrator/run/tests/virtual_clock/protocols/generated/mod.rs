@@ -12,7 +12,6 @@ use checks::{Check, OF_THE_RUN, RELATIONS};
 use node_agent_core::{Registry, Time};
 use sketch::{Files, Sketch};
 use tempfile::TempDir;
-
 use testbed_results::Run;
 use testbed_run::recording::RunOptions;
 use testbed_scenario::Scenario;
