@@ -29,6 +29,9 @@ pub struct RealTime {
     requests: Requests,
     clock: RunClock,
     next_poll: Time,
+    /// When the supervisor last worked.
+    left_at: Time,
+    kept_waiting: Duration,
     emulation: Emulation,
 }
 
@@ -43,7 +46,25 @@ impl RealTime {
             let outcome = emulation.runtime.block_on(supervise_warm_up(&mut emulation.supervisor, clock, requests));
             engine.finish().and_then(|finished| outcome.map(|()| finished))
         })?;
-        Ok(Self { clock: phase.clock, engine: EngineThread::start(phase)?, requests, next_poll: Time::ZERO, emulation })
+        let clock = phase.clock;
+        let engine = EngineThread::start(phase)?;
+        Ok(Self {
+            engine,
+            requests,
+            clock,
+            next_poll: Time::ZERO,
+            left_at: Time::ZERO,
+            kept_waiting: Duration::ZERO,
+            emulation,
+        })
+    }
+
+    /// Notes how long the supervisor's work has waited for the caller. A change of route is timed when it is read.
+    fn note_return(&mut self) {
+        let Emulation { supervisor, scenario, caller, .. } = &self.emulation;
+        let has_work = !self.requests.is_empty() || !scenario.is_live && scenario.why_no_convergence().is_none();
+        let due = if has_work { self.left_at } else { supervisor.next_due(self.left_at).max(self.left_at) };
+        self.kept_waiting = self.kept_waiting.max(self.clock.now().min(caller.end) - due);
     }
 }
 
@@ -55,6 +76,7 @@ impl Driver for RealTime {
 
     fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
         const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+        self.note_return();
         let Self { requests, clock, next_poll, emulation: Emulation { supervisor, runtime, caller, .. }, .. } = self;
         // The engine itself says when the run is over.
         let end = if end < caller.end { end } else { Time::NEVER };
@@ -84,7 +106,9 @@ impl Driver for RealTime {
                 }
             }
         };
-        runtime.block_on(supervise).map_err(Stop::from)
+        let outcome = runtime.block_on(supervise);
+        self.left_at = self.clock.now();
+        outcome.map_err(Stop::from)
     }
 
     fn notice_change(&mut self) {
@@ -113,7 +137,9 @@ impl Driver for RealTime {
     }
 
     fn finish(mut self: Box<Self>, stop: Option<Stop>) -> Result<(Run, Option<Stop>)> {
-        self.emulation.finish(self.engine.finish()?, stop)
+        let mut finished = self.engine.finish()?;
+        finished.fidelity.kept_waiting = self.kept_waiting;
+        self.emulation.finish(finished, stop)
     }
 }
 

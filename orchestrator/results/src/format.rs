@@ -73,6 +73,8 @@ pub struct Results {
 pub struct Applied {
     pub at_s: f64,
     pub description: String,
+    /// The event as it was given.
+    pub event: serde_json::Value,
 }
 
 impl Results {

@@ -3,9 +3,12 @@
 use std::path::Path;
 
 use node_agent_core::{Position, Time};
+use serde_json::json;
 use testbed_input::InputError;
-use testbed_model::node::{Hop, LinkEnd};
+use testbed_model::node::{Hop, LinkEnd, NodeId};
+use testbed_model::program::Daemon;
 use testbed_model::radio::{Change, LinkChange, NodeChange, Switch, Topology, World};
+use testbed_results::Applied;
 
 use crate::Scenario;
 use crate::sections::events::{Effect, EventKeys, Transition};
@@ -13,8 +16,8 @@ use crate::yaml::Document;
 use crate::yaml::values::parse_coordinate;
 
 impl Scenario {
-    /// Reads an item of `events:` that has no `at`, and happens `now`. Returns its effect and its description.
-    pub fn read_event(&self, text: &str, now: Time) -> Result<(Effect, String), InputError> {
+    /// Reads an item of `events:` that has no `at`, and happens `now`.
+    pub fn read_event(&self, text: &str, now: Time) -> Result<(Effect, Applied), InputError> {
         let document = Document::parse(text.to_owned(), Path::new("event"), &[])?;
         let root = document.root();
         let mut value = document.value().clone();
@@ -22,9 +25,23 @@ impl Scenario {
         root.refuse_unused_keys(&planned, &[], "an event that is applied during the run")?;
         value["at"] = "0s".into();
         let keys: EventKeys = root.read(value)?;
-        let effect = keys.effect(now, &root, &self.world, &self.names)?;
+        let mut effect = keys.effect(now, &root, &self.world, &self.names)?;
         self.check_by_hand(&effect, now).map_err(|cause| root.error(cause))?;
-        Ok((effect, keys.describe()))
+        effect.changes.extend(effect.transition.iter().flat_map(|(node, kind)| self.changes_of(*kind, *node, now)));
+        let mut event = serde_json::to_value(document.value()).unwrap_or_default();
+        event.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
+        Ok((effect, Applied { at_s: now.as_secs_f64(), description: keys.describe(), event }))
+    }
+
+    /// What a transition does to its node's radio, until the next transition that is planned.
+    fn changes_of(&self, transition: Transition, node: NodeId, now: Time) -> Vec<Change> {
+        let planned = self.transitions.iter().find(|(at, other, _)| *at > now && *other == node);
+        let first = now + transition.lasts(self.node(node));
+        // A daemon that was told to stop a moment ago is still due to go off the air, which a restart must undo.
+        let last = if transition == Transition::Restart { now + Daemon::SHUTDOWN_GRACE } else { first };
+        let times = std::iter::successors(Some(first), |at| Some(self.world.script.next_change(*at)));
+        let times = times.take_while(|at| *at <= last && planned.is_none_or(|(next, ..)| at < next));
+        times.map(|at| transition.change(at, node)).collect()
     }
 
     fn check_by_hand(&self, effect: &Effect, now: Time) -> Result<(), String> {
@@ -41,7 +58,7 @@ impl Scenario {
                     |hop: &Hop| !is_cut(*hop) && !is_cut(hop.reversed()) && self.world.is_out_of_range(*hop, now);
                 match settings.up == Some(true) && hops.iter().all(is_futile) {
                     true => Err(format!(
-                        "{pair} are out of each other's range, and `up` only undoes `down`: bring them together with `testbed move`"
+                        "{pair} are out of each other's range, and `up` only undoes `down`: move one of them"
                     )),
                     false => Ok(()),
                 }
@@ -57,8 +74,8 @@ impl Scenario {
         (hops, Vec::from_iter(effect.ends.iter().map(name)).join(" and "))
     }
 
-    /// Makes a node leave its track `now`, and stay at a position. Returns the effect and its description.
-    pub fn read_move(&self, name: &str, position: Position, now: Time) -> Result<(Effect, String), InputError> {
+    /// Makes a node leave its track `now`, and stay at a position.
+    pub fn read_move(&self, name: &str, position: Position, now: Time) -> Result<(Effect, Applied), InputError> {
         let node = self.names.find(name).map_err(InputError::new)?;
         let Position { x, y, z } = position;
         if self.world.tracks[node.index()].is_none() {
@@ -66,11 +83,12 @@ impl Scenario {
         }
         [x, y, z]
             .iter()
-            .try_for_each(|metres| parse_coordinate(&metres.to_string()).map(drop))
+            .try_for_each(|metres| parse_coordinate(&format!("{metres:?}")).map(drop))
             .map_err(InputError::new)?;
         let changes = vec![Change::Move { at: now, node, position }];
         let description = format!("{} moves to {x}, {y}, {z}", self.node(node).name);
-        Ok((Effect { changes, transition: None, ends: vec![LinkEnd::Node(node)] }, description))
+        let applied = Applied { at_s: now.as_secs_f64(), description, event: json!({"move": name, "to": [x, y, z]}) };
+        Ok((Effect { changes, transition: None, ends: vec![LinkEnd::Node(node)] }, applied))
     }
 
     /// The ways in which an effect that has just been applied did less than it seems to.
@@ -88,9 +106,15 @@ impl Scenario {
                 };
                 return Vec::from_iter(cause.map(|cause| format!("{pair} have no link, since {cause}")));
             }
+            Some(&Change::Move { node, .. }) => {
+                let stays = world.script.periods_with(&[Switch::Presence], node);
+                let is_cut_short = !stays.iter().any(|stay| stay.contains(&now) && stay.end >= self.end());
+                let cause = "its trace has it outside the network now or later, and a move does not change that";
+                return Vec::from_iter(is_cut_short.then(|| format!("{}: {cause}", self.node(node).name)));
+            }
             Some(Change::Node(change)) => change.is_on,
             Some(Change::Interface(change)) => change.is_up,
-            _ => matches!(effect.transition, Some((_, Transition::Restart))),
+            _ => false,
         };
         let Some(&end) = effect.ends.first().filter(|_| is_back) else { return Vec::new() };
         let is_absent = !world.script.has(Switch::Presence, end.node(), now);

@@ -53,7 +53,8 @@ self_cell::self_cell!(
 /// ```
 ///
 /// The virtual and lockstep clocks stand still between calls, and neither pausing nor reading changes a result. The real
-/// clock goes on, but starts programs and installs ideal routes only during [`run_until`](Self::run_until).
+/// clock goes on, but looks after programs and routes only during [`run_until`](Self::run_until). A run in which those
+/// wait over 200 ms is unsound.
 /// Dropping an experiment takes its network down, and stores nothing.
 pub struct Experiment {
     driven: Driven,
@@ -62,7 +63,16 @@ pub struct Experiment {
     stop: Option<Stop>,
     applied: Vec<Applied>,
     warnings: Vec<String>,
-    output: Option<Output>,
+    output: Unfinished,
+}
+
+/// The folder of an experiment that has not been finished, which is cleaned up with the experiment.
+struct Unfinished(Option<Output>);
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|output| output.folder.discard());
+    }
 }
 
 /// One of a node's routes. A node is given by its name, and anything else by its address.
@@ -108,16 +118,16 @@ impl Experiment {
     }
 
     /// Applies an event now. It is written as an item of a scenario's `events`, without `at` and `name`, such as
-    /// `{link: [a, b], state: down}`. To `stop` a daemon takes 100 ms, for which the run goes on.
+    /// `{link: [a, b], state: down}`.
     pub fn apply(&mut self, event: &str) -> Result<(), Error> {
-        let (effect, description) = self.scenario().read_event(event, self.time())?;
-        Ok(self.carry_out(effect, description).map(drop)?)
+        let (effect, applied) = self.scenario().read_event(event, self.time())?;
+        Ok(self.carry_out(&effect, applied).map(drop)?)
     }
 
-    /// Moves a node now. It stays there, whatever its trace or model says.
+    /// Moves a node now. It stays there and no longer follows its trace or model, but comes and goes as its trace says.
     pub fn move_node(&mut self, node: &str, position: Position) -> Result<(), Error> {
-        let (effect, description) = self.scenario().read_move(node, position, self.time())?;
-        Ok(self.carry_out(effect, description).map(drop)?)
+        let (effect, applied) = self.scenario().read_move(node, position, self.time())?;
+        Ok(self.carry_out(&effect, applied).map(drop)?)
     }
 
     /// Where a node is, unless it has only declared links.
@@ -125,9 +135,17 @@ impl Experiment {
         Ok(self.scenario().world.position(self.find(node)?, self.time()))
     }
 
-    /// The routes by which a node forwards packets.
+    /// The routes in a node's kernel, of which a node that is stopped or absent has none. A protocol that carries packets
+    /// behind a header of its own, as DSR does, keeps its routes elsewhere, and this fails for its nodes.
     pub fn routes(&mut self, node: &str) -> Result<Vec<Route>, Error> {
-        Ok(self.routes_of(self.find(node)?)?)
+        let node = self.find(node)?;
+        let scenario = self.scenario();
+        if let Some(agent) = scenario.node(node).agent().filter(|agent| agent.needs.header_room.is_some()) {
+            let cause =
+                "carries packets by routes of its own, which cannot be read: `packets.csv` has each packet's route";
+            return Err(InputError::new(format!("`{}` {cause}", agent.definition.name())).into());
+        }
+        Ok(if scenario.world.script.is_running(node, self.time()) { self.routes_of(node)? } else { Vec::new() })
     }
 
     /// The results of a run that ended now. Packets that are still under way count as lost, to `in_flight` or
@@ -139,15 +157,19 @@ impl Experiment {
     }
 
     /// Runs to the end, takes the network down, and stores the results if there is a [folder](Setup::out) for them.
+    ///
+    /// If the run stops early and [`run_until`](Self::run_until) has not said so, this stores the results and fails.
     pub fn finish(mut self) -> Result<Results, Error> {
         let scenario = self.driven.borrow_owner().clone();
-        let output = self.output.take();
-        let stored = self
-            .run_to_end(&mut Watch::default())
-            .and_then(|(run, _)| output.as_ref().map_or(Ok(()), |output| output.store(&run)).map(|()| run.results));
-        let results =
+        let output = self.output.0.take();
+        let is_stop_known = self.stop.is_some();
+        let stored = self.run_to_end(&mut Watch::default()).and_then(|(run, stop)| {
+            output.as_ref().map_or(Ok(()), |output| output.store(&run)).map(|()| (run.results, stop))
+        });
+        let (results, stop) =
             stored.map_err(|error| output.iter().fold(error, |error, output| output.fail(&scenario, error)))?;
-        Ok(Results::new(results, scenario))
+        stop.filter(|_| !is_stop_known)
+            .map_or(Ok(Results::new(results, scenario)), |stop| Err(anyhow::anyhow!(stop).into()))
     }
 }
 
@@ -169,7 +191,7 @@ impl Experiment {
                 Clock::Real => Box::new(RealTime::open(scenario.clone(), options, caller)?),
             }))
         })?;
-        Ok(Self { driven, end, stop: None, applied: Vec::new(), warnings: Vec::new(), output: None })
+        Ok(Self { driven, end, stop: None, applied: Vec::new(), warnings: Vec::new(), output: Unfinished(None) })
     }
 
     pub(crate) fn scenario(&self) -> &Scenario {
@@ -205,27 +227,18 @@ impl Experiment {
     }
 
     /// Applies an event or a move, writes it down, and returns the warnings about it.
-    pub(crate) fn carry_out(&mut self, effect: Effect, description: String) -> anyhow::Result<Vec<String>> {
+    pub(crate) fn carry_out(&mut self, effect: &Effect, applied: Applied) -> anyhow::Result<Vec<String>> {
         self.check_not_stopped()?;
-        let now = self.time();
-        let scenario = self.driven.borrow_owner().clone();
-        if now >= self.end {
-            anyhow::bail!(InputError::new(format!("`{description}` cannot happen, since the run has ended")));
+        if self.time() >= self.end {
+            anyhow::bail!(InputError::new(format!("`{}` cannot happen, since the run has ended", applied.description)));
         }
-        self.applied.push(Applied { at_s: now.as_secs_f64(), description });
-        effect.changes.iter().for_each(|change| scenario.world.apply(change.clone()));
-        if let Some((node, transition)) = effect.transition {
-            let lasts = transition.lasts(scenario.node(node));
-            scenario.world.apply(transition.change(now + lasts, node));
-            self.drive(|driver| driver.apply_transition(node, transition))?;
-            // The node could otherwise be restarted before its radio went off.
-            if !lasts.is_zero() {
-                self.drive(|driver| driver.notice_change());
-                self.advance(now + lasts, &mut Watch::default());
-            }
-        }
-        self.drive(|driver| driver.notice_change());
-        let warnings = scenario.shortfalls(&effect, self.time());
+        self.applied.push(applied);
+        effect.changes.iter().for_each(|change| self.scenario().world.apply(change.clone()));
+        self.drive(|driver| {
+            driver.notice_change();
+            effect.transition.map_or(Ok(()), |(node, transition)| driver.apply_transition(node, transition))
+        })?;
+        let warnings = self.scenario().shortfalls(effect, self.time());
         self.warnings.extend(warnings.clone());
         Ok(warnings)
     }

@@ -13,7 +13,7 @@ use testbed_results::Clock;
 use testbed_run::recording::RunOptions;
 use testbed_scenario::{Override, Scenario};
 
-use super::{Error, Experiment, Output};
+use super::{Error, Experiment, Output, Unfinished};
 use crate::exit::COULD_NOT_RUN;
 
 /// A scenario and its options, from which any number of [`Experiment`]s can be opened.
@@ -73,7 +73,7 @@ impl Setup {
         let started = raise_limits_for(&scenario, clock, &options)
             .and_then(|()| Experiment::start(scenario.clone(), clock, &options, caller));
         let experiment = started.map_err(|error| output.iter().fold(error, |error, it| it.fail(&scenario, error)))?;
-        Ok(Experiment { warnings, output, ..experiment })
+        Ok(Experiment { warnings, output: Unfinished(output), ..experiment })
     }
 }
 

@@ -55,7 +55,7 @@ fn carry_out(experiment: &mut Experiment, request: Request, client: &UnixStream)
     tracing::debug!(?request, "a client asks");
     let scenario = experiment.scenario();
     let now = experiment.time();
-    let (effect, description) = match request {
+    let (effect, applied) = match request {
         Request::Down => {
             experiment.take_down();
             return Ok(None);
@@ -80,6 +80,10 @@ fn carry_out(experiment: &mut Experiment, request: Request, client: &UnixStream)
         }
     };
     let changed = effect.ends.first().map(|end| end.node());
-    let warnings = experiment.carry_out(effect, description)?;
+    let warnings = experiment.carry_out(&effect, applied)?;
+    // The answer shows the node as it is once its daemon has taken its leave.
+    if let Some((node, transition)) = effect.transition {
+        experiment.advance(now + transition.lasts(experiment.scenario().node(node)), &mut Watch::default());
+    }
     Ok(Some(Status { warnings, ..Status::take(experiment, changed)? }))
 }

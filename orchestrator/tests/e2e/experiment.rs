@@ -62,7 +62,10 @@ fn an_event_that_is_applied_does_what_the_same_event_does_in_the_file_with_every
         }
         let mut by_hand = value(&run.finish().unwrap());
         let applied = by_hand.as_object_mut().unwrap().remove("applied").unwrap();
-        assert_eq!(applied[3], json!({"at_s": 8.0, "description": "b crash"}));
+        assert_eq!(
+            applied[3],
+            json!({"at_s": 8.0, "description": "b crash", "event": {"node": "b", "state": "crash"}})
+        );
         assert_eq!(by_hand, value(&open(&[&routing, &format!("events=[{written}]")]).finish().unwrap()), "{routing}");
         assert_ne!(by_hand, value(&open(&[&routing]).finish().unwrap()), "{routing}");
     }
@@ -85,6 +88,18 @@ fn a_node_that_is_moved_takes_its_links_along() {
     let measures =
         ["received", "reachable", "hops", "drops.no_route"].map(|name| results.measure(name).unwrap().unwrap());
     assert_eq!(measures, [90.0, 0.5, 130.0 / 90.0, 90.0]);
+}
+
+#[test]
+fn routes_that_are_not_in_use_or_not_in_the_kernel_are_not_shown_as_if_they_were() {
+    for routing in Registry::standard().names() {
+        let mut run = open(&[&format!("routing={routing}")]);
+        run.run_until(Duration::from_secs(18)).unwrap();
+        let Ok(routes) = run.routes("a") else { continue };
+        assert!(routes.iter().any(|route| route.to == "d"), "{routing}: {routes:?}");
+        run.apply("{node: a, state: crash}").unwrap();
+        assert_eq!(run.routes("a").unwrap(), []);
+    }
 }
 
 #[test]
@@ -111,4 +126,6 @@ fn what_cannot_happen_is_refused_and_leaves_no_trace() {
     let lab = Lab::new(DIAMOND);
     let error = Setup::text(DIAMOND).out(lab.path("out")).open(Clock::Lockstep).err().unwrap();
     assert!(error.to_string().contains("testbed::sandboxed") && !error.is_bad_input());
+    drop(Setup::text(DIAMOND).out(lab.path("out")).open(Clock::Virtual).unwrap());
+    assert!(!lab.path("out/.running").exists());
 }

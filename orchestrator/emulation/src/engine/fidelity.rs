@@ -18,6 +18,8 @@ pub struct FidelityLog {
     pub workloads: Histogram,
     pub agents: AgentLateness,
     pub frames_dropped: u64,
+    /// The longest that the supervisor had work while the program that steers the run was busy with its own.
+    pub kept_waiting: Duration,
 }
 
 impl FidelityLog {
@@ -47,6 +49,12 @@ impl FidelityLog {
             ));
         } else if worst > MAX_STALL {
             problems.push(format!("an agent stalled for {} ms (at most {MAX_STALL:?})", worst.as_millis()));
+        }
+        if self.kept_waiting > MAX_STALL {
+            let millis = self.kept_waiting.as_millis();
+            problems.push(format!(
+                "programs or routes waited {millis} ms between two steps of the run (at most {MAX_STALL:?})"
+            ));
         }
         if host_drops > 0 {
             problems.push(format!("the host itself dropped {host_drops} packets"));

@@ -295,3 +295,16 @@ fn purging_a_queue_is_warned_of_where_no_radio_has_one() {
     let places = ["layout: line", "layout: line, backend: netem", "links: [{between: [node1, node2]}]"];
     assert_eq!(places.map(is_warned), [false, true, true]);
 }
+
+#[test]
+fn a_daemon_that_is_stopped_by_hand_stays_on_the_air_for_a_moment_and_a_restart_undoes_that() {
+    let text = "{duration: 9s, nodes: 2, layout: line, routing: {command: [sh]}, events: [{at: 5.05s, node: node1, state: start}]}";
+    let scenario = parse(text, &[]).unwrap();
+    for (at, state) in [(1.0, "stop"), (2.0, "restart"), (3.0, "stop"), (3.05, "restart"), (5.0, "stop")] {
+        let (effect, _) =
+            scenario.read_event(&format!("{{node: node1, state: {state}}}"), Time::from_secs_f64(at)).unwrap();
+        effect.changes.into_iter().for_each(|change| scenario.world.apply(change));
+    }
+    let is_on = |at| scenario.world.script.is_on(scenario.names.find("node1").unwrap(), Time::from_secs_f64(at));
+    assert_eq!([1.05, 1.15, 2.5, 3.2, 5.2].map(is_on), [true, false, true, true, true]);
+}
