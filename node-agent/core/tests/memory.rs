@@ -1,4 +1,4 @@
-//! Checks that no flood of messages can grow an agent without bound. The test measures its process, so it runs alone.
+//! Checks that no flood of messages can grow an agent without bound.
 
 use std::net::Ipv4Addr;
 use std::time::Duration;
@@ -29,11 +29,6 @@ impl Readings for NoReadings {
     }
 }
 
-fn resident_kilobytes() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse().ok()).unwrap()
-}
-
 /// The victim's address. The subnet is a /8, so that the bounds are the agent's own and not the subnet's.
 const VICTIM: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
 /// The middle bytes of the other nodes' addresses. They stand together in a message even if it compresses addresses.
@@ -48,9 +43,9 @@ struct Message {
 }
 
 #[test]
-fn a_flood_of_distinct_messages_stops_costing_memory() {
+fn a_flood_from_ever_new_nodes_stops_costing_any_protocol_memory() {
     let registry = Registry::standard();
-    let _replayed = Vec::from_iter(registry.names().map(|name| {
+    for name in registry.names() {
         let definition = registry.find(name).unwrap();
         let heard = heard_from_strangers(definition);
         assert!(heard.len() >= 4, "{name} sent only {} messages", heard.len());
@@ -64,10 +59,14 @@ fn a_flood_of_distinct_messages_stops_costing_memory() {
                 }
             }
             Message { from: Ipv4Addr::new(10, mark[0], mark[1], message.from.octets()[3]), ..message }
-        })
-    }));
-    // These floods also reach tables that honest nodes do not fill.
-    let _aodv = flooded("aodv", &[("unidir_hack", "on"), ("local_repair", "on")], |kind, [from, a, b, number]| {
+        });
+    }
+}
+
+/// These floods also reach tables that honest nodes do not fill.
+#[test]
+fn a_flood_of_distinct_messages_stops_costing_memory() {
+    flooded("aodv", &[("unidir_hack", "on"), ("local_repair", "on")], |kind, [from, a, b, number]| {
         let forever = [255; 4];
         match kind {
             0 => [[1, 0x20, 0, 1], number, a, number, b, number].concat(),
@@ -76,18 +75,18 @@ fn a_flood_of_distinct_messages_stops_costing_memory() {
             _ => [[3, 0, 0, 1], a, number].concat(),
         }
     });
-    let _dsdv = flooded("dsdv", &[("settle_new_destinations", "on")], |kind, [_, a, b, number]| {
+    flooded("dsdv", &[("settle_new_destinations", "on")], |kind, [_, a, b, number]| {
         // Only a neighbour that there is room for gives routes, so each message has enough of them to fill the table.
         let (even, odd) = ([number[0], number[1], number[2], 2], [number[0], number[1], number[2], 3]);
         let working = (0..4).flat_map(|last| [[a[0], a[1], a[2], a[3] ^ last], even, [0, 0, 0, 1]]);
         [[1 + kind as u8 % 2, 0, 0, 0], even, b, odd, [0, 0, 0, 255]].into_iter().chain(working).flatten().collect()
     });
-    let _dsr = flooded("dsr", &[], |kind, [from, a, b, number]| {
+    flooded("dsr", &[], |kind, [from, a, b, number]| {
         // Requests fill the cache with the links of their records. Half of them are for this node, which replies.
         let target = if kind < 2 { [10, 0, 0, 1] } else { [10, number[0], number[1], number[2]] };
         [a, [255; 4], [59, 0, 0, 16], [1, 14, number[2], number[3]], target, b, from].concat()
     });
-    let _qmrs = flooded("qmrs", &[], |kind, [from, a, b, number]| {
+    flooded("qmrs", &[], |kind, [from, a, b, number]| {
         let head = match kind {
             0 => [[1, 0, 0, 1], number, a, number, b, number, a].concat(),
             1 => [[2, 0, 0, 1], number, a, number, b, a].concat(),
@@ -157,39 +156,35 @@ fn heard_from_strangers(definition: &Definition) -> Vec<Message> {
     (0..heard.len()).filter(is_late).map(|at| heard[at].clone()).collect()
 }
 
-fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) -> Router {
-    flooded_by(protocol, settings, [2_000_000, 3_000_000], |_, random| {
+fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) {
+    flooded_by(protocol, settings, [400_000; 2], |_, random| {
         let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
         let bytes = message(random.below(4), [from, a, b, (random.below(1 << 32) as u32).to_be_bytes()]);
         Message { from: from.into(), to: VICTIM, ttl: 9, bytes }
     })
 }
 
-/// Floods a router twice. It returns the router, since the next would otherwise grow into the memory that this one frees.
+/// Floods a router twice: once to fill its tables, and once to see that they stay as they are.
 fn flooded_by(
     protocol: &str,
     settings: &[(&str, &str)],
     [first, second]: [usize; 2],
     message: impl Fn(usize, &mut Random) -> Message,
-) -> Router {
+) {
     let mut router = started(Registry::standard().find(protocol).unwrap(), settings, VICTIM);
     let mut random = Random::new(1, "flood", 0);
     let mut actions = Vec::new();
-    let mut acted_on = 0;
-    let mut flood = |numbers: std::ops::Range<usize>| {
-        for number in numbers {
-            let Message { from, to, ttl, bytes } = message(number, &mut random);
-            // Messages come so fast that nothing expires, and no timer runs to empty any queue.
-            let now = Time::from_nanos(100 * number as u64);
-            router.handle(now, Input::Message { from, to, ttl, bytes: &bytes }, &mut NoReadings, &mut actions);
-            acted_on += usize::from(!actions.is_empty());
-            actions.clear();
-        }
-        resident_kilobytes()
-    };
-    let [empty, full, later] = [0..0, 0..first, first..first + second].map(&mut flood);
-    let sizes = format!("{protocol}: {empty} kB, then {full} kB, then {later} kB");
-    assert!(full > empty + 500 || acted_on > 1000, "only {acted_on} messages were taken in by {sizes}");
-    assert!(full < empty + 16_000 && later < full + 1000, "{sizes}");
-    router
+    let [full, more] = [0..first, first..first + second].map(|numbers| {
+        let flood = || {
+            for number in numbers {
+                let Message { from, to, ttl, bytes } = message(number, &mut random);
+                // Messages come so fast that nothing expires, and no timer runs to empty any queue.
+                let now = Time::from_nanos(100 * number as u64);
+                router.handle(now, Input::Message { from, to, ttl, bytes: &bytes }, &mut NoReadings, &mut actions);
+                actions.clear();
+            }
+        };
+        allocation_counter::measure(flood).bytes_current / 1000
+    });
+    assert!((10..16_000).contains(&full) && more < 500, "{protocol} took {full} kB, and then {more} kB more");
 }

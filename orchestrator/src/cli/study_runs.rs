@@ -47,7 +47,7 @@ impl StudyRuns<'_> {
         };
         let scratch = self.scratch(number).join(store::RESULTS);
         let path = self.plan.runs[number].path(self.folder.path());
-        store::write_atomically(&scratch, text)?;
+        store::write_atomically(&scratch, text).or_else(|error| self.folder.check_room().and(Err(error)))?;
         fs::rename(scratch, &path).with_context(|| format!("cannot write {}", path.display()))?;
         let unsound = results.fidelity.filter(|fidelity| !fidelity.ok);
         Ok(unsound.map(|fidelity| format!("is UNSOUND even alone: {}", fidelity.problems.join("; "))))
