@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Remakes this folder's tables and plots: `make.py [speeds|capture|causes|door]...`, or all. It needs babeld and bird2."""
+"""Remakes this folder's tables and plots: `make.py [speeds|loops|capture|causes|door]...`, or all. It needs babeld and bird2."""
 import subprocess
 import sys
 import tempfile
@@ -8,6 +8,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 from captures import Movement, explain, percent
+from loops import explain_loops
 from runs import ROOT, TESTBED, replace_table, up
 from studies import MEASURES, Report, show
 
@@ -20,6 +21,16 @@ def speeds() -> None:
     flags = ['--protocols', 'aodv,babeld,bird-babel', '--vary', 'mobility.max_speed=0,2,10', '--seeds', '10', *LOCKSTEP]
     summary = REPORT.study('speeds', 'qmrs-80', ['overview'], *flags)
     REPORT.write_means(summary, 'Top speed (m/s)', ['delay_p50_ms', 'hops', 'control_packets'], '## On 80 nodes')
+
+
+def loops() -> None:
+    columns = []
+    for seed in '12':
+        with tempfile.TemporaryDirectory() as out:
+            up('qmrs-80', Path(out), '--routing', 'bird-babel', '--set', 'mobility.max_speed=0', '--seed', seed, '--pcap', *LOCKSTEP)
+            columns.append(explain_loops(Path(out)))
+    rows = [[finding, *(column[finding] for column in columns)] for finding in columns[0]]
+    replace_table(PAGE, [['BIRD, still', 'Seed 1', 'Seed 2'], *rows], "### BIRD's loops")
 
 
 def capture() -> None:
@@ -56,6 +67,6 @@ def door() -> None:
 
 
 if __name__ == '__main__':
-    PARTS = {part.__name__: part for part in (speeds, capture, causes, door)}
+    PARTS = {part.__name__: part for part in (speeds, loops, capture, causes, door)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()
