@@ -157,7 +157,7 @@ fn heard_from_strangers(definition: &Definition) -> Vec<Message> {
 }
 
 fn flooded(protocol: &str, settings: &[(&str, &str)], message: fn(u64, [[u8; 4]; 4]) -> Vec<u8>) {
-    flooded_by(protocol, settings, [400_000; 2], |_, random| {
+    flooded_by(protocol, settings, [1_200_000, 400_000], |_, random| {
         let [from, a, b] = [(); 3].map(|()| (0x0A00_0000 + random.below(1 << 24) as u32).to_be_bytes());
         let bytes = message(random.below(4), [from, a, b, (random.below(1 << 32) as u32).to_be_bytes()]);
         Message { from: from.into(), to: VICTIM, ttl: 9, bytes }
