@@ -45,6 +45,7 @@ impl Setup {
     }
 
     /// The protocols that `routing` can name. The default is those that ship.
+    /// On the real and lockstep clocks, give the same registry to [`sandboxed`], which runs the agents.
     pub fn protocols(self, registry: Registry) -> Self {
         Self { registry, ..self }
     }

@@ -83,7 +83,7 @@ fn a_node_that_is_moved_takes_its_links_along() {
     assert_eq!((run.position("d").unwrap().unwrap().x, next_hop(&mut run, 10).unwrap()), (50.0, "d".to_owned()));
     run.move_node("d", Position { x: 5000.0, y: 0.0, z: 0.0 }).unwrap();
     assert_eq!(next_hop(&mut run, 11), None);
-    // Of 180 packets, 40 take two hops and 50 take one.
+    // The flow sends 180 packets: 40 take two hops, 50 take one hop, and the last 90 have no route.
     let results = run.finish().unwrap();
     let measures =
         ["received", "reachable", "hops", "drops.no_route"].map(|name| results.measure(name).unwrap().unwrap());

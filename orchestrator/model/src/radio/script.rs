@@ -219,7 +219,7 @@ pub struct Script {
 }
 
 impl Script {
-    /// Of two changes at one time, the later in the list wins.
+    /// If two changes have the same time, the one that comes later in the list takes effect last.
     pub fn new(mut changes: Vec<Change>, tracks: &[Option<Track>]) -> Self {
         changes.sort_by_key(Change::at);
         let mut planned = Histories::default();
