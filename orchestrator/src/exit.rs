@@ -22,6 +22,6 @@ pub fn exit_code_for(error: &anyhow::Error) -> u8 {
 pub fn exit_code_of(stop: &Stop) -> u8 {
     match stop {
         Stop::Signal(signal) => 128 + *signal as u8,
-        Stop::Fault(_) | Stop::Down | Stop::Unfinished => COULD_NOT_RUN,
+        Stop::Fault(_) | Stop::NeedsGuest(_) | Stop::Down | Stop::Unfinished => COULD_NOT_RUN,
     }
 }

@@ -20,7 +20,7 @@ mod study;
 pub use allocator::Allocator;
 pub use experiment::{Error, Experiment, Results, Route, Setup, sandboxed};
 #[doc(inline)]
-pub use testbed_results::Clock;
+pub use testbed_results::{Clock, Kernel};
 
 /// Runs the `testbed` command with the protocols of `registry`.
 ///

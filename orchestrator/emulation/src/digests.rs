@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use sha2::{Digest, Sha256};
 use testbed_model::program::Program;
-use testbed_results::Clock;
 use testbed_results::folder::holds_results;
+use testbed_results::{Clock, Kernel};
 use testbed_scenario::Scenario;
 
 struct Hasher(Sha256);
@@ -50,6 +50,14 @@ pub fn file_digest(path: &Path) -> std::io::Result<String> {
     let mut hasher = Hasher(Sha256::new());
     hasher.add_file(path)?;
     Ok(hasher.finish())
+}
+
+pub fn bytes_digest(bytes: &[u8]) -> String {
+    Hasher(Sha256::new_with_prefix(bytes)).finish()
+}
+
+pub fn scenario_digest(scenario: &Scenario) -> String {
+    text_digest(scenario.substance())
 }
 
 fn text_digest(text: impl fmt::Debug) -> String {
@@ -103,9 +111,9 @@ pub fn environment() -> BTreeMap<String, String> {
 }
 
 /// A changed trace or profile changes the id, and a changed comment does not.
-pub fn run_id(scenario: &Scenario, clock: Clock, program: &str) -> String {
+pub fn run_id(scenario: &Scenario, clock: Clock, kernel: Kernel, program: &str) -> String {
     let mut hasher = Hasher(Sha256::new());
-    let _ = write!(hasher, "{program}{clock:?}{:?}", scenario.substance());
+    let _ = write!(hasher, "{program}{clock:?}{kernel:?}{:?}", scenario.substance());
     for file in BTreeSet::from_iter(scenario.programs().flat_map(files_of)) {
         let _ = hasher.add_file(&file);
     }

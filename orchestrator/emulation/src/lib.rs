@@ -3,14 +3,16 @@
 //! The work has two halves. The engine does all that must be on time: frames, the agents' reports and the workloads.
 //! The supervisor does all that may block: netlink, processes and the terminal. A driver for each clock runs
 //! them: `real_time` gives each half a thread, and `lockstep` takes them in turn with the `scheduler` of the nodes' threads.
+//! `guest` runs `real_time` inside a kernel whose own time is virtual.
 
 mod backend;
 pub mod digests;
 mod engine;
+pub mod guest;
 mod host;
 mod lockstep;
 mod netns;
-pub mod opened_files;
+mod opened_files;
 mod process;
 mod real_time;
 mod run;

@@ -10,24 +10,25 @@ use anyhow::{Context, Result, anyhow};
 use node_agent::Time;
 use node_agent::hosting::ToAgent;
 use testbed_model::node::NodeId;
-use testbed_results::Run;
+use testbed_results::{Applied, Run};
 use testbed_run::recording::{RunOptions, Stop};
 use testbed_run::{Driver, Route, Watch};
-use testbed_scenario::{Scenario, Transition};
+use testbed_scenario::{Effect, Scenario, Transition};
 use tokio::net::unix::pipe;
 
 use crate::engine::{Engine, Finished, Phase, Readable, Record};
-use crate::host::sandbox::Sandbox;
+use crate::host::sandbox::{Sandbox, is_guest};
 use crate::run::{Caller, Emulation, Requests};
 use crate::scheduler::watch_on_real_clock;
 use crate::supervisor::{STARTUP_POLL_INTERVAL, Signalled, Supervisor};
-use crate::timing::{Batching, CoreRotation, RunClock, Waker};
+use crate::timing::{Alarm, Batching, CoreRotation, RunClock, Waker};
 use crate::traffic::Senders;
 
 pub struct RealTime {
     engine: EngineThread,
     requests: Requests,
     clock: RunClock,
+    alarm: Alarm,
     next_poll: Time,
     /// When the supervisor last worked.
     left_at: Time,
@@ -38,8 +39,9 @@ pub struct RealTime {
 impl RealTime {
     pub fn open(scenario: Arc<Scenario>, options: &RunOptions, caller: Caller) -> Result<Self> {
         let sandbox = Sandbox::take()?;
-        caller.opened_files.as_ref().inspect(|files| watch_on_real_clock(files));
-        let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, None)?;
+        let files = caller.file_log(&scenario);
+        files.iter().for_each(watch_on_real_clock);
+        let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, files, None)?;
         let (phase, requests) = emulation.start(parts, |emulation, phase, requests| {
             let clock = phase.clock;
             let mut engine = EngineThread::start(phase)?;
@@ -47,8 +49,10 @@ impl RealTime {
             engine.finish().and_then(|finished| outcome.map(|()| finished))
         })?;
         let clock = phase.clock;
+        let alarm = emulation.runtime.block_on(async { Alarm::new(clock) })?;
         let engine = EngineThread::start(phase)?;
         Ok(Self {
+            alarm,
             engine,
             requests,
             clock,
@@ -57,6 +61,11 @@ impl RealTime {
             kept_waiting: Duration::ZERO,
             emulation,
         })
+    }
+
+    /// Time zero on the monotonic clock.
+    pub fn zero(&self) -> Duration {
+        self.clock.zero()
     }
 
     /// Notes how long the supervisor's work has waited for the caller. A change of route is timed when it is read.
@@ -77,14 +86,27 @@ impl Driver for RealTime {
     fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
         const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
         self.note_return();
-        let Self { requests, clock, next_poll, emulation: Emulation { supervisor, runtime, caller, .. }, .. } = self;
+        let Self {
+            requests, clock, alarm, next_poll, emulation: Emulation { supervisor, runtime, caller, .. }, ..
+        } = self;
         // The engine itself says when the run is over.
         let end = if end < caller.end { end } else { Time::NEVER };
         let supervise = async {
             let input = watch.input.map(|input| pipe::Receiver::from_owned_fd_unchecked(input.try_clone_to_owned()?));
             let input = input.transpose()?;
             loop {
+                // A random order would make the guest's runs differ by how often they were paused.
                 tokio::select! {
+                    biased;
+                    rung = alarm.ring_at(end.min(*next_poll)) => {
+                        rung?;
+                        watch.tell(clock.now());
+                        supervisor.poll_scenario(clock.now()).await?;
+                        *next_poll = supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
+                        if clock.now() >= end {
+                            return Ok(());
+                        }
+                    }
                     signal = supervisor.next_signal() => match signal {
                         Signalled::Stop(signal) => return Err(anyhow!(Stop::Signal(signal))),
                         Signalled::ChildEnded => supervisor.reap(clock.now())?,
@@ -95,14 +117,6 @@ impl Driver for RealTime {
                         None => return Ok(()),
                     },
                     Some(_) = async { input.as_ref()?.readable().await.ok() } => return Ok(()),
-                    () = clock.pause_until(end.min(*next_poll)) => {
-                        watch.tell(clock.now());
-                        supervisor.poll_scenario(clock.now()).await?;
-                        *next_poll = supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
-                        if clock.now() >= end {
-                            return Ok(());
-                        }
-                    }
                 }
             }
         };
@@ -111,11 +125,9 @@ impl Driver for RealTime {
         outcome.map_err(Stop::from)
     }
 
-    fn notice_change(&mut self) {
+    fn apply(&mut self, effect: &Effect, _: &Applied) -> Result<()> {
         self.engine.waker.wake();
-    }
-
-    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()> {
+        let Some((node, transition)) = effect.transition else { return Ok(()) };
         self.emulation.supervisor.apply_transition(node, transition);
         self.next_poll = Time::ZERO;
         if transition == Transition::Restart {
@@ -189,7 +201,7 @@ impl Drop for EngineThread {
 fn run_engine(phase: Phase, waker: &Waker, asked: Receiver<Sender<Record>>) -> Result<Finished> {
     let Phase { clock, end, .. } = phase;
     let (mut engine, mut senders) = Engine::new(phase)?;
-    if senders.need_a_thread() {
+    if senders.need_a_thread() && !is_guest() {
         let their_waker = Waker::new()?;
         std::thread::scope(|scope| {
             let work = || senders.run(clock, end, &their_waker).inspect_err(|_| waker.stop());
@@ -239,7 +251,9 @@ fn engine_loop(
             asked.try_iter().for_each(|answer| drop(answer.send(engine.record_so_far(now))));
         }
         rotation.iter_mut().for_each(|rotation| rotation.note_work(now, clock.now()));
-        batching.end_round(clock, now, work.largest_batch);
+        if !is_guest() {
+            batching.end_round(clock, now, work.largest_batch);
+        }
     }
 }
 
@@ -247,12 +261,13 @@ fn engine_loop(
 async fn supervise_warm_up(supervisor: &mut Supervisor<'_>, clock: RunClock, mut requests: Requests) -> Result<()> {
     while !supervisor.poll_warm_up(clock.now()).await? {
         tokio::select! {
+            biased;
+            () = clock.pause_until(clock.now() + STARTUP_POLL_INTERVAL) => {}
             request = requests.recv() => match request {
                 Some(request) => supervisor.handle_request(clock.now(), request).await?,
                 // The engine has failed, and says why.
                 None => break,
             },
-            () = clock.pause_until(clock.now() + STARTUP_POLL_INTERVAL) => {}
         }
         while let Ok(request) = requests.try_recv() {
             supervisor.handle_request(clock.now(), request).await?;

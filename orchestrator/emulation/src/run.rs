@@ -11,7 +11,7 @@ use node_agent::Time;
 use node_agent::hosting::ToAgent;
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{IpVersion, NodeId};
-use testbed_results::{Clock, DropCause, Run, Timing, store};
+use testbed_results::{Clock, DropCause, Kernel, KernelUsed, Run, Timing, store};
 use testbed_run::Route;
 use testbed_run::recording::{Recorder, RunEnd, RunOptions, Stop};
 use testbed_scenario::Scenario;
@@ -20,7 +20,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 
 use crate::backend::{self, Links};
 use crate::engine::{EventSink, Finished, NetlinkRequest, Phase, Record};
-use crate::host::sandbox::Sandbox;
+use crate::host::sandbox::{Sandbox, is_guest};
 use crate::netns::{RouteWatch, routes};
 use crate::opened_files::OpenedFiles;
 use crate::process::{self, Agents, Daemons, Processes};
@@ -30,13 +30,30 @@ use crate::timing::RunClock;
 use crate::traffic::{RunningTransfers, TrafficSockets, Transfers};
 
 /// Whoever starts a run.
+#[derive(Clone, Copy)]
 pub struct Caller {
     /// When the set-up began.
     pub started: Instant,
     /// The end of the run. For a live network, that is when it goes down by itself.
     pub end: Time,
-    /// Where the paths that the programs use are noted, if they are wanted.
-    pub opened_files: Option<Arc<OpenedFiles>>,
+    /// Whether the results are to list the files that the programs use.
+    pub watches_files: bool,
+    /// The kernel that the user has chosen for the lockstep clock.
+    pub kernel: Kernel,
+    /// Shows the user that the run has moved to the guest kernel.
+    pub notify: fn(&str),
+}
+
+impl Caller {
+    pub fn new(started: Instant, end: Time) -> Self {
+        Self { started, end, watches_files: false, kernel: Kernel::Auto, notify: |_| {} }
+    }
+
+    /// Where the programs' files are noted, if they are. The guest always notes them, since that changes the order of its
+    /// threads, and a run must be the same in a study and alone.
+    pub(crate) fn file_log(&self, scenario: &Scenario) -> Option<Arc<OpenedFiles>> {
+        ((self.watches_files || is_guest()) && scenario.programs().next().is_some()).then(Arc::default)
+    }
 }
 
 /// The requests of a phase's engine to the supervisor.
@@ -51,6 +68,7 @@ pub struct Emulation {
     clock: Clock,
     options: &'static RunOptions,
     pub caller: Caller,
+    opened_files: Option<Arc<OpenedFiles>>,
     setup: Duration,
     transfers: Option<RunningTransfers>,
 }
@@ -75,11 +93,12 @@ impl Emulation {
         options: &RunOptions,
         caller: Caller,
         sandbox: Sandbox,
+        opened_files: Option<Arc<OpenedFiles>>,
         scheduler: Option<Scheduler>,
     ) -> Result<(Self, Parts)> {
         let scenario: &Scenario = lasting(scenario);
         let options: &RunOptions = lasting(options.clone());
-        let clock = if scheduler.is_some() { Clock::Lockstep } else { Clock::Real };
+        let clock = if scheduler.is_some() || is_guest() { Clock::Lockstep } else { Clock::Real };
         process::check_installed(scenario)?;
         if !scenario.needs.is_empty() && sandbox.can_mount {
             publish_names(scenario, options)?;
@@ -95,7 +114,18 @@ impl Emulation {
         let agents = lasting(Agents::default());
         let outcome = runtime.block_on(supervisor.set_up(links.as_mut(), agents, first_routes));
         let setup = Duration::ZERO;
-        let emulation = Self { scenario, supervisor, agents, runtime, clock, options, caller, setup, transfers: None };
+        let emulation = Self {
+            scenario,
+            supervisor,
+            agents,
+            runtime,
+            clock,
+            options,
+            caller,
+            opened_files,
+            setup,
+            transfers: None,
+        };
         outcome?;
         tracing::info!(nodes = scenario.nodes.len(), backend = ?scenario.backend, "built the network");
         Ok((emulation, Parts { links, warm_up, ideal }))
@@ -113,9 +143,9 @@ impl Emulation {
         let transfers = Transfers::open(scenario, &self.supervisor.network)?;
         if let Some(before) = before {
             tracing::info!("waiting for the daemons to get ready");
-            let clock = match self.clock {
-                Clock::Lockstep => RunClock::stopped_at(Time::ZERO),
-                _ => RunClock::starting_in(Duration::ZERO),
+            let clock = match self.supervisor.processes.scheduler {
+                Some(_) => RunClock::stopped_at(Time::ZERO),
+                None => RunClock::starting_in(Duration::ZERO),
             };
             let recorder = Recorder::new(before, self.clock, self.options)?;
             let (sink, requests) =
@@ -158,7 +188,7 @@ impl Emulation {
     pub fn routes(&self, node: NodeId) -> Result<Vec<Route>> {
         let routes = self.runtime.block_on(routes::list(&self.supervisor.network, node))?.into_iter();
         let ways = |routes::Route { prefix, next_hops, .. }| {
-            next_hops.into_iter().map(move |next_hop| Route { prefix, next_hop })
+            next_hops.into_iter().map(move |next_hop| Route::named(self.scenario, prefix, next_hop))
         };
         Ok(routes.flat_map(ways).collect())
     }
@@ -213,7 +243,13 @@ impl Emulation {
         let fidelity = Some(fidelity.verdict(record.recorder.packets.count_lost_to(DropCause::Host)));
         let timing = Some(Timing { setup_s: self.setup.as_secs_f64(), teardown_s: ended.elapsed().as_secs_f64() });
         let ending = RunEnd { routes, fidelity, timing, ..self.ending(&record, stop.clone()) };
-        Ok((record.recorder.into_run(ending)?, stop))
+        let mut run = record.recorder.into_run(ending)?;
+        let files = self.opened_files.take().filter(|_| self.caller.watches_files);
+        run.results.inputs = files.map(|files| files.inputs(scenario, &self.options.folder));
+        let host = nix::sys::utsname::uname()?;
+        let [release, build] = [host.release(), host.version()].map(|text| text.to_string_lossy().into_owned());
+        run.results.kernel = Some(KernelUsed { kind: Kernel::Host, release, build, reason: None });
+        Ok((run, stop))
     }
 }
 

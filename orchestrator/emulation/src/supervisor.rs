@@ -130,6 +130,7 @@ impl<'a> Supervisor<'a> {
 
     pub async fn next_signal(&mut self) -> Signalled {
         tokio::select! {
+            biased;
             signal = stop_signal(&mut self.stop_signals) => Signalled::Stop(signal),
             _ = self.child_ended.recv() => Signalled::ChildEnded,
             Some(()) = async { self.route_watch.as_ref()?.changed().await; Some(()) } => Signalled::RoutesChanged,

@@ -48,6 +48,9 @@ pub struct Comparison {
     /// The inputs that are the same in every seed, which the intervals therefore take no account of.
     pub replayed: Vec<Replayed>,
     pub mixed_inputs: MixedInputs,
+    /// The number of counted runs on each build of the guest kernel.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub on_guest: IndexMap<String, usize>,
     /// The number of counted runs that a testbed with other models or measures made.
     pub of_other_revision: usize,
     /// The cells, ordered by the varied values and then by protocol.
@@ -133,6 +136,10 @@ impl Comparison {
             differing_settings: plan.differing_settings.clone(),
             identical: identical.map(|pair| pair.map(String::clone)).collect(),
             replayed: plan.replayed(),
+            on_guest: counted().filter_map(|run| run.guest_kernel()).fold(IndexMap::new(), |mut counts, kernel| {
+                *counts.entry(kernel.build.clone()).or_default() += 1;
+                counts
+            }),
             mixed_inputs: MixedInputs::among(counted().filter_map(|result| result.inputs.as_ref())),
             of_other_revision: counted().filter(|result| result.revision != REVISION).count(),
             cells: cells.collect(),

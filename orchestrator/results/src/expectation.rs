@@ -24,6 +24,22 @@ pub struct Expectation {
     measure: NamedMeasure,
     holds: Operator,
     bound: f64,
+    is_from_baseline: bool,
+}
+
+/// An expectation from a baseline, in the form in which it goes to another process.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct BaselineBound {
+    text: String,
+    measure: String,
+    bound: f64,
+}
+
+impl BaselineBound {
+    pub fn expectation(&self, measure_names: &MeasureNames<'_>) -> Result<Expectation, String> {
+        let measure = measure_names.find(&self.measure)?;
+        Ok(Expectation { text: self.text.clone(), ..Expectation::no_worse_than(measure, self.bound, "") })
+    }
 }
 
 impl std::fmt::Debug for Expectation {
@@ -51,7 +67,7 @@ impl Expectation {
         if bound < 0.0 {
             return Err(format!("`{}` is never negative", measure.name));
         }
-        Ok(Self { text: text.trim().to_owned(), measure, holds, bound })
+        Ok(Self { text: text.trim().to_owned(), measure, holds, bound, is_from_baseline: false })
     }
 
     pub(super) fn no_worse_than(measure: NamedMeasure, bound: f64, reason: &str) -> Self {
@@ -64,7 +80,13 @@ impl Expectation {
             measure,
             holds,
             bound,
+            is_from_baseline: true,
         }
+    }
+
+    pub fn baseline_bound(&self) -> Option<BaselineBound> {
+        let bound = || BaselineBound { text: self.text.clone(), measure: self.measure.name.clone(), bound: self.bound };
+        self.is_from_baseline.then(bound)
     }
 
     /// Checks the expectation against a run. A measure that has no value fails: no delay is not a short delay.

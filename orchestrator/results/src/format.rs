@@ -26,6 +26,9 @@ pub struct Results {
     pub scenario: String,
     pub seed: u64,
     pub clock: Clock,
+    /// The kernel that forwarded the packets. The virtual clock has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<KernelUsed>,
     pub backend: String,
     pub routing: String,
     pub nodes: usize,
@@ -83,6 +86,10 @@ impl Results {
         self.fidelity.as_ref().is_none_or(|fidelity| fidelity.ok)
     }
 
+    pub fn guest_kernel(&self) -> Option<&KernelUsed> {
+        self.kernel.as_ref().filter(|kernel| kernel.kind == Kernel::Guest)
+    }
+
     /// The error for a run whose results break their bounds.
     pub fn bug(&self) -> Option<String> {
         const BUG: &str = "BUG IN TESTBED: this run's results are impossible, so do not trust its numbers. \
@@ -118,9 +125,53 @@ impl Clock {
 
     /// Names it in a caption, with the backend where there is a choice of one.
     #[doc(hidden)]
-    pub fn caption(self, backend: &str) -> String {
-        if self == Self::Real { format!("real clock, {backend}") } else { format!("{} clock", self.name()) }
+    pub fn caption(self, is_on_guest: bool, backend: &str) -> String {
+        match self {
+            Self::Real => format!("real clock, {backend}"),
+            _ if is_on_guest => format!("lockstep clock, guest kernel, {backend}"),
+            _ => format!("{} clock", self.name()),
+        }
     }
+}
+
+/// The kernel on which the lockstep clock runs the nodes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Kernel {
+    /// The host's, unless the scenario or one of its programs needs the guest.
+    #[default]
+    Auto,
+    /// The host's own. It is faster, but its timers keep the host's time.
+    Host,
+    /// Linux run as a program, with all its timers on virtual time.
+    Guest,
+}
+
+impl Kernel {
+    #[doc(hidden)]
+    pub const ALL: [Self; 3] = [Self::Auto, Self::Host, Self::Guest];
+
+    /// The word for it in flags, scenarios and results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Host => "host",
+            Self::Guest => "guest",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct KernelUsed {
+    pub kind: Kernel,
+    /// What `uname -r` prints.
+    pub release: String,
+    /// The hash of the guest's file, or what `uname -v` prints on the host.
+    pub build: String,
+    /// Why the run was on the guest, unless the user chose that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

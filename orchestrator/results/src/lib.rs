@@ -26,7 +26,7 @@ pub mod suite;
 pub use baseline::{Baseline, Margin};
 pub use comparison::{Cell, Comparison};
 pub use curves::Curves;
-pub use expectation::Expectation;
+pub use expectation::{BaselineBound, Expectation};
 pub use format::*;
 pub use measure_names::MeasureNames;
 pub use measures::{Bound, Column, Limit, Limits, MEASURES, Measure, Source, StudyUse, Unit};

@@ -9,7 +9,7 @@ use super::replay::Replay;
 use super::rows::{FlowRow, NodeRow, SignalRow};
 
 /// Everything that a run leaves, but for logs and captures.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Run {
     pub results: Results,
     pub packets: Vec<PacketRow>,

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use testbed_input::{InputError, LineNote};
 
-use super::format::{Clock, Results};
+use super::format::{Clock, Kernel, Results};
 use super::plot_options::PlotOptions;
 use super::replayed::{Replayed, ReplayedInput};
 use super::store::{read_json, write_atomically};
@@ -26,6 +26,9 @@ pub struct Plan {
     pub version: String,
     pub scenario: String,
     pub clock: Clock,
+    /// The kernel that was chosen, or that some run is known to need.
+    #[serde(default)]
+    pub kernel: Kernel,
     pub backend: String,
     pub protocols: Vec<String>,
     /// The keys that are varied.

@@ -6,9 +6,10 @@ use std::os::fd::BorrowedFd;
 use anyhow::{Result, bail};
 use ipnet::IpNet;
 use node_agent_core::Time;
+use serde::{Deserialize, Serialize};
 use testbed_model::node::NodeId;
-use testbed_results::Run;
-use testbed_scenario::Transition;
+use testbed_results::{Applied, Run};
+use testbed_scenario::{Effect, Scenario};
 
 use crate::recording::{NextHop, Stop};
 
@@ -19,11 +20,8 @@ pub trait Driver {
     /// Does all that comes before `end`, or before the run's end. After an error, only reading and finishing are left.
     fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop>;
 
-    /// Takes note that the world has just been changed.
-    fn notice_change(&mut self) {}
-
-    /// Stops, crashes or restarts a node's processes now.
-    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()>;
+    /// Takes note that an effect has just changed the world, and stops, crashes or restarts a node if it says so.
+    fn apply(&mut self, effect: &Effect, applied: &Applied) -> Result<()>;
 
     fn routes(&mut self, node: NodeId) -> Result<Vec<Route>>;
 
@@ -54,8 +52,25 @@ impl Watch<'_> {
     }
 }
 
-/// One way to a prefix.
+/// One of a node's routes. A node is given by its name, and anything else by its address.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Route {
-    pub prefix: IpNet,
-    pub next_hop: NextHop,
+    /// The destination.
+    pub to: String,
+    /// The next hop.
+    pub via: String,
+    /// The way out, unless that is a device which a program has made.
+    pub interface: Option<String>,
+}
+
+impl Route {
+    #[doc(hidden)]
+    pub fn named(scenario: &Scenario, prefix: IpNet, next_hop: NextHop) -> Self {
+        Self {
+            to: scenario.name_of_prefix(prefix),
+            via: scenario.name_of_address(next_hop.gateway.unwrap_or(prefix.addr())),
+            interface: next_hop.interface.map(|interface| scenario.world.interfaces.name(interface).to_owned()),
+        }
+    }
 }

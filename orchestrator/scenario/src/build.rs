@@ -107,7 +107,8 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     let needs = needs(backend, &nodes, &node_keys, &load, &context);
-    let has_programs = !load.execs.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
+    let has_programs =
+        !load.execs.is_empty() || !load.transfers.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
     let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
     let mut scenario = Scenario {
         name: file.name.map_or(stem, |name| name.0),
@@ -133,6 +134,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         study,
         plots: None,
         resolved: String::new(),
+        source: (document.source(), purpose),
         warnings: Vec::new(),
     };
     scenario.ipv6 = ipv6::resolve(file.ipv6, &scenario, &context, &mut warnings)?;
@@ -157,17 +159,15 @@ fn needs(backend: Backend, nodes: &[Node], keys: &[NodeKeys], load: &Workloads, 
     let mut daemons = nodes.iter().enumerate().filter_map(|(index, node)| Some((index, node.daemon()?)));
     let command = daemons.clone().next().map(|(index, _)| routing(index, &format!("`command` {PROGRAM}")));
     let in_kernel = daemons.find(|(_, daemon)| daemon.routes_in_kernel()).map(|(index, daemon)| {
-        let why = "it uses routing in the kernel, which keeps the host's time";
+        let why = "it uses routing in the kernel, which keeps the kernel's time";
         routing(index, &format!("`{}` in {}: {why}", daemon.name, nodes[index].name))
     });
     let tcp = load
         .transfer_items
         .first()
-        .map(|item| workload(*item, "`tcp` is the kernel's own, which keeps the host's time"));
-    let links = || {
-        root.key("backend")
-            .error(format!("{} keeps the host's time, and this clock has only the `air` medium", backend.name()))
-    };
+        .map(|item| workload(*item, "`tcp` is part of the kernel, and keeps the kernel's time"));
+    let links =
+        || root.key("backend").error(format!("{} is part of the kernel, and keeps the kernel's time", backend.name()));
     let reasons = [
         (Ability::Live, context.is_live.then(|| InputError::new("`--detach` needs the real clock"))),
         (Ability::Tcp, tcp),

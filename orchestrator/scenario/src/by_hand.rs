@@ -33,6 +33,14 @@ impl Scenario {
         Ok((effect, Applied { at_s: now.as_secs_f64(), description: keys.describe(), event }))
     }
 
+    /// Reads again the `event` of an [`Applied`].
+    pub fn read_applied(&self, event: &serde_json::Value, now: Time) -> Result<(Effect, Applied), InputError> {
+        match (event["move"].as_str(), serde_json::from_value::<[f64; 3]>(event["to"].clone())) {
+            (Some(node), Ok([x, y, z])) => self.read_move(node, Position { x, y, z }, now),
+            _ => self.read_event(&event.to_string(), now),
+        }
+    }
+
     /// What a transition does to its node's radio, until the next transition that is planned.
     fn changes_of(&self, transition: Transition, node: NodeId, now: Time) -> Vec<Change> {
         let planned = self.transitions.iter().find(|(at, other, _)| *at > now && *other == node);

@@ -6,6 +6,7 @@ mod by_hand;
 mod convergence;
 mod needs;
 mod radio_settings;
+mod recipe;
 mod resolved;
 mod schema;
 mod sections;
@@ -19,6 +20,7 @@ use std::time::Duration;
 
 pub use needs::{Ability, Need, Refusal};
 use node_agent_core::{Registry, Time};
+pub use recipe::Recipe;
 pub use schema::schema;
 pub use sections::backend::Backend;
 pub use sections::compare::StudyDesign;
@@ -73,10 +75,11 @@ pub struct Scenario {
     pub warnings: Vec<String>,
     /// What the scenario needs of a clock, with the first to be refused at the front.
     pub needs: Vec<Need>,
+    source: (yaml::DocumentSource, Purpose),
 }
 
 /// The purpose for which a scenario is read.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Purpose {
     Run,
     /// A run of a study, in which the protocol of this index replaces the file's routing.
@@ -175,6 +178,7 @@ impl Scenario {
             expectations: Vec::new(),
             warnings: Vec::new(),
             needs: Vec::new(),
+            source: self.source.clone(),
             ..*self
         }
     }
@@ -237,6 +241,7 @@ impl Scenario {
             plots: _,
             warnings: _,
             needs: _,
+            source: _,
         } = self;
         let network = (backend, routing_name, nodes, world, gateways, ipv6, wake_up_latency);
         (name, duration, network, transitions, events, workloads, flows, transfers, execs, expectations)

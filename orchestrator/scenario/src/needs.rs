@@ -3,7 +3,7 @@
 use std::fmt;
 
 use testbed_input::InputError;
-use testbed_results::Clock;
+use testbed_results::{Clock, Kernel};
 
 use crate::Scenario;
 use crate::sections::wake_up_latency;
@@ -19,11 +19,12 @@ pub enum Ability {
     KernelRouting,
 }
 
-fn can(clock: Clock, ability: Ability) -> bool {
-    match clock {
-        Clock::Real => true,
-        Clock::Lockstep => ability == Ability::Programs,
-        Clock::Virtual => false,
+fn can(clock: Clock, kernel: Kernel, ability: Ability) -> bool {
+    match (clock, kernel) {
+        (Clock::Real, _) => true,
+        (Clock::Lockstep, Kernel::Host) => ability == Ability::Programs,
+        (Clock::Lockstep, _) => ability != Ability::Live,
+        (Clock::Virtual, _) => false,
     }
 }
 
@@ -48,7 +49,20 @@ impl std::error::Error for Refusal {}
 
 impl Scenario {
     pub fn can_run_on(&self, clock: Clock) -> bool {
-        self.needs.iter().all(|need| can(clock, need.ability))
+        self.unmet_need(clock, Kernel::Auto).is_none()
+    }
+
+    fn unmet_need(&self, clock: Clock, kernel: Kernel) -> Option<&Need> {
+        self.needs.iter().find(|need| !can(clock, kernel, need.ability))
+    }
+
+    /// Why the lockstep clock needs the guest kernel, if that can be known before any program has run.
+    pub fn why_guest(&self) -> Option<&InputError> {
+        self.unmet_need(Clock::Lockstep, Kernel::Host).map(|need| &need.reason)
+    }
+
+    pub fn starts_on_guest(&self, clock: Clock, kernel: Kernel) -> bool {
+        clock == Clock::Lockstep && (kernel == Kernel::Guest || kernel == Kernel::Auto && self.why_guest().is_some())
     }
 
     /// Whether the scenario has anything that only a kernel can run.
@@ -56,17 +70,31 @@ impl Scenario {
         self.needs.iter().any(|need| need.ability != Ability::Live)
     }
 
-    /// Refuses a clock that cannot run the scenario. Otherwise returns a warning of what that clock ignores.
-    pub fn check_clock(&self, clock: Clock) -> Result<Option<String>, Refusal> {
-        if let Some(mut need) = self.needs.iter().find(|need| !can(clock, need.ability)).cloned() {
+    /// Refuses a clock that cannot run the scenario. Otherwise returns warnings of what that clock ignores.
+    pub fn check_clock(&self, clock: Clock, kernel: Kernel) -> Result<Vec<String>, Refusal> {
+        if let Some(mut need) = self.unmet_need(clock, kernel).cloned() {
             let able = Clock::ALL.into_iter().filter(|clock| self.can_run_on(*clock));
-            let flags = Vec::from_iter(able.map(|clock| format!("`--clock {}`", clock.name()))).join(" or ");
+            let flag = |able: Clock| {
+                if able == clock { "`--kernel guest`".into() } else { format!("`--clock {}`", able.name()) }
+            };
+            let flags = Vec::from_iter(able.map(flag)).join(" or ");
             let other = if need.ability == Ability::KernelLinks { "`--backend air`, or " } else { "" };
             need.reason.cause += &format!(": use {other}{flags}");
             return Err(Refusal(need));
         }
         let ignores_latency = clock == Clock::Real && self.wake_up_latency != wake_up_latency::DEFAULT;
-        Ok(ignores_latency
-            .then(|| "`wake_up_latency` has no effect on the real clock, where the host decides it".into()))
+        let ignores_kernel = clock != Clock::Lockstep && kernel != Kernel::Auto;
+        let warnings = [
+            ignores_latency
+                .then(|| "`wake_up_latency` has no effect on the real clock, where the host decides it".into()),
+            ignores_kernel.then(|| {
+                format!(
+                    "the kernel `{}` has no effect on the {} clock: use `--clock lockstep`",
+                    kernel.name(),
+                    clock.name()
+                )
+            }),
+        ];
+        Ok(warnings.into_iter().flatten().collect())
     }
 }

@@ -5,16 +5,17 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use nix::sys::signal::Signal;
 use node_agent::Registry;
 use serde_yaml::{Mapping, Value};
 use testbed_emulation::digests::program_digest;
+use testbed_emulation::guest::Image;
 use testbed_input::InputError;
-use testbed_results::Clock;
 use testbed_results::folder::{self, OutputFolder, OutputSpec};
 use testbed_results::study::{Plan, PlannedRun};
+use testbed_results::{Clock, Kernel};
 use testbed_run::recording::Stop;
 use testbed_scenario::Override;
 use tracing::info;
@@ -51,6 +52,9 @@ pub struct Compare {
     /// The clock that drives the runs [default: virtual, unless a run needs a kernel]
     #[arg(long, value_name = "real|lockstep|virtual")]
     clock: Option<String>,
+    /// The kernel of the lockstep clock [default: auto, which is the guest for all runs if the scenario of any needs it]
+    #[arg(long, value_name = "auto|host|guest")]
+    kernel: Option<String>,
     /// The most runs at once [default: one for each core. The real clock starts with one, and rises to two a core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -135,7 +139,7 @@ impl Compare {
     }
 
     fn overrides(&self) -> Result<Vec<Override>, InputError> {
-        let single = [("seeds", &self.seeds), ("clock", &self.clock)].into_iter();
+        let single = [("seeds", &self.seeds), ("clock", &self.clock), ("kernel", &self.kernel)].into_iter();
         let single = single.filter_map(|(key, text)| {
             text.as_ref().map(|text| Override::of_study(key, format!("--{key} {text}"), text.as_str().into()))
         });
@@ -205,12 +209,15 @@ impl Compare {
         program: &str,
         folder: &OutputFolder,
     ) -> Result<Option<Signal>> {
+        if plan.clock == Clock::Lockstep && plan.kernel == Kernel::Guest && !waiting.is_empty() {
+            Image::find().context("this study needs the guest kernel")?;
+        }
         let display = ProgressDisplay::of_runs(&plan.scenario, waiting.len());
         pool::run(
             waiting,
             self.jobs.or(self.cluster.cores_given()),
             plan.clock,
-            &mut StudyRuns { plan, folder, program, display },
+            &mut StudyRuns { plan, folder, program, display, has_moved: false },
         )
     }
 }

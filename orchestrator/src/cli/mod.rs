@@ -11,6 +11,7 @@ mod doctor;
 mod down;
 mod exec;
 mod init;
+mod kernel;
 mod link;
 mod list;
 mod logging;
@@ -71,6 +72,7 @@ enum Command {
     List(list::List),
     Validate(validate::Validate),
     Doctor(doctor::Doctor),
+    Kernel(kernel::GuestKernel),
     Report(report::Report),
     Rerun(rerun::Rerun),
     Trace(trace::Trace),
@@ -91,9 +93,9 @@ enum Command {
 pub fn main(registry: &Registry) -> ExitCode {
     let started = std::time::Instant::now();
     // A thousand agents start faster without the parser of arguments.
-    let outcome = match testbed_emulation::is_agent() {
-        true => node_agent::hosting::run_testbed_agent(registry).map(|()| PASSED),
-        false => run(parse_arguments(), registry, started),
+    let outcome = match crate::experiment::run_if_started_by_testbed(registry) {
+        Some(outcome) => outcome.map(|()| PASSED),
+        None => run(parse_arguments(), registry, started),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         show_error(&format!("{error:#}"));
@@ -123,6 +125,7 @@ fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -
         Command::List(list) => list.run(registry),
         Command::Validate(validate) => validate.run(registry),
         Command::Doctor(doctor) => doctor.run(),
+        Command::Kernel(kernel) => kernel.run(),
         Command::Report(report) => report.run(),
         Command::Rerun(rerun) => rerun.run(registry, started),
         Command::Trace(trace) => trace.run(registry),

@@ -60,7 +60,7 @@ impl Rerun {
         let resolved = plan.resolved.as_ref().ok_or_else(|| in_plan("it does not hold its scenario"))?;
         let folder = self.files.as_ref().unwrap_or(&self.study);
         let program = program_digest()?;
-        let loaded = Grid::of_stored(resolved, plan.clock, folder, registry)
+        let loaded = Grid::of_stored(resolved, plan.clock, plan.kernel, folder, registry)
             .map_err(anyhow::Error::new)
             .and_then(|grid| grid.run(number, &program));
         let (scenario, own) = loaded.map_err(|cause| {
@@ -89,6 +89,7 @@ impl Rerun {
         let out = self.out.clone().unwrap_or_else(|| self.study.join("reruns").join(name));
         let run = SingleRun {
             clock: plan.clock,
+            kernel: stored.as_ref().and_then(Results::guest_kernel).map_or(plan.kernel, |kernel| kernel.kind),
             out: Some(&out),
             pcap: !self.no_pcap,
             output: &self.output,
@@ -142,6 +143,9 @@ impl Rerun {
 fn compare(stored: &Results, fresh: &Results) {
     let [then, now] = [stored, fresh].map(|results| serde_json::to_value(&results.summary).unwrap_or(Value::Null));
     let differing = then.as_object().into_iter().flatten().find(|(key, value)| !value.is_null() && now[key] != **value);
+    if stored.guest_kernel().zip(fresh.guest_kernel()).is_some_and(|(then, now)| then.build != now.build) {
+        warn("this guest kernel is another build than the one that the study ran on");
+    }
     match (differing, fresh.clock) {
         (None, _) => print_stderr("the measures are those of the study's run"),
         (Some(_), Clock::Real) => {

@@ -13,7 +13,7 @@ use testbed_emulation::sandbox::{self, Side};
 use testbed_input::InputError;
 use testbed_report as report;
 use testbed_results::folder::CAPTURES;
-use testbed_results::{Clock, Results, Run, SignalRow, store};
+use testbed_results::{Clock, Kernel, Results, Run, SignalRow, store};
 use testbed_run::Watch;
 use testbed_run::recording::{RunOptions, Stop, signals};
 use testbed_scenario::Scenario;
@@ -41,6 +41,7 @@ fn parse_interval(text: &str) -> Result<Duration, String> {
 
 pub struct SingleRun<'a> {
     pub clock: Clock,
+    pub kernel: Kernel,
     pub out: Option<&'a Path>,
     pub pcap: bool,
     pub output: &'a OutputArguments,
@@ -74,7 +75,7 @@ impl SingleRun<'_> {
         stale_verdicts::invalidate_until_done(folder, &scenario.name);
         let options = RunOptions { stop_signals: Some(stop_signals()), ..output.options() };
         let leave_terminal = || live.into_iter().for_each(|_| detach::close_output());
-        let ran = match sandbox::enter_for(&scenario, self.clock, &options, leave_terminal) {
+        let ran = match sandbox::enter_for(&scenario, self.clock, self.kernel, &options, leave_terminal) {
             Ok(Side::Outside(code)) => return Ok(Outcome::Elsewhere(code)),
             side => side.and_then(|_| self.run(&scenario, &options, live, started)),
         };
@@ -108,7 +109,7 @@ impl SingleRun<'_> {
         let duration_ms = scenario.duration.as_millis() as u64;
         let progress = ProgressDisplay::new(&scenario.name, duration_ms, "setting up".to_owned());
         let end = live.map_or(scenario.end(), |live| Time::ZERO + live.lifetime);
-        let caller = Caller { started, end, opened_files: None };
+        let caller = Caller { kernel: self.kernel, notify: warn, ..Caller::new(started, end) };
         let mut experiment = Experiment::start(scenario.clone(), self.clock, options, caller)?;
         if let Some(network) = live {
             experiment.advance(Time::ZERO, &mut Watch::default()).then(|| network.announce(scenario));

@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use indexmap::IndexSet;
 use testbed_results::study::Plan;
-use testbed_results::{Clock, Results};
+use testbed_results::{Clock, Kernel, Results};
 
 use super::{print_stderr, warn};
 use crate::study::{Present, shards};
@@ -62,9 +62,9 @@ impl<'a> StoredRuns<'a> {
         });
         if !done.is_empty() {
             print_stderr(&format!("{} of {} runs are done already", done.len(), done.len() + waiting.len()));
-            if self.plan.clock == Clock::Real && !self.plan.commands.is_empty() {
+            if (self.plan.clock == Clock::Real || self.plan.kernel == Kernel::Guest) && !self.plan.commands.is_empty() {
                 print_stderr(
-                    "note: on the real clock, a file that a program only tested for, as with `[ -f FILE ]`, is not checked",
+                    "note: on the real clock and on the guest kernel, a file that a program only tested for, as with `[ -f FILE ]`, is not checked",
                 );
             }
             tracing::info!(done = done.len(), waiting = waiting.len(), "resuming the study");

@@ -8,7 +8,6 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use testbed_emulation::Caller;
-use testbed_emulation::opened_files::OpenedFiles;
 use testbed_emulation::sandbox::{self, Side};
 use testbed_results::folder::{LOGS, OutputFolder};
 use testbed_results::study::Plan;
@@ -28,6 +27,8 @@ pub struct StudyRuns<'a> {
     /// The hash of this program.
     pub program: &'a str,
     pub display: ProgressDisplay,
+    /// Whether the user has been told that a run has moved to the guest kernel.
+    pub has_moved: bool,
 }
 
 impl StudyRuns<'_> {
@@ -66,7 +67,8 @@ impl Runs for StudyRuns<'_> {
         let mut command = Command::new("/proc/self/exe");
         command.args(["compare", "--worker", &number.to_string(), &self.plan.runs[number].id, self.program]);
         command.arg(scratch).args(command_line::after_command());
-        // The clock is passed on, or each worker would work out again which clock the study needs.
+        // These are passed on, or each worker would work out again what the study needs.
+        command.args(["--set", &format!("compare.kernel={}", self.plan.kernel.name())]);
         command.args(["--set", &format!("compare.clock={}", self.plan.clock.name())]);
         Ok(command)
     }
@@ -83,6 +85,11 @@ impl Runs for StudyRuns<'_> {
 
     fn collect(&mut self, number: usize, ended: Ended) -> Result<()> {
         const RESUME: &str = "The runs so far are kept: free some space, and the same command resumes the study";
+        if let Some(reason) = ended.results.as_ref().and_then(|(results, _)| results.guest_kernel()?.reason.as_ref())
+            && !std::mem::replace(&mut self.has_moved, true)
+        {
+            self.warn(&format!("the run of {} started again on the guest kernel: {reason}", self.describe(number)));
+        }
         if let Some(remark) = self.store(number, ended).or_else(|error| bail!("{error:#}. {RESUME}"))? {
             self.warn(&format!("the run of {} {remark}", self.describe(number)));
         }
@@ -100,19 +107,17 @@ pub fn work(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: &Pa
         bail!("the scenario, or a file that it names, has changed since the study began");
     }
     let options = RunOptions { folder: folder.to_owned(), ..RunOptions::default() };
-    if let Side::Outside(code) = sandbox::enter_for(&scenario, grid.clock(), &options, || {})? {
+    if let Side::Outside(code) = sandbox::enter_for(&scenario, grid.clock(), grid.kernel(), &options, || {})? {
         return Ok(code);
     }
     let scenario = Arc::new(scenario);
-    let opened_files = scenario.programs().next().map(|_| Arc::<OpenedFiles>::default());
-    let caller = Caller { started, end: scenario.end(), opened_files: opened_files.clone() };
-    let experiment = Experiment::start(scenario.clone(), grid.clock(), &options, caller)?;
+    let caller = Caller { watches_files: true, kernel: grid.kernel(), ..Caller::new(started, scenario.end()) };
+    let experiment = Experiment::start(scenario, grid.clock(), &options, caller)?;
     let run = match experiment.run_to_end(&mut Watch::default())? {
         (_, Some(stop)) => bail!(stop),
         (run, None) => run,
     };
-    let inputs = opened_files.map(|files| files.inputs(&scenario, folder));
-    let results = Results { curves: Some(run.curves(None)), inputs, ..run.results };
+    let results = Results { curves: Some(run.curves(None)), ..run.results };
     pool::report(&Report::Results(serde_json::to_string(&results)? + "\n"));
     Ok(PASSED)
 }

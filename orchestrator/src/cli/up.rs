@@ -8,7 +8,7 @@ use clap::Args;
 use clap::builder::TypedValueParser;
 use node_agent::Registry;
 use testbed_input::InputError;
-use testbed_results::{Clock, folder, suite};
+use testbed_results::{Clock, Kernel, folder, suite};
 use testbed_scenario::examples;
 
 use super::baseline::BaselineArguments;
@@ -23,6 +23,12 @@ const CLOCKS: &[(&[&str], &str)] = &[
     (&["real"], "Real namespaces, processes and sockets, in real time"),
     (&["virtual"], "One event queue and no kernel: fast and repeatable"),
     (&["lockstep"], "Real namespaces and processes on a clock that waits for them: fast and repeatable"),
+];
+
+const KERNELS: &[(&[&str], &str)] = &[
+    (&["auto"], "The host's, unless the scenario or one of its programs needs the guest"),
+    (&["host"], "Faster, but only for `air`, and for dynamically linked programs that use none of the kernel's timers"),
+    (&["guest"], "Linux as a program, which runs anything on virtual time. See `testbed kernel`"),
 ];
 
 /// Build a network, run its workloads, judge and report them, and tear it down
@@ -42,6 +48,9 @@ pub struct Up {
     /// The clock that drives the run
     #[arg(long, default_value = "real", value_parser = one_of(CLOCKS).try_map(|word| serde_json::from_value::<Clock>(word.into())))]
     clock: Clock,
+    /// The kernel on which the lockstep clock runs the nodes
+    #[arg(long, default_value = "auto", value_parser = one_of(KERNELS).try_map(|word| serde_json::from_value::<Kernel>(word.into())))]
+    kernel: Kernel,
     /// Where the results go [default: results/NAME, or results/suite for several scenarios]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -90,13 +99,14 @@ impl Up {
     fn load_and_run(&mut self, registry: &Registry, started: Instant) -> Result<u8> {
         self.baseline.narrow_to(&self.scenario.file)?;
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
-        scenario.check_clock(self.clock)?.inspect(|warning| super::warn(warning));
+        scenario.check_clock(self.clock, self.kernel)?.iter().for_each(|warning| super::warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
         self.detach.warn_of_unused_name();
         self.baseline.add_expectations(&mut scenario, self.clock)?;
         let live = self.detach.claim(&scenario)?;
         let run = SingleRun {
             clock: self.clock,
+            kernel: self.kernel,
             out: self.out.as_deref(),
             pcap: self.pcap,
             output: &self.output,

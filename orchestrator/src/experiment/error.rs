@@ -19,6 +19,10 @@ impl Error {
         self.input_error().is_some()
     }
 
+    pub(super) fn exit_code(&self) -> u8 {
+        crate::exit::exit_code_for(&self.0)
+    }
+
     /// The file and the line that are at fault, if the error has them.
     pub fn location(&self) -> Option<(&Path, usize)> {
         let Place::Line { file, line, .. } = &self.input_error()?.place else { return None };

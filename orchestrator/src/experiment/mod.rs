@@ -1,5 +1,6 @@
 //! A run as a value. Every command that runs a scenario goes through it, and so can any other program.
 
+mod drivers;
 mod error;
 mod output;
 mod results;
@@ -13,14 +14,13 @@ pub use error::Error;
 use node_agent::{Position, Time};
 pub use output::Output;
 pub use results::Results;
-use serde::{Deserialize, Serialize};
-pub use setup::{Setup, sandboxed};
-use testbed_emulation::{Caller, Lockstep, RealTime};
+pub use setup::{Setup, run_if_started_by_testbed, sandboxed};
+use testbed_emulation::Caller;
 use testbed_input::InputError;
 use testbed_model::node::NodeId;
 use testbed_results::{Applied, Clock, Run};
+pub use testbed_run::Route;
 use testbed_run::recording::{RunOptions, Stop};
-use testbed_run::simulation::Simulation;
 use testbed_run::{Driver, Watch};
 use testbed_scenario::{Effect, Scenario};
 
@@ -58,7 +58,8 @@ self_cell::self_cell!(
 /// Dropping an experiment takes its network down, and stores nothing.
 pub struct Experiment {
     driven: Driven,
-    end: Time,
+    caller: Caller,
+    options: RunOptions,
     /// Why the run cannot go on.
     stop: Option<Stop>,
     applied: Vec<Applied>,
@@ -75,18 +76,6 @@ impl Drop for Unfinished {
     }
 }
 
-/// One of a node's routes. A node is given by its name, and anything else by its address.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Route {
-    /// The destination.
-    pub to: String,
-    /// The next hop.
-    pub via: String,
-    /// The way out, unless that is a device which a program has made.
-    pub interface: Option<String>,
-}
-
 impl Experiment {
     /// The time that the run has reached.
     pub fn now(&self) -> Duration {
@@ -95,7 +84,7 @@ impl Experiment {
 
     /// The time at which the run ends.
     pub fn duration(&self) -> Duration {
-        self.end - Time::ZERO
+        self.caller.end - Time::ZERO
     }
 
     /// The names of the nodes.
@@ -183,15 +172,13 @@ impl Experiment {
         caller: Caller,
     ) -> anyhow::Result<Self> {
         tracing::info!(?clock, seed = scenario.world.seed, duration = ?scenario.duration, "starting the run");
-        let end = caller.end;
-        let driven = Driven::try_new(scenario, |scenario| -> anyhow::Result<AnyDriver<'_>> {
-            Ok(Some(match clock {
-                Clock::Virtual => Box::new(Simulation::open(scenario, options)?),
-                Clock::Lockstep => Box::new(Lockstep::open(scenario.clone(), options, caller)?),
-                Clock::Real => Box::new(RealTime::open(scenario.clone(), options, caller)?),
-            }))
+        let options = options.clone();
+        let mut warnings = Vec::new();
+        let driven = Driven::try_new(scenario, |scenario| {
+            let opened = drivers::open(scenario, clock, &options, caller);
+            opened.or_else(|error| drivers::move_to_guest(scenario, &options, caller, error, &mut warnings)).map(Some)
         })?;
-        Ok(Self { driven, end, stop: None, applied: Vec::new(), warnings: Vec::new(), output: Unfinished(None) })
+        Ok(Self { driven, caller, options, stop: None, applied: Vec::new(), warnings, output: Unfinished(None) })
     }
 
     pub(crate) fn scenario(&self) -> &Scenario {
@@ -199,15 +186,21 @@ impl Experiment {
     }
 
     pub(crate) fn time(&self) -> Time {
-        self.driven.with_dependent(|_, driver| driver.as_ref().map_or(self.end, |driver| driver.now()))
+        self.driven.with_dependent(|_, driver| driver.as_ref().map_or(self.caller.end, |driver| driver.now()))
     }
 
     pub(crate) fn find(&self, node: &str) -> Result<NodeId, InputError> {
         self.scenario().names.find(node).map_err(InputError::new)
     }
 
-    fn drive<T>(&mut self, work: impl FnOnce(&mut dyn Driver) -> T) -> T {
-        self.driven.with_dependent_mut(|_, driver| work(driver.as_deref_mut().expect("only `run_to_end` takes it")))
+    /// There is no driver if the run could not start again on the guest kernel.
+    fn drive<T>(&mut self, work: impl FnOnce(&mut dyn Driver) -> anyhow::Result<T>) -> anyhow::Result<T> {
+        let Self { driven, stop, .. } = self;
+        driven.with_dependent_mut(|_, driver| work(driver.as_deref_mut().ok_or_else(|| no_driver(stop))?))
+    }
+
+    fn run_driver(&mut self, time: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
+        self.drive(|driver| Ok(driver.run_until(time, watch)))?
     }
 
     fn check_not_stopped(&self) -> anyhow::Result<()> {
@@ -216,10 +209,21 @@ impl Experiment {
 
     /// Runs until `time`, or until the watch's input can be read. Returns whether the run can go further.
     pub(crate) fn advance(&mut self, time: Time, watch: &mut Watch<'_>) -> bool {
+        let is_untouched = self.time() == Time::ZERO && self.applied.is_empty();
         if self.stop.is_none() {
-            self.stop = self.drive(|driver| driver.run_until(time, watch)).err();
+            self.stop = self.run_driver(time, watch).err();
         }
-        self.stop.is_none() && self.time() < self.end
+        // A run can start again only if nobody has seen or steered what it has done so far.
+        if is_untouched && let Some(stop) = self.stop.take_if(|stop| drivers::may_move(stop, self.caller)) {
+            let Self { driven, caller, options, warnings, .. } = self;
+            let moved = driven.with_dependent_mut(|scenario, driver| {
+                *driver = None;
+                drivers::move_to_guest(scenario, options, *caller, anyhow::anyhow!(stop), warnings)
+                    .map(|it| *driver = Some(it))
+            });
+            self.stop = moved.map_err(Stop::from).and_then(|()| self.run_driver(time, watch)).err();
+        }
+        self.stop.is_none() && self.time() < self.caller.end
     }
 
     pub(crate) fn take_down(&mut self) {
@@ -229,29 +233,19 @@ impl Experiment {
     /// Applies an event or a move, writes it down, and returns the warnings about it.
     pub(crate) fn carry_out(&mut self, effect: &Effect, applied: Applied) -> anyhow::Result<Vec<String>> {
         self.check_not_stopped()?;
-        if self.time() >= self.end {
+        if self.time() >= self.caller.end {
             anyhow::bail!(InputError::new(format!("`{}` cannot happen, since the run has ended", applied.description)));
         }
-        self.applied.push(applied);
         effect.changes.iter().for_each(|change| self.scenario().world.apply(change.clone()));
-        self.drive(|driver| {
-            driver.notice_change();
-            effect.transition.map_or(Ok(()), |(node, transition)| driver.apply_transition(node, transition))
-        })?;
+        self.applied.push(applied.clone());
+        self.drive(|driver| driver.apply(effect, &applied))?;
         let warnings = self.scenario().shortfalls(effect, self.time());
         self.warnings.extend(warnings.clone());
         Ok(warnings)
     }
 
     pub(crate) fn routes_of(&mut self, node: NodeId) -> anyhow::Result<Vec<Route>> {
-        let routes = self.drive(|driver| driver.routes(node))?;
-        let scenario = self.scenario();
-        let named = |testbed_run::Route { prefix, next_hop }| Route {
-            to: scenario.name_of_prefix(prefix),
-            via: scenario.name_of_address(next_hop.gateway.unwrap_or(prefix.addr())),
-            interface: next_hop.interface.map(|interface| scenario.world.interfaces.name(interface).to_owned()),
-        };
-        Ok(routes.into_iter().map(named).collect())
+        self.drive(|driver| driver.routes(node))
     }
 
     pub(crate) fn namespaces(&mut self, node: NodeId) -> anyhow::Result<Vec<File>> {
@@ -260,11 +254,15 @@ impl Experiment {
 
     /// Finishes the run, and returns it with the reason why it is partial, if it is.
     pub(crate) fn run_to_end(mut self, watch: &mut Watch<'_>) -> anyhow::Result<(Run, Option<Stop>)> {
-        self.advance(self.end, watch);
+        self.advance(self.caller.end, watch);
         let stop = self.stop.take();
-        let finish = self.driven.with_dependent_mut(|_, driver| driver.take().map(|driver| driver.finish(stop)));
-        let (mut run, stop) = finish.expect("only this takes the driver")?;
+        let (mut run, stop) =
+            self.driven.with_dependent_mut(|_, driver| driver.take().ok_or_else(|| no_driver(&stop))?.finish(stop))?;
         run.add_applied(&self.applied);
         Ok((run, stop))
     }
+}
+
+fn no_driver(stop: &Option<Stop>) -> anyhow::Error {
+    anyhow::anyhow!(stop.clone().unwrap_or(Stop::Down))
 }

@@ -69,7 +69,7 @@ impl Output {
             store::write_file(&folder.staging().join(store::RESOLVED), &scenario.resolved)?;
             folder.publish()
         };
-        if !error.is::<Stop>() && folder.has_node_output() && keep().is_ok() {
+        if !matches!(error.downcast_ref(), Some(Stop::Signal(_))) && folder.has_node_output() && keep().is_ok() {
             return anyhow::anyhow!("{cause}\nthe nodes' logs and files are in {}", folder.path().display());
         }
         self.discard(scenario, error)

@@ -7,14 +7,13 @@ use std::time::Instant;
 
 use node_agent::Registry;
 use testbed_emulation::sandbox::{self, Side};
-use testbed_emulation::{Caller, is_agent, raise_limits_for};
+use testbed_emulation::{Caller, guest, is_agent, raise_limits_for};
 use testbed_input::InputError;
-use testbed_results::Clock;
+use testbed_results::{Clock, Kernel};
 use testbed_run::recording::RunOptions;
 use testbed_scenario::{Override, Scenario};
 
 use super::{Error, Experiment, Output, Unfinished};
-use crate::exit::COULD_NOT_RUN;
 
 /// A scenario and its options, from which any number of [`Experiment`]s can be opened.
 #[derive(Clone, Debug)]
@@ -25,12 +24,20 @@ pub struct Setup {
     changes: Vec<String>,
     registry: Registry,
     out: Option<PathBuf>,
+    kernel: Kernel,
 }
 
 impl Setup {
     /// A scenario's file, or the name of an example.
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), text: None, changes: Vec::new(), registry: Registry::standard(), out: None }
+        Self {
+            path: path.into(),
+            text: None,
+            changes: Vec::new(),
+            registry: Registry::standard(),
+            out: None,
+            kernel: Kernel::Auto,
+        }
     }
 
     /// A scenario in YAML or JSON. The files that it names are found from the current folder.
@@ -56,6 +63,12 @@ impl Setup {
         Self { out: Some(folder.into()), ..self }
     }
 
+    /// The kernel of the lockstep clock. With [`Kernel::Auto`], a run starts again on the guest if a program turns out
+    /// to need that, but only until the first step has returned. After that the step fails.
+    pub fn kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+
     /// Reads the scenario, and sets it up as far as time zero. The real and lockstep clocks need [`sandboxed`].
     pub fn open(&self, clock: Clock) -> Result<Experiment, Error> {
         let started = Instant::now();
@@ -66,14 +79,17 @@ impl Setup {
             None => Scenario::load(&self.path, &overrides, &self.registry)?,
         });
         let mut warnings = Vec::from_iter(Override::warnings_of_repeats(&overrides).chain(scenario.warnings.clone()));
-        warnings.extend(scenario.check_clock(clock).map_err(anyhow::Error::new)?);
+        warnings.extend(scenario.check_clock(clock, self.kernel).map_err(anyhow::Error::new)?);
         let claim = || Output::claim(self.out.as_deref(), &scenario, &[], &mut |it| warnings.push(it.to_owned()));
         let output = (self.out.is_some() || clock != Clock::Virtual).then(claim).transpose()?;
         let options = output.as_ref().map_or_else(RunOptions::default, Output::options);
-        let caller = Caller { started, end: scenario.end(), opened_files: None };
+        let caller = Caller { kernel: self.kernel, ..Caller::new(started, scenario.end()) };
         let started = raise_limits_for(&scenario, clock, &options)
+            .and_then(|()| if clock == Clock::Virtual { Ok(()) } else { sandbox::check_entered() })
             .and_then(|()| Experiment::start(scenario.clone(), clock, &options, caller));
-        let experiment = started.map_err(|error| output.iter().fold(error, |error, it| it.fail(&scenario, error)))?;
+        let mut experiment =
+            started.map_err(|error| output.iter().fold(error, |error, it| it.fail(&scenario, error)))?;
+        warnings.append(&mut experiment.warnings);
         Ok(Experiment { warnings, output: Unfinished(output), ..experiment })
     }
 }
@@ -85,15 +101,21 @@ impl Setup {
 /// Call this first thing in `main`, before any thread is started, and return its value. Each node's agent is this same
 /// program run again, and runs a protocol of `registry` in place of `work`.
 pub fn sandboxed(registry: &Registry, work: impl FnOnce() -> Result<ExitCode, Error>) -> ExitCode {
-    let outcome = match is_agent() {
-        true => node_agent::hosting::run_testbed_agent(registry).map(|()| ExitCode::SUCCESS).map_err(Error::from),
-        false => sandbox::enter(|| {}).map_err(Error::from).and_then(|side| match side {
+    let outcome = match run_if_started_by_testbed(registry) {
+        Some(outcome) => outcome.map(|()| ExitCode::SUCCESS).map_err(Error::from),
+        None => sandbox::enter(|| {}).map_err(Error::from).and_then(|side| match side {
             Side::Outside(code) => Ok(code.into()),
             Side::Inside => work(),
         }),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");
-        if error.is_bad_input() { crate::exit::BAD_INPUT } else { COULD_NOT_RUN }.into()
+        error.exit_code().into()
     })
+}
+
+/// Does this process's job, if it was started as a node's agent or as the guest kernel's first process.
+pub fn run_if_started_by_testbed(registry: &Registry) -> Option<anyhow::Result<()>> {
+    let agent = is_agent().then(|| node_agent::hosting::run_testbed_agent(registry));
+    agent.or_else(|| guest::is_init().then(|| guest::run_init(registry)))
 }

@@ -8,10 +8,11 @@ use testbed_emulation::digests::run_id;
 use testbed_input::InputError;
 use testbed_results::replayed::{Replayed, ReplayedInput};
 use testbed_results::study::{EntryRouting, Plan, PlannedRun};
-use testbed_results::{Clock, FORMAT, store};
+use testbed_results::{Clock, FORMAT, Kernel, store};
 use testbed_scenario::{CommonRouting, Override, Purpose, Scenario};
 
 use super::differing::{Entry, differing, merge};
+use crate::pool::is_worker;
 
 pub struct Grid<'a> {
     file: PathBuf,
@@ -21,6 +22,7 @@ pub struct Grid<'a> {
     registry: &'a Registry,
     base: Scenario,
     clock: Clock,
+    kernel: Kernel,
 }
 
 impl<'a> Grid<'a> {
@@ -34,36 +36,53 @@ impl<'a> Grid<'a> {
             }
         }
         let mut grid = Self {
-            clock: base.study.clock.unwrap_or(Clock::Virtual),
+            clock: base.study.clock.unwrap_or(if base.study.kernel == Kernel::Auto {
+                Clock::Virtual
+            } else {
+                Clock::Lockstep
+            }),
+            kernel: base.study.kernel,
             base,
             file: file.to_owned(),
             stored: None,
             overrides,
             registry,
         };
-        if grid.base.study.clock.is_none() {
-            for number in 0..grid.runs_per_seed() {
-                if !grid.scenario(number)?.0.can_run_on(Clock::Virtual) {
-                    grid.clock = Clock::Real;
-                    break;
-                }
-            }
+        if grid.base.study.clock.is_none() && grid.any_run(|run| !run.can_run_on(grid.clock))? {
+            grid.clock = Clock::Real;
+        }
+        let is_choosing = grid.clock == Clock::Lockstep && grid.kernel == Kernel::Auto;
+        if is_choosing && !is_worker() && grid.any_run(|run| run.why_guest().is_some())? {
+            grid.kernel = Kernel::Guest;
         }
         Ok(grid)
     }
 
-    /// The runs of a stored study. `resolved` is the scenario that its plan holds.
-    pub fn of_stored(resolved: &str, clock: Clock, folder: &Path, registry: &'a Registry) -> Result<Self, InputError> {
-        let file = folder.join(store::RESOLVED);
-        let base = Scenario::load_resolved(Purpose::Run, resolved, &file, &[], registry)?;
-        Ok(Self { file, stored: Some(resolved.to_owned()), overrides: Vec::new(), registry, base, clock })
+    fn any_run(&self, holds: impl Fn(&Scenario) -> bool) -> Result<bool, InputError> {
+        let mut verdicts = (0..self.runs_per_seed()).map(|number| Ok(holds(&self.scenario(number)?.0)));
+        verdicts.find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))
     }
 
-    /// Whether the study is on the real clock, though nothing that can be known beforehand rules out the lockstep clock.
+    /// The runs of a stored study. `resolved` is the scenario that its plan holds.
+    pub fn of_stored(
+        resolved: &str,
+        clock: Clock,
+        kernel: Kernel,
+        folder: &Path,
+        registry: &'a Registry,
+    ) -> Result<Self, InputError> {
+        let file = folder.join(store::RESOLVED);
+        let base = Scenario::load_resolved(Purpose::Run, resolved, &file, &[], registry)?;
+        Ok(Self { file, stored: Some(resolved.to_owned()), overrides: Vec::new(), registry, base, clock, kernel })
+    }
+
+    /// Whether the study is on the real clock, though as far as can be known the lockstep clock needs no guest for it.
     pub fn could_use_lockstep(&self) -> bool {
-        self.clock == Clock::Real
-            && (0..self.runs_per_seed())
-                .all(|number| self.scenario(number).is_ok_and(|(scenario, _)| scenario.can_run_on(Clock::Lockstep)))
+        self.clock == Clock::Real && self.any_run(|run| run.why_guest().is_some()).is_ok_and(|any| !any)
+    }
+
+    pub fn kernel(&self) -> Kernel {
+        self.kernel
     }
 
     pub fn clock(&self) -> Clock {
@@ -113,8 +132,8 @@ impl<'a> Grid<'a> {
 
     pub fn run(&self, number: usize, program: &str) -> anyhow::Result<(Scenario, PlannedRun)> {
         let (mut scenario, run) = self.scenario(number)?;
-        scenario.warnings.extend(scenario.check_clock(self.clock)?);
-        let id = run_id(&scenario, self.clock, program);
+        scenario.warnings.extend(scenario.check_clock(self.clock, self.kernel)?);
+        let id = run_id(&scenario, self.clock, self.kernel, program);
         Ok((scenario, PlannedRun { id, ..run }))
     }
 
@@ -147,6 +166,7 @@ impl<'a> Grid<'a> {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             scenario: self.base.name.clone(),
             clock: self.clock,
+            kernel: self.kernel,
             backend: Vec::from_iter(backends).join(" and "),
             protocols,
             keys: design.axes.iter().map(|axis| axis.key.clone()).collect(),

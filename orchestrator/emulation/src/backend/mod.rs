@@ -16,9 +16,15 @@ use testbed_scenario::{Backend, Scenario};
 /// Opens the scenario's backend. Fails, before any node exists, if the kernel lacks what the backend needs.
 pub fn open<'a>(scenario: &Scenario, world: &'a World) -> Result<Box<dyn Links<'a> + 'a>> {
     Ok(match scenario.backend {
-        Backend::Air => Box::new(modelled::Modelled::new(world, ports::Ports::open(world, world.interfaces.count())?)),
+        Backend::Air => Box::new(modelled::Modelled::new(
+            world,
+            scenario.wake_up_latency,
+            ports::Ports::open(world, world.interfaces.count())?,
+        )),
         Backend::Netem => Box::new(netem::Netem::open(world, scenario.largest_packet())?),
-        Backend::Hwsim => Box::new(modelled::Modelled::new(world, hwsim::Hwsim::open(world)?)),
+        Backend::Hwsim => {
+            Box::new(modelled::Modelled::new(world, scenario.wake_up_latency, hwsim::Hwsim::open(world)?))
+        }
     })
 }
 

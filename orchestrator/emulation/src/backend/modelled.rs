@@ -1,5 +1,6 @@
 //! The backends in which the radio model decides each frame's fate.
 
+use std::collections::VecDeque;
 use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -8,9 +9,9 @@ use std::time::Duration;
 use anyhow::Result;
 use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
-use node_agent::{BitRate, Dbm, Time};
+use node_agent::{BitRate, Dbm, Random, Time};
 use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{ActiveTime, Link, Medium, Outcome, Revision, World};
+use testbed_model::radio::{ActiveTime, Frame, Link, Medium, Outcome, Revision, World};
 
 use super::arrival::Arrival;
 use super::links::{LinkEvents, Links};
@@ -56,12 +57,31 @@ pub struct Modelled<'a, A> {
     /// When each delivery since the last flush was due.
     unflushed: Vec<Time>,
     seen: Revision,
+    wake_up_latency: Duration,
+    /// The frames that the guest kernel's timers have sent, by the time at which each node's own tick would have come.
+    held: VecDeque<(Time, InterfaceId, Frame)>,
 }
 
 impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
-    pub fn new(world: &'a World, io: A) -> Self {
-        let medium = Medium::new(world);
-        Self { io, next_timer: Time::ZERO, medium, time: Time::ZERO, unflushed: Vec::new(), seen: Revision::default() }
+    pub fn new(world: &'a World, wake_up_latency: Duration, io: A) -> Self {
+        let (medium, seen) = (Medium::new(world), Revision::default());
+        let (unflushed, held) = Default::default();
+        Self { io, next_timer: Time::ZERO, medium, time: Time::ZERO, unflushed, seen, wake_up_latency, held }
+    }
+
+    /// Nodes whose timers fire on one tick would otherwise send together, skip their back-off and collide.
+    fn hold(&mut self, tick: Time, from: InterfaceId, frame: Frame) {
+        let stream = tick.as_nanos().wrapping_mul(1 << 16) ^ from.node().index() as u64;
+        let latency =
+            Random::new(self.medium.world.seed, "tick", stream).below(2 * self.wake_up_latency.as_nanos() as u64 + 1);
+        let due = tick + Duration::from_nanos(latency);
+        self.held.insert(self.held.partition_point(|(other, ..)| *other <= due), (due, from, frame));
+    }
+
+    fn send(&mut self, at: Time, from: InterfaceId, frame: Frame, events: &mut dyn LinkEvents) {
+        self.run_medium(at, events);
+        let kind = events.frame_sent(self.time, from, &frame);
+        self.medium.send(self.time, from, frame, kind);
     }
 
     /// A frame enters the medium at the moment when its node sent it, however late it is read.
@@ -79,9 +99,11 @@ impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
                     if sent < self.time {
                         events.ran_late(self.time - sent);
                     }
-                    self.run_medium(sent, events);
-                    let kind = events.frame_sent(self.time, from, &frame);
-                    self.medium.send(self.time, from, frame, kind);
+                    if events.clock().is_on_tick(sent) && self.medium.world.is_on_air(from) {
+                        self.hold(sent, from, frame);
+                        continue;
+                    }
+                    self.send(sent, from, frame, events);
                     if sent > now {
                         break;
                     }
@@ -128,11 +150,13 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
         }
         self.io.flush();
         self.io.restart_in(world);
+        self.held.iter_mut().for_each(|(at, ..)| *at = Time::ZERO);
         (self.medium, self.time, self.next_timer) = (Medium::new(world), Time::ZERO, Time::ZERO);
     }
 
     fn next_due(&self) -> Time {
-        self.medium.next_outcome_bound().min(self.next_timer)
+        let held = self.held.front().map_or(Time::NEVER, |(at, ..)| *at);
+        self.medium.next_outcome_bound().min(self.next_timer).min(held)
     }
 
     fn advance(&mut self, now: Time, is_readable: bool, events: &mut dyn LinkEvents) -> Result<()> {
@@ -142,6 +166,9 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
         }
         if is_readable || is_timer_due {
             self.take_frames(now, events)?;
+        }
+        for (at, from, frame) in Vec::from_iter(self.held.drain(..self.held.partition_point(|(at, ..)| *at <= now))) {
+            self.send(at, from, frame, events);
         }
         self.run_medium(now, events);
         self.flush(events);

@@ -25,14 +25,16 @@ pub fn explain(error: anyhow::Error) -> anyhow::Error {
     let is_container = ["/.dockerenv", "/run/.containerenv"].iter().any(|marker| Path::new(marker).exists());
     let is_used_up = error.downcast_ref() == Some(&Errno::ENOSPC);
     let (cause, remedy) = diagnose(sysctl, is_used_up, is_filtered, is_container);
-    anyhow!("{error:#}\n  cause: {cause}\n  remedy: {remedy}\n  `--clock virtual` needs no namespaces")
+    anyhow!(
+        "{error:#}\n  cause: {cause}\n  remedy: {remedy}\n  `--clock virtual` needs no namespaces, and nor does `--clock lockstep --kernel guest`"
+    )
 }
 
 /// The error for a backend whose kernel module is absent. `modprobe` is what to load.
 pub fn missing_module(module: &str, modprobe: &str) -> anyhow::Error {
     anyhow!(
         "this backend needs the kernel module {module}, which is missing or not loaded\n  \
-         remedy: run `sudo modprobe {modprobe}`, or use `--backend air`, which does not need it"
+         remedy: run `sudo modprobe {modprobe}`, or use `--clock lockstep` or `--backend air`, which do not need it"
     )
 }
 

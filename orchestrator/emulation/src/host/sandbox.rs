@@ -5,6 +5,7 @@
 
 use std::fs;
 use std::os::fd::AsFd;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, ensure};
@@ -17,7 +18,7 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{ForkResult, Pid, fork, getegid, geteuid, pipe2};
 use node_agent::hosting::stop_signals;
-use testbed_results::Clock;
+use testbed_results::{Clock, Kernel};
 use testbed_run::recording::RunOptions;
 use testbed_scenario::Scenario;
 
@@ -40,21 +41,44 @@ static UNUSED: Mutex<Option<Sandbox>> = Mutex::new(None);
 impl Sandbox {
     /// Takes this process's sandbox, which serves for one network.
     pub(crate) fn take() -> Result<Self> {
-        UNUSED.lock().unwrap_or_else(PoisonError::into_inner).take().context(
-            "an experiment on the real or the lockstep clock must be opened inside `testbed::sandboxed`, which holds only one",
-        )
+        UNUSED.lock().unwrap_or_else(PoisonError::into_inner).take().context(NO_SANDBOX)
     }
 }
 
-/// Prepares for a run on any clock. If the run needs a kernel, this [enters](enter) a sandbox.
+const NO_SANDBOX: &str =
+    "an experiment on the real or the lockstep clock must be opened inside `testbed::sandboxed`, which holds only one";
+
+/// Only a program that has entered a sandbox is known to do the job of an agent, or of the guest's first process.
+pub fn check_entered() -> Result<()> {
+    ensure!(UNUSED.lock().unwrap_or_else(PoisonError::into_inner).is_some(), NO_SANDBOX);
+    Ok(())
+}
+
+static IS_GUEST: AtomicBool = AtomicBool::new(false);
+
+/// The guest kernel's first process needs no namespaces to hold its run, since it has the whole guest.
+pub(crate) fn take_guest_as_sandbox() {
+    IS_GUEST.store(true, Ordering::Relaxed);
+    *UNUSED.lock().unwrap_or_else(PoisonError::into_inner) = Some(Sandbox { can_mount: true });
+}
+
+/// Whether this process runs on the guest kernel, where no work takes time.
+pub(crate) fn is_guest() -> bool {
+    IS_GUEST.load(Ordering::Relaxed)
+}
+
+/// Prepares for a run on any clock. If the run may need the host's kernel, this [enters](enter) a sandbox.
 pub fn enter_for(
     scenario: &Scenario,
     clock: Clock,
+    kernel: Kernel,
     options: &RunOptions,
     before_waiting: impl FnOnce(),
 ) -> Result<Side> {
-    resource_limits::raise_for(scenario, clock, options)?;
-    if clock == Clock::Virtual { Ok(Side::Inside) } else { enter(before_waiting) }
+    if clock == Clock::Virtual || scenario.starts_on_guest(clock, kernel) {
+        return Ok(Side::Inside);
+    }
+    resource_limits::raise_for(scenario, clock, options).and_then(|()| enter(before_waiting))
 }
 
 /// Forks the run into its sandbox, and returns in both processes. The outer one calls `before_waiting`, and returns

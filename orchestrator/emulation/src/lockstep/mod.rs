@@ -1,4 +1,4 @@
-//! The lockstep clock's driver.
+//! The lockstep clock's driver for the host's kernel.
 
 mod barrier;
 mod kernel_time;
@@ -9,10 +9,10 @@ use std::sync::Arc;
 use anyhow::Result;
 use node_agent::Time;
 use testbed_model::node::NodeId;
-use testbed_results::Run;
+use testbed_results::{Applied, Run};
 use testbed_run::recording::{RunOptions, Stop};
 use testbed_run::{Driver, Route, Watch};
-use testbed_scenario::{Scenario, Transition};
+use testbed_scenario::{Effect, Scenario, Transition};
 use turns::Turns;
 
 use crate::host::sandbox::Sandbox;
@@ -28,8 +28,9 @@ impl Lockstep {
     pub fn open(scenario: Arc<Scenario>, options: &RunOptions, caller: Caller) -> Result<Self> {
         let sandbox = Sandbox::take()?;
         let mut scheduler = Scheduler::new(scenario.world.seed, scenario.wake_up_latency)?;
-        caller.opened_files.iter().for_each(|files| scheduler.watch_files(files.clone()));
-        let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, Some(scheduler))?;
+        let files = caller.file_log(&scenario);
+        files.iter().for_each(|files| scheduler.watch_files(files.clone()));
+        let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, files, Some(scheduler))?;
         emulation.runtime.block_on(kernel_time::prepare_nodes(emulation.scenario, &emulation.supervisor.network))?;
         let (phase, requests) = emulation.start(parts, |emulation, phase, requests| {
             let mut turns = Turns::new(emulation, phase, requests, true)?;
@@ -58,19 +59,16 @@ impl Driver for Lockstep {
         Ok(())
     }
 
-    fn notice_change(&mut self) {
-        self.turns.next_instant = self.turns.now;
-    }
-
-    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()> {
+    fn apply(&mut self, effect: &Effect, _: &Applied) -> Result<()> {
         let now = self.turns.now;
+        self.turns.next_instant = now;
+        let Some((node, transition)) = effect.transition else { return Ok(()) };
         let transitions = &mut self.emulation.supervisor.transitions;
         transitions.insert(transitions.partition_point(|(at, ..)| *at <= now), (now, node, transition));
         if transition == Transition::Restart && self.emulation.agents.get(node).is_some() {
             self.turns.engine.restart_agent(now, node);
         }
         self.turns.next_poll = now;
-        self.notice_change();
         Ok(())
     }
 

@@ -21,6 +21,7 @@ use testbed_scenario::{Agent, Scenario};
 
 use super::agent::{AgentHandle, Agents};
 use super::logs::{append_to, last_lines};
+use crate::host::sandbox::is_guest;
 use crate::netns::{Network, NodeMounts, on_own_thread};
 use crate::scheduler::{JobSpec, Scheduler};
 use crate::timing::Deadline;
@@ -79,7 +80,8 @@ impl<'a> Processes<'a> {
     }
 
     pub fn start_agent(&mut self, node: NodeId, agent: &Agent, network: &Network) -> Result<AgentHandle> {
-        let (handle, mut command) = AgentHandle::new(self.scenario, node, agent, self.scheduler.is_some())?;
+        let (handle, mut command) =
+            AgentHandle::new(self.scenario, node, agent, self.scheduler.is_some() || is_guest())?;
         command.stderr(append_to(&self.log_path(node))?).process_group(0);
         let spawn = |command: &mut Command| command.spawn().context("cannot start an agent");
         let job = JobSpec { is_agent: true, ..self.job(node, Role::Routing(node), "the agent".to_owned()) };

@@ -24,6 +24,7 @@ pub const FILE_NAME: &str = "testbed-lockstep";
 
 /// The unit of times(2).
 pub const TICK: Duration = Duration::from_nanos(layout::TICK);
+pub const START_OF_WALL_CLOCK: Duration = Duration::from_nanos(layout::WALL_START);
 
 pub struct ClockPage {
     file: File,

@@ -33,15 +33,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
+pub use clock_page::START_OF_WALL_CLOCK;
 use clock_page::{ClockPage, ProgramClock};
 use executable::Executables;
 pub use file_watch::watch_on_real_clock;
-use kernel::procfs;
+pub use kernel::procfs;
 pub use launch::JobSpec;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollTimeout};
 use nix::unistd::Pid;
 use node_agent::Time;
-use placement::Core;
+pub use placement::Core;
 pub use refusal::Unfollowable;
 use rustc_hash::FxHashMap;
 use tasks::Tasks;
@@ -50,6 +51,7 @@ use testbed_run::recording::Stop;
 use timers::Timers;
 use wake_ups::WakeUps;
 use watchdog::{Alarm, Watchdog};
+pub use watchdog::{LIMIT_AFTER_STOP_SIGNAL, spin_limit};
 
 use super::timing::BATCH_SIZE;
 use crate::opened_files::OpenedFiles;
@@ -283,5 +285,9 @@ impl Scheduler {
 
 /// Makes the error that ends a run because of what `program` has done in `node`.
 pub fn cannot_follow(program: &str, node: &str, what: Unfollowable) -> anyhow::Error {
-    anyhow!("the lockstep clock cannot follow {program} in {node}: {what}")
+    let cause = format!("{program} in {node}: {what}");
+    match what.can_guest_follow() {
+        true => anyhow!(Stop::NeedsGuest(cause)),
+        false => anyhow!("the lockstep clock cannot follow {cause}"),
+    }
 }

@@ -89,6 +89,12 @@ impl Core {
     }
 }
 
+impl Drop for Core {
+    fn drop(&mut self) {
+        let _ = sched_setaffinity(THIS_THREAD, &self.allowed);
+    }
+}
+
 /// Reads each core's line of /proc/stat.
 fn read_ticks() -> FxHashMap<usize, Ticks> {
     let of_core = |line: &str| {

@@ -1,4 +1,4 @@
-//! What the lockstep clock cannot follow. Each of these ends the run, since going on would give wrong numbers.
+//! What the lockstep clock cannot follow on the host's kernel. Each ends the run there, since its numbers would be wrong.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -32,6 +32,13 @@ pub enum Unfollowable {
     Stuck(Option<libc::c_long>),
 }
 
+impl Unfollowable {
+    /// The guest kernel would follow a busy wait, but so slowly that the user should choose that.
+    pub fn can_guest_follow(&self) -> bool {
+        !matches!(self, Self::Spins(_) | Self::BusyWaits(_) | Self::ForeignArchitecture)
+    }
+}
+
 impl fmt::Display for Unfollowable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -59,10 +66,10 @@ impl fmt::Display for Unfollowable {
             Self::Stuck(Some(number)) => write!(f, "it waits in system call {number}, which the clock does not know")?,
             Self::Stuck(None) => write!(f, "it is stuck inside the kernel")?,
         }
-        write!(f, "\n  remedy: use `--clock real`")?;
+        if !self.can_guest_follow() {
+            write!(f, "\n  remedy: use `--clock real`")?;
+        }
         match self {
-            Self::Static => write!(f, ", or a dynamically linked build of the program"),
-            Self::NotPreloaded => write!(f, ", or start it with LD_PRELOAD intact and as the same user"),
             Self::Spins(_) => write!(f, ", or if it only has much to compute, set {SPIN_LIMIT_VARIABLE}=60s or more"),
             Self::BusyWaits(_) => write!(f, ", or make the program sleep or wait for input"),
             _ => Ok(()),

@@ -23,7 +23,7 @@ const GRACE: Duration = Duration::from_millis(100);
 /// The most of the testbed's own time that one charge counts. A longer span is work for all nodes, such as building them.
 const MAX_OWN_SHARE: Duration = Duration::from_millis(10);
 /// How much processor time a node still gets in one instant once the user has asked to stop.
-const LIMIT_AFTER_STOP_SIGNAL: Duration = Duration::from_millis(500);
+pub const LIMIT_AFTER_STOP_SIGNAL: Duration = Duration::from_millis(500);
 
 pub enum Alarm {
     /// The node has used more than this limit.
@@ -43,12 +43,15 @@ pub struct Watchdog {
     used: FxHashMap<NodeId, Duration>,
 }
 
+/// How much processor time a node may use without waiting.
+pub fn spin_limit() -> Result<Duration> {
+    let limit = std::env::var(SPIN_LIMIT_VARIABLE).map_or(Ok(DEFAULT_LIMIT), |text| parse_duration(&text));
+    limit.map_err(|cause| anyhow!("{SPIN_LIMIT_VARIABLE}: {cause}"))
+}
+
 impl Watchdog {
     pub fn new() -> Result<Self> {
-        let limit = match std::env::var(SPIN_LIMIT_VARIABLE) {
-            Ok(text) => parse_duration(&text).map_err(|cause| anyhow!("{SPIN_LIMIT_VARIABLE}: {cause}"))?,
-            Err(_) => DEFAULT_LIMIT,
-        };
+        let limit = spin_limit()?;
         let stop_signal = Arc::new(AtomicUsize::new(0));
         for signal in stop_signals().iter() {
             signal_hook::flag::register_usize(signal as i32, stop_signal.clone(), signal as usize)?;

@@ -6,6 +6,10 @@ use nix::sys::time::TimeSpec;
 use node_agent::Time;
 use node_agent::hosting::{monotonic_now, raise_priority, wall_clock_now};
 
+use crate::host::sandbox::is_guest;
+
+const GUEST_TICK: Duration = Duration::from_millis(1);
+
 /// The clock of one phase of a run: the daemons' warm-up, or the scenario itself.
 #[derive(Clone, Copy, Debug)]
 pub struct RunClock {
@@ -18,7 +22,19 @@ pub struct RunClock {
 impl RunClock {
     /// Makes a clock whose time zero comes after `lead`.
     pub fn starting_in(lead: Duration) -> Self {
-        Self { zero: monotonic_now() + lead, stopped_at: None }
+        let zero = monotonic_now() + lead;
+        if !is_guest() {
+            return Self { zero, stopped_at: None };
+        }
+        // Nothing that is due at a whole microsecond of the run then falls on a tick.
+        let ticks = zero.as_nanos().div_ceil(GUEST_TICK.as_nanos());
+        let zero = Duration::from_nanos((ticks * GUEST_TICK.as_nanos()) as u64) + GUEST_TICK / 3;
+        Self { zero, stopped_at: None }
+    }
+
+    /// Whether the guest kernel's timers fire at `time`. Those of all nodes share one tick.
+    pub fn is_on_tick(self, time: Time) -> bool {
+        is_guest() && (self.zero + (time - Time::ZERO)).as_nanos().is_multiple_of(GUEST_TICK.as_nanos())
     }
 
     /// Makes the lockstep clock of one instant. Nothing may wait on it.

@@ -2,12 +2,14 @@
 //! reports how long set-up and teardown took.
 
 mod affinity;
+mod alarm;
 mod batching;
 mod clock;
 mod deadline;
 mod waker;
 
 pub use affinity::CoreRotation;
+pub use alarm::Alarm;
 pub use batching::{BATCH_SIZE, BUSY_RATE, Batching};
 pub use clock::{RunClock, host_wall_clock};
 pub use deadline::Deadline;

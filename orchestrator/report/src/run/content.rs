@@ -23,6 +23,7 @@ pub fn content_of(results: &Results, resolved: Option<String>) -> ReportContent 
     let stop = results.stopped_by.clone().filter(|cause| cause.contains('\n'));
     let bug = results.bug().map(|bug| ("The bounds that the results break".to_owned(), bug));
     let clock = if results.clock == Clock::Real { String::new() } else { format!(" --clock {}", results.clock.name()) };
+    let clock = clock + results.guest_kernel().map_or("", |_| " --kernel guest");
     ReportContent {
         title: results.scenario.clone(),
         caption: caption(results),

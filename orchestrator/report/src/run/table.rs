@@ -45,7 +45,7 @@ fn counts<'a>(counts: impl Iterator<Item = (&'a str, u64)>) -> String {
 
 /// Describes the run in one line.
 pub fn caption(results: &Results) -> String {
-    let clock = results.clock.caption(&results.backend);
+    let clock = results.clock.caption(results.guest_kernel().is_some(), &results.backend);
     let seconds = (results.duration_s * 10.0).round() / 10.0;
     format!("{} nodes, {}, {seconds} s, seed {}, {clock}", results.nodes, results.routing, results.seed)
 }

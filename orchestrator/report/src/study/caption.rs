@@ -8,7 +8,24 @@ fn seeds(comparison: &Comparison) -> usize {
 
 pub fn seeds_and_clock(comparison: &Comparison) -> String {
     let seeds = seeds(comparison);
-    format!("{seeds} seed{}, {}", if seeds == 1 { "" } else { "s" }, comparison.clock.caption(&comparison.backend))
+    let clock = comparison.clock.caption(matches!(runs_by_kernel(comparison), (0, 1..)), &comparison.backend);
+    format!("{seeds} seed{}, {clock}", if seeds == 1 { "" } else { "s" })
+}
+
+/// How many of the counted runs were not on the guest kernel, and how many were.
+fn runs_by_kernel(comparison: &Comparison) -> (usize, usize) {
+    let on_guest = comparison.on_guest.values().sum();
+    (comparison.cells.iter().map(|cell| cell.runs).sum::<usize>() - on_guest, on_guest)
+}
+
+fn mixed_kernels(comparison: &Comparison) -> Option<String> {
+    match (runs_by_kernel(comparison), comparison.on_guest.len()) {
+        ((on_host @ 1.., on_guest @ 1..), _) => Some(format!(
+            "MIXED: {on_guest} runs needed the guest kernel, and {on_host} were on the host's. `--kernel guest` puts all on one"
+        )),
+        (_, builds @ 2..) => Some(format!("MIXED: the runs were on {builds} builds of the guest kernel")),
+        _ => None,
+    }
 }
 
 pub fn caption(comparison: &Comparison) -> String {
@@ -28,7 +45,7 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
     ];
     let replayed = comparison.replayed.iter().map(|replayed| replayed.warning(&comparison.axes));
     let caveats = caveats.into_iter().filter(|(count, _)| *count > 0).map(|(_, flag)| flag);
-    caveats.chain(comparison.mixed_inputs.warning()).chain(replayed).collect()
+    caveats.chain(comparison.mixed_inputs.warning()).chain(mixed_kernels(comparison)).chain(replayed).collect()
 }
 
 /// What `no value` means, if the means of any of these measures leave runs out.

@@ -79,7 +79,7 @@ impl<'a> LimitFinder<'a> {
             scenario,
             end,
             is_real: clock == Clock::Real,
-            knows_the_medium: (clock != Clock::Real || scenario.backend == Backend::Air) && !recorder.has_tunnels,
+            knows_the_medium: (clock == Clock::Virtual || scenario.backend == Backend::Air) && !recorder.has_tunnels,
             links_into,
             fastest_radio: scenario.world.radios.iter().max_by_key(|radio| radio.data_rate.kbps),
         }

@@ -24,6 +24,7 @@ use nix::sys::signal::{SigSet, Signal};
 use node_agent_core::Time;
 pub use recorder::Recorder;
 pub use routes::{NextHop, RouteLog};
+use serde::{Deserialize, Serialize};
 use testbed_model::node::PerInterface;
 use testbed_model::radio::ActiveTime;
 use testbed_results::{ExecResult, Fidelity, Timing};
@@ -73,14 +74,30 @@ impl RunEnd {
 }
 
 /// Why a run ended early.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Stop {
+    #[serde(with = "by_name")]
     Signal(Signal),
     Fault(String),
+    /// A program did what the lockstep clock can follow only on the guest kernel. The text names both.
+    NeedsGuest(String),
     /// The user took a live network down.
     Down,
     /// The results were read while the run was under way.
     Unfinished,
+}
+
+mod by_name {
+    use nix::sys::signal::Signal;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(signal: &Signal, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(signal.as_str())
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Signal, D::Error> {
+        String::deserialize(from)?.parse().map_err(serde::de::Error::custom)
+    }
 }
 
 impl From<anyhow::Error> for Stop {
@@ -96,6 +113,10 @@ impl std::fmt::Display for Stop {
             Self::Down => f.write_str("taken down before its workloads had finished"),
             Self::Unfinished => f.write_str("still under way"),
             Self::Fault(fault) => f.write_str(fault),
+            Self::NeedsGuest(cause) => write!(
+                f,
+                "on the host's kernel, the lockstep clock cannot follow {cause}\n  remedy: use `--kernel guest` or `--clock real`"
+            ),
         }
     }
 }

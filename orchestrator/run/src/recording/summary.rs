@@ -132,6 +132,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         applied: Vec::new(),
         curves: None,
         inputs: None,
+        kernel: None,
         revision: testbed_results::REVISION,
     };
     results.expectations = scenario.expectations.iter().map(|expectation| expectation.check(&results)).collect();

@@ -14,8 +14,8 @@ use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent_core::Time;
 use testbed_model::node::NodeId;
 use testbed_results::folder::LOGS;
-use testbed_results::{Clock, Run, store};
-use testbed_scenario::{Scenario, Transition};
+use testbed_results::{Applied, Clock, Run, store};
+use testbed_scenario::{Effect, Scenario, Transition};
 
 use crate::recording::{Recorder, RunEnd, RunOptions, Stop};
 use crate::{Driver, Route, Watch};
@@ -67,12 +67,11 @@ impl Driver for Simulation<'_> {
         Ok(())
     }
 
-    fn notice_change(&mut self) {
+    fn apply(&mut self, effect: &Effect, _: &Applied) -> Result<()> {
         self.network.ideal.catch_up(self.now);
-    }
-
-    fn apply_transition(&mut self, node: NodeId, transition: Transition) -> Result<()> {
-        if transition == Transition::Restart && self.scenario.node(node).agent().is_some() {
+        if let Some((node, Transition::Restart)) = effect.transition
+            && self.scenario.node(node).agent().is_some()
+        {
             let place = self.network.restarts.partition_point(|(at, _)| *at <= self.now);
             self.network.restarts.insert(place, (self.now, node));
         }

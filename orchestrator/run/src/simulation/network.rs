@@ -115,11 +115,11 @@ impl<'a> Network<'a> {
             .map(address)
             .filter_map(|peer| Some((Ipv4Net::from(peer).into(), host.router.as_ref()?.next_hop(peer)?)));
         let of_agent = to_peers.chain(host.external_routes.iter().map(|(prefix, next_hop)| (*prefix, *next_hop)));
-        let of_agent = of_agent.map(|(prefix, next_hop)| Route { prefix, next_hop: through(node, next_hop) });
-        let ideal = self.ideal.of(node).map(|(prefix, hop)| Route { prefix, next_hop: hop.into() });
+        let of_agent = of_agent.map(|(prefix, next_hop)| (prefix, through(node, next_hop)));
+        let ideal = self.ideal.of(node).map(|(prefix, hop)| (prefix, hop.into()));
         let mut routes = Vec::from_iter(of_agent.chain(ideal));
-        routes.sort_by_key(|route| route.prefix);
-        routes
+        routes.sort_by_key(|(prefix, _)| *prefix);
+        routes.into_iter().map(|(prefix, next_hop)| Route::named(self.scenario, prefix, next_hop)).collect()
     }
 
     fn restart_next(&mut self) {

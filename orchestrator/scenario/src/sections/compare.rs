@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
 use testbed_input::InputError;
-use testbed_results::Clock;
+use testbed_results::{Clock, Kernel};
 
 use crate::yaml::values::{Count, Text, choose, scalar_text};
 use crate::yaml::{At, Override};
@@ -24,6 +24,9 @@ pub struct CompareKeys {
     seeds: Option<Count>,
     #[schemars(extend("enum" = ["real", "lockstep", "virtual"]))]
     clock: Option<Text>,
+    /// The kernel of the lockstep clock.
+    #[schemars(extend("enum" = ["auto", "host", "guest"]))]
+    kernel: Option<Text>,
 }
 
 #[derive(Clone, Debug)]
@@ -34,6 +37,7 @@ pub struct StudyDesign {
     pub seeds: usize,
     /// The clock to use. `None` means the virtual clock if every run can use it.
     pub clock: Option<Clock>,
+    pub kernel: Kernel,
 }
 
 impl StudyDesign {
@@ -65,12 +69,15 @@ pub fn resolve(keys: &CompareKeys, at: &At<'_>) -> Result<StudyDesign, InputErro
     let clock =
         keys.clock.as_ref().map(|word| choose("clock", &word.0, &Clock::ALL.map(|clock| (clock.name(), clock))));
     let clock = clock.transpose().map_err(|cause| at.key("clock").error(cause))?;
+    let kernels = Kernel::ALL.map(|kernel| (kernel.name(), kernel));
+    let kernel = keys.kernel.as_ref().map_or(Ok(Kernel::Auto), |word| choose("kernel", &word.0, &kernels));
+    let kernel = kernel.map_err(|cause| at.key("kernel").error(cause))?;
     let seeds = keys.seeds.map_or(DEFAULT_SEEDS, |count| count.0);
     let points: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
     if points * seeds as f64 * protocols.len().max(1) as f64 > MAX_RUNS {
         return Err(at.key("seeds").error(format!("a study has at most {MAX_RUNS} runs")));
     }
-    Ok(StudyDesign { protocols, axes, seeds, clock })
+    Ok(StudyDesign { protocols, axes, seeds, clock, kernel })
 }
 
 fn change(key: &str, value: &Value, at: &At<'_>) -> Result<Override, InputError> {

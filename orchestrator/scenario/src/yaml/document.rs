@@ -1,12 +1,14 @@
 //! A YAML file with its overrides applied, and the places in it to which errors refer.
 
 use std::cell::RefCell;
+use std::ffi::OsString;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use node_agent_core::hosting::unknown_word;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_path_to_error::Segment;
 use serde_yaml::Value;
 use testbed_input::{InputError, LineNote, Place, ReadError, read_text};
@@ -38,7 +40,33 @@ pub struct Document {
     files: Rc<RefCell<Vec<NamedFile>>>,
 }
 
+/// All that a [`Document`] is made from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DocumentSource {
+    path: OsString,
+    origin: OsString,
+    text: String,
+    overrides: Vec<Override>,
+    is_example: bool,
+}
+
 impl Document {
+    pub fn source(&self) -> DocumentSource {
+        let [path, origin] = [&self.path, &self.origin].map(OsString::from);
+        DocumentSource {
+            path,
+            origin,
+            text: self.text.clone(),
+            overrides: self.overrides.clone(),
+            is_example: self.is_example,
+        }
+    }
+
+    pub fn from_source(source: &DocumentSource) -> Result<Self, InputError> {
+        let DocumentSource { path, origin, text, overrides, is_example } = source.clone();
+        Ok(Self { is_example, origin: origin.into(), ..Self::parse(text, path.as_ref(), &overrides)? })
+    }
+
     /// Opens a file or, if there is no such file, the example of that name.
     pub fn open(path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
         match examples::named_by(path) {

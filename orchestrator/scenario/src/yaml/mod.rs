@@ -17,5 +17,5 @@ mod positions;
 pub mod profiles;
 pub mod values;
 
-pub use document::{At, Document, MAX_MEGABYTES};
+pub use document::{At, Document, DocumentSource, MAX_MEGABYTES};
 pub use overrides::Override;

@@ -1,5 +1,6 @@
 //! Overrides: values from flags or from a study that replace those of the file.
 
+use serde::{Deserialize, Serialize};
 use serde_yaml::{Mapping, Value};
 use testbed_input::{InputError, Place};
 
@@ -10,16 +11,36 @@ const SHORT_FORMS: [(&str, &str); 5] =
     [("radio", "profile"), ("routing", "profile"), ("layout", "type"), ("graph", "file"), ("link_trace", "file")];
 
 /// A value from the command line that replaces the file's.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Override {
     /// The flag as the user typed it, or the place in the file. Errors begin with this label.
+    #[serde(skip, default = "no_label")]
     pub(super) label: Place,
     pub(super) path: Vec<String>,
+    #[serde(with = "as_yaml")]
     pub(super) value: Value,
     /// The text that `value` was read from.
     pub(super) typed: Option<String>,
     /// Whether the file itself gave the value, so that a path in the value is relative to the file.
     pub(super) is_from_file: bool,
+}
+
+fn no_label() -> Place {
+    Place::Unnamed
+}
+
+/// Other formats would lose a key that is a number, or a value such as `.inf`.
+mod as_yaml {
+    use serde::{Deserialize, Deserializer, Serializer};
+    use serde_yaml::Value;
+
+    pub fn serialize<S: Serializer>(value: &Value, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&serde_yaml::to_string(value).map_err(serde::ser::Error::custom)?)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Value, D::Error> {
+        serde_yaml::from_str(&String::deserialize(from)?).map_err(serde::de::Error::custom)
+    }
 }
 
 impl Override {

@@ -88,5 +88,5 @@ fn what_is_unlikely_to_be_meant_gets_one_warning() {
 fn only_the_real_clock_takes_tcp_and_a_size_may_have_a_unit() {
     let scenario = parse(LINE, &["workloads.0={type: tcp, from: a, to: b, size: 1.5MB}"]).unwrap();
     assert_eq!(scenario.transfers[0].size, Some(1_500_000));
-    assert_eq!(Clock::ALL.map(|clock| scenario.check_clock(clock).is_ok()), [true, false, false]);
+    assert_eq!(Clock::ALL.map(|clock| scenario.can_run_on(clock)), [true, true, false]);
 }
