@@ -25,6 +25,7 @@ runs:
       shell: bash
       env:
         RELEASE_URL: ${{ github.server_url }}/${{ github.action_repository }}/releases/download/${{ github.action_ref }}
+        CLOCK: ${{ inputs.clock }}
       run: '"$GITHUB_ACTION_PATH/.ci/action" identify'
     - id: cache
       uses: actions/cache/restore@v4
@@ -35,6 +36,7 @@ runs:
       shell: bash
       env:
         RELEASE_URL: ${{ steps.program.outputs.release }}
+        CLOCK: ${{ inputs.clock }}
       run: '"$GITHUB_ACTION_PATH/.ci/action" install'
     # The program is saved before the scenario runs, since a job that fails saves nothing at its end.
     - if: steps.cache.outputs.cache-hit != 'true'

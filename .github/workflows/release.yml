@@ -12,6 +12,8 @@ jobs:
       - run: cargo build --release --locked --bin testbed
       - name: The tag names the version
         run: test "$(target/release/testbed --version)" = "testbed ${GITHUB_REF_NAME#v}"
+      - if: runner.arch == 'X64'
+        run: .ci/build-guest target/release/testbed dist
       - run: .ci/try-action target/release/testbed
       - run: .ci/package target/release/testbed dist
       - uses: actions/upload-artifact@v4

@@ -26,3 +26,4 @@ jobs:
       - uses: actions/checkout@v4
       - run: docker build --build-arg PACKAGES=babeld --tag testbed .
       - run: docker run --rm --network none --privileged testbed up backhaul --clock lockstep
+      - run: docker run --rm --network none testbed up iron-door --backend hwsim --clock lockstep

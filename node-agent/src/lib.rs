@@ -71,5 +71,6 @@ pub mod hosting {
     };
     pub use crate::odrm::testbed_agent::run_testbed_agent;
     pub use crate::odrm::usage::Direction;
+    pub use crate::odrm::wireless::POLL_INTERVAL as DRIVER_POLL_INTERVAL;
     pub use crate::odrm::{attributes, nl80211};
 }

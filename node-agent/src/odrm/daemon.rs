@@ -57,7 +57,8 @@ pub struct Daemon<H> {
 
 impl<H: Host> Daemon<H> {
     pub fn new(interface: Interface, router: Router, host: H, wireless: Option<Wireless>) -> Result<Self> {
-        let kernel = Kernel::set_up(interface, &router, !host.radio().is_some_and(SharedRadioState::is_lockstep))?;
+        let is_lockstep = host.radio().is_some_and(SharedRadioState::is_lockstep);
+        let kernel = Kernel::set_up(interface, &router, !is_lockstep)?;
         // The testbed's medium needs no telling.
         if let Some(socket) = kernel.overheard.as_ref().filter(|_| host.radio().is_none())
             && let Err(error) = make_promiscuous(socket, kernel.interface.index)
@@ -66,7 +67,7 @@ impl<H: Host> Daemon<H> {
             return Err(error).context("cannot make the interface promiscuous");
         }
         let next_failure_poll =
-            if wireless.is_some() && router.needs().link_failures { Time::ZERO } else { Time::NEVER };
+            if wireless.is_some() && router.needs().link_failures && !is_lockstep { Time::ZERO } else { Time::NEVER };
         Ok(Self { router, kernel, host, wireless, next_failure_poll, clock: Clock::default(), actions: Vec::new() })
     }
 
@@ -81,7 +82,9 @@ impl<H: Host> Daemon<H> {
 
     /// Routes from the time zero of `clock` until the host commands a stop.
     pub fn run(&mut self, clock: Clock, rebooted: bool) -> Result<()> {
-        const MESSAGE_BATCH: usize = 16;
+        let is_lockstep = self.host.radio().is_some_and(SharedRadioState::is_lockstep);
+        // On the lockstep clock no backlog builds up, so a second read would find nothing.
+        let message_batch = if is_lockstep { 1 } else { 16 };
         self.clock = clock;
         clock.sleep_until(Time::ZERO);
         self.handle_input(Input::Start { rebooted })?;
@@ -89,7 +92,7 @@ impl<H: Host> Daemon<H> {
         let kernel = &self.kernel;
         let mut poller = Poller::new(
             clock,
-            self.host.radio().is_some_and(SharedRadioState::is_lockstep),
+            is_lockstep,
             [
                 Some(self.host.command_fd()),
                 self.host.link_events(),
@@ -105,7 +108,7 @@ impl<H: Host> Daemon<H> {
             let due = awaited.min(self.next_failure_poll);
             let [has_command, has_link_event, has_message, has_punted, has_carried, has_overheard] =
                 poller.wait_until(due)?;
-            for _ in 0..if has_message { MESSAGE_BATCH } else { 0 } {
+            for _ in 0..if has_message { message_batch } else { 0 } {
                 let Some(got) = self.kernel.messages.receive(&mut buffer)? else { break };
                 self.record_wait(got.waited);
                 let now = self.clock.now();

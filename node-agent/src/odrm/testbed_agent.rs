@@ -38,7 +38,8 @@ pub fn run_testbed_agent(registry: &Registry) -> Result<()> {
     let interface = Interface::find(&setup.interface, None)?;
     let testbed = TestbedHost { control, radio, definition, identity: interface.identity(setup.seed), setup };
     let router = testbed.new_router()?;
-    let wireless = match testbed.setup.has_driver && (router.needs().signal || router.needs().link_failures) {
+    let polls_failures = router.needs().link_failures && !testbed.radio.is_lockstep();
+    let wireless = match testbed.setup.has_driver && (router.needs().signal || polls_failures) {
         true => Some(Wireless::open(&interface, router.port())?.context("the interface is not an 802.11 one")?),
         false => None,
     };

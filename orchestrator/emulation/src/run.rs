@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 use std::fs::File;
+use std::net::IpAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -140,7 +142,7 @@ impl Emulation {
     ) -> Result<(Phase, Requests)> {
         let scenario = self.scenario;
         let traffic = lasting(TrafficSockets::open(&scenario.flows, &self.supervisor.network)?);
-        let transfers = Transfers::open(scenario, &self.supervisor.network)?;
+        let mut transfers = Transfers::open(scenario, &self.supervisor.network)?;
         if let Some(before) = before {
             tracing::info!("waiting for the daemons to get ready");
             let clock = match self.supervisor.processes.scheduler {
@@ -153,6 +155,12 @@ impl Emulation {
             let traffic = lasting(TrafficSockets::open(&[], &self.supervisor.network)?);
             links = warm_up(self, Phase { clock, end: Time::NEVER, links, traffic, sink }, requests)?.links;
             links.restart_in(&scenario.world);
+        }
+        if scenario.daemons().any(|(_, daemon)| daemon.own_address) {
+            let network = &self.supervisor.network;
+            traffic.redirect(network);
+            transfers.redirect(network);
+            write_names(scenario, self.options, |address| network.in_effect(address))?;
         }
         // This recorder's captures replace those of the warm-up, which are kept only if the daemons fail.
         let recorder = Recorder::new(scenario, self.clock, self.options)?;
@@ -261,16 +269,25 @@ impl Drop for Emulation {
 
 /// Lets programs in the nodes find each other by name. The mount is in the run's own mount namespace.
 fn publish_names(scenario: &Scenario, options: &RunOptions) -> Result<()> {
-    let mut hosts = "127.0.0.1 localhost\n::1 localhost\n".to_owned();
+    let nothing = None::<&str>;
+    mount(Some(&write_names(scenario, options, |address| address)?), "/etc/hosts", nothing, MsFlags::MS_BIND, nothing)
+        .context("cannot give the nodes their own /etc/hosts")
+}
+
+/// Writes the nodes' /etc/hosts in place. A node whose daemon has chosen an address has only that one.
+fn write_names(scenario: &Scenario, options: &RunOptions, in_effect: impl Fn(IpAddr) -> IpAddr) -> Result<PathBuf> {
+    let mut hosts = "127.0.0.1 localhost
+::1 localhost
+"
+    .to_owned();
     for node in scenario.node_ids() {
-        let name = &scenario.node(node).name;
-        writeln!(hosts, "{} {name}", node.address(IpVersion::V4))?;
-        if scenario.has_ipv6(node) {
-            writeln!(hosts, "{} {name}", node.address(IpVersion::V6))?;
+        let given =
+            IpVersion::BOTH.into_iter().take(1 + usize::from(scenario.has_ipv6(node))).map(|it| node.address(it));
+        let chosen = Vec::from_iter(given.clone().map(&in_effect).filter(|own| given.clone().all(|it| it != *own)));
+        for address in if chosen.is_empty() { given.collect() } else { chosen } {
+            writeln!(hosts, "{address} {}", scenario.node(node).name)?;
         }
     }
-    let (path, nothing) = (options.folder.join("hosts"), None::<&str>);
-    store::write_file(&path, hosts)?;
-    mount(Some(&path), "/etc/hosts", nothing, MsFlags::MS_BIND, nothing)
-        .context("cannot give the nodes their own /etc/hosts")
+    let path = options.folder.join("hosts");
+    store::write_file(&path, hosts).map(|()| path)
 }

@@ -75,6 +75,13 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     }));
     jitters.try_for_each(|jitter| backend.check_jitter(jitter)).map_err(|cause| root.key("backend").error(cause))?;
 
+    let on_wifi = nodes.iter().filter_map(Node::daemon).find(|daemon| daemon.needs_hwsim && !backend.has_driver());
+    if let Some(daemon) = on_wifi {
+        let cause =
+            format!("`{}` works on 802.11 devices, which {} lacks: use `--backend hwsim`", daemon.name, backend.name());
+        return Err(root.key("backend").error(cause));
+    }
+
     let has_queues_of_links =
         backend == backend::Backend::Netem || world.links.iter().flatten().any(|link| link.rate.is_some());
     if has_queues_of_links && world.radios.iter().any(|radio| radio.queues_routing_first) {

@@ -27,7 +27,7 @@ pub struct Doctor {
 }
 
 impl Doctor {
-    /// Tries the other clocks and each backend with a second's ping between two nodes, since only a run proves
+    /// Tries each clock, backend and kernel with a second's ping between two nodes, since only a run proves
     /// anything.
     pub fn run(self) -> Result<u8> {
         let folder = nix::unistd::mkdtemp(&std::env::temp_dir().join("testbed-doctor-XXXXXX"))
@@ -40,12 +40,14 @@ impl Doctor {
     fn try_each(&self, folder: &Path) -> Result<u8> {
         store::write_file(&folder.join("trial.yaml"), TRIAL)?;
         let mut code = PASSED;
-        let backends = Backend::ALL.map(|(name, _)| ("--backend", name));
-        for (flag, name) in [("--clock", "virtual")].into_iter().chain(backends).chain([("--clock", "lockstep")]) {
+        let backends = Backend::ALL.map(|(name, _)| ("--backend", name, None));
+        let kernels = [("--kernel", "guest", Some("--clock=lockstep")), ("--clock", "lockstep", Some("--kernel=host"))];
+        for (flag, name, more) in [("--clock", "virtual", None)].into_iter().chain(backends).chain(kernels) {
             tracing::info!("trying {flag} {name}");
             let mut trial = Command::new("/proc/self/exe");
             let output = trial
                 .args(["up", "trial.yaml", flag, name, "--out", name])
+                .args(more)
                 .current_dir(folder)
                 .stdin(Stdio::null())
                 .output()?;

@@ -1,5 +1,6 @@
 //! Runs scenarios in temporary folders.
 
+use std::cell::Cell;
 use std::fmt::Debug;
 use std::fs;
 use std::ops::RangeBounds;
@@ -10,7 +11,17 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use tempfile::TempDir;
 
-/// Makes three tests of each function, one for each clock. The function's argument is the value for `--clock`.
+thread_local! {
+    static KERNEL: Cell<&'static str> = const { Cell::new("host") };
+}
+
+/// Makes this test's later runs on the lockstep clock take the guest kernel. Otherwise they take the host's, so that a
+/// test never depends on what is installed. A run that has `--kernel` keeps it.
+pub fn use_guest() {
+    KERNEL.set("guest");
+}
+
+/// Makes a test of each function for each clock and kernel. The function's argument is the value for `--clock`.
 macro_rules! every_clock {
     ($(fn $name:ident($clock:ident) $body:block)*) => {$(
         mod $name {
@@ -29,9 +40,37 @@ macro_rules! every_clock {
             }
 
             #[test]
+            #[ignore = "needs the guest kernel"]
+            fn guest_kernel() {
+                crate::harness::use_guest();
+                check("lockstep")
+            }
+
+            #[test]
             fn virtual_clock() {
                 check("virtual")
             }
+        }
+    )*};
+}
+
+/// Makes a test of each function on the guest kernel, for each of the backends named. The function's argument is the
+/// value for `--backend`.
+macro_rules! on_backends {
+    ($([$($backend:ident),+] fn $name:ident($argument:ident) $body:block)*) => {$(
+        mod $name {
+            use super::*;
+
+            fn check($argument: &str) $body
+
+            $(
+                #[test]
+                #[ignore = "needs the guest kernel"]
+                fn $backend() {
+                    crate::harness::use_guest();
+                    check(stringify!($backend))
+                }
+            )+
         }
     )*};
 }
@@ -96,8 +135,10 @@ impl Lab {
 
     pub fn command_of(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
         let mut command = Command::new(program.as_ref());
+        let takes_kernel = arguments.windows(2).any(|pair| pair == ["--clock", "lockstep"]) && !arguments.contains(&"--kernel");
         command
             .args(arguments)
+            .args(takes_kernel.then(|| format!("--kernel={}", KERNEL.get())))
             .current_dir(self.0.path())
             .env("TESTBED_TMPDIR", self.0.path())
             .stdin(Stdio::null())

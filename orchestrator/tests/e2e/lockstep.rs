@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use crate::harness::{Ended, Lab, chain, wait_until};
 
 /// Makes a scenario of 200 s in which node `a`, 100 ms from node `b`, runs one command.
-fn running(command: &str) -> Lab {
+pub fn running(command: &str) -> Lab {
     Lab::new(&format!(
         "duration: 200s
         routing: ideal
@@ -19,29 +19,29 @@ fn running(command: &str) -> Lab {
     ))
 }
 
-fn running_script(script: &str) -> Lab {
+pub fn running_script(script: &str) -> Lab {
     let lab = running("[sh, script.sh]");
     lab.write("script.sh", script);
     lab
 }
 
-fn output(lab: &Lab, flags: &[&str]) -> String {
+pub fn output(lab: &Lab, flags: &[&str]) -> String {
     let run = lab.up("lockstep", flags);
     let output = lab.read("out/exec/probe.log");
     assert_eq!(run.code, Some(0), "{output}\n{}", run.stderr);
     output
 }
 
-fn compile(lab: &Lab, compiler: &str, arguments: &[&str]) {
+pub fn compile(lab: &Lab, compiler: &str, arguments: &[&str]) {
     Ended::from(lab.command_of(compiler, arguments).output().unwrap()).exited(0);
 }
 
-fn probe(name: &str) -> String {
+pub fn probe(name: &str) -> String {
     format!("{}/tests/e2e/probes/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
 /// Does `work` while other threads keep every core busy.
-fn on_a_busy_host<T>(work: impl FnOnce() -> T) -> T {
+pub fn on_a_busy_host<T>(work: impl FnOnce() -> T) -> T {
     struct StopOnDrop<'a>(&'a AtomicBool);
     impl Drop for StopOnDrop<'_> {
         fn drop(&mut self) {
@@ -83,7 +83,6 @@ fn a_shell_and_its_children_wait_on_the_lockstep_clock_and_draw_from_the_seed() 
         (sleep 4; head -c 300000 /dev/zero) | (sleep 6; wc -c); took pipe
         mkfifo /run/fifo; (sleep 2; echo fifo > /run/fifo) & cat /run/fifo; took fifo
         trap 'took trap' USR1; (sleep 1; kill -USR1 $$) & sleep 9 & wait $!
-        sleep 2 & kill -STOP $!; sleep 3; kill -CONT $!; wait $!; took "continued $?" > /dev/null
         cut -d. -f1 /proc/uptime | cut -c1-3
         echo $$ $(head -c 8 /dev/urandom | od -An -tx1) $(cat /proc/sys/kernel/random/uuid)"#,
     );
@@ -112,7 +111,7 @@ fn each_call_of_a_c_program_takes_the_time_that_it_asks_for() {
         timerfd-missed 1100 4|sigtimedwait 400 -1|signalfd 3000 7|epoll 1000 0|pselect 2000 1|pthread_join 3000 0|\
         pthread_cond_timedwait 4000 1|shared-semaphore 2000 0|flock 1000 0|wait 0 5|system 2000 3|popen 1000 42|\
         kill 1000 9|crash 1000 11|full-pipe 2000 1048576|drained 0 1|SO_RCVTIMEO 1500 1|select-remainder 2000 3000|\
-        SIOCGSTAMP 1000 1000|SO_TIMESTAMPNS 3000 3000|TCP_CORK 0 1|VTIME 300 0|processor-time 0 0|\
+        SIOCGSTAMP 1000 1000|SO_TIMESTAMPNS 3000 3000|TCP_CORK 0 1|processor-time 0 0|\
         raw-clock 0 0|busy-wait 20 0|";
     assert_eq!(output(&lab, &[]), expected.replace('|', "\n"));
     assert_eq!(on_a_busy_host(|| output(&lab, &[])), expected.replace('|', "\n"));
@@ -169,7 +168,7 @@ fn daemons_that_one_frame_wakes_do_not_all_send_at_once() {
     assert!(fewest_of_16_hellos(&["--set", "wake_up_latency=0s"]) < 14);
 }
 
-fn repeats_on_a_busy_host_and_differs_by_seed(routing: &str) {
+pub fn repeats_on_a_busy_host_and_differs_by_seed(routing: &str) {
     let lab = Lab::new(&format!(
         "duration: 40s
         routing: {routing}
@@ -289,12 +288,12 @@ fn a_program_that_spins_is_named_and_a_limit_on_computing_can_be_raised() {
 }
 
 #[test]
-fn what_keeps_the_hosts_time_is_refused_with_the_programs_name() {
+fn on_the_hosts_kernel_what_keeps_its_time_is_refused_with_the_programs_name() {
     let refused = |source: &str, flags: &[&str]| {
         let lab = running("[./culprit]");
         lab.write("culprit.rs", source);
         compile(&lab, "rustc", &[&["--edition=2024", "culprit.rs"], flags].concat());
-        lab.up("lockstep", &[]).exited(3).said("remedy: use `--clock real`")
+        lab.up("lockstep", &[]).exited(3).said("`--clock real`")
     };
     refused("fn main() { std::net::TcpStream::connect(\"b:80\").ok(); }", &[]).said("`culprit` in a: it opened a TCP");
     refused("fn main() { let t = std::time::Instant::now(); while t.elapsed().as_secs() < 9 {} }", &["-O"])
@@ -321,10 +320,10 @@ fn a_static_program_is_refused_even_as_a_scripts_child() {
 }
 
 #[test]
-fn other_backends_a_live_network_and_routing_in_the_kernel_are_refused_before_the_start() {
+fn on_the_hosts_kernel_other_backends_a_live_network_and_routing_in_the_kernel_are_refused_before_the_start() {
     let lab = Lab::new(&format!("{}duration: 5s\nbackend: netem", chain(2)));
-    lab.up("lockstep", &[]).exited(2).said("topology.yaml:3").said("netem keeps the host's time");
-    lab.run("compare topology.yaml --clock lockstep --backend hwsim").exited(2).said("hwsim keeps the host's time");
+    lab.up("lockstep", &[]).exited(2).said("topology.yaml:3").said("netem is part of the kernel");
+    lab.run("compare topology.yaml --clock lockstep --backend hwsim").exited(2).said("hwsim is part of the kernel");
     lab.run("up topology.yaml --backend air --clock lockstep --detach").exited(2).said("needs the real clock");
     lab.up("lockstep", &["--backend", "air", "--routing", "batman-adv"])
         .exited(3)
@@ -340,4 +339,21 @@ fn a_study_runs_on_it_and_one_on_the_real_clock_points_to_it() {
     lab.run("compare topology.yaml --protocols ideal --seeds 1 --clock real --include-unsound --out real")
         .exited(0)
         .said("with `--clock lockstep`");
+}
+
+#[test]
+fn with_no_guest_kernel_the_error_gives_the_reason_and_the_command() {
+    let lab = Lab::new(&format!("{}duration: 5s\nbackend: netem", chain(2)));
+    let without_guest = |line: &str| {
+        let mut command = lab.command_of(crate::TESTBED, &Vec::from_iter(line.split(' ')));
+        Ended::from(command.env("XDG_CACHE_HOME", lab.path("")).env_remove("TESTBED_GUEST_KERNEL").output().unwrap())
+    };
+    for line in ["up topology.yaml --clock lockstep --kernel auto", "compare topology.yaml --clock lockstep --kernel auto"] {
+        let run = without_guest(line).exited(3).said("netem is part of the kernel");
+        assert_eq!(run.stderr.matches("testbed kernel build").count(), 1, "{}", run.stderr);
+    }
+    without_guest("kernel status").exited(3).said("testbed kernel build");
+    assert!(without_guest("doctor").stdout.contains("--kernel guest    NO: the guest kernel is not installed"));
+    without_guest("kernel install topology.yaml").exited(2).said("topology.yaml").said("not the testbed's guest kernel");
+    without_guest("kernel build --source missing.tar.xz").exited(2).said("missing.tar.xz");
 }

@@ -18,6 +18,7 @@ mod failed_runs;
 mod faults;
 mod figures;
 mod files;
+mod guest;
 mod hosts;
 mod idle_flags;
 mod interop;
@@ -37,6 +38,7 @@ mod programs;
 mod qaodv;
 mod qmrs;
 mod reuse;
+mod stock_kernel;
 mod studies;
 mod suites;
 

@@ -34,6 +34,11 @@ pub trait FrameIo<'w>: AsFd + Send {
     /// Completes every [`deliver`](Self::deliver) so far.
     fn flush(&mut self) {}
 
+    /// The span over which frames of this kind must be spread, since all nodes send them in the same instant.
+    fn spread(&self, _frame: &Frame) -> Duration {
+        Duration::ZERO
+    }
+
     /// See [`Links::bring_up`].
     fn bring_up(&mut self) -> Result<()> {
         Ok(())
@@ -58,7 +63,7 @@ pub struct Modelled<'a, A> {
     unflushed: Vec<Time>,
     seen: Revision,
     wake_up_latency: Duration,
-    /// The frames that the guest kernel's timers have sent, by the time at which each node's own tick would have come.
+    /// The frames that a timer shared by all nodes has sent, by the time at which the node's own would have fired.
     held: VecDeque<(Time, InterfaceId, Frame)>,
 }
 
@@ -69,12 +74,11 @@ impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
         Self { io, next_timer: Time::ZERO, medium, time: Time::ZERO, unflushed, seen, wake_up_latency, held }
     }
 
-    /// Nodes whose timers fire on one tick would otherwise send together, skip their back-off and collide.
-    fn hold(&mut self, tick: Time, from: InterfaceId, frame: Frame) {
-        let stream = tick.as_nanos().wrapping_mul(1 << 16) ^ from.node().index() as u64;
-        let latency =
-            Random::new(self.medium.world.seed, "tick", stream).below(2 * self.wake_up_latency.as_nanos() as u64 + 1);
-        let due = tick + Duration::from_nanos(latency);
+    /// Nodes whose timers fire together would otherwise send together, skip their back-off and collide.
+    fn hold(&mut self, sent: Time, spread: Duration, from: InterfaceId, frame: Frame) {
+        let stream = sent.as_nanos().wrapping_mul(1 << 16) ^ from.node().index() as u64;
+        let due = sent
+            + Duration::from_nanos(Random::new(self.medium.world.seed, "tick", stream).below(spread.as_nanos() as u64));
         self.held.insert(self.held.partition_point(|(other, ..)| *other <= due), (due, from, frame));
     }
 
@@ -99,8 +103,10 @@ impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
                     if sent < self.time {
                         events.ran_late(self.time - sent);
                     }
-                    if events.clock().is_on_tick(sent) && self.medium.world.is_on_air(from) {
-                        self.hold(sent, from, frame);
+                    let is_on_tick = events.clock().is_on_tick(sent) && self.medium.world.is_on_air(from);
+                    let spread = self.io.spread(&frame).max(2 * self.wake_up_latency * u32::from(is_on_tick));
+                    if !spread.is_zero() {
+                        self.hold(sent, spread, from, frame);
                         continue;
                     }
                     self.send(sent, from, frame, events);

@@ -1,10 +1,11 @@
 //! Tells the agents what a radio's driver would: signal strengths, failed unicasts and counters.
 
-use std::net::IpAddr;
+use std::collections::BTreeSet;
+use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
 use node_agent::Time;
-use node_agent::hosting::{Direction, ToAgent};
+use node_agent::hosting::{DRIVER_POLL_INTERVAL, Direction, ToAgent};
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, NodeId, SUBNET};
 use testbed_model::radio::{Frame, Outcome};
@@ -22,6 +23,8 @@ pub struct AgentFeed<'a> {
     pub agents: &'a Agents,
     status_readers: Vec<NodeId>,
     next_status: Time,
+    /// On the lockstep clock an agent does not poll its driver for failed unicasts. It is told when it would have.
+    failures: BTreeSet<(Time, NodeId, Ipv4Addr)>,
     /// How many orders were lost because an agent was too far behind to take them.
     pub orders_dropped: u64,
 }
@@ -34,15 +37,20 @@ impl<'a> AgentFeed<'a> {
         };
         let status_readers: Vec<NodeId> = scenario.node_ids().filter(reads_status).collect();
         let next_status = if status_readers.is_empty() { Time::NEVER } else { Time::ZERO };
-        Self { scenario, agents, status_readers, next_status, orders_dropped: 0 }
+        Self { scenario, agents, status_readers, next_status, failures: BTreeSet::new(), orders_dropped: 0 }
     }
 
     /// When [`publish_status`](Self::publish_status) is next due.
     pub fn next_status(&self) -> Time {
-        self.next_status
+        self.failures.first().map_or(Time::NEVER, |(at, ..)| *at).min(self.next_status)
     }
 
     pub fn publish_status(&mut self, now: Time, links: &mut dyn Links<'_>) {
+        while self.failures.first().is_some_and(|(at, ..)| *at <= now)
+            && let Some((_, node, neighbour)) = self.failures.pop_first()
+        {
+            self.send(node, &ToAgent::LinkFailed { neighbour, packet: Vec::new() });
+        }
         if self.next_status > now {
             return;
         }
@@ -71,12 +79,20 @@ impl<'a> AgentFeed<'a> {
                     agent.radio.note_frame(from.address(), at, signal.dbm(), false);
                 }
             }
-            Outcome::Unacknowledged { from, ref frame, .. } if !self.scenario.has_driver(from) => {
-                if let Some(neighbour) = frame.receiver_address()
-                    && self.scenario.node(from.node()).agent().is_some_and(|agent| agent.needs.link_failures)
-                {
+            Outcome::Unacknowledged { at, from, ref frame } => {
+                let node = from.node();
+                let is_wanted = self.scenario.node(node).agent().is_some_and(|agent| agent.needs.link_failures);
+                let Some(neighbour) = frame.receiver_address().filter(|_| is_wanted) else { return };
+                if !self.scenario.has_driver(from) {
                     let packet = frame.ipv4().unwrap_or_default().to_vec();
-                    self.send(from.node(), &ToAgent::LinkFailed { neighbour, packet });
+                    self.send(node, &ToAgent::LinkFailed { neighbour, packet });
+                } else if self.agents.get(node).is_some_and(|agent| agent.radio.is_lockstep()) {
+                    let polls = at.as_nanos() / DRIVER_POLL_INTERVAL.as_nanos() as u64 + 1;
+                    self.failures.insert((
+                        Time::from_nanos(polls * DRIVER_POLL_INTERVAL.as_nanos() as u64),
+                        node,
+                        neighbour,
+                    ));
                 }
             }
             _ => {}

@@ -214,7 +214,7 @@ impl Machine {
         let end = lines.iter().position(|line| line.contains("Kernel panic")).map_or(lines.len(), |at| at + 1);
         lines[end.saturating_sub(LINES)..end]
             .iter()
-            .fold("; its console ends:".to_owned(), |text, it| text + "\n  " + it)
+            .fold(if end == 0 { "" } else { "; its console ends:" }.to_owned(), |text, it| text + "\n  " + it)
     }
 
     fn explain_end(&mut self) -> anyhow::Error {
@@ -223,7 +223,9 @@ impl Machine {
         while self.process.try_wait().is_ok_and(|ended| ended.is_none()) && !deadline.has_passed() {
             deadline.sleep(Duration::from_millis(5));
         }
-        let signal = self.process.try_wait().ok().flatten().and_then(|ended| ended.signal());
+        let ending = self.process.try_wait().ok().flatten();
+        let signal = ending.and_then(|ended| ended.signal());
+        let how = ending.map_or(String::new(), |ended| format!(" ({ended})"));
         self.end();
         let console = self.console();
         if console.contains("Out of memory") {
@@ -235,9 +237,9 @@ impl Machine {
         } else if console.contains("Kernel panic") {
             anyhow!("the guest kernel has panicked{}", self.end_of_console())
         } else if console.contains("Linux version") {
-            anyhow!("the guest kernel has ended{}", self.end_of_console())
+            anyhow!("the guest kernel has ended{how}{}", self.end_of_console())
         } else {
-            anyhow!("the guest kernel did not start, and it needs to be allowed ptrace{}", self.end_of_console())
+            anyhow!("the guest kernel did not start{how}. It needs to be allowed ptrace{}", self.end_of_console())
         }
     }
 }

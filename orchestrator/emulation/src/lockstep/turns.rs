@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use node_agent::Time;
-use testbed_model::node::InterfaceId;
+use testbed_model::node::{InterfaceId, NodeId};
 use testbed_run::Watch;
 
 use super::barrier::Barrier;
@@ -92,7 +92,7 @@ impl Turns {
     pub fn close(&self, emulation: &mut Emulation) -> Result<()> {
         // The programs read this time when they are told to end.
         scheduler(emulation).advance_to(self.zero + (self.now - Time::ZERO));
-        emulation.runtime.block_on(kernel_time::audit_nodes(emulation.scenario, &emulation.supervisor.network))
+        emulation.scenario.node_ids().try_for_each(|node| audit(emulation, node, true))
     }
 
     pub fn finish(self) -> Result<Finished> {
@@ -148,11 +148,17 @@ impl Turns {
                 break;
             }
         }
-        if scheduler(emulation).take_exits() {
+        let exits = scheduler(emulation).take_exits();
+        if !exits.is_empty() {
+            exits.into_iter().try_for_each(|node| audit(emulation, node, false))?;
             emulation.supervisor.reap(self.now)?;
         }
         emulation.supervisor.read_routes(self.now)
     }
+}
+
+fn audit(emulation: &Emulation, node: NodeId, is_end: bool) -> Result<()> {
+    emulation.runtime.block_on(kernel_time::audit(emulation.scenario, &emulation.supervisor.network, node, is_end))
 }
 
 fn scheduler(emulation: &mut Emulation) -> &mut Scheduler {

@@ -14,8 +14,8 @@ use super::network::Network;
 /// The kinds of device that send or drop packets by timers of their own.
 const TIMED_DEVICES: [&str; 5] = ["batadv", "wireguard", "bond", "team", "hsr"];
 /// The queueing disciplines that never hold a packet back for a time.
-const UNTIMED_QDISCS: [&str; 11] =
-    ["noqueue", "noop", "pfifo", "bfifo", "pfifo_fast", "prio", "mq", "fq", "fq_codel", "ingress", "clsact"];
+const UNTIMED_QDISCS: [&str; 9] =
+    ["noqueue", "noop", "pfifo", "bfifo", "pfifo_fast", "prio", "mq", "ingress", "clsact"];
 
 /// Names a device or a qdisc in the node that works by the kernel's timers, if there is one.
 pub async fn find_timed(network: &Network, node: NodeId) -> Result<Option<String>> {
@@ -37,7 +37,9 @@ pub async fn find_timed(network: &Network, node: NodeId) -> Result<Option<String
         return Ok(timed);
     }
     let qdiscs: Vec<_> = netlink.qdisc().get().execute().try_collect().await?;
-    Ok(qdiscs.iter().flat_map(|qdisc| &qdisc.attributes).find_map(|attribute| match attribute {
+    // The host's default qdisc has no handle, and no device of a node is ever too busy for it to pass a packet on.
+    let chosen = qdiscs.iter().filter(|qdisc| qdisc.header.handle.major != 0);
+    Ok(chosen.flat_map(|qdisc| &qdisc.attributes).find_map(|attribute| match attribute {
         TcAttribute::Kind(kind) if !UNTIMED_QDISCS.contains(&kind.as_str()) => Some(format!("a {kind} qdisc")),
         _ => None,
     }))

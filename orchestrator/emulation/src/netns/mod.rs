@@ -1,6 +1,7 @@
 //! The nodes in the kernel: their namespaces, interfaces, routes and mounts.
 
 pub mod devices;
+pub mod firewall;
 pub mod gateways;
 mod mounts;
 mod netlink;

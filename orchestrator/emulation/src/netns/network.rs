@@ -3,18 +3,19 @@
 //! This process's own network namespace is the hub. Each interface of a node is a veth whose far end is a port there, or a
 //! radio whose frames come there. The hub has no addresses and no other interface, so nothing that a node sends can leave.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use futures::TryStreamExt;
 use nix::sched::{CloneFlags, setns, unshare};
 use node_agent::hosting::disable_offloads;
 use rtnetlink::packet_route::AddressFamily;
-use rtnetlink::packet_route::address::{AddressHeaderFlags, AddressScope};
+use rtnetlink::packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressScope};
 use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
 use rtnetlink::{Handle, LinkUnspec, LinkVeth};
 use rustc_hash::FxHashMap;
@@ -85,13 +86,22 @@ pub struct Network {
     pub interfaces: Interfaces,
     /// The kernel's index of each interface, in its node's namespace.
     indexes: FxHashMap<InterfaceId, u32>,
+    /// The address that a daemon has chosen for its node, by the address that the node would otherwise have.
+    own_addresses: RefCell<FxHashMap<IpAddr, IpAddr>>,
 }
 
 impl Network {
     pub fn new(interfaces: Interfaces) -> Result<Self> {
         sysctls::disable_ipv6()?;
         let (hub, hub_netlink) = (Namespace::current(false)?, Netlink::open()?);
-        Ok(Self { hub, hub_netlink, nodes: Vec::new(), interfaces, indexes: FxHashMap::default() })
+        Ok(Self {
+            hub,
+            hub_netlink,
+            nodes: Vec::new(),
+            interfaces,
+            indexes: FxHashMap::default(),
+            own_addresses: RefCell::default(),
+        })
     }
 
     /// Does `work` in a node's namespace. Sockets and processes made there stay there.
@@ -241,13 +251,41 @@ impl Network {
         self.interfaces.of(node).find(|interface| self.index_of(*interface) == index)
     }
 
-    /// Gives the node's addresses to an interface that its daemon makes. Returns its index, once there is such an interface.
-    pub async fn adopt_data_interface(&self, node: NodeId, name: &str) -> Result<Option<u32>> {
+    /// The address at which a packet reaches the node that the scenario gives `address`.
+    pub fn in_effect(&self, address: IpAddr) -> IpAddr {
+        self.own_addresses.borrow().get(&address).copied().unwrap_or(address)
+    }
+
+    /// Notes the global addresses of an interface that a daemon has made. Returns false if it has none yet.
+    async fn note_own_addresses(&self, node: NodeId, index: u32) -> Result<bool> {
+        let netlink = self.netlink(node)?;
+        let messages: Vec<_> = netlink.address().get().set_link_index_filter(index).execute().try_collect().await?;
+        let global = messages.iter().filter(|message| message.header.scope == AddressScope::Universe);
+        let addresses = Vec::from_iter(global.flat_map(|message| &message.attributes).filter_map(|attribute| {
+            if let AddressAttribute::Address(address) = attribute { Some(*address) } else { None }
+        }));
+        for version in IpVersion::BOTH {
+            let Some(&own) = addresses.iter().find(|address| IpVersion::of(**address) == version) else { continue };
+            let first = *self.own_addresses.borrow_mut().entry(node.address(version)).or_insert(own);
+            ensure!(
+                first == own,
+                "a daemon's own address was {first}, and after its restart is {own}: keep its key in a file"
+            );
+        }
+        Ok(!addresses.is_empty())
+    }
+
+    /// Gives the node's addresses to an interface that its daemon makes, or takes note of that interface's own. Returns
+    /// its index, once it is ready.
+    pub async fn adopt_data_interface(&self, node: NodeId, name: &str, has_own_address: bool) -> Result<Option<u32>> {
         let netlink = self.netlink(node)?;
         let Ok(Some(link)) = netlink.link().get().match_name(name.to_owned()).execute().try_next().await else {
             return Ok(None);
         };
         set_link(&netlink, LinkUnspec::new_with_index(link.header.index).up().build()).await?;
+        if has_own_address {
+            return Ok(self.note_own_addresses(node, link.header.index).await?.then_some(link.header.index));
+        }
         self.add_own_addresses(node, link.header.index).await.map(|()| Some(link.header.index))
     }
 }

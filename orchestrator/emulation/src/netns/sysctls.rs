@@ -81,6 +81,13 @@ pub fn is_reassembly_full() -> bool {
     )
 }
 
+/// Whether a TCP listener has dropped a connection for want of room, in the namespace that this thread is in.
+pub fn has_full_backlog() -> bool {
+    let counters = fs::read_to_string("/proc/thread-self/net/netstat").unwrap_or_default();
+    let [names, values] = [0, 1].map(|line| counters.lines().nth(line).unwrap_or_default().split(' '));
+    names.zip(values).any(|(name, value)| name == "ListenOverflows" && value != "0")
+}
+
 /// Whether IPv6 is on for an interface in the namespace that this thread is in.
 pub fn has_ipv6(interface: &str) -> bool {
     fs::read_to_string(format!("/proc/sys/net/ipv6/conf/{interface}/disable_ipv6"))

@@ -16,6 +16,7 @@ use testbed_scenario::{Scenario, Transition};
 use super::awaited_routes::AwaitedRoutes;
 use super::placeholders::Placeholders;
 use super::table::{Launch, Processes, Role};
+use crate::host::sandbox::is_guest;
 use crate::netns::{Network, on_own_thread, routes};
 
 /// The file in a node's own folder that has the output of its `ready` command.
@@ -106,6 +107,9 @@ impl<'a> Daemons<'a> {
                         placeholders.fill(daemon.processes[*next].wait_for.as_deref().unwrap_or_default())
                     )
                 }
+                (Stage::AwaitingInterface, ..) if daemon.own_address => {
+                    "it has no `data_interface` with an address".to_owned()
+                }
                 (Stage::AwaitingInterface, ..) => "it has not made its `data_interface`".to_owned(),
                 (_, Some(Readiness::Routes), Some(other)) => {
                     format!("it has no route to {}", self.scenario.name_of_target(other))
@@ -149,7 +153,8 @@ impl<'a> Daemons<'a> {
         }
         if is_check_due {
             // On the lockstep clock a wait costs nothing and a check does, so a long warm-up is checked less often.
-            let relaxed = if processes.scheduler.is_some() { (now - Time::ZERO) / 10 } else { Duration::ZERO };
+            let is_lockstep = processes.scheduler.is_some() || is_guest();
+            let relaxed = if is_lockstep { (now - Time::ZERO) / 10 } else { Duration::ZERO };
             self.next_check = now + relaxed.clamp(BETWEEN_CHECKS, 10 * BETWEEN_CHECKS);
         }
         Ok(())
@@ -229,7 +234,9 @@ impl Instance<'_> {
         }
         if self.stage == Stage::AwaitingInterface {
             if let Some(name) = &daemon.data_interface {
-                let Some(device) = network.adopt_data_interface(node, name).await? else { return Ok(()) };
+                let Some(device) = network.adopt_data_interface(node, name, daemon.own_address).await? else {
+                    return Ok(());
+                };
                 if daemon.routes_in_kernel() {
                     routes::add_to_gateways(network, node, device, &self.scenario.gateways).await?;
                 }

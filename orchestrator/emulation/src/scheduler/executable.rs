@@ -1,10 +1,12 @@
 //! Checks that a program which has just been executed takes its time from the clock page.
 
 use std::fs::File;
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
+use std::sync::LazyLock;
 
-use elf::ElfStream;
 use elf::endian::AnyEndian;
+use elf::{ElfBytes, ElfStream};
 use nix::unistd::Pid;
 use rustc_hash::FxHashMap;
 
@@ -26,7 +28,7 @@ impl Executables {
             return Err(fault.clone());
         }
         let maps = procfs::read(format!("/proc/{process}/maps"));
-        hide_vdso(process, &maps);
+        let _ = redirect_vdso(process, &maps);
         // The map of a process that has been killed is empty.
         if maps.is_empty() || maps.contains(FILE_NAME) { Ok(()) } else { Err(Unfollowable::NotPreloaded) }
     }
@@ -41,14 +43,37 @@ fn inspect(file: &File) -> Option<Unfollowable> {
     elf.segments().iter().all(|segment| segment.p_type != elf::abi::PT_INTERP).then_some(Unfollowable::Static)
 }
 
-/// Spoils the ELF header of a process's vDSO. A library that calls the vDSO by itself, as rustix does, then finds none
-/// and makes the system call, which the scheduler answers. The C library has already looked its functions up.
-fn hide_vdso(process: Pid, maps: &str) {
-    let start = maps.lines().find(|line| line.ends_with("[vdso]")).and_then(|line| line.split('-').next());
-    if let Some(address) = start.and_then(|digits| u64::from_str_radix(digits, 16).ok()) {
-        let _ = File::options()
-            .write(true)
-            .open(format!("/proc/{process}/mem"))
-            .and_then(|memory| memory.write_at(&[0], address));
+/// Makes a process's vDSO ask the scheduler for the time, for the callers that pass the preloaded library by.
+///
+/// Its ELF header is spoilt, so that a library which looks for it from now on finds none. The C library has already
+/// looked its functions up, so those jump to system calls that are written in the header's place.
+fn redirect_vdso(process: Pid, maps: &str) -> Option<()> {
+    static CHANGES: LazyLock<Vec<(u64, Vec<u8>)>> = LazyLock::new(|| vdso_changes().unwrap_or_default());
+    let start = vdso_in(maps)?.start;
+    let memory = File::options().write(true).open(format!("/proc/{process}/mem")).ok()?;
+    memory.write_all_at(&[0], start).ok()?;
+    CHANGES.iter().try_for_each(|(offset, code)| memory.write_all_at(code, start + offset).ok())
+}
+
+fn vdso_in(maps: &str) -> Option<Range<u64>> {
+    let (start, end) = maps.lines().find(|line| line.ends_with("[vdso]"))?.split(' ').next()?.split_once('-')?;
+    Some(u64::from_str_radix(start, 16).ok()?..u64::from_str_radix(end, 16).ok()?)
+}
+
+/// The code to write, by its offset. This process's vDSO is the same as any other's.
+fn vdso_changes() -> Option<Vec<(u64, Vec<u8>)>> {
+    const CALLS: [(&str, u8); 3] = [("__vdso_clock_gettime", 228), ("__vdso_gettimeofday", 96), ("__vdso_time", 201)];
+    let place = vdso_in(&procfs::read("/proc/self/maps")).filter(|_| cfg!(target_arch = "x86_64"))?;
+    let mut bytes = vec![0; (place.end - place.start) as usize];
+    File::open("/proc/self/mem").and_then(|memory| memory.read_exact_at(&mut bytes, place.start)).ok()?;
+    let (symbols, names) = ElfBytes::<AnyEndian>::minimal_parse(&bytes).ok()?.dynamic_symbol_table().ok()??;
+    let mut changes = Vec::new();
+    for ((name, number), stub) in CALLS.into_iter().zip((8..).step_by(8)) {
+        let entry =
+            symbols.iter().find(|symbol| names.get(symbol.st_name as usize).is_ok_and(|own| own == name))?.st_value;
+        // `mov eax, number; syscall; ret`, and a `jmp` there, since a function may be only 5 bytes long.
+        changes.push((stub, vec![0xB8, number, 0, 0, 0, 0x0F, 0x05, 0xC3]));
+        changes.push((entry, [&[0xE9][..], &(stub.wrapping_sub(entry + 5) as u32).to_le_bytes()].concat()));
     }
+    Some(changes)
 }

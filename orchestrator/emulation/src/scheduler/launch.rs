@@ -46,17 +46,14 @@ impl Scheduler {
         mut command: Command,
         spawn: impl FnOnce(&mut Command) -> Result<Child> + Send,
     ) -> Result<Child> {
-        // The program's own choice of libraries follows ours.
-        let chosen =
-            command.get_envs().find(|(name, _)| *name == "LD_PRELOAD").map(|(_, list)| list.map(OsString::from));
-        let others = chosen.unwrap_or_else(|| std::env::var_os("LD_PRELOAD"));
-        command
-            .env("LD_PRELOAD", Vec::from_iter([self.page.path().into()].into_iter().chain(others)).join(" ".as_ref()));
+        put_first(&mut command, "LD_PRELOAD", self.page.path().into());
+        // AddressSanitizer wants to be the first library, and its search for leaks traces the process.
+        put_first(&mut command, "ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0".into());
         let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
         sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
         let (child, started) = std::thread::scope(|scope| {
             let spawner = std::thread::Builder::new().spawn_scoped(scope, move || spawn(&mut command))?;
-            let started = self.follow_to_exec(report.into());
+            let started = self.follow_to_exec(spec.node, report.into());
             anyhow::Ok((spawner.join().map_err(|_| anyhow!("a thread failed"))?, started))
         })?;
         let (started, child) = (started?, child?);
@@ -91,7 +88,7 @@ impl Scheduler {
 
     /// Takes the new process's listener, lets its `execve` through, and returns the program's first system call.
     /// Returns `None` if the process ends before that.
-    fn follow_to_exec(&mut self, mut report: File) -> Result<Option<(Descriptors, Listener, Syscall)>> {
+    fn follow_to_exec(&mut self, node: NodeId, mut report: File) -> Result<Option<(Descriptors, Listener, Syscall)>> {
         let mut numbers = [[0; 4]; 2];
         if report.read_exact(numbers.as_flattened_mut()).is_err() {
             return Ok(None);
@@ -124,13 +121,20 @@ impl Scheduler {
                 }
                 Some(call) => return Ok(Some((descriptors, listener, call))),
                 None if has_ended => {
-                    self.has_exits = true;
+                    self.exits.insert(node);
                     return Ok(None);
                 }
                 None => {}
             }
         }
     }
+}
+
+/// Adds an item to the front of a variable's list. The program's own items follow it.
+fn put_first(command: &mut Command, variable: &str, item: OsString) {
+    let chosen = command.get_envs().find(|(name, _)| *name == variable).map(|(_, list)| list.map(OsString::from));
+    let others = chosen.unwrap_or_else(|| std::env::var_os(variable));
+    command.env(variable, Vec::from_iter([item].into_iter().chain(others)).join(" ".as_ref()));
 }
 
 fn explain_refusal(errno: Errno) -> anyhow::Error {

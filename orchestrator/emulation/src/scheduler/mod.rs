@@ -35,6 +35,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 pub use clock_page::START_OF_WALL_CLOCK;
 use clock_page::{ClockPage, ProgramClock};
+use descriptors::Descriptor;
 use executable::Executables;
 pub use file_watch::watch_on_real_clock;
 pub use kernel::procfs;
@@ -79,7 +80,10 @@ pub struct Scheduler {
     signalled: BTreeSet<NodeId>,
     /// The newest thread at the time of the last call that starts one.
     newest_before_clone: Option<Pid>,
-    has_exits: bool,
+    /// The nodes in which a process has ended.
+    exits: BTreeSet<NodeId>,
+    /// The socket of the last call, if that sent with `MSG_MORE`.
+    corked: Option<Rc<Descriptor>>,
     futex_tickets: u64,
     /// For each node, the name of the last program that made a TCP connection.
     tcp_clients: FxHashMap<NodeId, String>,
@@ -117,7 +121,8 @@ impl Scheduler {
             watcher: Rc::new(Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?),
             signalled: BTreeSet::new(),
             newest_before_clone: None,
-            has_exits: false,
+            exits: BTreeSet::new(),
+            corked: None,
             futex_tickets: 0,
             tcp_clients: FxHashMap::default(),
             executables: Executables::default(),
@@ -190,7 +195,8 @@ impl Scheduler {
 
     /// Queues the threads whose deadline has come or whose descriptors have changed.
     fn queue_due(&mut self) -> Result<()> {
-        for process in self.timers.expire(self.now) {
+        let expired = self.timers.expire(self.now);
+        for process in expired.map_err(|late| self.refuse(late, Unfollowable::Does("lets a timer overrun")))? {
             self.signalled.extend(self.tasks.processes.get(&process).map(|process| process.job.node));
         }
         self.settle()?;
@@ -249,9 +255,9 @@ impl Scheduler {
         }
     }
 
-    /// Whether a process has ended since the last call.
-    pub fn take_exits(&mut self) -> bool {
-        std::mem::take(&mut self.has_exits)
+    /// The nodes in which a process has ended since the last call.
+    pub fn take_exits(&mut self) -> BTreeSet<NodeId> {
+        std::mem::take(&mut self.exits)
     }
 
     /// The words that name the program which last opened a TCP connection in a node.

@@ -22,6 +22,8 @@ pub enum Unfollowable {
     BusyWaits(Duration),
     /// It uses this, which runs on the host's time.
     Uses(&'static str),
+    /// It does this, which the scheduler would get wrong.
+    Does(&'static str),
     /// It has set up this in the kernel, which runs on the host's time.
     SetsUp(String),
     /// Its kernel has asked for this neighbour in vain, and would have asked again.
@@ -54,6 +56,7 @@ impl fmt::Display for Unfollowable {
             }
             Self::BusyWaits(span) => write!(f, "it spins: it polled for {span:?} without waiting for anything")?,
             Self::Uses(what) => write!(f, "it uses {what}, which runs on the host's time")?,
+            Self::Does(what) => write!(f, "it {what}")?,
             Self::SetsUp(what) => write!(f, "its node has {what}, which runs on the host's time")?,
             Self::Unresolved(address) => write!(
                 f,

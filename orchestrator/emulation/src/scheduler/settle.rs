@@ -202,6 +202,9 @@ impl Scheduler {
             return Ok(self.tasks.threads.get(&id).is_some_and(|thread| thread.is_in_vfork)
                 && procfs::newest_thread() != self.newest_before_clone);
         }
+        if number == libc::SYS_close && procfs::read(format!("/proc/{id}/wchan")).contains("wait_woken") {
+            return Err(self.refuse(id, Unfollowable::Uses("a socket that lingers")));
+        }
         let opens_fifo = || procfs::read(format!("/proc/{id}/wchan")).contains("wait_for_partner");
         if activity != Activity::Sleeping || !(WAITS_FOR_ANOTHER_THREAD.contains(&number) || opens_fifo()) {
             return Ok(false);
@@ -264,7 +267,7 @@ impl Scheduler {
             for timer in self.timers.posix_timers(thread.process).into_iter().chain([TimerId::Alarm(thread.process)]) {
                 self.timers.remove(timer);
             }
-            self.has_exits = true;
+            self.exits.insert(thread.job.node);
         }
         Ok(())
     }

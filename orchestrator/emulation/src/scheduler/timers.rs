@@ -11,6 +11,7 @@ use std::os::fd::AsFd;
 
 use super::clock_page::ProgramClock;
 use super::descriptors::Descriptor;
+use super::kernel::procfs::{SignalSet, Status};
 use super::kernel::sys;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -140,8 +141,9 @@ impl Timers {
         count
     }
 
-    /// Lets the timers that are due expire, and returns the processes that were sent a signal.
-    pub fn expire(&mut self, now: Time) -> Vec<Pid> {
+    /// Lets the timers that are due expire, and returns the processes that were sent a signal. The error is a process
+    /// that had yet to take a timer's last signal, for which the kernel would count an overrun.
+    pub fn expire(&mut self, now: Time) -> Result<Vec<Pid>, Pid> {
         let mut signalled = Vec::new();
         while self.next_due() <= now
             && let Some((_, id)) = self.queue.pop_first()
@@ -162,6 +164,12 @@ impl Timers {
                     timer.setting.catch_up(now);
                 }
                 (TimerId::Posix(process, timer_id), &Expiry::Signal { number, thread, value }) => {
+                    let own = SignalSet(1u64.wrapping_shl(number.wrapping_sub(1).cast_unsigned()));
+                    if !timer.setting.interval.is_zero()
+                        && Status::of(thread.unwrap_or(process)).pending().overlaps(own)
+                    {
+                        return Err(process);
+                    }
                     sys::send_timer_signal(process, thread, number, timer_id, value);
                     signalled.push(process);
                     timer.setting.catch_up(now);
@@ -170,7 +178,7 @@ impl Timers {
             }
             self.insert(id, timer);
         }
-        signalled
+        Ok(signalled)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::{IoSlice, IoSliceMut};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use anyhow::{Context, Result};
@@ -24,6 +24,7 @@ pub struct TrafficSockets {
     /// For each flow, the socket that sends it, and whether the kernel might choose a further interface's address as
     /// the source.
     senders: Vec<(usize, bool)>,
+    destinations: Vec<IpAddr>,
 }
 
 /// A workload packet that an application got, or for ping its reply.
@@ -56,7 +57,12 @@ impl TrafficSockets {
                 socket_of(*owner, flow.transport, version)?;
             }
         }
-        Ok(Self { sockets, senders })
+        Ok(Self { sockets, senders, destinations: flows.iter().map(|flow| flow.to.address).collect() })
+    }
+
+    /// Sends to the addresses that daemons have chosen for themselves in their warm-up.
+    pub fn redirect(&mut self, network: &Network) {
+        self.destinations.iter_mut().for_each(|address| *address = network.in_effect(*address));
     }
 
     pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
@@ -96,7 +102,7 @@ impl TrafficSockets {
         };
         options.extend(segment_size.as_ref().map(ControlMessage::UdpGsoSegments));
         let to = SockaddrStorage::from(SocketAddr::new(
-            flow.to.address,
+            self.destinations[index],
             if flow.transport == Transport::Udp { CBR_PORT } else { 0 },
         ));
         sendmsg(self.sockets[socket].2.as_raw_fd(), parts, &options, MsgFlags::empty(), Some(&to)).map(drop)

@@ -39,7 +39,7 @@ pub struct Transfers<'a>(Vec<Ends<'a>>);
 struct Ends<'a> {
     scenario: &'a Scenario,
     transfer: &'a Transfer,
-    port: u16,
+    destination: SocketAddr,
     source_namespace: File,
     /// A bound socket in each node that has the destination's address.
     receivers: Vec<TcpSocket>,
@@ -61,7 +61,7 @@ impl<'a> Transfers<'a> {
             Ok(Ends {
                 scenario,
                 transfer,
-                port,
+                destination: SocketAddr::new(transfer.to.address, port),
                 source_namespace: network.namespace(transfer.from).try_clone()?,
                 receivers,
                 progress: Arc::new(Mutex::new(Progress {
@@ -71,6 +71,11 @@ impl<'a> Transfers<'a> {
             })
         };
         scenario.transfers.iter().enumerate().map(ends).collect::<Result<_>>().map(Self)
+    }
+
+    /// Connects to the addresses that daemons have chosen for themselves in their warm-up.
+    pub fn redirect(&mut self, network: &Network) {
+        self.0.iter_mut().for_each(|ends| ends.destination.set_ip(network.in_effect(ends.destination.ip())));
     }
 }
 
@@ -209,7 +214,7 @@ impl Ends<'_> {
                 let _ = socket.bind(SocketAddr::new(from.address(to.version()), 0));
             }
             lock(&self.progress).replace_sender(Some(socket.as_fd().try_clone_to_owned()?));
-            if let Ok(stream) = socket.connect(SocketAddr::new(to.address, self.port)).await {
+            if let Ok(stream) = socket.connect(self.destination).await {
                 lock(&self.progress).log.error = None;
                 return Ok(stream);
             }

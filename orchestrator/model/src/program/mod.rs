@@ -57,6 +57,10 @@ pub struct Daemon {
     pub unnumbered: bool,
     /// An interface that the daemon creates, and that takes the node's address.
     pub data_interface: Option<String>,
+    /// Whether the daemon chooses that interface's address itself, and workloads go to that address.
+    pub own_address: bool,
+    /// Whether the daemon works on an 802.11 device, which only the hwsim backend has.
+    pub needs_hwsim: bool,
     /// Folders that are replaced by an empty, private folder in each node.
     pub private: Vec<PathBuf>,
     /// The patterns of the daemon's messages. If the list is empty, every frame that is not known to be something else
@@ -105,6 +109,8 @@ impl Daemon {
             subnet_route: true,
             unnumbered: false,
             data_interface: None,
+            own_address: false,
+            needs_hwsim: false,
             private: Vec::new(),
             control: Vec::new(),
         }

@@ -24,6 +24,9 @@ pub struct Frame(Arc<[u8]>);
 impl Frame {
     pub const BROADCAST: Mac = [0xFF; 6];
 
+    /// The payload is a whole 802.11 frame. Wireshark knows this type.
+    pub const RAW_WIFI: EtherType = EtherType(0x2452);
+
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         (bytes.len() >= ETHERNET_HEADER).then(|| Self(bytes.into()))
     }
@@ -67,6 +70,17 @@ impl Frame {
     #[inline]
     pub fn has_type(&self, ether_type: EtherType) -> bool {
         self.0[12..ETHERNET_HEADER] == ether_type.0.to_be_bytes()
+    }
+
+    #[inline]
+    pub fn is_raw_wifi(&self) -> bool {
+        self.has_type(Self::RAW_WIFI)
+    }
+
+    /// The bytes to which the radio adds its own headers. A whole 802.11 frame has 32 of those already.
+    #[inline]
+    pub fn carried_bytes(&self) -> usize {
+        self.payload().len().saturating_sub(if self.is_raw_wifi() { 32 } else { 0 })
     }
 
     #[inline]

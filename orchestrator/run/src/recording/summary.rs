@@ -85,6 +85,11 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let knows_all_messages = !(has_other_data && scenario.daemons().any(|(_, daemon)| daemon.control.is_empty()));
     let estimates =
         scenario.nodes.iter().filter_map(Node::agent).flat_map(|agent| scenario.backend.estimates(agent.needs));
+    let is_hidden = recorder.has_tunnels && !records.is_empty() && records.iter().all(|record| record.left.is_none());
+    let estimates = estimates.chain(is_hidden.then_some((
+        "drops",
+        "no packet was seen on a link, as when an overlay encrypts them, so each loss counts as inside its source",
+    )));
     let nodes = tables::node_rows(recorder, ending.active_times.as_ref(), knows_all_messages, ending.at);
     let measures = measure(&flows, &transfers, ending.at);
     let (limits, mut check) = (LimitFinder::new(recorder, recorder.clock, ending.at), SelfCheck::default());

@@ -24,7 +24,6 @@
 #include <sys/time.h>
 #include <sys/timerfd.h>
 #include <sys/wait.h>
-#include <termios.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -176,15 +175,6 @@ static void kernel_timers(void) {
     bind(listener, (void *)&self, sizeof self), listen(listener, 1), connect(client, (void *)&self, sizeof self);
     setsockopt(client, IPPROTO_TCP, TCP_CORK, &on, sizeof on), send(client, "x", 1, 0);
     took("TCP_CORK", poll(&(struct pollfd){accept(listener, NULL, NULL), POLLIN}, 1, 3000));
-
-    int master = posix_openpt(O_RDWR | O_NOCTTY);
-    unlockpt(master);
-    int terminal = open(ptsname(master), O_RDWR | O_NOCTTY);
-    struct termios settings;
-    tcgetattr(terminal, &settings), cfmakeraw(&settings);
-    settings.c_cc[VMIN] = 0, settings.c_cc[VTIME] = 3;
-    tcsetattr(terminal, TCSANOW, &settings);
-    took("VTIME", read(terminal, &on, 1));
 
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);

@@ -19,7 +19,6 @@ pub const ATTR_COOKIE: u16 = 8;
 pub const ATTR_DESTROY_RADIO_ON_CLOSE: u16 = 16;
 pub const ATTR_RADIO_NAME: u16 = 17;
 pub const ATTR_NO_VIF: u16 = 18;
-pub const ATTR_FREQ: u16 = 19;
 pub const ATTR_PERM_ADDR: u16 = 22;
 
 /// A frame with this status counts as neither a success nor a failure.

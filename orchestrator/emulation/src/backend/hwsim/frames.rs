@@ -1,4 +1,4 @@
-//! Converts between the 802.11 frames of an IBSS and the Ethernet frames that the model and the recorder know.
+//! Converts between the 802.11 frames of an IBSS or a mesh and the Ethernet frames that the model and the recorder know.
 
 use testbed_model::node::Mac;
 use testbed_model::radio::Frame;
@@ -11,18 +11,34 @@ const HEADER: usize = 24;
 /// The LLC/SNAP header of RFC 1042.
 const SNAP: [u8; 6] = [0xAA, 0xAA, 0x03, 0, 0, 0];
 
-/// Converts a data frame. Returns `None` for any other kind.
+const BEACON: u8 = 0x80;
+const ACTION: u8 = 0xD0;
+const DISTRIBUTION_BITS: u8 = 0x03;
+
+/// Converts a data frame of the IBSS, and wraps a frame of a mesh whole. Returns `None` for any other kind.
 pub fn to_ethernet(frame: &[u8]) -> Option<Frame> {
-    let header = match *frame.first()? {
-        DATA => HEADER,
-        QOS_DATA => HEADER + 2,
+    let head: &[u8; HEADER] = frame.first_chunk()?;
+    let header = match head[0] {
+        DATA | QOS_DATA if head[1] & DISTRIBUTION_BITS != 0 => None,
+        BEACON | ACTION if head[16..22] != BSSID => None,
+        DATA => Some(HEADER),
+        QOS_DATA => Some(HEADER + 2),
         _ => return None,
     };
-    let type_and_payload = frame.get(header..)?.strip_prefix(&SNAP)?;
-    Frame::parse(&[&frame[4..16], type_and_payload].concat())
+    Frame::parse(&match header {
+        Some(header) => [&head[4..16], frame.get(header..)?.strip_prefix(&SNAP)?].concat(),
+        None => [&head[4..16], &Frame::RAW_WIFI.0.to_be_bytes(), frame].concat(),
+    })
+}
+
+pub fn is_beacon(frame: &Frame) -> bool {
+    frame.is_raw_wifi() && frame.payload().first() == Some(&BEACON)
 }
 
 pub fn from_ethernet(frame: &Frame) -> Vec<u8> {
+    if frame.is_raw_wifi() && to_ethernet(frame.payload()).is_some_and(|again| again.bytes() == frame.bytes()) {
+        return frame.payload().to_vec();
+    }
     let (addresses, type_and_payload) = frame.bytes().split_at(12);
     [&header(DATA, addresses), &SNAP[..], type_and_payload].concat()
 }
@@ -52,5 +68,16 @@ mod tests {
         on_air[0] = QOS_DATA;
         on_air.splice(24..24, [0, 0]);
         assert_eq!(to_ethernet(&on_air).unwrap().bytes(), frame.bytes());
+    }
+
+    #[test]
+    fn a_mesh_frame_crosses_whole_and_takes_only_its_own_air_time() {
+        let mut beacon = [header(BEACON, &[[0xFF; 6], [2; 6]].concat()), vec![7; 60]].concat();
+        assert!(to_ethernet(&beacon).is_none());
+        beacon[16..22].fill(2);
+        let frame = to_ethernet(&beacon).unwrap();
+        assert!(is_beacon(&frame) && frame.sender() == [2; 6] && from_ethernet(&frame) == beacon);
+        // The model adds 36 bytes to these, of which the frame lacks only the 4 of its checksum.
+        assert_eq!(frame.carried_bytes() + 36, beacon.len() + 4);
     }
 }

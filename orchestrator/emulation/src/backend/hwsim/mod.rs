@@ -18,7 +18,7 @@ use node_agent::Time;
 use node_agent::hosting::GenericNetlink;
 use node_agent::hosting::attributes::{HEADER, attribute, child, children, u32_attribute};
 use radios::Radios;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use stations::Stations;
 use testbed_input::units::Milliwatts;
 use testbed_model::node::InterfaceId;
@@ -38,6 +38,10 @@ pub struct Hwsim<'a> {
     /// The radios are closed before the medium's socket, without which every radio would hear every other.
     radios: Radios,
     medium: GenericNetlink,
+    /// The messages to the driver that go in its next datagram.
+    outbox: Vec<u8>,
+    /// The interfaces that a program has made into mesh points, which find their peers by themselves.
+    mesh_points: FxHashSet<InterfaceId>,
     wires: Ports<'a>,
     /// The medium's socket and that of the wires.
     sources: Epoll,
@@ -70,6 +74,8 @@ impl<'a> Hwsim<'a> {
             is_turn_of_wires: false,
             radios,
             medium,
+            outbox: Vec::new(),
+            mesh_points: FxHashSet::default(),
             stations: Stations::new(world),
             unicasts: FxHashMap::default(),
             delayed_queries: VecDeque::new(),
@@ -79,7 +85,16 @@ impl<'a> Hwsim<'a> {
     }
 
     fn send(&mut self, command: u8, attributes: &[Vec<u8>]) {
-        self.drops += u64::from(self.medium.netlink.send(&self.medium.message(command, 0, attributes)).is_err());
+        const MAX_BATCH_BYTES: usize = 32 << 10;
+        self.outbox.extend(self.medium.message(command, 0, attributes));
+        if self.outbox.len() > MAX_BATCH_BYTES {
+            self.send_outbox();
+        }
+    }
+
+    fn send_outbox(&mut self) {
+        self.drops += u64::from(!self.outbox.is_empty() && self.medium.netlink.send(&self.outbox).is_err());
+        self.outbox.clear();
     }
 
     fn inject(&mut self, to: InterfaceId, frame: &[u8], signal: Milliwatts, rate: u8) {
@@ -88,13 +103,12 @@ impl<'a> Hwsim<'a> {
             attribute(driver::ATTR_FRAME, frame),
             u32_attribute(driver::ATTR_RX_RATE, rate.into()),
             u32_attribute(driver::ATTR_SIGNAL, (signal.dbm().0.round().clamp(-127.0, -1.0) as i32).cast_unsigned()),
-            u32_attribute(driver::ATTR_FREQ, driver::frequency_mhz(self.world.radios[to].channel)),
         ];
         self.send(driver::CMD_FRAME, &attributes);
     }
 
     fn add_station(&mut self, from: InterfaceId, to: InterfaceId, signal: Milliwatts) {
-        if !self.world.interfaces.is_wired(to) {
+        if !self.world.interfaces.is_wired(to) && !self.mesh_points.contains(&to) {
             self.inject(to, &frames::null_data(from.mac(), to.mac()), signal, 0);
         }
     }
@@ -150,6 +164,7 @@ impl<'a> Hwsim<'a> {
         };
         let frame = children(attributes, driver::ATTR_FRAME).next().and_then(frames::to_ethernet);
         let arrival = frame.map_or(Arrival::Nothing, |frame| Arrival::sent(from, frame, None, world));
+        self.mesh_points.extend(matches!(&arrival, Arrival::Sent { frame, .. } if frame.is_raw_wifi()).then_some(from));
         match &arrival {
             Arrival::Sent { frame, .. } if frame.unicast_receiver().is_some() => {
                 self.unicasts.insert(frame.identity(), (cookie, frame.clone()));
@@ -185,8 +200,14 @@ impl<'a> FrameIo<'a> for Hwsim<'a> {
     fn bring_up(&mut self) -> Result<()> {
         const TIME_TO_ADD_STATIONS: Duration = Duration::from_millis(200);
         self.poll_timers(Time::ZERO);
+        self.send_outbox();
         Deadline::after(TIME_TO_ADD_STATIONS).sleep(TIME_TO_ADD_STATIONS);
         Ok(())
+    }
+
+    /// The driver times all radios' beacons by one clock. Real radios each have their own.
+    fn spread(&self, frame: &Frame) -> Duration {
+        if frames::is_beacon(frame) { Duration::from_millis(100) } else { Duration::ZERO }
     }
 
     fn restart_in(&mut self, world: &'a World) {
@@ -203,6 +224,7 @@ impl<'a> FrameIo<'a> for Hwsim<'a> {
     }
 
     fn flush(&mut self) {
+        self.send_outbox();
         self.wires.deliver_all();
     }
 

@@ -26,8 +26,8 @@ const MAX_RANDOM_BYTES: usize = 1 << 24;
 /// Where a read wants its bytes, and how many. For readv(2) this is its first buffer that has room.
 fn buffer_of(call: &Syscall) -> nix::Result<(Pointer, usize)> {
     match call.number {
-        libc::SYS_read => Ok((call.pointer(1), call.args[2] as usize)),
-        libc::SYS_readv => {
+        libc::SYS_read | libc::SYS_pread64 => Ok((call.pointer(1), call.args[2] as usize)),
+        libc::SYS_readv | libc::SYS_preadv | libc::SYS_preadv2 => {
             for index in 0..call.args[2].min(libc::UIO_MAXIOV as u64) {
                 let [address, length] = call.pointer(1).offset(16 * index).read_words()?;
                 if length > 0 {
@@ -65,20 +65,25 @@ impl Scheduler {
         if descriptor.is_nonblocking() || (call.number == libc::SYS_read && call.args[2] == 0) {
             return Ok(Wait::until(Condition::Readable(descriptor), self.now, Reply::Continue));
         }
-        if let Some(timeout) =
-            matches!(descriptor.kind, Kind::Other).then(|| sys::terminal_timeout(&descriptor.file)).flatten()
-        {
-            return Ok(Wait::until(
-                Condition::Readable(descriptor),
-                self.deadline_after(call, Some(timeout)),
-                Reply::Value(0),
-            ));
-        }
         self.pass_batch(call, &descriptor)?;
         let timeout =
             getsockopt(&descriptor.file, sockopt::ReceiveTimeout).map_or(0, |timeout| timeout.num_microseconds());
         let deadline = self.deadline_after(call, (timeout > 0).then(|| Duration::from_micros(timeout as u64)));
         Ok(Wait::until(Condition::Readable(descriptor), deadline, Reply::Error(Errno::EAGAIN)))
+    }
+
+    /// Handles pread(2) and its relatives.
+    pub(super) fn read_at(&mut self, call: &Syscall) -> Outcome {
+        const CURRENT_OFFSET: u64 = u64::MAX;
+        match self.descriptor(call, call.int(0))?.kind {
+            Kind::Random => self.write_random(call, buffer_of(call)?),
+            Kind::Regular => pass(),
+            Kind::Uuid | Kind::Uptime => Err(Unfollowable::Does("reads /proc's uptime or UUID with pread").into()),
+            _ if call.number == libc::SYS_preadv2 && call.args[3] == CURRENT_OFFSET => {
+                Err(Unfollowable::Does("waits in preadv2").into())
+            }
+            _ => pass(),
+        }
     }
 
     /// Refuses a recvmmsg(2) that would go on waiting inside the kernel after its first packet.

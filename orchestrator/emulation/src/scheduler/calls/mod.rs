@@ -11,14 +11,15 @@ use std::time::Duration;
 
 use anyhow::Result;
 use nix::errno::Errno;
+use nix::sys::socket::{setsockopt, sockopt};
 use nix::unistd::Pid;
 use node_agent::Time;
 
 use super::Scheduler;
 use super::descriptors::Descriptor;
-use super::kernel::NATIVE_ARCH;
 use super::kernel::memory::{Fraction, Pointer};
 use super::kernel::sys::{Reply, Syscall};
+use super::kernel::{FIOSETOWN, NATIVE_ARCH, SIOCSPGRP, TIOCSPTLCK};
 use super::refusal::Unfollowable;
 use super::wait::Wait;
 
@@ -113,8 +114,10 @@ impl Scheduler {
         if call.arch != NATIVE_ARCH {
             return Err(self.refuse(call.thread, Unfollowable::ForeignArchitecture));
         }
-        // These two are all that the dynamic linker is stopped at before it has loaded the libraries.
-        if ![libc::SYS_read, libc::SYS_close].contains(&call.number) {
+        // Setting this option sends what `MSG_MORE` has held back, which the kernel would do after 200 ms of the host's time.
+        self.corked.take().map(|socket| setsockopt(&socket.file, sockopt::TcpNoDelay, &true));
+        // These are all that the dynamic linker is stopped at before it has loaded the libraries.
+        if ![libc::SYS_read, libc::SYS_pread64, libc::SYS_close].contains(&call.number) {
             self.check_program(call.thread)?;
         }
         match self.dispatch(call) {
@@ -137,7 +140,16 @@ impl Scheduler {
             libc::SYS_close | libc::SYS_close_range | libc::SYS_dup3 | legacy::DUP2 => self.close(call),
             libc::SYS_connect | libc::SYS_listen => self.connect_or_listen(call),
             libc::SYS_getrandom => self.getrandom(call),
-            libc::SYS_ioctl => self.last_stamp(call),
+            libc::SYS_pread64 | libc::SYS_preadv | libc::SYS_preadv2 => self.read_at(call),
+            libc::SYS_sendto | libc::SYS_sendmsg | libc::SYS_sendmmsg => {
+                self.corked = Some(self.descriptor(call, call.int(0))?);
+                pass()
+            }
+            libc::SYS_ioctl => match call.args[1] as u32 {
+                FIOSETOWN | SIOCSPGRP => Err(Unfollowable::Uses("signal-driven I/O").into()),
+                TIOCSPTLCK => Err(Unfollowable::Uses("a pseudo-terminal").into()),
+                _ => self.last_stamp(call),
+            },
             // The kernel would send corked data after 200 ms of the host's time.
             libc::SYS_setsockopt if [call.int(1), call.int(2)] == [libc::IPPROTO_TCP, libc::TCP_CORK] => done(0),
             libc::SYS_setsockopt if [call.int(1), call.int(2)] == [libc::SOL_PACKET, libc::PACKET_RX_RING] => {
@@ -164,6 +176,12 @@ impl Scheduler {
             libc::SYS_restart_syscall => Err(Errno::EINTR.into()),
 
             libc::SYS_futex => self.futex(call),
+            libc::SYS_futex_waitv => Err(Unfollowable::Uses("futex_waitv").into()),
+            libc::SYS_mq_notify => Err(Unfollowable::Uses("mq_notify").into()),
+            libc::SYS_ptrace => Err(Unfollowable::Does("traces a process, as gdb and strace do").into()),
+            libc::SYS_exit if self.tasks.threads_of(call.thread).len() > 1 => {
+                Err(Unfollowable::Does("ends its main thread before the others").into())
+            }
             libc::SYS_semtimedop if call.args[3] != 0 => Err(Unfollowable::Uses("a semaphore's timeout").into()),
             libc::SYS_mq_timedsend | libc::SYS_mq_timedreceive if call.args[4] != 0 => {
                 Err(Unfollowable::Uses("a message queue's timeout").into())

@@ -10,11 +10,17 @@ use crate::scheduler::descriptors::Kind;
 use crate::scheduler::kernel::memory::Fraction;
 use crate::scheduler::kernel::procfs::SignalSet;
 use crate::scheduler::kernel::sys::{Reply, Syscall};
+use crate::scheduler::refusal::Unfollowable;
 use crate::scheduler::wait::{Condition, Wait};
 
 impl Scheduler {
     /// Notes which nodes a signal may reach. All nodes share one PID namespace.
     pub(super) fn send_signal(&mut self, call: &Syscall) -> Outcome {
+        let signal =
+            call.int(if [libc::SYS_tgkill, libc::SYS_rt_tgsigqueueinfo].contains(&call.number) { 2 } else { 1 });
+        if [libc::SIGSTOP, libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU].contains(&signal) {
+            return Err(Unfollowable::Does("stops a process with a signal").into());
+        }
         let (target, tasks) = (call.int(0), &self.tasks);
         let is_reached =
             |process: Pid| target >= -1 || getpgid(Some(process)).map(Pid::as_raw) == Ok(target.wrapping_neg());

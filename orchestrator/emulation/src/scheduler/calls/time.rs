@@ -155,7 +155,7 @@ impl Scheduler {
                 let timer = self.timers.remove(id).ok_or(Errno::EINVAL)?;
                 self.timers.insert(id, Timer { setting, ..timer });
             }
-            // Each expiry sends its own signal, so there are no overruns to report.
+            // An overrun would have ended the run.
             _ => {}
         }
         done(0)

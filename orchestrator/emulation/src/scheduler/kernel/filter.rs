@@ -1,6 +1,6 @@
 //! The seccomp filter, which stops a thread at each system call that waits, tells the time or makes a task.
 //!
-//! All other calls go straight to the kernel. That includes every send, which never waits on a veth.
+//! All other calls go straight to the kernel. That includes a plain send, which never waits on a veth.
 
 use std::sync::Arc;
 
@@ -15,6 +15,9 @@ const ALWAYS_STOPPED: &[c_long] = &[
     // These wait for descriptors.
     libc::SYS_read,
     libc::SYS_readv,
+    libc::SYS_pread64,
+    libc::SYS_preadv,
+    libc::SYS_preadv2,
     libc::SYS_accept,
     libc::SYS_accept4,
     libc::SYS_ppoll,
@@ -55,6 +58,9 @@ const ALWAYS_STOPPED: &[c_long] = &[
     libc::SYS_semtimedop,
     libc::SYS_mq_timedsend,
     libc::SYS_mq_timedreceive,
+    libc::SYS_mq_notify,
+    libc::SYS_futex_waitv,
+    libc::SYS_ptrace,
     // These send a signal or wait for one.
     libc::SYS_kill,
     libc::SYS_tkill,
@@ -94,17 +100,24 @@ const LEGACY_STOPPED: &[c_long] = &[
 const LEGACY_STOPPED: &[c_long] = &[];
 
 /// Calls that would wait inside the kernel on the host's time. Programs fall back on others where a kernel lacks them.
-const ABSENT: &[c_long] = &[libc::SYS_io_uring_setup, libc::SYS_io_setup, libc::SYS_futex_waitv];
+const ABSENT: &[c_long] = &[libc::SYS_io_uring_setup, libc::SYS_io_setup];
 
 /// Each receiving call and the place of its flags. It is stopped only if those let it wait.
 const RECEIVING: [(c_long, u32); 3] = [(libc::SYS_recvfrom, 3), (libc::SYS_recvmsg, 2), (libc::SYS_recvmmsg, 3)];
 
+/// Each sending call and the place of its flags. It is stopped only if those tell the kernel to wait for more.
+const SENDING: [(c_long, u32); 3] = [(libc::SYS_sendto, 3), (libc::SYS_sendmsg, 2), (libc::SYS_sendmmsg, 3)];
+
 const F_SETOWN_EX: i32 = 15;
+pub const FIOSETOWN: u32 = 0x8901;
+pub const SIOCSPGRP: u32 = 0x8902;
+/// Every user of a new pseudo-terminal unlocks it with this.
+pub const TIOCSPTLCK: u32 = libc::TIOCSPTLCK as u32;
 
 /// Calls that are stopped only when the argument in this place has one of these values.
 const BY_ARGUMENT: [(c_long, u32, &[u32]); 3] = [
-    (libc::SYS_ioctl, 1, &[SIOCGSTAMP, SIOCGSTAMPNS]),
-    (libc::SYS_fcntl, 1, &[libc::F_SETOWN as u32, F_SETOWN_EX as u32]),
+    (libc::SYS_ioctl, 1, &[SIOCGSTAMP, SIOCGSTAMPNS, FIOSETOWN, SIOCSPGRP, TIOCSPTLCK]),
+    (libc::SYS_fcntl, 1, &[libc::F_SETOWN as u32, F_SETOWN_EX as u32, libc::F_NOTIFY as u32]),
     (libc::SYS_setsockopt, 2, &[libc::PACKET_RX_RING as u32, libc::TCP_CORK as u32]),
 ];
 
@@ -145,6 +158,10 @@ pub fn filter(others: &[c_long]) -> Arc<[sock_filter]> {
     for (call, place) in RECEIVING {
         let never_waits = when(libc::BPF_JSET, (libc::MSG_DONTWAIT | libc::MSG_ERRQUEUE) as u32, &[allow]);
         program.extend(on(call, &[&[load_argument(place)], &never_waits[..], &[stop]].concat()));
+    }
+    for (call, place) in SENDING {
+        let is_corked = when(libc::BPF_JSET, libc::MSG_MORE as u32, &[stop]);
+        program.extend(on(call, &[&[load_argument(place)], &is_corked[..], &[allow]].concat()));
     }
     program.extend(LEGACY_STOPPED.iter().chain(ALWAYS_STOPPED).chain(others).flat_map(|call| on(*call, &[stop])));
     for (call, place, values) in BY_ARGUMENT {

@@ -5,4 +5,4 @@ pub mod memory;
 pub mod procfs;
 pub mod sys;
 
-pub use filter::{NATIVE_ARCH, filter, filter_of};
+pub use filter::{FIOSETOWN, NATIVE_ARCH, SIOCSPGRP, TIOCSPTLCK, filter, filter_of};

@@ -206,17 +206,6 @@ pub fn last_stamp(socket: &File) -> nix::Result<Duration> {
     Ok(TimeSpec::from(stamp).into())
 }
 
-/// How long a read of a terminal waits for its first byte, if the file is a terminal that is set to give up.
-pub fn terminal_timeout(file: &File) -> Option<Duration> {
-    // SAFETY: all zeros are a valid `termios`, which is the structure that the call fills in.
-    let settings = unsafe {
-        let mut settings: libc::termios = std::mem::zeroed();
-        (libc::tcgetattr(file.as_raw_fd(), &mut settings) == 0).then_some(settings)
-    }?;
-    let gives_up = settings.c_lflag & libc::ICANON == 0 && settings.c_cc[libc::VMIN] == 0;
-    gives_up.then(|| Duration::from_millis(100) * settings.c_cc[libc::VTIME].into())
-}
-
 /// Calls epoll_ctl(2) on another process's epoll, for which nix has no type. `event` is a `struct epoll_event`.
 pub fn epoll_control(
     epoll: &File,

@@ -79,6 +79,8 @@ routing.settle | 1s | 2s
 routing.ipv6 | true | false
 routing.subnet_route | true | false
 routing.data_interface | tun0 | tun1
+routing.own_address | true | false
+routing.needs_hwsim | true | false
 routing.private | [/run] | [/var]
 routing.control | [udp 1] | [udp 2]
 layout | line | ring
@@ -188,6 +190,7 @@ plots.difference | true | false
 plots.x | duration | nodes
 plots.only | {duration: 20s} | {duration: 30s}
 compare.seeds | 2 | 3
+compare.kernel | host | guest
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.

@@ -56,6 +56,10 @@ pub struct DaemonKeys {
     unnumbered: Option<Switch>,
     /// An interface that the daemon makes, and that takes the node's address.
     data_interface: Option<Text>,
+    /// Whether the daemon chooses the address of its `data_interface`, as an overlay does. Workloads then go there.
+    own_address: Option<Switch>,
+    /// Whether the daemon works on an 802.11 device, so that any backend but hwsim is refused.
+    needs_hwsim: Option<Switch>,
     /// Folders that are replaced by an empty, private folder in each node.
     private: Option<Vec<Text>>,
     /// Patterns that match the daemon's control messages, such as `udp 6696`.
@@ -120,6 +124,11 @@ impl DaemonKeys {
             return Err(at.key("subnet_route").error("an `unnumbered` interface has no subnet"));
         }
         daemon.data_interface = self.data_interface.clone().map(|name| name.0).or(daemon.data_interface.take());
+        daemon.own_address = self.own_address.map_or(daemon.own_address, |switch| switch.0);
+        if daemon.own_address && daemon.data_interface.is_none() {
+            return Err(at.key("own_address").error("needs a `data_interface`, on which the daemon puts that address"));
+        }
+        daemon.needs_hwsim = self.needs_hwsim.map_or(daemon.needs_hwsim, |switch| switch.0);
         for (index, Text(path)) in self.private.iter().flatten().enumerate() {
             if !path.starts_with('/') {
                 return Err(at.key("private").item(index).error("expected a path that starts with `/`"));

@@ -177,7 +177,7 @@ impl<'a> Dcf<'a> {
             }
         }
         let Some(head) = station.queue.front().filter(|_| !station.receiver.is_sending()) else { return };
-        let (receiver, ip_bytes) = (head.frame.unicast_receiver(), head.frame.payload().len());
+        let (receiver, ip_bytes) = (head.frame.unicast_receiver(), head.frame.carried_bytes());
         station.is_in_exchange = true;
         station.head_is_tried = true;
         self.stations[interface].attempt_rate = self.pick_rate(now, interface, receiver, ip_bytes);
@@ -211,7 +211,7 @@ impl<'a> Dcf<'a> {
 
     /// The length on the air of the frame at the head of a queue.
     fn head_bytes(&self, interface: InterfaceId) -> usize {
-        self.stations[interface].queue.front().map_or(0, |head| head.frame.payload().len()) + FRAME_OVERHEAD
+        self.stations[interface].queue.front().map_or(0, |head| head.frame.carried_bytes()) + FRAME_OVERHEAD
     }
 
     fn send_head(&mut self, now: Time, interface: InterfaceId) {
@@ -344,7 +344,7 @@ impl<'a> Dcf<'a> {
     fn end_attempt(&mut self, now: Time, interface: InterfaceId, succeeded: bool, outbox: &mut Outbox<'_>) {
         let (station, radio) = (&mut self.stations[interface], &self.world.radios[interface]);
         let Some(head) = station.queue.front() else { return };
-        let (attempts, limit) = (station.attempts, radio.data_attempts(head.frame.payload().len()));
+        let (attempts, limit) = (station.attempts, radio.data_attempts(head.frame.carried_bytes()));
         if let Some(receiver) = head.frame.unicast_receiver().filter(|_| radio.adapts_rate)
             && let Some(minstrel) = self.rate_control.get_mut(&(interface, receiver))
         {

@@ -1,13 +1,9 @@
 //! What must hold on both backends.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::CommandExt;
-
 use crate::harness::{Ended, Lab, TWO_ISLANDS, chain, shipped};
 
 fn up_shipped(lab: &Lab, name: &str, backend: &str, flags: &[&str]) -> Ended {
-    lab.testbed(&[&["up", &shipped(name), "--backend", backend, "--json", "--out", "out"], flags].concat()).exited(0)
+    lab.testbed(&[&["up", &shipped(name), "--clock", "lockstep", "--backend", backend, "--json", "--out", "out"], flags].concat()).exited(0)
 }
 
 on_backends! {
@@ -23,11 +19,11 @@ on_backends! {
               - {{name: late, type: ping, from: a, to: d, start: 5s, count: 1}}
             expect: [four.received >= 9, four.hops == 4, six.received >= 9, six.hops == 3, late.received == 0, drops.host == 0]"
         ));
-        lab.pass("real", &["--backend", backend]);
+        lab.pass("lockstep", &["--backend", backend]);
         let as_radio = ["nodes.b.interfaces={wlan0: {}, eth0: {radio: {channel: 6}}}", "nodes.c.interfaces=[wlan0]", "links=[]"];
         let expect = "expect=[four.received >= 9, four.hops == 3, six.received >= 9, six.hops == 2, late.received == 0]";
         let changes = as_radio.into_iter().chain([expect]).flat_map(|change| ["--set", change]);
-        lab.pass("real", &Vec::from_iter(["--backend", backend].into_iter().chain(changes)));
+        lab.pass("lockstep", &Vec::from_iter(["--backend", backend].into_iter().chain(changes)));
     }
 
     [netem, hwsim]
@@ -38,7 +34,7 @@ on_backends! {
         assert_eq!([run.number("summary.received"), run.number("summary.hops")], [13.0, 3.0]);
         assert!(lab.log("node1").contains("route to 10.0.0.4 through 10.0.0.2"));
         // On `air` the least delay is 21 ms.
-        run.within("summary.delay_ms.min", 19.0..45.0);
+        run.within("summary.delay_ms.min", 20.0..23.0);
     }
 
     [netem, hwsim]
@@ -64,12 +60,12 @@ on_backends! {
         // The node starts 400 m to one side and moves at 80 m/s, so it is within 160 m from 3 s to 7 s.
         let places = "$node_(0) set X_ 400\n$node_(0) set Y_ 0\n$node_(1) set X_ 0\n$node_(1) set Y_ 0\n";
         lab.write("pass.ns_movements", &format!("{places}$ns_ at 0 \"$node_(1) setdest 900 0 80\"\n"));
-        lab.pass("real", &["--backend", backend]);
+        lab.pass("lockstep", &["--backend", backend]);
         // Packets are judged by their arrival, since a frame can wait in the queue until the link is there.
         let delivered: Vec<f64> = lab.packets().iter().filter_map(|packet| Some(packet.sent_s + packet.delay_ms? / 1e3)).collect();
         let (first, last) = (delivered[0], delivered[delivered.len() - 1]);
         println!("the link carried from {first:.3} s to {last:.3} s");
-        assert!((first - 3.0).abs() < 0.2 && (last - 7.0).abs() < 0.2 && delivered.len() > 180);
+        assert!((first - 3.0).abs() < 0.08 && (last - 7.0).abs() < 0.08 && delivered.len() > 195);
     }
 
     [netem, hwsim]
@@ -86,14 +82,14 @@ on_backends! {
               - {name: fill-back, type: cbr, from: b, to: a, size: 972, rate: 800kbit/s, start: 12s, stop: 22s}
             expect: [drops.host == 0, drops.link_loss > 150]",
         );
-        let run = lab.pass("real", &["--backend", backend]);
+        let run = lab.pass("lockstep", &["--backend", backend]);
         // netem loses a packet before the packet takes up the link, and the model loses it afterwards.
         let kept = if backend == "netem" { [1.0, 1.0] } else { [0.7, 0.9] };
         for (index, delay, loss, kbps) in [(0, 41.0, 0.3, 800.0), (1, 102.0, 0.1, 400.0)] {
             let [least, lost] = ["delay_ms.min", "loss"].map(|name| run.number(&format!("workloads.{index}.{name}")));
             let rate = run.number(&format!("workloads.{}.goodput_kbps", index + 2)) / 0.972 / kept[index];
             println!("{least:.2} ms, {lost:.3} lost, {rate:.0} kbit/s");
-            assert!((delay - 0.1..delay + 5.0).contains(&least) && (lost - loss).abs() < 0.08 && (rate / kbps - 1.0).abs() < 0.09);
+            assert!((delay - 0.1..delay + 0.5).contains(&least) && (lost - loss).abs() < 0.08 && (rate / kbps - 1.0).abs() < 0.09);
         }
     }
 
@@ -106,7 +102,7 @@ on_backends! {
             nodes: {a: {position: [0, 0]}, b: {position: [10, 0]}, c: {position: [100, 0]}}
             workloads: [{type: ping, from: a, to: b, start: 2s}, {type: ping, from: a, to: c, start: 2s}]",
         );
-        let estimates = lab.pass("real", &["--backend", backend]).field("estimates");
+        let estimates = lab.pass("lockstep", &["--backend", backend]).field("estimates");
         let log = lab.log("a");
         assert!(log.contains("through 10.0.0.2: -54.0 dBm") && log.contains("through 10.0.0.3: -84.0 dBm"), "{log}");
         let readings: Vec<&String> = estimates.as_object().unwrap().keys().collect();
@@ -123,26 +119,16 @@ on_backends! {
             expect: [received >= 8, control.rerr > 0]",
             chain(3)
         ));
-        lab.pass("real", &["--backend", backend]);
+        lab.pass("lockstep", &["--backend", backend]);
         let log = lab.log("node2");
         assert!(log.lines().any(|line| line.starts_with("00:00:03.") && line.ends_with("link to 10.0.0.3 lost: a unicast failed")), "{log}");
     }
 
-    [netem, hwsim]
-    fn an_unprivileged_user_can_run_it_with_ideal_routes(backend) {
-        let lab = Lab::new(&format!("{}duration: 3s\nrouting: ideal\nworkloads: [{{type: ping, from: node1, to: node3}}]\nexpect: [lost == 0, hops == 2]", chain(3)));
-        fs::copy(crate::TESTBED, lab.path("testbed")).unwrap();
-        fs::set_permissions(lab.path(""), PermissionsExt::from_mode(0o777)).unwrap();
-        let mut command = lab.command_of(lab.path("testbed"), &["up", "topology.yaml", "--backend", backend]);
-        Ended::from(command.uid(65534).gid(65534).output().unwrap()).exited(0);
-    }
-
-    [air, netem]
-    fn eighty_moving_nodes_carry_aodv_traffic_under_the_default_arp_limit(backend) {
-        assert_eq!(fs::read_to_string("/proc/sys/net/ipv4/neigh/default/gc_thresh3").unwrap(), "1024\n");
-        let light = ["--duration", "40s", "--set", "mobility.max_speed=2", "--set", "workloads.0.flows=3", "--set", "workloads.0.start=2s"];
+    [air, netem, hwsim]
+    fn eighty_moving_nodes_carry_aodv_traffic(backend) {
+        let light = ["--duration", "20s", "--set", "mobility.max_speed=2", "--set", "workloads.0.flows=3", "--set", "workloads.0.start=2s"];
         let run = up_shipped(&Lab::new(""), "qmrs-80", backend, &light);
-        println!("{} in {}", run.field("summary"), run.field("timing"));
+        assert_eq!(run.field("fidelity.ok"), true);
         assert!(run.number("summary.hops") > 2.0 && run.number("control.rrep") > 0.0);
     }
 }

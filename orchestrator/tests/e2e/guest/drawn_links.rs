@@ -36,7 +36,7 @@ on_backends! {
     fn they_have_the_virtual_clocks_delay_loss_and_rate(backend) {
         for seed in 1..=2 {
             let lab = Lab::new(&scenario(seed));
-            let (wanted, run) = (lab.pass("virtual", &[]), lab.pass("real", &["--backend", backend]));
+            let (wanted, run) = (lab.pass("virtual", &[]), lab.pass("lockstep", &["--backend", backend]));
             for index in 0..LIGHT_LINKS + FULL_LINKS {
                 let both = |name: &str| [&wanted, &run].map(|run| run.number(&format!("workloads.{index}.{name}")));
                 let ([delay, real_delay], [delivery, real_delivery], [jitter, real_jitter]) = (both("delay_ms.mean"), both("delivery"), both("jitter_ms"));
@@ -59,7 +59,7 @@ on_backends! {
             workloads: [{type: cbr, from: a, to: b, interval: 10ms, start: 0.5s, stop: 8s}]
             expect: [delay.mean > 2.7s, delay.mean < 3.3s, delay.p95 > 5.4s, delay.min < 0.3s]",
         );
-        lab.pass("real", &["--backend", backend]);
-        lab.up("real", &["--backend", backend, "--set", "links.0={between: [a, b], delay: 9s, jitter: 9s}"]).exited(2).said("at most 8s");
+        lab.pass("lockstep", &["--backend", backend]);
+        lab.up("lockstep", &["--backend", backend, "--set", "links.0={between: [a, b], delay: 9s, jitter: 9s}"]).exited(2).said("at most 8s");
     }
 }

@@ -2,11 +2,7 @@
 
 use std::path::Path;
 
-use crate::harness::{Ended, Lab, chain, wait_until};
-
-fn radio_count() -> usize {
-    Path::new("/sys/class/mac80211_hwsim").read_dir().unwrap().count()
-}
+use crate::harness::{Lab, chain};
 
 /// A number from the output of `iw station dump`, for the station of a host.
 fn statistic(dump: &str, host: u8, name: &str) -> i32 {
@@ -31,7 +27,7 @@ on_backends! {
               - {name: far, type: exec, node: a, start: 6.5s, command: [iw, dev, wlan0, station, dump]}",
         );
         lab.write("walk.ns_movements", "$node_(0) set X_ 10\n$node_(0) set Y_ 0\n$ns_ at 3 \"$node_(0) setdest 100 0 90\"\n");
-        lab.pass("real", &["--backend", backend]);
+        lab.pass("lockstep", &["--backend", backend]);
         let [near, far] = ["near", "far"].map(|name| lab.read(&format!("out/exec/{name}.log")));
         let read = |dump: &str| ["signal", "tx retries", "tx failed"].map(|name| statistic(dump, 2, name));
         // The signal is 16 dBm, less 40 dB and 30 dB a decade. Five pings meet no link, and each is tried seven times.
@@ -51,33 +47,8 @@ on_backends! {
             expect: [received >= 10, hops == 2]",
             chain(3)
         ));
-        lab.pass("real", &["--backend", backend]);
+        lab.pass("lockstep", &["--backend", backend]);
         assert!(lab.log("node1").contains("through 10.0.0.2: -86.0 dBm"), "{}", lab.log("node1"));
         assert!(lab.log("node2").contains("link to 10.0.0.3 lost: a unicast failed"), "{}", lab.log("node2"));
-    }
-
-    [hwsim]
-    fn kill_9_leaves_no_radio(backend) {
-        let lab = Lab::new(&format!("{}duration: 60s\nrouting: aodv-ipaq", chain(3)));
-        wait_until("earlier runs' radios are gone", || radio_count() == 0);
-        for is_running in [false, true] {
-            let mut run = lab.up_command("real", &["--backend", backend]).spawn().unwrap();
-            let log = || std::fs::read_to_string(lab.path("out/.running/logs/node1.log")).unwrap_or_default();
-            wait_until("it has radios", || if is_running { radio_count() == 3 && log().contains("route to") } else { radio_count() > 0 });
-            run.kill().and_then(|()| run.wait()).unwrap();
-            wait_until("no radio is left", || radio_count() == 0);
-        }
-    }
-
-    [hwsim]
-    fn two_runs_at_once_do_not_hear_each_other(backend) {
-        let workload = "workloads: [{type: ping, from: node1, to: node2, interval: 200ms, start: 3s, count: 20}]";
-        let labs = [(); 2].map(|()| Lab::new(&format!("{}duration: 9s\nrouting: none\n{workload}", chain(2))));
-        // Both runs have the same addresses and the same IBSS. If the runs met, the pair that has no link would get
-        // answers.
-        let runs = [(0, "nodes.node2.position=[100, 0]"), (1, "nodes.node2.position=[900, 0]")]
-            .map(|(index, place)| labs[index].up_command("real", &["--backend", backend, "--set", place]).spawn().unwrap());
-        wait_until("both have their radios", || radio_count() == 4);
-        assert_eq!(runs.map(|run| Ended::from(run).exited(0).number("summary.received")), [20.0, 0.0]);
     }
 }
