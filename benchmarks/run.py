@@ -152,6 +152,12 @@ def lockstep_80() -> Figures:
     yield lockstep_speed('80 still babeld nodes', 20, 3, written(still))
 
 
+def guest_80() -> Figures:
+    yield lockstep_speed('The iron door on hwsim, guest kernel', 50, 5, ROOT / 'topologies/iron-door.yaml', '--backend', 'hwsim')
+    for backend, least in (('air', 1), ('netem', 5), ('hwsim', 1)):
+        yield lockstep_speed(f'qmrs-80 on {backend}, guest kernel', least, 3, QMRS_80, '--kernel', 'guest', '--backend', backend)
+
+
 def lockstep_scale() -> Figures:
     for routing in ('aodv', 'aodv-ns3'):
         yield lockstep_speed(f'1,000 moving nodes, `{routing}`', 1, 1, QMRS_80, *at_same_density(1000), '--routing', routing, '--duration', '60s')
@@ -246,7 +252,7 @@ def virtual_scale() -> Figures:
 
 CASES: dict[str, Callable[[], Figures]] = {
     case.__name__: case for case in (
-        start_and_end, real_80, real_1000, long_paths, small_frames, lockstep_80, lockstep_scale,
+        start_and_end, real_80, real_1000, long_paths, small_frames, lockstep_80, guest_80, lockstep_scale,
         virtual_80, virtual_classic, virtual_study, virtual_scale, virtual_clique,
     )
 }

@@ -21,9 +21,9 @@ def up(scenario: str, out: Path, *flags: str) -> Results:
     return json.loads(done.stdout)
 
 
-def compare(scenario: str, out: Path, *flags: str, runner: Sequence[str] = ()) -> Results:
+def compare(scenario: str, out: Path, *flags: str) -> Results:
     """Runs or resumes a study of a shipped scenario, and gives its summary."""
-    command = [*runner, TESTBED, 'compare', f'topologies/{scenario}.yaml', '--json', '--out', str(out), *flags]
+    command = [TESTBED, 'compare', f'topologies/{scenario}.yaml', '--json', '--out', str(out), *flags]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, cwd=ROOT)
     if done.returncode != 0:
         raise SystemExit(f'{" ".join(command)} exited with {done.returncode}')

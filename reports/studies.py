@@ -39,10 +39,10 @@ def show_gain(cell: Results) -> str:
 class Report:
     folder: Path
 
-    def study(self, name: str, scenario: str, plots: Sequence[str], *flags: str, runner: Sequence[str] = ()) -> Results:
+    def study(self, name: str, scenario: str, plots: Sequence[str], *flags: str) -> Results:
         """The study is kept under results/, so an interrupted one resumes."""
         out = ROOT / 'results' / f'report-{name}'
-        summary = compare(scenario, out, *flags, runner=runner)
+        summary = compare(scenario, out, *flags)
         shutil.copy(out / 'runs.csv', self.folder / f'{name}.csv')
         for plot in plots:
             shutil.copy(out / 'plots' / f'{plot}.png', self.folder / f'{name}-{plot}.png')

@@ -1,4 +1,4 @@
-# A small relative of qmrs-80 that follows a trace, for the backends that need a slow guest.
+# A small relative of qmrs-80 that follows a trace.
 name: qmrs-16
 duration: 40s
 nodes: 16

@@ -7,7 +7,6 @@ layout: line
 routing: ideal
 workloads:
   - {name: bulk, type: tcp, from: node1, to: node4}
-  - {name: probe, type: ping, from: node1, to: node4, interval: 200ms}
 compare:
   clock: lockstep
   seeds: 5

@@ -1,7 +1,7 @@
 //! Tests the examples, and through them the libraries, on every clock.
 
 #[macro_use]
-#[allow(dead_code)]
+#[allow(dead_code, unused_macros)]
 #[path = "../../orchestrator/tests/e2e/harness.rs"]
 mod harness;
 

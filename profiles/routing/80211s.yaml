@@ -8,6 +8,7 @@ setup:
   - [ip, link, set, mesh0, up]
   # The scenario's radio model decides who hears whom, whatever this frequency is.
   - [iw, dev, mesh0, mesh, join, testbed, freq, 2412]
+teardown: [[iw, dev, mesh0, del]]
 data_interface: mesh0
 # Beacons, and the action frames of peering and of HWMP.
 control: [ether 0x2452 0x80, ether 0x2452 0xd0]

@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Runs qmrs-80 on each clock with the same seeds, and rewrites the table in docs/reference/clocks.md. Takes at least 17 minutes."""
+"""Runs qmrs-80 on each clock with the same seeds, and rewrites the table in docs/reference/clocks.md.
+
+`make.py [virtual|lockstep|guest|real]...` runs only those, and takes the others from runs.csv. All take at least 30 minutes.
+"""
 import csv
 import os
 import sys
@@ -14,6 +17,13 @@ from runs import ROOT, Results, interval, replace_table, up
 SEEDS = range(1, 21)
 REAL_RUNS_AT_ONCE = 5
 ATTEMPTS = 3
+STORED = ROOT / 'reports/clocks/runs.csv'
+CLOCKS = {
+    'real': ['--clock', 'real'],
+    'lockstep': ['--clock', 'lockstep', '--kernel', 'host'],
+    'guest': ['--clock', 'lockstep', '--kernel', 'guest'],
+    'virtual': ['--clock', 'virtual'],
+}
 MEASURES: list[tuple[str, int, Callable[[Results], float]]] = [
     ('Delivery (%)', 2, lambda run: 100 * run['summary']['delivery']),
     ('Median delay (ms)', 2, lambda run: run['summary']['delay_ms']['p50']),
@@ -21,41 +31,43 @@ MEASURES: list[tuple[str, int, Callable[[Results], float]]] = [
     ('Hops', 2, lambda run: run['summary']['hops']),
     ('Control packets', 0, lambda run: run['summary']['control_packets']),
 ]
+COLUMNS = ['clock', 'seed', *(name for name, _, _ in MEASURES), 'Fidelity ok', 'Lateness p99 (us)', 'Host drops']
 
 
-def run(clock: str, seed: int) -> Results:
-    """An unsound run is done again, since the host's other work comes and goes."""
+def run(clock: str, seed: int) -> dict[str, str]:
+    """Gives a row of runs.csv. An unsound run is done again, since the host's other work comes and goes."""
     for _ in range(ATTEMPTS):
         with tempfile.TemporaryDirectory() as folder:
-            results = up('qmrs-80', Path(folder), '--clock', clock, '--seed', str(seed))
-        if results.get('fidelity', {'ok': True})['ok']:
+            results = up('qmrs-80', Path(folder), *CLOCKS[clock], '--seed', str(seed))
+        fidelity = results.get('fidelity')
+        if not fidelity or fidelity['ok']:
             break
-        print(f'seed {seed} was unsound: {results["fidelity"]["problems"]}', file=sys.stderr)
-    return results
+        print(f'seed {seed} was unsound: {fidelity["problems"]}', file=sys.stderr)
+    soundness = [fidelity['ok'], fidelity['lateness_us']['p99'], fidelity['host_drops']] if fidelity else [''] * 3
+    return dict(zip(COLUMNS, map(str, [clock, seed, *(round(read(results), 3) for _, _, read in MEASURES), *soundness])))
 
 
-def main() -> None:
-    virtual = [run('virtual', seed) for seed in SEEDS]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        lockstep = list(pool.map(lambda seed: run('lockstep', seed), SEEDS))
-    with ThreadPoolExecutor(REAL_RUNS_AT_ONCE) as pool:
-        real = list(pool.map(lambda seed: run('real', seed), SEEDS))
-    with (ROOT / 'reports/clocks/runs.csv').open('w', newline='') as file:
-        table = csv.writer(file, lineterminator='\n')
-        table.writerow(['clock', 'seed', *(name for name, _, _ in MEASURES), 'Fidelity ok', 'Lateness p99 (us)', 'Host drops'])
-        for result in virtual + lockstep + real:
-            fidelity = result.get('fidelity')
-            soundness = [fidelity['ok'], fidelity['lateness_us']['p99'], fidelity['host_drops']] if fidelity else [''] * 3
-            table.writerow([result['clock'], result['seed'], *(round(read(result), 3) for _, _, read in MEASURES), *soundness])
+def main(clocks: list[str]) -> None:
+    with STORED.open(newline='') as file:
+        runs = [row for row in csv.DictReader(file) if row['clock'] not in clocks]
+    for clock in clocks:
+        with ThreadPoolExecutor(REAL_RUNS_AT_ONCE if clock == 'real' else os.cpu_count()) as pool:
+            runs += pool.map(run, [clock] * len(SEEDS), SEEDS)
+    with STORED.open('w', newline='') as file:
+        table = csv.DictWriter(file, COLUMNS, lineterminator='\n')
+        table.writeheader()
+        table.writerows(runs)
 
-    sound = [runs for runs in zip(real, lockstep, virtual) if runs[0]['fidelity']['ok'] and runs[1]['fidelity']['ok']]
-    rows = [[f'{len(sound)} sound seeds of {len(real)}', 'Real', 'Lockstep', 'Virtual', 'Lockstep minus real', 'Lockstep minus virtual']]
-    for name, decimals, read in MEASURES:
-        columns = [[read(result) for result in of_clock] for of_clock in zip(*sound)]
-        differences = [[ours - theirs for ours, theirs in zip(columns[1], other)] for other in (columns[0], columns[2])]
-        rows.append([name, *(interval(column, decimals) for column in columns + differences)])
+    unsound = {row['seed'] for row in runs if row['Fidelity ok'] == 'False'}
+    pairs = [('lockstep', 'real'), ('lockstep', 'virtual'), ('guest', 'lockstep')]
+    names = [*CLOCKS, *(f'{ours} minus {theirs}' for ours, theirs in pairs)]
+    rows = [[f'{len(SEEDS) - len(unsound)} sound seeds of {len(SEEDS)}', *map(str.capitalize, names)]]
+    for name, decimals, _ in MEASURES:
+        of = {clock: [float(row[name]) for row in runs if row['clock'] == clock and row['seed'] not in unsound] for clock in CLOCKS}
+        differences = [[one - other for one, other in zip(of[ours], of[theirs])] for ours, theirs in pairs]
+        rows.append([name, *(interval(column, decimals) for column in [*of.values(), *differences])])
     replace_table(ROOT / 'docs/reference/clocks.md', rows, '## How well they agree')
 
 
 if __name__ == '__main__':
-    main()
+    main(sys.argv[1:] or list(CLOCKS))

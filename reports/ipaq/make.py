@@ -1,5 +1,9 @@
 #!/usr/bin/env python3
-"""Runs the thesis's three tests on both clocks, and remakes this folder's table and plots. Takes about 6 minutes."""
+"""Runs the thesis's three tests on two clocks, and the first on each backend, and remakes this folder's tables and plots.
+
+`make.py [tests|backends]...` makes only those tables. Both take about 7 minutes.
+"""
+import os
 import shutil
 import sys
 import tempfile
@@ -37,15 +41,26 @@ def measure(scenario: str, *flags: str, keep: bool = False) -> list[float | None
     return [100 * summary['loss'], summary['delay_ms']['mean'], summary['delay_ms']['p50'], log.rerrs, log.first_route_ms, recovery]
 
 
-def main() -> None:
+def over_seeds(scenario: str, *flags: str) -> list[str]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        runs = list(pool.map(lambda seed: measure(scenario, '--seed', str(seed), *flags), SEEDS))
+    columns = [[value for value in column if value is not None] for column in zip(*runs)]
+    return [interval(column, decimals) if len(column) > 1 else '' for column, decimals in zip(columns, COLUMNS.values())]
+
+
+def backends() -> None:
+    flags = ['--clock', 'lockstep', '--kernel', 'guest', '--backend']
+    rows = [[f'`{backend}`', *over_seeds('iron-door', *flags, backend)] for backend in ('air', 'netem', 'hwsim')]
+    replace_table(HERE / 'README.md', [['Backend', *COLUMNS], *rows], '## On each backend')
+
+
+def tests() -> None:
     in_thesis = {name: scenario for name, (scenario, _, thesis) in TESTS.items() if thesis}
     with ThreadPoolExecutor(len(in_thesis)) as pool:
         real = dict(zip(in_thesis, pool.map(lambda scenario: measure(scenario, keep=True), in_thesis.values())))
     rows = [['Test', 'Source', *COLUMNS]]
     for name, (scenario, flags, thesis) in TESTS.items():
-        runs = [measure(scenario, '--clock', 'virtual', '--seed', str(seed), *flags) for seed in SEEDS]
-        columns = [[value for value in column if value is not None] for column in zip(*runs)]
-        virtual = [interval(column, decimals) if len(column) > 1 else '' for column, decimals in zip(columns, COLUMNS.values())]
+        virtual = over_seeds(scenario, '--clock', 'virtual', *flags)
         rows += [[name, 'thesis', *thesis]] if thesis else []
         rows.append(['' if thesis else name, f'virtual, {len(SEEDS)} seeds', *virtual])
         if thesis:
@@ -55,4 +70,6 @@ def main() -> None:
 
 
 if __name__ == '__main__':
-    main()
+    PARTS = {part.__name__: part for part in (tests, backends)}
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -45,9 +45,9 @@ def real() -> None:
 
 
 def netem() -> None:
-    flags = ['--clock', 'real', '--backend', 'netem', '--include-unsound', '--jobs', '1']
-    summary = REPORT.study('netem', 'qmrs-16', ['overview'], *flags, runner=[str(ROOT / '.ci/guest')])
-    REPORT.write_means(summary, 'Each flow', SHOWN, '## On netem')
+    flags = ['--protocols', 'aodv,qmrs', '--vary', 'mobility.max_speed=2,10', '--seeds', '8']
+    summary = REPORT.study('netem', 'qmrs-80', ['overview'], *flags, '--clock', 'lockstep', '--backend', 'netem')
+    REPORT.write_means(summary, 'Top speed (m/s)', SHOWN, '## On netem')
     print(f'{summary["unsound"]} of {summary["planned"]} runs were unsound')
 
 

@@ -157,6 +157,29 @@ void testbed_leave_call(int was_program)
 	}
 }
 
+/* Answers RDTSC and RDTSCP, which trap, with the time. Go seeds its choices from them. */
+int testbed_read_cycles(struct uml_pt_regs *regs)
+{
+	const void __user *at = (const void __user *)UPT_IP(regs);
+	u64 now = ktime_get_ns();
+	u8 code[3] = { 0 };
+
+	if (copy_from_user(code, at, sizeof(code)))
+		return 0;
+	if (!memcmp(code, "\x0f\x01\xf9", 3)) {
+		UPT_CX(regs) = 0;
+		UPT_IP(regs) += 3;
+	} else if (!memcmp(code, "\x0f\x31", 2)) {
+		UPT_IP(regs) += 2;
+	} else {
+		return 0;
+	}
+	UPT_AX(regs) = lower_32_bits(now);
+	UPT_DX(regs) = upper_32_bits(now);
+	testbed_leave_call(true);
+	return 1;
+}
+
 /* The whole guest waits in these two, so its time stands still. */
 static char chunk[1 << 16];
 

@@ -20,5 +20,7 @@ void testbed_random(void *bytes, unsigned long length);
 int testbed_is_program(void);
 void testbed_enter_user(int host_pid);
 void testbed_leave_call(int was_program);
+struct uml_pt_regs;
+int testbed_read_cycles(struct uml_pt_regs *regs);
 
 #endif

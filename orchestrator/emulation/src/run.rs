@@ -13,7 +13,7 @@ use node_agent::Time;
 use node_agent::hosting::ToAgent;
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{IpVersion, NodeId};
-use testbed_results::{Clock, DropCause, Kernel, KernelUsed, Run, Timing, store};
+use testbed_results::{Clock, DropCause, Kernel, KernelUsed, Run, Timing};
 use testbed_run::Route;
 use testbed_run::recording::{Recorder, RunEnd, RunOptions, Stop};
 use testbed_scenario::Scenario;
@@ -274,7 +274,7 @@ fn publish_names(scenario: &Scenario, options: &RunOptions) -> Result<()> {
         .context("cannot give the nodes their own /etc/hosts")
 }
 
-/// Writes the nodes' /etc/hosts in place. A node whose daemon has chosen an address has only that one.
+/// Writes the nodes' /etc/hosts in place, since the file is mounted. A node whose daemon has chosen an address has only that one.
 fn write_names(scenario: &Scenario, options: &RunOptions, in_effect: impl Fn(IpAddr) -> IpAddr) -> Result<PathBuf> {
     let mut hosts = "127.0.0.1 localhost
 ::1 localhost
@@ -289,5 +289,5 @@ fn write_names(scenario: &Scenario, options: &RunOptions, in_effect: impl Fn(IpA
         }
     }
     let path = options.folder.join("hosts");
-    store::write_file(&path, hosts).map(|()| path)
+    std::fs::write(&path, hosts).with_context(|| format!("cannot write {}", path.display())).map(|()| path)
 }

@@ -7,7 +7,7 @@ use node_agent_core::hosting::parse_switch;
 use node_agent_core::{Registry, Time};
 use testbed_input::InputError;
 use testbed_model::node::Gateways;
-use testbed_model::radio::{Change, Presence, Script};
+use testbed_model::radio::{Change, Presence, Script, World};
 
 use super::sections::backend::{self, Backend};
 use super::sections::context::Context;
@@ -19,7 +19,7 @@ use super::sections::{
     ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
 };
 use super::sources::Sources;
-use super::yaml::Document;
+use super::yaml::{At, Document};
 use super::{Ability, Need, Purpose, Scenario, convergence, radio_settings, resolved, world};
 
 pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
@@ -113,7 +113,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
-    let needs = needs(backend, &nodes, &node_keys, &load, &context);
+    let needs = needs(backend, &nodes, &node_keys, &load, &world, &context);
     let has_programs =
         !load.execs.is_empty() || !load.transfers.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
     let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
@@ -150,13 +150,28 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let plots = file.plots.as_ref().map(|keys| plots::resolve(keys, &scenario, &root.key("plots"), &mut warnings));
     scenario.plots = plots.transpose()?;
     warnings.extend(convergence::warnings(&scenario, &root));
+    warnings.extend(warning_of_kept_state(&scenario, &root));
     warnings.extend(resolved::changed_files(document));
     scenario.warnings = warnings;
     scenario.resolved = resolved::text(document, &scenario, chosen.is_some(), &context.in_effect);
     Ok(scenario)
 }
 
-fn needs(backend: Backend, nodes: &[Node], keys: &[NodeKeys], load: &Workloads, context: &Context<'_>) -> Vec<Need> {
+fn warning_of_kept_state(scenario: &Scenario, root: &At<'_>) -> Option<String> {
+    let restarts = scenario.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Restart);
+    let mut daemons = restarts.filter_map(|(_, node, _)| scenario.node(*node).daemon());
+    let name = &daemons.find(|daemon| daemon.routes_in_kernel() && daemon.teardown.is_empty())?.name;
+    Some(root.key("routing").warning(format!("`{name}` keeps its routes through a restart: give it a `teardown`")))
+}
+
+fn needs(
+    backend: Backend,
+    nodes: &[Node],
+    keys: &[NodeKeys],
+    load: &Workloads,
+    world: &World,
+    context: &Context<'_>,
+) -> Vec<Need> {
     const PROGRAM: &str = "runs a real program, which needs a kernel";
     let root = &context.root;
     let workload = |item: usize, why: &str| root.key("workloads").item(item).error(why);
@@ -173,10 +188,17 @@ fn needs(backend: Backend, nodes: &[Node], keys: &[NodeKeys], load: &Workloads, 
         .transfer_items
         .first()
         .map(|item| workload(*item, "`tcp` is part of the kernel, and keeps the kernel's time"));
+    let instant = load.with_path_of(world, |link| link.delay.is_zero()).first().map(|item| {
+        workload(
+            *item,
+            "has a path with no `rate` and no `delay`, on which any amount of data would take no virtual time",
+        )
+    });
     let links =
         || root.key("backend").error(format!("{} is part of the kernel, and keeps the kernel's time", backend.name()));
     let reasons = [
         (Ability::Live, context.is_live.then(|| InputError::new("`--detach` needs the real clock"))),
+        (Ability::ProcessingTime, instant),
         (Ability::Tcp, tcp),
         (Ability::Programs, command.or_else(|| Some(workload(load.first_exec?, &format!("`exec` {PROGRAM}"))))),
         (Ability::KernelLinks, (backend != Backend::Air).then(links)),

@@ -12,6 +12,8 @@ use crate::sections::wake_up_latency;
 pub enum Ability {
     /// To wait for a person, who works in the network.
     Live,
+    /// To let the host's own speed limit a transfer.
+    ProcessingTime,
     Tcp,
     Programs,
     /// To run netem or hwsim.
@@ -23,7 +25,7 @@ fn can(clock: Clock, kernel: Kernel, ability: Ability) -> bool {
     match (clock, kernel) {
         (Clock::Real, _) => true,
         (Clock::Lockstep, Kernel::Host) => ability == Ability::Programs,
-        (Clock::Lockstep, _) => ability != Ability::Live,
+        (Clock::Lockstep, _) => ![Ability::Live, Ability::ProcessingTime].contains(&ability),
         (Clock::Virtual, _) => false,
     }
 }

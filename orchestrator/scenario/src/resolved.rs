@@ -92,8 +92,8 @@ fn make_portable(value: &mut Value, at: &At<'_>, is_of_program: bool, files: &In
     match value {
         Value::Mapping(keys) => {
             for (key, value) in keys.iter_mut().filter_map(|(key, value)| Some((key.as_str()?, value))) {
-                let is_of_program =
-                    is_of_program || ["command", "processes", "output", "setup", "env", "ready"].contains(&key);
+                let is_of_program = is_of_program
+                    || ["command", "processes", "output", "setup", "teardown", "env", "ready"].contains(&key);
                 make_portable(value, &at.key(key), is_of_program, files);
             }
         }

@@ -138,7 +138,7 @@ every_clock! {
         let lab = Lab::new(
             "duration: 9s
             nodes: [a, relay, b, c, d]
-            links: [{between: [a, relay]}, {between: [relay, d]}, {between: [a, b]}, {between: [b, c]}, {between: [c, d]}]
+            links: [{between: [a, relay]}, {between: [relay, d]}, {between: [a, b]}, {between: [b, c], delay: 40ms}, {between: [c, d]}]
             events: [{at: 2s, node: relay, state: restart}]
             workloads: [{name: flow, type: cbr, from: a, to: d, interval: 100ms, start: 0.1s, stop: 8s}]",
         );

@@ -135,7 +135,8 @@ impl Lab {
 
     pub fn command_of(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
         let mut command = Command::new(program.as_ref());
-        let takes_kernel = arguments.windows(2).any(|pair| pair == ["--clock", "lockstep"]) && !arguments.contains(&"--kernel");
+        let takes_kernel =
+            arguments.windows(2).any(|pair| pair == ["--clock", "lockstep"]) && !arguments.contains(&"--kernel");
         command
             .args(arguments)
             .args(takes_kernel.then(|| format!("--kernel={}", KERNEL.get())))

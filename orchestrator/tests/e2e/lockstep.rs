@@ -348,12 +348,19 @@ fn with_no_guest_kernel_the_error_gives_the_reason_and_the_command() {
         let mut command = lab.command_of(crate::TESTBED, &Vec::from_iter(line.split(' ')));
         Ended::from(command.env("XDG_CACHE_HOME", lab.path("")).env_remove("TESTBED_GUEST_KERNEL").output().unwrap())
     };
-    for line in ["up topology.yaml --clock lockstep --kernel auto", "compare topology.yaml --clock lockstep --kernel auto"] {
-        let run = without_guest(line).exited(3).said("netem is part of the kernel");
+    for (command, reason) in [("up", "netem is part of the kernel"), ("compare", "this study needs the guest kernel")] {
+        let run =
+            without_guest(&format!("{command} topology.yaml --clock lockstep --kernel auto")).exited(3).said(reason);
         assert_eq!(run.stderr.matches("testbed kernel build").count(), 1, "{}", run.stderr);
     }
+    let instant =
+        ["--set", "links=[{between: [node1, node2]}]", "--set", "workloads=[{type: tcp, from: node1, to: node2}]"];
+    lab.up("lockstep", &[&instant[..], &["--kernel", "guest"]].concat()).exited(2).said("would take no virtual time");
     without_guest("kernel status").exited(3).said("testbed kernel build");
     assert!(without_guest("doctor").stdout.contains("--kernel guest    NO: the guest kernel is not installed"));
-    without_guest("kernel install topology.yaml").exited(2).said("topology.yaml").said("not the testbed's guest kernel");
+    without_guest("kernel install topology.yaml")
+        .exited(2)
+        .said("topology.yaml")
+        .said("not the testbed's guest kernel");
     without_guest("kernel build --source missing.tar.xz").exited(2).said("missing.tar.xz");
 }

@@ -189,7 +189,7 @@ fn a_fault_in_any_run_is_found_before_the_first_starts() {
     compare(&lab, &["--protocols", "aodv,qmsr"]).exited(2).said("did you mean `qmrs`");
     compare(&lab, &["--vary", "nodes=5,6", "--backend", "netem", "--clock", "virtual"])
         .exited(2)
-        .said("only the `air` medium");
+        .said("netem is part of the kernel");
     assert!(!lab.path("out").exists());
 }
 

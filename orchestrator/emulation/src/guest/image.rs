@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use testbed_input::InputError;
 use testbed_results::{Kernel, KernelUsed};
 
 use super::build::recipe_digest;
@@ -29,7 +30,14 @@ impl Image {
     pub fn find() -> Result<Self> {
         check_architecture()?;
         if let Some(path) = std::env::var_os(VARIABLE).filter(|path| !path.is_empty()) {
-            return Self::open(path.as_ref()).context(VARIABLE);
+            let image = Self::open(path.as_ref()).context(VARIABLE)?;
+            let may_run = nix::unistd::access(&image.path, nix::unistd::AccessFlags::X_OK).is_ok();
+            ensure!(
+                may_run,
+                "{VARIABLE}: {} may not be executed\n  remedy: run `chmod +x` on it",
+                image.path.display()
+            );
+            return Ok(image);
         }
         let shipped = std::env::current_exe().map(|program| program.with_file_name("../lib/testbed/guest-kernel"));
         let path = cache().ok().into_iter().chain(shipped).find(|path| path.exists());
@@ -55,7 +63,7 @@ impl Image {
     /// Copies a built guest kernel into the user's cache.
     pub fn install(file: &Path) -> Result<Self> {
         check_architecture()?;
-        let image = Self::open(file)?;
+        let image = Self::open(file).map_err(|error| InputError::new(format!("{error:#}")))?;
         let path = cache()?;
         let unfinished = path.with_extension(std::process::id().to_string());
         fs::create_dir_all(path.with_file_name(""))

@@ -55,6 +55,8 @@ pub fn run_init(registry: &Registry) -> Result<()> {
             .exec()
             .into());
     }
+    // A first process drops the signals that it neither handles nor blocks.
+    SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]).thread_block()?;
     channel.answer(Ok(Reply::Done))?;
     let (mut server, zero) = match Server::open(channel.receive()?, registry) {
         Ok(opened) => opened,
@@ -115,8 +117,6 @@ impl Server {
         let scenario = Arc::new(Scenario::from_recipe(&recipe, registry).context(CHANGED)?);
         ensure!(scenario_digest(&scenario) == digest, CHANGED);
         let options = RunOptions { folder: folder.into(), capture, replay, ..RunOptions::default() };
-        // A first process drops the signals that it neither handles nor blocks.
-        SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]).thread_block()?;
         raise_limits_for(&scenario, Clock::Real, &options)?;
         sandbox::take_guest_as_sandbox();
         let caller = Caller { watches_files, ..Caller::new(Instant::now(), scenario.end()) };

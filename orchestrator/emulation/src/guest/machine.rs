@@ -41,10 +41,14 @@ pub struct Machine {
     signals: SignalFd,
     /// The first stop signal, and the time after which another ends the guest at once.
     interrupted: Option<(Signal, Deadline)>,
+    /// Until the first process has answered, it would drop a signal.
+    has_answered: bool,
     core: Core,
     spin_limit: Duration,
     /// A number of turns, and the processor time that had been used when the guest was first seen to stand there.
     standing: (u64, Duration),
+    /// A reading of its clock, and likewise the kernel's processor time.
+    instant: (Duration, Duration),
 }
 
 /// `struct testbed_status` of guest/testbed.c.
@@ -122,9 +126,11 @@ impl Machine {
             memory_mib,
             signals,
             interrupted: None,
+            has_answered: false,
             core,
             spin_limit,
             standing,
+            instant: (Duration::MAX, Duration::ZERO),
         })
     }
 
@@ -149,6 +155,7 @@ impl Machine {
                 self.check().inspect_err(|_| self.end()).map(tell)?;
             }
         }
+        self.has_answered = true;
         serde_json::from_slice(&line).context("cannot read the guest's answer")
     }
 
@@ -160,7 +167,9 @@ impl Machine {
         const OWN_LIMIT: Duration = Duration::from_secs(600);
         while let Some(signal) = self.signals.read_signal()? {
             let signal = Signal::try_from(signal.ssi_signo.cast_signed())?;
-            if self.interrupted.get_or_insert((signal, Deadline::after(SAME_SIGNAL_WITHIN))).1.has_passed() {
+            let is_second =
+                self.interrupted.get_or_insert((signal, Deadline::after(SAME_SIGNAL_WITHIN))).1.has_passed();
+            if is_second || !self.has_answered {
                 bail!(Stop::Signal(signal));
             }
             self.status.write_all_at(&(signal as u32).to_ne_bytes(), Status::STOP_SIGNAL_AT)?;
@@ -174,6 +183,10 @@ impl Machine {
         if self.standing.0 != status.turns {
             self.standing = (status.turns, used);
         }
+        let of_kernel = procfs::cpu_time(kernel).unwrap_or_default();
+        if self.instant.0 != status.monotonic {
+            self.instant = (status.monotonic, of_kernel);
+        }
         let spun = used.saturating_sub(self.standing.1);
         let is_node = status.guest_pid > 1;
         match self.interrupted {
@@ -183,7 +196,9 @@ impl Machine {
                 let name = if status.is_program { &name } else { "an agent" };
                 bail!("the lockstep clock cannot follow {name}: {}", Unfollowable::Spins(self.spin_limit))
             }
-            _ if spun > OWN_LIMIT => bail!("the guest kernel is stuck{}", self.end_of_console()),
+            _ if spun.max(of_kernel.saturating_sub(self.instant.1)) > OWN_LIMIT => {
+                bail!("the guest kernel is stuck{}", self.end_of_console())
+            }
             _ => {}
         }
         let children = procfs::read(format!("/proc/{kernel}/task/{kernel}/children"));

@@ -19,7 +19,7 @@ use rtnetlink::packet_route::address::{AddressAttribute, AddressHeaderFlags, Add
 use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
 use rtnetlink::{Handle, LinkUnspec, LinkVeth};
 use rustc_hash::FxHashMap;
-use testbed_model::node::{InterfaceId, Interfaces, IpVersion, NodeId};
+use testbed_model::node::{InterfaceId, Interfaces, IpVersion, MTU, NodeId};
 use testbed_scenario::Scenario;
 
 use super::netlink::Netlink;
@@ -142,7 +142,8 @@ impl Network {
         let radio = LinkUnspec::new_with_name(name).index(index).setns_by_fd(self.namespace(node).as_raw_fd());
         let port =
             LinkVeth::new(&format!("port{}", interface.number()), name).index(port_of(interface)).arp(false).up();
-        let pair = port.set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
+        // A daemon may raise its own end's MTU, to make room for its header.
+        let pair = port.mtu(MTU + 400).set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
         let request = self.hub_netlink.link().add(pair.build());
         request.execute().await.context("cannot create a veth pair (kernel module veth)")?;
         self.inside(node, || disable_offloads(name).context("cannot turn off checksum offload"))?;

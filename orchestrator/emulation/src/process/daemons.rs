@@ -28,6 +28,8 @@ enum Stage {
     SettingUp(usize),
     /// The daemon's last process has yet to end.
     Restarting,
+    /// The `teardown` command with this index is next.
+    TearingDown(usize),
     /// The process with this index is next, once the file that it waits for is there.
     Starting(usize),
     AwaitingInterface,
@@ -200,23 +202,27 @@ impl Instance<'_> {
 
     async fn start_up(&mut self, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
         let (node, daemon) = (self.node, self.daemon);
+        if self.stage == Stage::Restarting && !processes.has(Role::Terminating(node)) {
+            routes::flush(network, node).await?;
+            if let Some(mounts) = processes.mounts(node, network)? {
+                on_own_thread(network.namespace(node), || mounts.enter().map(|()| mounts.clear_run(&daemon.private)))?;
+            }
+            self.stage = if daemon.teardown.is_empty() { Stage::Starting(0) } else { Stage::TearingDown(0) };
+        }
         match self.stage {
-            Stage::SettingUp(_) if processes.has(Role::Helper(node)) => return Ok(()),
+            Stage::SettingUp(_) | Stage::TearingDown(_) if processes.has(Role::Helper(node)) => return Ok(()),
+            Stage::TearingDown(step) => {
+                let Some(program) = daemon.teardown.get(step) else {
+                    self.stage = Stage::SettingUp(0);
+                    return Ok(());
+                };
+                self.stage = Stage::TearingDown(step + 1);
+                return self.start(program, Role::Helper(node), processes, network);
+            }
             Stage::SettingUp(step) if step < daemon.setup.len() => {
                 return self.start(&daemon.setup[step], Role::Helper(node), processes, network);
             }
-            Stage::Restarting if processes.has(Role::Terminating(node)) => return Ok(()),
-            Stage::SettingUp(_) | Stage::Restarting => {
-                if self.stage == Stage::Restarting {
-                    routes::flush(network, node).await?;
-                    if let Some(mounts) = processes.mounts(node, network)? {
-                        on_own_thread(network.namespace(node), || {
-                            mounts.enter().map(|()| mounts.clear_run(&daemon.private))
-                        })?;
-                    }
-                }
-                self.stage = Stage::Starting(0);
-            }
+            Stage::SettingUp(_) => self.stage = Stage::Starting(0),
             _ => {}
         }
         while let Stage::Starting(next) = self.stage {

@@ -122,8 +122,8 @@ impl<'a> Senders<'a> {
             let cause = match self.sockets.send(index, flow, &message) {
                 // A blackhole route refuses with EINVAL.
                 Err(Errno::ENETUNREACH | Errno::EHOSTUNREACH | Errno::EINVAL) => DropCause::NoRoute,
-                // A driver's queue counts against the socket's buffer.
-                Err(Errno::EAGAIN | Errno::ENOBUFS) if scenario.backend.has_driver() => DropCause::QueueFull,
+                // The socket's buffer is full, which only the host's limit on its size allows.
+                Err(Errno::EAGAIN | Errno::ENOBUFS) if scenario.backend.has_driver() => DropCause::Host,
                 _ => continue,
             };
             self.report(SendReport::Refused { id, at, node: flow.from, cause });

@@ -161,6 +161,7 @@ impl ReceiveBuffers {
 }
 
 fn open_socket(transport: Transport, version: IpVersion) -> nix::Result<OwnedFd> {
+    const SEND_BUFFER_BYTES: usize = 16 << 20;
     let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
     let (family, icmp) = match version {
         IpVersion::V4 => (AddressFamily::Inet, SockProtocol::Icmp),
@@ -180,6 +181,9 @@ fn open_socket(transport: Transport, version: IpVersion) -> nix::Result<OwnedFd>
         IpVersion::V4 => setsockopt(&socket, sockopt::Ipv4RecvTtl, &true)?,
         IpVersion::V6 => setsockopt(&socket, sockopt::Ipv6RecvHopLimit, &true)?,
     }
+    // A driver charges the frames in its queue to this socket, which all of a node's flows share.
+    setsockopt(&socket, sockopt::SndBufForce, &SEND_BUFFER_BYTES)
+        .or_else(|_| setsockopt(&socket, sockopt::SndBuf, &SEND_BUFFER_BYTES))?;
     prepare_to_receive(&socket)?;
     Ok(socket)
 }

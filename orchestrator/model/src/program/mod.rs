@@ -40,6 +40,8 @@ pub struct Daemon {
     pub processes: Vec<DaemonProcess>,
     /// Commands that each run once, and must succeed, before the daemon starts.
     pub setup: Vec<Program>,
+    /// Commands that undo `setup` when the node restarts, after which `setup` runs again. They may fail.
+    pub teardown: Vec<Program>,
     pub env: Environment,
     /// The text of each file to write, by its name in the node's own folder.
     pub files: BTreeMap<String, String>,
@@ -99,6 +101,7 @@ impl Daemon {
             name: name.to_owned(),
             processes: Vec::new(),
             setup: Vec::new(),
+            teardown: Vec::new(),
             env: Environment::new(),
             files: BTreeMap::new(),
             ready: None,
@@ -118,7 +121,11 @@ impl Daemon {
 
     pub fn programs(&self) -> impl Iterator<Item = &Program> {
         let check = if let Some(Readiness::Command(program)) = &self.ready { Some(program) } else { None };
-        self.setup.iter().chain(self.processes.iter().map(|process| &process.program)).chain(check)
+        self.setup
+            .iter()
+            .chain(&self.teardown)
+            .chain(self.processes.iter().map(|process| &process.program))
+            .chain(check)
     }
 
     /// Every text of the daemon's that may hold placeholders.

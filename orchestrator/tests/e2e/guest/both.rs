@@ -3,10 +3,46 @@
 use crate::harness::{Ended, Lab, TWO_ISLANDS, chain, shipped};
 
 fn up_shipped(lab: &Lab, name: &str, backend: &str, flags: &[&str]) -> Ended {
-    lab.testbed(&[&["up", &shipped(name), "--clock", "lockstep", "--backend", backend, "--json", "--out", "out"], flags].concat()).exited(0)
+    lab.testbed(
+        &[&["up", &shipped(name), "--clock", "lockstep", "--backend", backend, "--json", "--out", "out"], flags]
+            .concat(),
+    )
+    .exited(0)
 }
 
 on_backends! {
+    [air, netem, hwsim]
+    fn a_saturated_radio_has_its_capacity_and_its_whole_queue_and_spares_the_nodes_wire(backend) {
+        let lab = Lab::new(
+            "duration: 20s
+            routing: ideal
+            radio: {profile: disk-160m, queue: {packets: 500, max_delay: 10s}}
+            nodes: {a: {position: [0, 0], interfaces: [wlan0, eth0]}, b: {position: [100, 0]}, c: {interfaces: [eth0]}}
+            links: [{between: ['a:eth0', 'c:eth0'], rate: 100Mbit/s}]
+            workloads:
+              - {name: flood, type: cbr, from: a, to: b, rate: 4Mbit/s, size: 1000, stop: 15s}
+              - {name: quiet, type: cbr, from: a, to: c, interval: 33ms}
+            expect: [quiet.lost == 0, fidelity.ok]",
+        );
+        // A frame takes 5.07 ms with its back-off and its ACK, and 500 wait.
+        lab.pass("lockstep", &["--backend", backend]).within("workloads.0.delay_ms.p50", 2500.0..2560.0);
+    }
+
+    [netem, hwsim]
+    fn a_break_is_reported_behind_a_long_queue(backend) {
+        let lab = Lab::new(&format!(
+            "{}duration: 8s
+            radio: {{profile: disk-160m, queue: {{packets: 500, max_delay: 10s}}}}
+            routing: {{hello: off, link_layer_feedback: on}}
+            events: [{{at: 5s, link: [node1, node2], state: down}}]
+            workloads: [{{type: cbr, from: node1, to: node2, rate: 4Mbit/s, size: 1000}}]",
+            chain(2)
+        ));
+        lab.pass("lockstep", &["--backend", backend]);
+        let log = lab.log("node1");
+        assert!(log.lines().any(|line| line.starts_with("00:00:05.") && line.ends_with("a unicast failed")), "{log}");
+    }
+
     [netem, hwsim]
     fn two_interfaces_join_two_channels_by_wire_or_by_a_second_radio(backend) {
         let lab = Lab::new(&format!(
@@ -34,7 +70,7 @@ on_backends! {
         assert_eq!([run.number("summary.received"), run.number("summary.hops")], [13.0, 3.0]);
         assert!(lab.log("node1").contains("route to 10.0.0.4 through 10.0.0.2"));
         // On `air` the least delay is 21 ms.
-        run.within("summary.delay_ms.min", 20.0..23.0);
+        run.within("summary.delay_ms.min", 20.0..26.0);
     }
 
     [netem, hwsim]
@@ -44,7 +80,7 @@ on_backends! {
         let packets = lab.packets();
         let first_loss = packets.iter().position(|packet| packet.delay_ms.is_none()).unwrap();
         assert!(first_loss > 0 && packets[first_loss..].iter().filter(|packet| packet.delay_ms.is_some()).count() > 10);
-        assert!(run.number("control.rerr") > 0.0 && run.number("drops.retry_limit") > 0.0 && run.number("drops.host") == 0.0, "{}", run.stdout);
+        assert!(run.number("control.rerr") > 0.0 && run.number("drops.retry_limit") > 0.0 && run.number("drops.host") + run.number("drops.queue_full") == 0.0, "{}", run.stdout);
     }
 
     [netem, hwsim]

@@ -90,7 +90,9 @@ fn a_run_that_moves_keeps_nothing_of_its_first_try_and_a_study_says_that_it_mixe
     assert_eq!(run_anywhere(&lab).0, "once\n01");
     let vary = "workloads.probe.command=[sleep, 1],[busybox, sleep, 1]";
     let study = |flags: &[&str]| -> Ended {
-        lab.testbed(&[&["compare", "topology.yaml", "--seeds", "1", "--clock", "lockstep", "--vary", vary], flags].concat())
+        lab.testbed(
+            &[&["compare", "topology.yaml", "--seeds", "1", "--clock", "lockstep", "--vary", vary], flags].concat(),
+        )
     };
     let mixed = study(&["--kernel", "auto", "--out", "mixed"]).exited(0);
     assert!(mixed.stdout.contains("--kernel guest"), "{mixed:?}");

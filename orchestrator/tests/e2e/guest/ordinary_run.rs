@@ -8,7 +8,9 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use crate::harness::{Ended, Lab, chain, use_guest, wait_until};
-use crate::lockstep::{on_a_busy_host, output, repeats_on_a_busy_host_and_differs_by_seed, running_script};
+use crate::lockstep::{
+    compile, on_a_busy_host, output, probe, repeats_on_a_busy_host_and_differs_by_seed, running_script,
+};
 
 fn running(script: &str) -> Lab {
     use_guest();
@@ -31,7 +33,7 @@ on_backends! {
         let (first, _, captured) = (numbers(&[]), numbers(&["--pcap"]), capture());
         assert!(first == on_a_busy_host(|| numbers(&["--pcap"])) && captured == capture());
         let study = lab.run("compare topology.yaml --seeds 1 --clock lockstep --out study --json").exited(0);
-        assert_eq!(study.field("cells.0.means.tcp_goodput_kbps.mean"), first.0[0]["goodput_kbps"]);
+        assert_eq!(study.field("cells.0.means.delay_mean_ms.mean"), first.0[1]["delay_ms"]["mean"]);
         lab.run("rerun out --out again").exited(0);
         assert_eq!(lab.read("again/packets.csv"), first.1);
     }
@@ -47,7 +49,10 @@ fn a_daemon_gives_the_same_packets_on_a_busy_host() {
 #[test]
 #[ignore = "needs the guest kernel, and root to become another user"]
 fn another_user_installs_the_guest_and_owns_the_results() {
-    let lab = Lab::new(&format!("{}duration: 3s\nbackend: hwsim\nworkloads: [{{type: ping, from: node1, to: node3}}]\nexpect: [lost == 0]", chain(3)));
+    let lab = Lab::new(&format!(
+        "{}duration: 3s\nbackend: hwsim\nworkloads: [{{type: ping, from: node1, to: node3}}]\nexpect: [lost == 0]",
+        chain(3)
+    ));
     let status = lab.run("kernel status").exited(0).stdout;
     fs::copy(status.lines().next().unwrap().trim_start_matches("file").trim(), lab.path("kernel")).unwrap();
     fs::copy(crate::TESTBED, lab.path("testbed")).unwrap();
@@ -59,14 +64,22 @@ fn another_user_installs_the_guest_and_owns_the_results() {
     };
     run("kernel install kernel");
     let results = run("up topology.yaml --clock lockstep --kernel auto --out out --json");
-    assert!(["kernel.release", "kernel.build"].iter().all(|field| status.contains(results.field(field).as_str().unwrap())));
-    assert!(["results.json", "logs/node1.log"].iter().all(|file| lab.path("out").join(file).metadata().unwrap().uid() == 65534));
+    assert!(
+        ["kernel.release", "kernel.build"].iter().all(|field| status.contains(results.field(field).as_str().unwrap()))
+    );
+    assert!(
+        ["results.json", "logs/node1.log"]
+            .iter()
+            .all(|file| lab.path("out").join(file).metadata().unwrap().uid() == 65534)
+    );
 }
 
 #[test]
 #[ignore = "needs the guest kernel, and Debian's iproute2"]
 fn the_guest_has_no_device_that_leads_out() {
-    let lab = running("nsenter -t 1 -n ip -o -d link | grep -v -e veth -e loopback -e hwsim0; cat /proc/testbed 2>&1; :");
+    let lab = running(
+        "nsenter -t 1 -n ip -o -d link | grep -v -e veth -e loopback -e hwsim0 -e dummy -e ifb; cat /proc/testbed 2>&1; :",
+    );
     assert_eq!(output(&lab, &[]), "cat: /proc/testbed: Permission denied\n");
 }
 
@@ -83,11 +96,32 @@ fn ctrl_c_leaves_partial_results() {
 
 #[test]
 #[ignore = "needs the guest kernel"]
+fn a_signal_is_not_lost_while_the_guest_boots() {
+    let lab = running("while :; do sleep 0.001; done");
+    for delay_ms in (0..400).step_by(50) {
+        let run = lab.up_command("lockstep", &["--duration", "1h"]).spawn().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(delay_ms));
+        kill(Pid::from_raw(run.id().cast_signed()), Signal::SIGTERM).unwrap();
+        assert!([Some(143), None].contains(&Ended::from(run).code));
+    }
+}
+
+#[test]
+#[ignore = "needs the guest kernel, and a C compiler"]
+fn the_cycle_counter_counts_virtual_time() {
+    let lab = running("./probe cycles");
+    compile(&lab, "cc", &["-w", &probe("kernel_bound.c"), "-o", "probe"]);
+    assert_eq!(output(&lab, &[]), "2000 2000\n");
+}
+
+#[test]
+#[ignore = "needs the guest kernel"]
 fn kill_9_leaves_no_process() {
     let lab = running("touch spinning; while :; do :; done");
     let mut run = lab.up_command("lockstep", &[]).env("TESTBED_SPIN_LIMIT", "60s").spawn().unwrap();
     wait_until("it spins", || lab.path("spinning").exists());
-    let is_in_lab = |process: &fs::DirEntry| process.path().join("cwd").read_link().is_ok_and(|cwd| cwd.starts_with(lab.path("")));
+    let is_in_lab =
+        |process: &fs::DirEntry| process.path().join("cwd").read_link().is_ok_and(|cwd| cwd.starts_with(lab.path("")));
     let processes = || fs::read_dir("/proc").unwrap().flatten().filter(is_in_lab).count();
     assert!(processes() >= 4);
     run.kill().and_then(|()| run.wait()).unwrap();
@@ -103,6 +137,6 @@ fn a_spinning_program_a_full_guest_and_a_panic_each_have_their_error() {
     };
     fails("while :; do :; done", "TESTBED_SPIN_LIMIT", "300ms").said("cannot follow `sh` in a: it spins");
     fails("head -c 300000000 /dev/zero | tail", "TESTBED_GUEST_MEMORY", "128MiB").said("128 MiB of memory are full");
-    // The first process has no handler for this signal, and the kernel panics when that process ends.
-    fails("kill -SEGV 1; sleep 1; kill -BUS 1", "TESTBED_SPIN_LIMIT", "5s").said("has panicked");
+    // The first process cannot go on with no stack, and the kernel panics when that process ends.
+    fails("prlimit --pid 1 --as=1 --stack=1; sleep 1", "TESTBED_SPIN_LIMIT", "5s").said("has panicked");
 }

@@ -75,10 +75,49 @@ fn a_study_runs_tcp_with_each_congestion_control() {
     let lab = Lab::new("");
     let study = lab.run("compare tcp-congestion --seeds 1 --set duration=8s --json").exited(0);
     let cells = study.field("cells");
-    let goodputs = Vec::from_iter(cells.as_array().unwrap().iter().map(|cell| cell["means"]["tcp_goodput_kbps"]["mean"].as_f64().unwrap()));
+    let goodputs = Vec::from_iter(
+        cells.as_array().unwrap().iter().map(|cell| cell["means"]["goodput_per_flow_kbps"]["mean"].as_f64().unwrap()),
+    );
     // Three hops share one channel of 2 Mbit/s.
     assert!(goodputs.len() == 17 && goodputs.iter().all(|kbps| (200.0..667.0).contains(kbps)), "{goodputs:?}");
     assert_ne!(goodputs[0], goodputs[2]);
+}
+
+#[test]
+#[ignore = "needs the guest kernel, and Debian's batctl"]
+fn batman_adv_has_long_routes_at_time_zero_and_sends_a_full_packet_whole() {
+    use_guest();
+    let lab = Lab::new(&format!(
+        "{}duration: 10s
+        routing: batman-adv
+        workloads: [{{type: ping, from: node1, to: node10, size: 1472, interval: 500ms, start: 0s}}]
+        expect: [lost == 0, hops == 9]",
+        chain(10)
+    ));
+    // Each of 18 frames of 1,560 bytes takes 7.2 ms at 2 Mbit/s. In two fragments it would take 8.3.
+    lab.pass("lockstep", &[]).within("summary.delay_ms.p50", 120.0..138.0);
+}
+
+#[test]
+#[ignore = "needs the guest kernel, and Debian's batctl and iw"]
+fn routing_in_the_kernel_starts_cold_after_a_restart() {
+    use_guest();
+    for (routing, peers) in [("batman-adv", "batctl o -H"), ("80211s", "iw dev mesh0 mpath dump | grep ^02")] {
+        let lab = Lab::new(&format!(
+            "{}duration: 30s
+            backend: hwsim
+            routing: {routing}
+            events: [{{at: 9s, node: node2, state: restart}}, {{at: 9.12s, node: node2, state: crash}}, {{name: back, at: 12s, node: node2, state: start}}]
+            workloads:
+              - {{type: ping, from: node1, to: node3, interval: 500ms}}
+              - {{type: exec, node: node2, start: 8s, command: [sh, -c, '{peers} | wc -l'], output: ^2$}}
+              - {{type: exec, node: node2, start: 12.2s, command: [sh, -c, '{peers} 2>/dev/null | wc -l'], output: ^0$}}
+            expect: [back.recovery > 200ms, back.recovery < 15s]",
+            chain(3)
+        ));
+        lab.pass("lockstep", &[]);
+        lab.run("validate topology.yaml --set routing.teardown=[]").said("keeps its routes through a restart");
+    }
 }
 
 on_backends! {

@@ -69,6 +69,11 @@ int main(int count, char **arguments) {
         own(CLOCK_REALTIME, &before), sleep(2), own(CLOCK_REALTIME, &after);
         finish(after.tv_sec - before.tv_sec);
     }
+    CASE("cycles") {
+        unsigned processor;
+        unsigned long long before = __builtin_ia32_rdtsc();
+        sleep(2), finish((__builtin_ia32_rdtscp(&processor) - before) / 1000000);
+    }
     CASE("pread") {
         uint32_t word = 0;
         pread(open("/dev/urandom", O_RDONLY), &word, sizeof word, 0);

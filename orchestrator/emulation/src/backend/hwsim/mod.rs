@@ -1,6 +1,7 @@
 //! `hwsim`: a mac80211 radio for each wireless interface, with the testbed registered as their medium. A wired
 //! interface is a veth, as on `air`.
 
+mod awaited;
 mod driver;
 pub(super) mod frames;
 mod radios;
@@ -12,6 +13,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use awaited::{Awaited, Cookie};
 use futures::future::LocalBoxFuture;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use node_agent::Time;
@@ -21,7 +23,7 @@ use radios::Radios;
 use rustc_hash::{FxHashMap, FxHashSet};
 use stations::Stations;
 use testbed_input::units::Milliwatts;
-use testbed_model::node::InterfaceId;
+use testbed_model::node::{InterfaceId, PerInterface};
 use testbed_model::radio::{Frame, FrameLoss, Medium, Outcome, World};
 
 use super::arrival::Arrival;
@@ -29,9 +31,6 @@ use super::modelled::FrameIo;
 use super::ports::Ports;
 use crate::netns::{NeighbourQuery, Network, prepare_to_receive};
 use crate::timing::Deadline;
-
-/// The token by which the driver knows a frame that waits for its status.
-type Cookie = [u8; 8];
 
 pub struct Hwsim<'a> {
     world: &'a World,
@@ -48,8 +47,9 @@ pub struct Hwsim<'a> {
     /// Whether the wires are read first, which they are every other time.
     is_turn_of_wires: bool,
     stations: Stations<'a>,
-    /// The unicasts that wait for their status, by the frame's identity. The clone keeps that identity from being used again.
-    unicasts: FxHashMap<usize, (Cookie, Frame)>,
+    /// The unicasts that are in the medium, by the frame's identity. The clone keeps that identity from being used again.
+    unicasts: FxHashMap<usize, Frame>,
+    awaited: PerInterface<Awaited>,
     /// ARP requests that wait until the asker's radio has had time to add the station.
     delayed_queries: VecDeque<(Time, NeighbourQuery)>,
     /// The time of the last `poll_timers`.
@@ -78,6 +78,7 @@ impl<'a> Hwsim<'a> {
             mesh_points: FxHashSet::default(),
             stations: Stations::new(world),
             unicasts: FxHashMap::default(),
+            awaited: PerInterface::from_fn(&world.interfaces, |_| Awaited::default()),
             delayed_queries: VecDeque::new(),
             now: Time::ZERO,
             drops: 0,
@@ -152,7 +153,7 @@ impl<'a> Hwsim<'a> {
             Err(error) => return Err(error),
         };
         if message.get(4..6) == Some(&NETLINK_ERROR) {
-            // An error quotes its request. The driver forgets frames beyond 200, and then refuses their status.
+            // An error quotes its request. A status is refused if its radio has gone down, which loses nothing.
             self.drops += u64::from(message.get(2 * HEADER + 4) == Some(&driver::CMD_FRAME));
             return Ok(Some(Arrival::Nothing));
         }
@@ -165,15 +166,16 @@ impl<'a> Hwsim<'a> {
         let frame = children(attributes, driver::ATTR_FRAME).next().and_then(frames::to_ethernet);
         let arrival = frame.map_or(Arrival::Nothing, |frame| Arrival::sent(from, frame, None, world));
         self.mesh_points.extend(matches!(&arrival, Arrival::Sent { frame, .. } if frame.is_raw_wifi()).then_some(from));
-        match &arrival {
-            Arrival::Sent { frame, .. } if frame.unicast_receiver().is_some() => {
-                self.unicasts.insert(frame.identity(), (cookie, frame.clone()));
-                let neighbour = frame.unicast_receiver().and_then(|mac| world.interfaces.with_mac(mac));
-                if let Some(neighbour) = neighbour {
-                    self.ensure_station(from, neighbour);
-                }
-            }
-            _ => self.report(from, cookie, driver::NO_ACK_WANTED, 0, 1),
+        let mut is_awaited = false;
+        if let Arrival::Sent { frame, .. } = &arrival
+            && let Some(receiver) = frame.unicast_receiver()
+        {
+            self.unicasts.insert(frame.identity(), frame.clone());
+            is_awaited = self.awaited[from].keep(receiver, cookie);
+            world.interfaces.with_mac(receiver).map(|neighbour| self.ensure_station(from, neighbour));
+        }
+        if !is_awaited {
+            self.report(from, cookie, driver::NO_ACK_WANTED, 0, 1);
         }
         if let Arrival::NeighbourQuery(query) = arrival
             && self.ensure_station(query.by, query.of)
@@ -256,7 +258,8 @@ impl<'a> FrameIo<'a> for Hwsim<'a> {
             Outcome::Lost { cause: FrameLoss::RetryLimit | FrameLoss::LinkLoss, .. } => return,
             Outcome::Lost { from: interface, ref frame, .. } => (interface, frame, driver::NO_ACK_WANTED, 1),
         };
-        if let Some((cookie, _)) = self.unicasts.remove(&frame.identity()) {
+        let receiver = self.unicasts.remove(&frame.identity()).and_then(|frame| frame.unicast_receiver());
+        if let Some(cookie) = receiver.and_then(|receiver| self.awaited[interface].take(receiver)) {
             self.report(interface, cookie, flags, driver::rate_index(medium.rate_of(interface, frame)), attempts);
         }
     }

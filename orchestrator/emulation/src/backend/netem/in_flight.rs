@@ -109,11 +109,11 @@ impl InFlight {
             // What has arrived since it reached the queue was ahead of it. One more may have been leaving just then.
             let reached_queue = sent + shape.delay - shape.jitter;
             let ahead = self.arrivals.len() - self.arrivals.partition_point(|at| *at < reached_queue);
-            let was_full = shape.rate.is_some() && ahead + 1 >= limit.min(self.limit().max(1)) as usize;
-            missing.push((
-                frame,
-                was_full.then_some(FrameLoss::QueueFull).or((shape.loss > 0.0).then_some(shape.loss_cause)),
-            ));
+            let limit = self.shape.map_or(limit, |_| limit.min(self.limit()));
+            let was_full = shape.rate.is_some() && ahead + 1 >= limit as usize;
+            let of_link = (shape.loss > 0.0).then_some(shape.loss_cause);
+            let of_end = self.shape.is_none().then_some(FrameLoss::RetryLimit);
+            missing.push((frame, was_full.then_some(FrameLoss::QueueFull).or(of_link).or(of_end)));
         }
     }
 }

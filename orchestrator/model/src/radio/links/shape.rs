@@ -8,7 +8,7 @@ use testbed_input::units::Milliwatts;
 use crate::node::{InterfaceId, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::outcome::FrameLoss;
-use crate::radio::phy::{FRAME_OVERHEAD, Rate, Timing};
+use crate::radio::phy::Rate;
 use crate::radio::script::Revision;
 use crate::radio::world::{Link, World};
 
@@ -145,7 +145,7 @@ impl<'a> Shaper<'a> {
         changes
     }
 
-    /// A frame takes as long as its first attempt on an idle channel, and is lost as often as all attempts fail.
+    /// A frame takes as long as one attempt, with its back-off and its ACK, and is lost as often as all attempts fail.
     fn by_radio(&self, from: InterfaceId, to: InterfaceId, signal: Milliwatts, now: Time) -> Option<ShapedLink> {
         let (world, (_, limit)) = (self.world, self.transmitters[from]);
         let rate = world.settled_rate([from, to], signal, limit, self.packet_bytes);
@@ -155,9 +155,7 @@ impl<'a> Shaper<'a> {
             (failure.powi(world.radios[from].data_attempts(self.packet_bytes).into()) * 100.0).round() / 100.0;
         let scripted = world.script.link(from, to, now);
         let scripted_loss = scripted.loss.unwrap_or(0.0);
-        let standard = world.environment.standard;
-        let before_the_bits =
-            Timing::new(standard).difs + world.handshake_time(from, self.packet_bytes) + standard.air_time(rate, 0);
+        let exchange = world.exchange_time(from, rate, self.packet_bytes);
         let bits_per_second = f64::from(rate.kbps) * 1000.0;
         let shape = Shape {
             delay: scripted.delay.unwrap_or_default(),
@@ -165,8 +163,7 @@ impl<'a> Shaper<'a> {
             loss: 1.0 - (1.0 - radio_loss) * (1.0 - scripted_loss),
             loss_cause: if scripted_loss > radio_loss { FrameLoss::LinkLoss } else { FrameLoss::RetryLimit },
             rate: Some(BitRate(bits_per_second)),
-            overhead_bytes: FRAME_OVERHEAD as u32
-                + (before_the_bits.as_secs_f64() * bits_per_second / 8.0).round() as u32,
+            overhead_bytes: (exchange.as_secs_f64() * bits_per_second / 8.0 - self.packet_bytes as f64).round() as u32,
             queue_packets: 0,
             queue_time: Duration::ZERO,
         };

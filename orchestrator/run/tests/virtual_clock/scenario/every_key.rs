@@ -71,6 +71,7 @@ routing.name | one | other
 routing.ip | [4] | [4, 6]
 routing.unnumbered | true | false
 routing.setup | [[one]] | [[other]]
+routing.teardown | [[one]] | [[other]]
 routing.env | {A: 1} | {A: 2}
 routing.files | {a: one} | {a: other}
 routing.ready | none | routes
@@ -194,7 +195,7 @@ compare.kernel | host | guest
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.
-const BASES: [&str; 24] = [
+const BASES: [&str; 25] = [
     "{radio: {propagation: log-distance, fading: {sigma: 2dB}}, nodes: {a: {position: [0, 0]}, b: {position: [100, 0]}, c: {position: [200, 0]}},
       obstacles: [{from: [50, -10], to: [50, 10], attenuation: 3dB}], workloads: [{type: cbr, from: a, to: c, size: 900, rate: 900kbit/s}]}",
     "{radio: {propagation: two-ray}, nodes: {a: null, b: {position: [100, 0]}, c: {position: [200, 0]}}, layout: line, events: [{at: 5s, node: a, state: down}]}",
@@ -218,6 +219,7 @@ const BASES: [&str; 24] = [
     "{layout: line, routing: olsr, nodes: {a: null, b: {radio: {channel: 1}}, c: null}}",
     "{layout: line, routing: ideal, nodes: {a: null, b: {interfaces: [wlan0, eth0]}, c: {interfaces: [eth0]}}, links: [{between: ['b:eth0', 'c:eth0']}]}",
     "{layout: line, workloads: [{type: tcp, from: a, to: c}]}",
+    "{layout: line, backend: hwsim, routing: {command: [daemon], data_interface: tun0}, nodes: {a: {routing: {command: [daemon], data_interface: tun0}}, b: null, c: null}}",
     "{layout: line, routing: {processes: [[daemon]]}}",
     "{nodes: {a: {position: [0, 0, 5]}, b: {position: [100, 0, 5]}, c: {position: [200, 0, 5]}},
       obstacles: [{from: [50, -10], to: [50, 10], height: 9m, attenuation: 90dB}]}",
@@ -319,7 +321,10 @@ impl Walk {
 fn meaning(scenario: &Scenario) -> String {
     let study = &scenario.study;
     let labels = Vec::from_iter(study.axes.iter().flat_map(|axis| &axis.values).map(|(label, _)| label));
-    format!("{:?}", (scenario.substance(), &study.protocols, labels, study.seeds, study.clock, &scenario.plots))
+    format!(
+        "{:?}",
+        (scenario.substance(), &study.protocols, labels, study.seeds, study.clock, study.kernel, &scenario.plots)
+    )
 }
 
 #[test]

@@ -17,7 +17,10 @@ fn everything_that_ships_is_valid_and_warns_of_nothing() {
         assert_eq!((scenario.name, scenario.warnings), (name, vec![]));
     }
     for (key, kind) in [("radio", Kind::Radio), ("routing", Kind::Routing)] {
-        assert!(kind.shipped().map(|(name, _)| parse(PAIR, &[&format!("{key}={name}")]).unwrap()).count() >= 3);
+        assert!(
+            kind.shipped().map(|(name, _)| parse(PAIR, &[&format!("{key}={name}"), "backend=hwsim"]).unwrap()).count()
+                >= 3
+        );
     }
 }
 
@@ -83,7 +86,10 @@ fn a_fault_in_an_override_is_blamed_on_the_override() {
 #[test]
 fn a_file_as_people_type_it_is_the_same_scenario() {
     let resolved = |text: &str| {
-        format!("{:?}", testbed_scenario::Scenario { resolved: String::new(), ..parse(text, &[]).unwrap() })
+        let mut scenario = parse(text, &[]).unwrap();
+        scenario.resolved.clear();
+        // The last field has the text as it was typed.
+        format!("{scenario:?}").split_once(", source: (").unwrap().0.to_owned()
     };
     let clean =
         "duration: 9s\nnodes: [A, b]\nlinks:\n  - between: [A, b]\n    rate: 2Mbit/s\nradio:\n  processing_delay: 1ms";

@@ -31,6 +31,9 @@ pub struct DaemonKeys {
     /// Commands that must succeed before the daemon starts.
     #[schemars(with = "Option<Vec<Vec<serde_json::Value>>>")]
     setup: Option<Vec<Value>>,
+    /// Commands that undo `setup` when the node restarts, so that `setup` can run again.
+    #[schemars(with = "Option<Vec<Vec<serde_json::Value>>>")]
+    teardown: Option<Vec<Value>>,
     /// Variables added to the environment.
     #[serde(default)]
     #[schemars(with = "BTreeMap<String, serde_json::Value>")]
@@ -86,10 +89,12 @@ impl DaemonKeys {
             }
             (Some(_), Some(_)) => return Err(at.key("processes").error("give either `command` or `processes`")),
         };
-        if let Some(commands) = &self.setup {
-            let programs =
-                commands.iter().enumerate().map(|(index, words)| read_program(words, &at.key("setup").item(index)));
-            daemon.setup = programs.collect::<Result<_, _>>()?;
+        let steps = [("setup", &self.setup, &mut daemon.setup), ("teardown", &self.teardown, &mut daemon.teardown)];
+        for (key, commands, programs) in steps {
+            if let Some(commands) = commands {
+                let read = |(index, words)| read_program(words, &at.key(key).item(index));
+                *programs = commands.iter().enumerate().map(read).collect::<Result<_, _>>()?;
+            }
         }
         daemon.env.extend(read_environment(&self.env, &at.key("env"))?);
         for (Text(name), content) in &self.files {

@@ -12,7 +12,7 @@ use testbed_model::radio::Presence;
 use super::MAX_FLOWS;
 use super::keys::WorkloadKeys;
 use crate::sections::context::Context;
-use crate::sections::routing::Node;
+use crate::sections::routing::{Node, Routing};
 use crate::yaml::At;
 use crate::yaml::values::{Count, Ip, Text};
 
@@ -147,6 +147,8 @@ pub fn check_routed(from: NodeId, to: &Destination, nodes: &[Node], at: &At<'_>)
     let Some(Node { name, routing }) = ends.find(|node| !node.routing.routes(version)) else { return Ok(()) };
     let hint = if version == IpVersion::V4 {
         "give the workload `ip: 6`"
+    } else if matches!(routing, Routing::Command(daemon) if daemon.ip.is_none()) {
+        "if it can, give it `ipv6: true` under `routing`"
     } else {
         "use `ideal`, or a daemon such as `babeld`"
     };

@@ -16,7 +16,7 @@ use std::time::Duration;
 use node_agent_core::{Random, Time};
 use testbed_input::InputError;
 use testbed_model::node::{Destination, NodeId};
-use testbed_model::radio::{Presence, World};
+use testbed_model::radio::{Link, Presence, World};
 use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
 use testbed_results::MeasureNames;
 
@@ -48,12 +48,18 @@ pub struct Workloads {
 impl Workloads {
     /// Warns of each `tcp` workload whose goodput would be the host's speed.
     pub fn warnings_of_no_limit(&self, world: &World, context: &Context<'_>) -> Vec<String> {
-        let is_unlimited = |transfer| transfers::is_unlimited(transfer, world);
+        let cause = "has a path on which no link has a `rate`, so its goodput may be TCP's largest window or the speed of this host";
+        let items = self.with_path_of(world, |_| true);
+        items.into_iter().map(|item| context.root.key("workloads").item(item).warning(cause)).collect()
+    }
+
+    /// The items of `workloads` whose transfers could go all the way by links that have no rate, and that `counts`.
+    pub fn with_path_of(&self, world: &World, counts: fn(&Link) -> bool) -> Vec<usize> {
+        let is_unlimited = |transfer| transfers::is_unlimited(transfer, world, counts);
         let items = self.transfers.iter().zip(&self.transfer_items).filter(|(transfer, _)| is_unlimited(transfer));
         let mut items = Vec::from_iter(items.map(|(_, item)| *item));
         items.dedup();
-        let cause = "has a path on which no link has a `rate`, so its goodput may be the speed of this host";
-        items.into_iter().map(|item| context.root.key("workloads").item(item).warning(cause)).collect()
+        items
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use node_agent_core::{Random, Time};
 use testbed_input::InputError;
-use testbed_model::radio::World;
+use testbed_model::radio::{Link, World};
 use testbed_model::workload::Transfer;
 
 use super::ends::{Ends, Placement};
@@ -46,12 +46,12 @@ pub fn resolve(
     Ok(pairs.into_iter().map(transfer).collect())
 }
 
-/// Whether a transfer could go all the way by links that have no rate, so that only the host's speed limits it.
-pub fn is_unlimited(transfer: &Transfer, world: &World) -> bool {
+/// Whether a transfer could go all the way by links that have no rate, and that `counts`.
+pub fn is_unlimited(transfer: &Transfer, world: &World, counts: impl Fn(&Link) -> bool) -> bool {
     let (mut reached, mut waiting) = (HashSet::from([transfer.from]), vec![transfer.from]);
     while let Some(node) = waiting.pop() {
         for from in world.interfaces.of(node) {
-            let links = world.links[from].iter();
+            let links = world.links[from].iter().filter(|link| counts(link));
             let unlimited = links.filter(|link| link.rate.is_none() && !world.script.sets_rate(from, link.to));
             waiting.extend(unlimited.map(|link| link.to.node()).filter(|next| reached.insert(*next)));
         }
