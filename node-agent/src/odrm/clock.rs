@@ -112,3 +112,9 @@ impl<const SOURCES: usize> Poller<SOURCES> {
         Ok(std::array::from_fn(|key| events[..count].iter().any(|event| event.data() == key as u64)))
     }
 }
+
+impl<const SOURCES: usize> AsFd for Poller<SOURCES> {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.epoll.0.as_fd()
+    }
+}

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -16,6 +17,7 @@ use super::headers::ETHERNET_LEN;
 use super::interface::Interface;
 use super::kernel::Kernel;
 use super::shared_radio_state::SharedRadioState;
+use super::sockets::Datagram;
 use super::sys::make_promiscuous;
 use super::usage::Direction;
 use super::wireless::{POLL_INTERVAL, Wireless};
@@ -85,6 +87,7 @@ impl<H: Host> Daemon<H> {
         let is_lockstep = self.host.radio().is_some_and(SharedRadioState::is_lockstep);
         // On the lockstep clock no backlog builds up, so a second read would find nothing.
         let message_batch = if is_lockstep { 1 } else { 16 };
+        let is_on_guest = is_lockstep && Path::new("/proc/testbed").exists();
         self.clock = clock;
         clock.sleep_until(Time::ZERO);
         self.handle_input(Input::Start { rebooted })?;
@@ -106,19 +109,17 @@ impl<H: Host> Daemon<H> {
         loop {
             let awaited = self.router.next_timer().max(earliest_timer);
             let due = awaited.min(self.next_failure_poll);
+            let messages = &self.kernel.messages;
+            let first = is_on_guest.then(|| messages.wait_and_receive(poller.as_fd(), due - clock.now(), &mut buffer));
             let [has_command, has_link_event, has_message, has_punted, has_carried, has_overheard] =
-                poller.wait_until(due)?;
+                match first.transpose()?.flatten() {
+                    Some(got) => self.handle_message(&got, &buffer).map(|()| Default::default())?,
+                    None if is_on_guest && self.clock.now() >= due => Default::default(),
+                    None => poller.wait_until(due)?,
+                };
             for _ in 0..if has_message { message_batch } else { 0 } {
                 let Some(got) = self.kernel.messages.receive(&mut buffer)? else { break };
-                self.record_wait(got.waited);
-                let now = self.clock.now();
-                self.wireless.iter_mut().for_each(|wireless| wireless.learn_stations(now));
-                self.handle_input(Input::Message {
-                    from: got.from,
-                    to: got.to,
-                    ttl: got.ttl,
-                    bytes: &buffer[..got.length],
-                })?;
+                self.handle_message(&got, &buffer)?;
             }
             if has_punted && let Ok(length) = recv(self.kernel.punted.as_raw_fd(), &mut buffer, MsgFlags::MSG_DONTWAIT)
             {
@@ -162,6 +163,13 @@ impl<H: Host> Daemon<H> {
                 }
             }
         }
+    }
+
+    fn handle_message(&mut self, got: &Datagram, buffer: &[u8]) -> Result<()> {
+        self.record_wait(got.waited);
+        let now = self.clock.now();
+        self.wireless.iter_mut().for_each(|wireless| wireless.learn_stations(now));
+        self.handle_input(Input::Message { from: got.from, to: got.to, ttl: got.ttl, bytes: &buffer[..got.length] })
     }
 
     fn record_wait(&self, wait: Duration) {

@@ -82,13 +82,32 @@ impl NeighbourSocket {
 
     /// The next datagram, if one is waiting.
     pub fn receive(&self, buffer: &mut [u8]) -> io::Result<Option<Datagram>> {
-        let (mut parts, mut control) = ([IoSliceMut::new(buffer)], ControlBuffer([0; 128]));
-        let received = match recvmsg::<SockaddrIn>(
-            self.socket.as_raw_fd(),
-            &mut parts,
-            Some(&mut control.0),
-            MsgFlags::MSG_DONTWAIT,
-        ) {
+        self.receive_with(buffer, ControlBuffer([0; 128]), MsgFlags::empty())
+    }
+
+    /// Waits on `epoll` and then receives, in one system call. Only the testbed's guest kernel does the waiting: see
+    /// `struct testbed_wait` in its testbed.c.
+    pub fn wait_and_receive(
+        &self,
+        epoll: BorrowedFd<'_>,
+        timeout: Duration,
+        buffer: &mut [u8],
+    ) -> io::Result<Option<Datagram>> {
+        const MSG_WAIT_FIRST: MsgFlags = MsgFlags::from_bits_retain(0x100_0000);
+        let wait = [timeout.as_secs(), timeout.subsec_nanos().into(), epoll.as_raw_fd() as u64].map(u64::to_ne_bytes);
+        let mut control = ControlBuffer([0; 128]);
+        control.0[..size_of_val(&wait)].copy_from_slice(wait.as_flattened());
+        self.receive_with(buffer, control, MSG_WAIT_FIRST)
+    }
+
+    fn receive_with(
+        &self,
+        buffer: &mut [u8],
+        mut control: ControlBuffer,
+        flags: MsgFlags,
+    ) -> io::Result<Option<Datagram>> {
+        let (mut parts, flags) = ([IoSliceMut::new(buffer)], flags | MsgFlags::MSG_DONTWAIT);
+        let received = match recvmsg::<SockaddrIn>(self.socket.as_raw_fd(), &mut parts, Some(&mut control.0), flags) {
             Err(Errno::EAGAIN) => return Ok(None),
             received => received?,
         };

@@ -9,9 +9,11 @@
 #include <linux/mm.h>
 #include <linux/proc_fs.h>
 #include <linux/sched/signal.h>
+#include <linux/syscalls.h>
 #include <linux/uaccess.h>
 #include <linux/utsname.h>
 #include <net/net_namespace.h>
+#include <asm/unistd.h>
 #include <os.h>
 #include <testbed.h>
 
@@ -19,6 +21,15 @@
 #define FREE_CALLS 2000
 #define CALLS_A_PAYMENT 20
 #define PAYMENT_NS (100 * NSEC_PER_USEC)
+
+/* An agent's recvmsg() with this flag first waits as its control buffer says. */
+#define MSG_WAIT_FIRST 0x1000000
+
+struct testbed_wait {
+	struct __kernel_timespec timeout;
+	u64 epoll;
+	u64 event[2];
+};
 
 /* The process that started the guest shares this page. */
 struct testbed_status {
@@ -33,7 +44,7 @@ struct testbed_status {
 };
 
 /* The programs in one network namespace. */
-struct node {
+struct programs {
 	u64 awake_at;
 	u64 calls;
 };
@@ -42,7 +53,7 @@ struct testbed_status *testbed_status;
 struct testbed_clock *testbed_clock;
 int testbed_channel;
 
-static struct node nodes[1 << 16];
+static struct programs nodes[1 << 16];
 static const struct inode *testbed_file;
 static u64 seed, wake_up_latency_ns, last_start;
 
@@ -127,11 +138,24 @@ void testbed_enter_user(int host_pid)
 	}
 }
 
+/* Lets an agent wait for a message and read it in one call, since calls are dear. */
+void testbed_enter_call(struct uml_pt_regs *regs)
+{
+	struct user_msghdr __user *message = (void __user *)UPT_SYSCALL_ARG2(regs);
+	struct testbed_wait __user *wait;
+	u64 epoll;
+
+	if (UPT_SYSCALL_NR(regs) == __NR_recvmsg && UPT_SYSCALL_ARG3(regs) & MSG_WAIT_FIRST &&
+	    !copy_from_user(&wait, &message->msg_control, sizeof(wait)) &&
+	    !copy_from_user(&epoll, &wait->epoll, sizeof(epoll)))
+		sys_epoll_pwait2(epoll, (void __user *)wait->event, 1, &wait->timeout, NULL, 0);
+}
+
 /* Makes a program sleep for the time that it would have needed on a host. */
 void testbed_leave_call(int was_program)
 {
 	u64 now = ktime_get_ns(), cookie;
-	struct node *node;
+	struct programs *node;
 	ktime_t until;
 
 	if (!testbed_is_program())

@@ -21,6 +21,7 @@ int testbed_is_program(void);
 void testbed_enter_user(int host_pid);
 void testbed_leave_call(int was_program);
 struct uml_pt_regs;
+void testbed_enter_call(struct uml_pt_regs *regs);
 int testbed_read_cycles(struct uml_pt_regs *regs);
 
 #endif

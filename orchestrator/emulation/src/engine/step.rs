@@ -17,6 +17,7 @@ use super::fidelity::FidelityLog;
 use super::kernel_frames::KernelFrame;
 use super::sink::EventSink;
 use crate::backend::Links;
+use crate::host::sandbox::is_guest;
 use crate::timing::{BATCH_SIZE, RunClock};
 use crate::traffic::{ReceiveBuffers, Senders, TrafficSockets};
 
@@ -127,7 +128,8 @@ impl Engine {
         let sent = senders.map_or(0, |senders| senders.send_due(clock, now));
         self.sink.record_send_reports();
         let items_read = std::mem::take(&mut self.sink.items_read);
-        let received = if readable.sockets || items_read > 0 { self.read_sockets()? } else { 0 };
+        // A system call is dear in the guest, and there the driver's next wait shows what is left, at the same instant.
+        let received = if readable.sockets || (items_read > 0 && !is_guest()) { self.read_sockets()? } else { 0 };
         let has_reached_nodes = std::mem::take(&mut self.sink.has_reached_nodes) || sent + received > 0;
         Ok(Work { largest_batch: items_read.max(received).max(sent), has_reached_nodes })
     }
@@ -164,6 +166,9 @@ impl Engine {
                     None => self.read_agent_report(NodeId::new(key)).map(|()| 1)?,
                     Some(socket) => self.read_workload_packets(socket).max(1),
                 };
+            }
+            if is_guest() && count < BATCH_SIZE {
+                break;
             }
         }
         Ok(read)

@@ -34,7 +34,7 @@ on_backends! {
         assert!(first == on_a_busy_host(|| numbers(&["--pcap"])) && captured == capture());
         let study = lab.run("compare topology.yaml --seeds 1 --clock lockstep --out study --json").exited(0);
         assert_eq!(study.field("cells.0.means.delay_mean_ms.mean"), first.0[1]["delay_ms"]["mean"]);
-        lab.run("rerun out --out again").exited(0);
+        lab.run("rerun study --out again").exited(0);
         assert_eq!(lab.read("again/packets.csv"), first.1);
     }
 }
@@ -137,6 +137,8 @@ fn a_spinning_program_a_full_guest_and_a_panic_each_have_their_error() {
     };
     fails("while :; do :; done", "TESTBED_SPIN_LIMIT", "300ms").said("cannot follow `sh` in a: it spins");
     fails("head -c 300000000 /dev/zero | tail", "TESTBED_GUEST_MEMORY", "128MiB").said("128 MiB of memory are full");
-    // The first process cannot go on with no stack, and the kernel panics when that process ends.
-    fails("prlimit --pid 1 --as=1 --stack=1; sleep 1", "TESTBED_SPIN_LIMIT", "5s").said("has panicked");
+    // The kernel panics when its first process ends, which it does once its code has been wiped.
+    let page = "$((0x$(grep -m1 r-xp /proc/1/maps | cut -d- -f1) / 4096))";
+    let wipe = format!("uname -r | grep -q testbed && dd if=/dev/zero of=/proc/1/mem bs=4096 count=100 seek={page}");
+    fails(&wipe, "TESTBED_SPIN_LIMIT", "5s").said("has panicked").said("Attempted to kill init");
 }

@@ -64,7 +64,9 @@ fn yggdrasil_carries_each_kind_of_workload_to_its_own_addresses() {
         chain(4)
     ));
     let run = lab.pass("lockstep", &["--kernel", "auto"]);
-    assert!(run.field("kernel.reason").as_str().unwrap().contains("Go program"));
+    assert!(run.field("kernel.reason").as_str().unwrap().contains("`tcp` is part of the kernel"));
+    lab.pass("lockstep", &["--kernel", "auto", "--set", "workloads=[]", "--set", "expect=[]"])
+        .said("it is a Go program");
     // Six transmissions of 2 Mbit/s take at least this long.
     run.within("workloads.0.delay_ms.min", 5.0..);
 }
