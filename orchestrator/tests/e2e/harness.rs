@@ -21,6 +21,10 @@ pub fn use_guest() {
     KERNEL.set("guest");
 }
 
+pub fn kernel() -> &'static str {
+    KERNEL.get()
+}
+
 /// Makes a test of each function for each clock and kernel. The function's argument is the value for `--clock`.
 macro_rules! every_clock {
     ($(fn $name:ident($clock:ident) $body:block)*) => {$(
@@ -139,7 +143,7 @@ impl Lab {
             arguments.windows(2).any(|pair| pair == ["--clock", "lockstep"]) && !arguments.contains(&"--kernel");
         command
             .args(arguments)
-            .args(takes_kernel.then(|| format!("--kernel={}", KERNEL.get())))
+            .args(takes_kernel.then(|| format!("--kernel={}", kernel())))
             .current_dir(self.0.path())
             .env("TESTBED_TMPDIR", self.0.path())
             .stdin(Stdio::null())
