@@ -70,7 +70,7 @@ on_backends! {
         assert_eq!([run.number("summary.received"), run.number("summary.hops")], [13.0, 3.0]);
         assert!(lab.log("node1").contains("route to 10.0.0.4 through 10.0.0.2"));
         // On `air` the least delay is 21 ms.
-        run.within("summary.delay_ms.min", 20.0..26.0);
+        run.within("summary.delay_ms.min", 20.5..22.5);
     }
 
     [netem, hwsim]

@@ -8,7 +8,7 @@ use testbed_input::units::Milliwatts;
 use crate::node::{InterfaceId, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::outcome::FrameLoss;
-use crate::radio::phy::Rate;
+use crate::radio::phy::{FRAME_OVERHEAD, Rate, Timing};
 use crate::radio::script::Revision;
 use crate::radio::world::{Link, World};
 
@@ -167,7 +167,13 @@ impl<'a> Shaper<'a> {
             queue_packets: 0,
             queue_time: Duration::ZERO,
         };
-        (radio_loss < 1.0).then(|| self.complete(from, ShapedLink { to, shape, signal }))
+        let standard = world.environment.standard;
+        let frame = standard.air_time(rate, self.packet_bytes + FRAME_OVERHEAD);
+        let until_received = Timing::new(standard).difs + world.handshake_time(from, self.packet_bytes) + frame;
+        let mut link = self.complete(from, ShapedLink { to, shape, signal });
+        // The ACK and the next back-off pass while the receiver processes the frame.
+        link.shape.delay -= exchange.saturating_sub(until_received).min(world.radios[to].processing_delay);
+        (radio_loss < 1.0).then_some(link)
     }
 
     fn declared(&self, from: InterfaceId, link: &Link, now: Time) -> Option<ShapedLink> {
