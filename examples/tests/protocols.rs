@@ -26,11 +26,8 @@ fn detour(routing: &str) -> Lab {
 every_clock! {
     fn a_program_steers_a_run_as_an_event_of_the_scenario_would(clock) {
         let lab = Lab::new("");
-        // On the guest's turn, the run finds out after the crash that it needs the guest, and repeats the crash there.
-        let late = ", {type: exec, node: node1, start: 7s, command: [sh, -c, 'sleep 9 & kill -STOP $!']}";
-        let late = if harness::kernel() == "guest" { late } else { "" };
-        let ping = format!("workloads=[{{type: ping, from: node1, to: node4, interval: 100ms}}{late}]");
-        let mut failover = lab.command_of(env!("CARGO_BIN_EXE_failover"), &[clock, "duration=8s", &ping]);
+        let backend = if harness::kernel() == "guest" { "backend=hwsim" } else { "backend=air" };
+        let mut failover = lab.command_of(env!("CARGO_BIN_EXE_failover"), &[clock, "duration=8s", backend]);
         let output = failover.output().unwrap();
         let said = Ended::from(output).exited(0).stdout;
         let steered: serde_json::Value = serde_json::from_str(&lab.read("results/failover/results.json")).unwrap();
@@ -40,8 +37,9 @@ every_clock! {
         let received: u32 = said.split(' ').next().unwrap().parse().unwrap();
         assert!((25..=35).contains(&received), "{said}");
         if clock != "real" {
+            let ping = "workloads=[{type: ping, from: node1, to: node4, interval: 100ms}]";
             let crash = format!("events=[{{at: 4s, node: {relay}, state: crash}}]");
-            lab.testbed(&["up", "diamond", "--clock", clock, "--duration", "8s", "--set", &ping, "--set", &crash]).exited(0);
+            lab.testbed(&["up", "diamond", "--clock", clock, "--duration", "8s", "--set", backend, "--set", ping, "--set", &crash]).exited(0);
             assert_eq!(lab.read("results/diamond/packets.csv"), lab.read("results/failover/packets.csv"));
         }
     }

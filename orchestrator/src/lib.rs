@@ -13,6 +13,7 @@ mod experiment;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod hunt;
 mod live;
 mod pool;
 mod study;

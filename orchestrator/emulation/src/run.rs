@@ -5,7 +5,7 @@ use std::fs::File;
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result};
 use nix::mount::{MsFlags, mount};
@@ -26,7 +26,7 @@ use crate::host::sandbox::{Sandbox, is_guest};
 use crate::netns::{RouteWatch, routes};
 use crate::opened_files::OpenedFiles;
 use crate::process::{self, Agents, Daemons, Processes};
-use crate::scheduler::Scheduler;
+use crate::scheduler::{START_OF_WALL_CLOCK, Scheduler};
 use crate::supervisor::Supervisor;
 use crate::timing::RunClock;
 use crate::traffic::{RunningTransfers, TrafficSockets, Transfers};
@@ -72,6 +72,8 @@ pub struct Emulation {
     pub caller: Caller,
     opened_files: Option<Arc<OpenedFiles>>,
     setup: Duration,
+    /// What the nodes' wall clock read at time zero.
+    time_zero: Duration,
     transfers: Option<RunningTransfers>,
 }
 
@@ -126,6 +128,7 @@ impl Emulation {
             caller,
             opened_files,
             setup,
+            time_zero: Duration::ZERO,
             transfers: None,
         };
         outcome?;
@@ -170,6 +173,10 @@ impl Emulation {
         }
         let (clock, lead) = self.announce_time_zero()?;
         self.setup = self.caller.started.elapsed() + lead;
+        self.time_zero = match &self.supervisor.processes.scheduler {
+            Some(scheduler) => START_OF_WALL_CLOCK + (scheduler.now() - Time::ZERO),
+            None => SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() + clock.until(Time::ZERO),
+        };
         tracing::info!(setup = ?self.setup, "time zero");
         self.transfers = Some(RunningTransfers::start(transfers, clock)?);
         let (sink, requests) = EventSink::new(scenario, clock, self.agents, recorder, ideal);
@@ -216,6 +223,7 @@ impl Emulation {
     fn ending(&self, record: &Record, stop: Option<Stop>) -> RunEnd {
         RunEnd {
             execs: self.supervisor.execs.results(&self.options.folder),
+            crashes: self.supervisor.processes.crashes.clone(),
             transfers: self.transfers.iter().flat_map(RunningTransfers::logs).collect(),
             active_times: record.active_times.clone(),
             ..RunEnd::new(record.at, stop)
@@ -249,7 +257,11 @@ impl Emulation {
         drop(links);
         self.runtime.block_on(self.supervisor.network.release());
         let fidelity = Some(fidelity.verdict(record.recorder.packets.count_lost_to(DropCause::Host)));
-        let timing = Some(Timing { setup_s: self.setup.as_secs_f64(), teardown_s: ended.elapsed().as_secs_f64() });
+        let timing = Some(Timing {
+            setup_s: self.setup.as_secs_f64(),
+            teardown_s: ended.elapsed().as_secs_f64(),
+            time_zero_unix_s: Some(self.time_zero.as_secs_f64()),
+        });
         let ending = RunEnd { routes, fidelity, timing, ..self.ending(&record, stop.clone()) };
         let mut run = record.recorder.into_run(ending)?;
         let files = self.opened_files.take().filter(|_| self.caller.watches_files);

@@ -11,6 +11,8 @@ use node_agent::Time;
 use node_agent::hosting::{FromAgent, stop_signals};
 use testbed_model::ideal_routing::RouteChange;
 use testbed_model::node::{IpVersion, NodeId};
+use testbed_results::folder::LOGS;
+use testbed_results::store;
 use testbed_run::recording::Stop;
 use testbed_scenario::{Routing, Scenario, Transition};
 use tokio::signal::unix::{self, SignalKind};
@@ -171,11 +173,28 @@ impl<'a> Supervisor<'a> {
     /// [`STARTUP_POLL_INTERVAL`].
     pub async fn poll_warm_up(&mut self, now: Time) -> Result<bool> {
         let is_starting = self.processes.scheduler.as_ref().is_some_and(Scheduler::is_starting_programs);
-        if self.daemons.have_settled(now, &self.processes)? && !is_starting {
+        let have_settled = self.daemons.have_settled(now, &self.processes);
+        if let Err(cause) = &have_settled {
+            let _ = self.save_tables(cause).await;
+        }
+        if have_settled? && !is_starting {
             self.route_cache.clear();
             return Ok(true);
         }
         self.daemons.poll_startup(now, true, &mut self.processes, &self.network).await.map(|()| false)
+    }
+
+    /// Leaves the evidence of a network that never became ready. The file's presence tells that from a broken host.
+    async fn save_tables(&self, cause: &anyhow::Error) -> Result<()> {
+        let mut text = format!("{cause}\n");
+        for node in self.scenario.node_ids() {
+            text += &format!("\nThe routes of {}:\n", self.scenario.node(node).name);
+            for Route { prefix, table, next_hops, .. } in routes::list(&self.network, node).await? {
+                let ways = next_hops.into_iter().map(|hop| testbed_run::Route::named(self.scenario, prefix, hop));
+                text.extend(ways.map(|way| format!("  {} via {}, in table {table}\n", way.to, way.via)));
+            }
+        }
+        store::write_file(&self.processes.folder.join(LOGS).join("not-ready.txt"), text)
     }
 
     /// When [`poll_scenario`](Self::poll_scenario) is next needed, if it was last called at `now`.

@@ -22,6 +22,11 @@ pub struct Margin {
 }
 
 impl Margin {
+    /// The one measure that it is for, if it names one.
+    pub fn measure(&self) -> Option<&str> {
+        self.measure.as_deref()
+    }
+
     pub fn parse(text: &str) -> Result<Self, String> {
         let (measure, amount) = text.split_once('=').map_or((None, text), |(name, amount)| (Some(name.trim()), amount));
         match measure.is_some() || amount.trim().ends_with('%') {

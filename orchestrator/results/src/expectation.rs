@@ -92,8 +92,11 @@ impl Expectation {
     /// Checks the expectation against a run. A measure that has no value fails: no delay is not a short delay.
     pub fn check(&self, results: &Results) -> Verdict {
         let verdict = self.verdict(self.measure.read(results));
+        if verdict.value.is_some() {
+            let detail = self.detail(results, verdict.passed).map(|detail| format!(": {detail}"));
+            return Verdict { measured: verdict.measured.clone() + &detail.unwrap_or_default(), ..verdict };
+        }
         let why = match self.measure.scope {
-            _ if verdict.value.is_some() => None,
             Scope::Event { event, .. } if self.is_of_routes() => results
                 .events
                 .get(event)
@@ -104,6 +107,27 @@ impl Expectation {
             _ => None,
         };
         Verdict { measured: why.map_or_else(|| verdict.measured.clone(), |why| format!("nothing: {why}")), ..verdict }
+    }
+
+    /// What lies behind a measure of the forwarding tables. A pass gets it only if the routing did not earn that.
+    fn detail(&self, results: &Results, passed: bool) -> Option<String> {
+        let last_route = match self.measure.scope {
+            _ if self.is_of_loops() => {
+                return results.longest_loop.as_ref().filter(|_| !passed).map(ToString::to_string);
+            }
+            _ if self.is_of_first_convergence() => &results.last_route,
+            Scope::Event { event, .. } if self.is_of_routes() => &results.events.get(event)?.last_route,
+            _ => return None,
+        };
+        last_route.as_ref().filter(|route| !passed || route.ended_by.is_some()).map(ToString::to_string)
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn is_of_loops(&self) -> bool {
+        self.measure.name == "longest_loop"
     }
 
     /// Whether the expectation is about the forwarding tables.

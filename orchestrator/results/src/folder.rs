@@ -86,7 +86,23 @@ pub const SUITE_LAYOUT: Layout = Layout {
     kept: &[],
 };
 
-const LAYOUTS: [Layout; 3] = [RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT];
+/// The record of a hunt's runs, from which it resumes.
+pub const TRIALS: &str = "trials.jsonl";
+pub const SMALLEST: &str = "smallest.yaml";
+pub const SMALLEST_RUN: &str = "smallest";
+/// A folder for each further kind of failure.
+pub const OTHER_FAILURES: &str = "others";
+
+const HUNT_LAYOUT: Layout = Layout {
+    kind: "hunt",
+    marker: ".testbed-hunt",
+    staging: ".running-hunt",
+    extras: &[],
+    replaced: &[SMALLEST, SMALLEST_RUN, OTHER_FAILURES, SUMMARY],
+    kept: &[TRIALS],
+};
+
+const LAYOUTS: [Layout; 4] = [RUN_LAYOUT, STUDY_LAYOUT, SUITE_LAYOUT, HUNT_LAYOUT];
 
 pub fn is_output_folder(path: &Path) -> bool {
     LAYOUTS.iter().any(|layout| path.join(layout.marker).exists())
@@ -108,6 +124,7 @@ pub struct OutputSpec<'a> {
 
 impl OutputSpec<'_> {
     pub const STUDY: Self = Self { layout: &STUDY_LAYOUT, extras: &[], min_bytes: 0 };
+    pub const HUNT: Self = Self { layout: &HUNT_LAYOUT, extras: &[], min_bytes: 0 };
     pub const SUITE: Self = Self { layout: &SUITE_LAYOUT, extras: &[], min_bytes: 0 };
 
     fn names(&self) -> impl Iterator<Item = &'static str> {

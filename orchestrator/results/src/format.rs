@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::curves::Curves;
+use super::findings::{Crash, LastRoute, Loop};
 use super::inputs::Inputs;
 use super::plot_options::PlotOptions;
 use super::statistics::Lateness;
@@ -51,6 +52,14 @@ pub struct Results {
     /// Why `summary.convergence_ms` is `None`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub no_convergence: Option<String>,
+    /// What `summary.convergence_ms` waited for, unless the routes had converged at time zero.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_route: Option<LastRoute>,
+    /// The loop that lasted for `summary.longest_loop_ms`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub longest_loop: Option<Loop>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub crashes: Vec<Crash>,
     pub control: IndexMap<String, u64>,
     pub drops: IndexMap<DropCause, u64>,
     /// The radio's readings that a protocol needs and the backend could only estimate, each with the method used.
@@ -184,6 +193,11 @@ pub struct Summary {
     pub convergence_ms: Option<f64>,
     /// How long the longest loop in the forwarding tables lasted.
     pub longest_loop_ms: Option<f64>,
+    /// The whole time for which the forwarding tables had not converged.
+    pub unconverged_ms: Option<f64>,
+    /// The length of the results' `crashes`.
+    #[serde(default)]
+    pub crashes: u64,
     /// The IP bytes of the control packets.
     pub control_bytes: Option<u64>,
     /// The control packets for each packet that was delivered.
@@ -272,6 +286,9 @@ pub struct EventResult {
     /// Why `convergence_ms` is `None`, where convergence is measured.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub no_convergence: Option<String>,
+    /// What `convergence_ms` waited for, unless the event broke no route.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_route: Option<LastRoute>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -369,6 +386,9 @@ pub struct Fidelity {
 pub struct Timing {
     pub setup_s: f64,
     pub teardown_s: f64,
+    /// What the nodes' wall clock read at time zero.
+    #[serde(default)]
+    pub time_zero_unix_s: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use testbed_input::{InputError, LineNote};
 
-use super::format::{Clock, Kernel, Results};
+use super::format::{Clock, Kernel, Results, Verdict};
 use super::plot_options::PlotOptions;
 use super::replayed::{Replayed, ReplayedInput};
 use super::store::{read_json, write_atomically};
@@ -35,6 +35,9 @@ pub struct Plan {
     pub keys: Vec<String>,
     /// Whether runs in which the host did not keep up count like the others.
     pub includes_unsound: bool,
+    /// Whether a run that fails an expectation fails the study.
+    #[serde(default)]
+    pub fails_on_expect: bool,
     pub runs: Vec<PlannedRun>,
     /// The scenario as YAML, with the flags applied.
     #[serde(default)]
@@ -101,6 +104,16 @@ impl PlannedRun {
 }
 
 impl Plan {
+    /// The expectations that counted runs have failed, if those fail the study. `results` are in the order of the runs.
+    pub fn failures<'a>(
+        &'a self,
+        results: &'a [Option<Results>],
+    ) -> impl Iterator<Item = (&'a PlannedRun, &'a Verdict)> {
+        let runs = self.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?)));
+        let counted = runs.filter(|(_, results)| self.fails_on_expect && (self.includes_unsound || results.is_sound()));
+        counted.flat_map(|(run, results)| results.expectations.iter().filter(|it| !it.passed).map(move |it| (run, it)))
+    }
+
     pub fn read(folder: &Path) -> Result<Self, InputError> {
         let path = folder.join(STUDY);
         let plan: Self = read_json(&path)?;

@@ -25,7 +25,7 @@ use super::{Ability, Need, Purpose, Scenario, convergence, radio_settings, resol
 pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Result<Scenario, InputError> {
     /// The duration for which a live network's movement and workloads are planned, if its file gives none.
     const LIVE_DURATION: Duration = Duration::from_secs(3600);
-    let (file, root): (ScenarioFile, _) = (document.read()?, document.root());
+    let (mut file, root): (ScenarioFile, _) = (document.read()?, document.root());
     let is_live = matches!(purpose, Purpose::Live);
     let duration = file.duration.map(|span| span.0).or(is_live.then_some(LIVE_DURATION));
     let duration = duration.ok_or_else(|| root.error("`duration` is missing"))?;
@@ -63,6 +63,16 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     prefixes::announce(&mut nodes, &context, &mut warnings);
     radio_settings::fill_in(&world, &mut nodes);
     radio_settings::make_promiscuous(&mut world, &nodes);
+    let (own_events, mut faults) = (file.events.len(), Vec::new());
+    if let Some(keys) = &file.faults {
+        let mut own = timeline.clone();
+        own.add(&file.events, &world, &nodes, &context, &mut Vec::new())?;
+        let no_script = std::mem::replace(&mut world.script, Script::new(own.changes.clone(), &world.tracks));
+        let drawn;
+        (faults, drawn) = keys.draw(&world, &own.changes, &context, &mut warnings)?;
+        world.script = no_script;
+        file.events.splice(own_events.., drawn);
+    }
     timeline.add(&file.events, &world, &nodes, &context, &mut warnings)?;
     if file.name.as_ref().is_some_and(|name| name.0.contains(char::is_control)) {
         return Err(root.key("name").error("has a line break or another control character"));
@@ -103,7 +113,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     }
 
     let script = Script::new(timeline.changes, &world.tracks);
-    warnings.extend(events::warnings_of_no_effect(&file.events, &world, &script, &context));
+    warnings.extend(events::warnings_of_no_effect(&file.events[..own_events], &world, &script, &context));
     world.script = script;
     let stops = timeline.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Stop);
     let presence = Presence::of(&world, &Vec::from_iter(stops.map(|&(at, node, _)| (at, node))));
@@ -137,6 +147,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         transfers: load.transfers,
         execs: load.execs,
         events: timeline.events,
+        faults,
         expectations: Vec::new(),
         study,
         plots: None,

@@ -25,6 +25,7 @@ pub use schema::schema;
 pub use sections::backend::Backend;
 pub use sections::compare::StudyDesign;
 pub use sections::events::{Effect, Event, Transition};
+pub use sections::faults::{Fault, MENDED};
 pub use sections::in_effect::abbreviated_list;
 pub use sections::names::Names;
 pub use sections::routing::{Agent, CommonRouting, Node, Routing};
@@ -73,6 +74,8 @@ pub struct Scenario {
     /// The text of `resolved.yaml`, which loads as this same scenario.
     pub resolved: String,
     pub warnings: Vec<String>,
+    /// What `faults` has drawn. Their events are among the others.
+    pub faults: Vec<Fault>,
     /// What the scenario needs of a clock, with the first to be refused at the front.
     pub needs: Vec<Need>,
     source: (yaml::DocumentSource, Purpose),
@@ -177,6 +180,7 @@ impl Scenario {
             execs: Vec::new(),
             expectations: Vec::new(),
             warnings: Vec::new(),
+            faults: Vec::new(),
             needs: Vec::new(),
             source: self.source.clone(),
             ..*self
@@ -240,6 +244,7 @@ impl Scenario {
             study: _,
             plots: _,
             warnings: _,
+            faults: _,
             needs: _,
             source: _,
         } = self;

@@ -77,6 +77,16 @@ pub fn text(document: &Document, scenario: &Scenario, is_entry: bool, in_effect:
     text
 }
 
+impl Scenario {
+    /// The text of `resolved.yaml` with no `faults`, and with only the comment by which its files are found.
+    pub fn plain_text(&self) -> String {
+        let mut parts = self.resolved.split("\n\n#");
+        let keys = parts.next().unwrap_or_default().lines().skip(1).filter(|line| *line != "faults: null");
+        let origin = parts.find(|part| part.starts_with(&ORIGIN[1..])).map(|part| format!("\n#{part}"));
+        keys.map(str::to_owned).chain(origin).map(|line| line + "\n").collect()
+    }
+}
+
 /// If the document is a resolved scenario, warns of each named file that has changed since that run.
 pub fn changed_files(document: &Document) -> Vec<String> {
     let has_changed = |file: &NamedFile| {

@@ -11,6 +11,7 @@ use testbed_results::{Baseline, Clock, Margin, REVISION, store};
 use testbed_scenario::Scenario;
 
 use super::warn;
+use crate::pool;
 
 #[derive(Args)]
 #[command(next_help_heading = "Against an earlier run")]
@@ -37,10 +38,12 @@ impl BaselineArguments {
     }
 
     /// If the baseline is a suite's folder, this takes the results of `file` in it. A new scenario has none.
-    pub fn narrow_to(&mut self, file: &Path) -> Result<(), InputError> {
+    pub fn narrow_to(&mut self, file: &Path, seed: Option<u64>) -> Result<(), InputError> {
         let Some(suite) = self.baseline.take_if(|given| given.join(INDEX).exists()) else { return Ok(()) };
         let file = path_in_index(file);
-        let member = SuiteIndex::read(&suite)?.scenarios.into_iter().find(|member| member.file == file);
+        let member =
+            SuiteIndex::read(&suite)?.scenarios.into_iter().find(|member| (&member.file, member.seed) == (&file, seed));
+        let file = seed.iter().fold(file, |file, seed| format!("{file} with seed {seed}"));
         if let Some(member) = member.as_ref().filter(|member| has_other_results(member, &suite)) {
             warn(&format!(
                 "the results in {} are not from that folder's last suite, so {file} is held to no baseline",
@@ -57,7 +60,18 @@ impl BaselineArguments {
 
     pub fn add_expectations(&self, scenario: &mut Scenario, clock: Clock) -> Result<(), InputError> {
         let Some(baseline) = self.baseline.as_deref().map(Baseline::read).transpose()? else { return Ok(()) };
-        let expectations = baseline.expectations(&self.margin, &scenario.measure_names(), clock)?;
+        let names = scenario.measure_names();
+        // A suite's flags are for all its scenarios, which need not have the same events and workloads.
+        let (margins, idle): (Vec<_>, Vec<_>) = self.margin.iter().cloned().partition(|margin| {
+            !pool::is_worker() || margin.measure().is_none_or(|name| !name.contains('.') || names.find(name).is_ok())
+        });
+        for name in idle.iter().filter_map(Margin::measure) {
+            warn(&format!("--margin {name} has no effect on this scenario, which has no such measure"));
+        }
+        if margins.is_empty() {
+            return Ok(());
+        }
+        let expectations = baseline.expectations(&margins, &names, clock)?;
         tracing::info!(file = ?baseline.path, expectations = expectations.len(), "read the baseline");
         let (stored, path) = (&baseline.results, baseline.path.display());
         let workloads = stored.workloads.iter().map(|workload| &workload.name);
@@ -70,6 +84,10 @@ impl BaselineArguments {
         ];
         for (what, _) in differences.iter().filter(|(_, differs)| *differs) {
             warn(&format!("{path} has another {what} than this run"));
+        }
+        let changed = changed_keys(&baseline.path, scenario).join("`, `");
+        if !changed.is_empty() {
+            warn(&format!("the scenario's `{changed}` changed after {path} was made: make the baseline again"));
         }
         Margin::warnings_of_repeats(&self.margin).for_each(|warning| warn(&warning));
         if stored.revision != REVISION {
@@ -107,4 +125,30 @@ fn has_other_results(member: &Member, suite: &Path) -> bool {
         // A suite removes each scenario's verdicts before it starts, and only a run that stores results writes others.
         None => report::holds_failed_start(&folder) || suite.join(JUNIT).exists() && !folder.join(JUNIT).exists(),
     })
+}
+
+/// The keys of the network and its traffic that differ from those beside a baseline. The routing is what is on trial.
+fn changed_keys(baseline: &Path, scenario: &Scenario) -> Vec<&'static str> {
+    const KEYS: [&str; 12] = [
+        "backend",
+        "nodes",
+        "radio",
+        "layout",
+        "mobility",
+        "obstacles",
+        "links",
+        "graph",
+        "link_trace",
+        "events",
+        "faults",
+        "workloads",
+    ];
+    let earlier = std::fs::read_to_string(baseline.with_file_name(store::RESOLVED))
+        .ok()
+        .filter(|_| baseline.ends_with(store::RESULTS));
+    let [earlier, now] = [earlier.as_deref(), Some(&scenario.resolved[..])]
+        .map(|text| serde_yaml::from_str::<serde_yaml::Value>(text?).ok());
+    earlier
+        .zip(now)
+        .map_or_else(Vec::new, |(earlier, now)| KEYS.into_iter().filter(|key| earlier[key] != now[key]).collect())
 }

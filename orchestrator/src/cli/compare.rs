@@ -61,6 +61,9 @@ pub struct Compare {
     /// Count the runs in which the host did not keep up, and say so on every table and plot
     #[arg(long)]
     include_unsound: bool,
+    /// Exit with 1 if any run fails the scenario's `expect`
+    #[arg(long)]
+    fail_on_expect: bool,
     /// Where the study goes, and is resumed from [default: results/NAME-study]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -120,6 +123,7 @@ impl Compare {
         info!(file = ?self.scenario.file, "read the scenario");
         let program = program_digest()?;
         let (plan, warnings) = grid.plan(&program, self.include_unsound)?;
+        let plan = Plan { fails_on_expect: self.fail_on_expect, ..plan };
         info!(runs = plan.runs.len(), protocols = ?plan.protocols, keys = ?plan.keys, clock = ?plan.clock, "planned the study");
         warnings.into_iter().chain(Override::warnings_of_repeats(&overrides)).for_each(|warning| warn(&warning));
         if self.include_unsound && plan.clock == Clock::Virtual {
@@ -173,8 +177,8 @@ impl Compare {
             }
             _ => self.run_here(plan, waiting, program, folder)?,
         };
-        let is_complete = publish_study(plan, folder, self.json, None)?;
-        Ok(exit_code(stop, is_complete))
+        let code = publish_study(plan, folder, self.json, None)?;
+        Ok(exit_code(stop, code != COULD_NOT_RUN).max(code))
     }
 
     /// Runs one shard. Each shard has its own folder, so that any number of shards can run at once in a study's folder.

@@ -10,6 +10,7 @@ mod detach;
 mod doctor;
 mod down;
 mod exec;
+mod hunt;
 mod init;
 mod kernel;
 mod link;
@@ -68,6 +69,7 @@ struct Arguments {
 enum Command {
     Up(up::Up),
     Compare(compare::Compare),
+    Hunt(hunt::Hunt),
     Init(init::Init),
     List(list::List),
     Validate(validate::Validate),
@@ -121,6 +123,7 @@ fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -
     match command {
         Command::Up(up) => up.run(registry, started),
         Command::Compare(compare) => compare.run(registry, started),
+        Command::Hunt(hunt) => hunt.run(registry, started),
         Command::Init(init) => init.run(),
         Command::List(list) => list.run(registry),
         Command::Validate(validate) => validate.run(registry),

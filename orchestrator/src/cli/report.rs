@@ -106,8 +106,9 @@ impl Report {
         let merged = install_plan(&plan, folder.path())
             .and_then(|()| shards::merge_runs(&plan, &groups.concat(), folder.path(), |_| true, warn))
             .and_then(|()| publish_study(&plan, &folder, self.json, Some(&self.plots)));
-        if merged.inspect_err(|_| folder.discard())? {
-            return Ok(PASSED);
+        let code = merged.inspect_err(|_| folder.discard())?;
+        if code != COULD_NOT_RUN {
+            return Ok(code);
         }
         outdated.iter().for_each(|folder| warn(&format!("{} is of {ANOTHER_STUDY}", folder.display())));
         print_stderr("error: some runs are missing, unsound or of other files: run their shards again");

@@ -19,7 +19,7 @@ pub struct ScenarioArguments {
     routing: Option<String>,
     /// The random seed, in place of the file's
     #[arg(long, value_name = "N")]
-    seed: Option<String>,
+    pub seed: Option<String>,
     /// The duration, in place of the file's, such as 30s
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,

@@ -138,6 +138,8 @@ impl SingleRun<'_> {
             (false, false) => print(&report::summary(results))?,
         }
         report::failures(results).filter(|_| self.output.json).for_each(|line| print_stderr(&line));
+        let of_stops = results.crashes.iter().filter(|crash| crash.was_stopping);
+        of_stops.for_each(|crash| warn(&crash.describe(&format!(" in {}", crash.node))));
         report::unsoundness(results).inspect(|warning| warn(warning));
         stored.inspect(|()| super::print_results_path(output.folder.path()))
     }

@@ -9,7 +9,7 @@ use testbed_results::study::{Plan, STUDY};
 use testbed_results::{Comparison, Results};
 
 use super::plot_arguments::PlotArguments;
-use super::{print, print_results_path, print_stderr, warn};
+use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, print, print_results_path, print_stderr, warn};
 
 /// The most missing runs that are listed by name.
 const MAX_NAMED: usize = 50;
@@ -31,8 +31,8 @@ pub fn install_plan(plan: &Plan, folder: &Path) -> Result<()> {
     plan.write(folder)
 }
 
-/// Shows and stores the study as it stands. Returns whether every run counts.
-pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: Option<&PlotArguments>) -> Result<bool> {
+/// Shows and stores the study as it stands. Returns its exit code.
+pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: Option<&PlotArguments>) -> Result<u8> {
     let results = plan.read_runs(folder.path())?;
     let comparison = Comparison::new(plan, &results);
     print(&if as_json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
@@ -52,7 +52,16 @@ pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: O
     report::identical_entries(&comparison).for_each(|warning| warn(&warning));
     list_missing(plan, &results);
     print_results_path(folder.path());
-    check_bounds(plan, &results).map(|()| comparison.is_complete())
+    check_bounds(plan, &results)?;
+    let failures = Vec::from_iter(plan.failures(&results).map(|(run, verdict)| {
+        format!("FAIL  {}: {}  ({})", plan.describe(run), verdict.expectation, verdict.measured)
+    }));
+    failures.iter().take(MAX_NAMED).for_each(|failure| print_stderr(failure));
+    Ok(match (comparison.is_complete(), failures.is_empty()) {
+        (false, _) => COULD_NOT_RUN,
+        (true, false) => EXPECTATION_FAILED,
+        (true, true) => PASSED,
+    })
 }
 
 /// Fails if the results of any run broke a bound. `results` are in the order of the plan's runs.

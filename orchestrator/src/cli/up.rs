@@ -1,6 +1,6 @@
 //! `testbed up`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::Result;
@@ -9,7 +9,7 @@ use clap::builder::TypedValueParser;
 use node_agent::Registry;
 use testbed_input::InputError;
 use testbed_results::{Clock, Kernel, folder, suite};
-use testbed_scenario::examples;
+use testbed_scenario::{Scenario, examples};
 
 use super::baseline::BaselineArguments;
 use super::command_line::one_of;
@@ -19,13 +19,13 @@ use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::stale_verdicts::{self, Kind};
 use super::suite::SuiteArguments;
 
-const CLOCKS: &[(&[&str], &str)] = &[
+pub const CLOCKS: &[(&[&str], &str)] = &[
     (&["real"], "Real namespaces, processes and sockets, in real time"),
     (&["virtual"], "One event queue and no kernel: fast and repeatable"),
     (&["lockstep"], "Real namespaces and processes on a clock that waits for them: fast and repeatable"),
 ];
 
-const KERNELS: &[(&[&str], &str)] = &[
+pub const KERNELS: &[(&[&str], &str)] = &[
     (&["auto"], "The host's, unless the scenario or one of its programs needs the guest"),
     (&["host"], "Faster, but only for `air`, and for dynamically linked programs that use none of the kernel's timers"),
     (&["guest"], "Linux as a program, which runs anything on virtual time. See `testbed kernel`"),
@@ -37,6 +37,7 @@ const KERNELS: &[(&[&str], &str)] = &[
                         testbed up qmrs-80 --clock virtual --seed 7 --set mobility.max_speed=2\n  \
                         testbed up topology.yaml --baseline main.json --margin 10%\n  \
                         testbed up tests/mesh --clock lockstep --out results\n  \
+                        testbed up topology.yaml --clock lockstep --seeds 50 --allow-failures 4%\n  \
                         testbed up diamond --detach\n\n\
                         Exit codes: 0 passed, 1 an expectation failed, 2 bad input, 3 this host could not run it or a process died.")]
 pub struct Up {
@@ -69,11 +70,13 @@ pub struct Up {
 
 impl Up {
     pub fn run(mut self, registry: &Registry, started: Instant) -> Result<u8> {
-        if let Some((file, out)) = self.suite.become_member()? {
+        if let Some((file, out, seed)) = self.suite.become_member()? {
             self.scenario.file = file;
+            self.scenario.seed = seed.map(|seed| seed.to_string()).or(self.scenario.seed);
             self.out = Some(out);
-        } else if !self.more.is_empty() || examples::is_folder(&self.scenario.file) {
-            return self.run_suite().inspect_err(|error| {
+            self.baseline.narrow_to(&self.scenario.file, seed)?;
+        } else if !self.more.is_empty() || examples::is_folder(&self.scenario.file) || self.suite.has_seeds() {
+            return self.run_suite(registry).inspect_err(|error| {
                 stale_verdicts::invalidate(Kind::Suite, suite::NAME, self.out.as_deref(), &format!("{error:#}"));
             });
         } else if !self.detach.is_in_background() {
@@ -87,17 +90,18 @@ impl Up {
         })
     }
 
-    fn run_suite(&self) -> Result<u8> {
+    fn run_suite(&self, registry: &Registry) -> Result<u8> {
         if self.detach.is_wanted() {
-            return Err(InputError::new("`--detach` takes one scenario").into());
+            return Err(InputError::new("`--detach` takes one scenario and one seed").into());
         }
         self.baseline.check_fits_suite(&self.out.clone().unwrap_or_else(|| folder::default_path(suite::NAME)))?;
         let paths = [std::slice::from_ref(&self.scenario.file), &self.more].concat();
-        self.suite.run(&paths, self.clock, self.out.as_deref(), self.output.json)
+        let seed_of = |file: &Path| Some(Scenario::load(file, &self.scenario.overrides(), registry).ok()?.world.seed);
+        self.suite.run(&paths, &seed_of, self.clock, self.out.as_deref(), self.output.json)
     }
 
     fn load_and_run(&mut self, registry: &Registry, started: Instant) -> Result<u8> {
-        self.baseline.narrow_to(&self.scenario.file)?;
+        self.baseline.narrow_to(&self.scenario.file, None)?;
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
         scenario.check_clock(self.clock, self.kernel)?.iter().for_each(|warning| super::warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");

@@ -1,5 +1,7 @@
 //! `testbed validate`.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 use clap::Args;
 use indexmap::IndexMap;
@@ -8,6 +10,7 @@ use testbed_model::radio::Connectivity;
 use testbed_scenario::{Purpose, Scenario, abbreviated_list};
 
 use super::scenario_arguments::ScenarioArguments;
+use super::suite::members;
 
 /// Check a scenario and the files that it names, and say how far its radios reach. It starts nothing
 #[derive(Args)]
@@ -15,10 +18,26 @@ use super::scenario_arguments::ScenarioArguments;
 pub struct Validate {
     #[command(flatten)]
     scenario: ScenarioArguments,
+    /// More scenarios. Any of these, and FILE too, may be a folder of scenarios
+    #[arg(value_name = "MORE")]
+    more: Vec<PathBuf>,
 }
 
 impl Validate {
-    pub fn run(self, registry: &Registry) -> Result<u8> {
+    pub fn run(mut self, registry: &Registry) -> Result<u8> {
+        let paths = [std::slice::from_ref(&self.scenario.file), &self.more].concat();
+        let mut code = super::PASSED;
+        for found in members::find(&paths, &mut super::warn)? {
+            self.scenario.file = found.file;
+            if let Err(error) = self.check(registry) {
+                super::show_error(&format!("{error:#}"));
+                code = code.max(super::exit_code_for(&error));
+            }
+        }
+        Ok(code)
+    }
+
+    fn check(&self, registry: &Registry) -> Result<()> {
         let scenario = self.scenario.load(Purpose::Run, registry)?;
         let counts = [
             (scenario.nodes.len(), "node"),
@@ -31,8 +50,7 @@ impl Validate {
             "{} is valid: {counts}, {}, {:?}\n",
             scenario.name, scenario.routing_name, scenario.duration
         ))?;
-        super::print(&(ranges(&scenario) + &connectivity(&scenario).unwrap_or_default()))?;
-        Ok(super::PASSED)
+        super::print(&(ranges(&scenario) + &connectivity(&scenario).unwrap_or_default()))
     }
 }
 

@@ -171,6 +171,7 @@ impl<'a> Grid<'a> {
             protocols,
             keys: design.axes.iter().map(|axis| axis.key.clone()).collect(),
             includes_unsound,
+            fails_on_expect: false,
             runs,
             resolved: Some(self.base.resolved.clone()),
             protocol_key: self.base.study.protocol_axis().map(|axis| design.axes[axis].key.clone()),

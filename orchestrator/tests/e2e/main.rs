@@ -20,6 +20,7 @@ mod figures;
 mod files;
 mod guest;
 mod hosts;
+mod hunting;
 mod idle_flags;
 mod interop;
 mod learning;

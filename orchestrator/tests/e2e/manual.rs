@@ -110,3 +110,8 @@ fn the_tutorial_of_a_link_failure_prints_what_it_shows() {
 fn the_tutorial_of_a_comparison_prints_what_it_shows() {
     follow("docs/tutorials/comparison.md");
 }
+
+#[test]
+fn the_tutorial_of_a_rare_failure_prints_what_it_shows() {
+    follow("docs/tutorials/rare-bug.md");
+}

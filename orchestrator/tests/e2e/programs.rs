@@ -48,3 +48,16 @@ fn a_routing_command_that_dies_or_is_missing_ends_the_run_with_its_name() {
         .said("no such option");
     with("[no-such-daemon]").said("cannot start `no-such-daemon` in node2");
 }
+
+every_clock! {
+    fn time_zero_is_given_by_the_nodes_wall_clock(clock) {
+        let exec = if clock == "virtual" { "" } else { "{name: now, type: exec, node: a, start: 1s, command: [date, +%s.%N]}" };
+        let lab = Lab::new(&format!("duration: 3s\nnodes: [a]\nlayout: line\nworkloads: [{exec}]"));
+        let run = lab.pass(clock, &[]);
+        if clock == "virtual" {
+            return assert!(!run.stdout.contains("time_zero"));
+        }
+        let late = lab.read("out/exec/now.log").trim().parse::<f64>().unwrap() - run.number("timing.time_zero_unix_s") - 1.0;
+        assert!((0.0..if clock == "real" { 1.0 } else { 0.01 }).contains(&late), "{late}");
+    }
+}

@@ -11,7 +11,8 @@ use node_agent::Time;
 use node_agent::hosting::{Netlink, messages_in};
 use rtnetlink::packet_core::{NLM_F_DUMP, NLM_F_REPLACE, NetlinkBuffer, NetlinkMessage, NetlinkPayload};
 use rtnetlink::packet_route::RouteNetlinkMessage;
-use testbed_model::node::NodeId;
+use rtnetlink::packet_route::rule::{RuleAttribute, RuleMessage};
+use testbed_model::node::{IpVersion, NodeId};
 use testbed_run::recording::{NextHop, RouteLog};
 use tokio::net::unix::pipe;
 
@@ -29,18 +30,28 @@ pub struct RouteWatch {
 
 /// A node's routes of all tables. Those of one prefix are in the kernel's order.
 #[derive(Default)]
-struct Table(BTreeMap<IpNet, Vec<Route>>);
+struct Table {
+    routes: BTreeMap<IpNet, Vec<Route>>,
+    /// The tables that a rule leads to, in the order of the rules. A kernel with no rules has only one table.
+    in_use: Vec<(IpVersion, u32)>,
+}
 
 impl Table {
-    /// The next hops in use for a prefix. Policy rules are not followed, so the lowest metric of any table wins.
+    /// The next hops in use for a prefix: those of the first table that has it, and there of the lowest metric.
     fn chosen(&self, prefix: IpNet) -> Option<&[NextHop]> {
-        let best = self.0.get(&prefix)?.iter().min_by_key(|route| (route.metric, route.next_hops.is_empty()));
+        let tables = self.in_use.iter().filter(|(version, _)| *version == IpVersion::of(prefix.addr()));
+        let rank = |route: &Route| match tables.clone().next() {
+            Some(_) => tables.clone().position(|(_, table)| *table == route.table),
+            None => Some(0),
+        };
+        let in_use = self.routes.get(&prefix)?.iter().filter(|route| rank(route).is_some());
+        let best = in_use.min_by_key(|route| (route.is_throw, rank(route), route.metric, route.next_hops.is_empty()));
         best.map(|route| &route.next_hops[..])
     }
 
     /// Applies a notification. Returns false if it does not tell what the kernel now has.
     fn apply(&mut self, route: Route, is_new: bool, replaces: bool) -> bool {
-        let routes = self.0.entry(route.prefix).or_default();
+        let routes = self.routes.entry(route.prefix).or_default();
         let is_rival = |place: &usize| (routes[*place].table, routes[*place].metric) == (route.table, route.metric);
         match (&Vec::from_iter((0..routes.len()).filter(is_rival))[..], is_new) {
             ([], true) => routes.push(route),
@@ -58,7 +69,8 @@ impl RouteWatch {
     pub fn open(network: &Network, nodes: impl Iterator<Item = NodeId>) -> Result<Self> {
         // IPv4 routes go without notice together with their interface, their address or their next-hop object.
         const GROUPS: [u32; 3] = [libc::RTNLGRP_IPV4_ROUTE, libc::RTNLGRP_LINK, libc::RTNLGRP_IPV4_IFADDR];
-        const GROUPS_OF_SOME_KERNELS: [u32; 2] = [libc::RTNLGRP_IPV6_ROUTE, libc::RTNLGRP_NEXTHOP];
+        const GROUPS_OF_SOME_KERNELS: [u32; 4] =
+            [libc::RTNLGRP_IPV6_ROUTE, libc::RTNLGRP_NEXTHOP, libc::RTNLGRP_IPV4_RULE, libc::RTNLGRP_IPV6_RULE];
         let sockets = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         let readiness = pipe::Receiver::from_owned_fd_unchecked(sockets.0.try_clone()?)?;
         let mut watch = Self { sockets, readiness, nodes: Vec::new(), log: RouteLog::default() };
@@ -118,6 +130,7 @@ impl RouteWatch {
                 let header = NetlinkBuffer::new(bytes);
                 let kind = header.message_type();
                 is_sure &= ![libc::RTM_NEWLINK, libc::RTM_DELLINK, libc::RTM_DELADDR, RTM_DELNEXTHOP].contains(&kind);
+                is_sure &= ![libc::RTM_NEWRULE, libc::RTM_DELRULE].contains(&kind);
                 if !is_sure || ![libc::RTM_NEWROUTE, libc::RTM_DELROUTE].contains(&kind) {
                     continue;
                 }
@@ -141,22 +154,40 @@ impl RouteWatch {
     fn list_anew(&mut self, now: Time, node: NodeId, network: &Network) -> Result<()> {
         let (mut socket, mut table) = (open_socket(network, node)?, Table::default());
         for version in network.versions(node) {
+            table.in_use.extend(tables_of_rules(&mut socket, version).map(|table| (version, table)));
             let answers = socket.request(RouteNetlinkMessage::GetRoute(routes::query(version)), NLM_F_DUMP);
             for answer in answers.context("cannot read a node's routes")? {
                 let RouteNetlinkMessage::NewRoute(message) = answer else { continue };
                 Route::read(&message, node, network)
                     .into_iter()
-                    .for_each(|route| table.0.entry(route.prefix).or_default().push(route));
+                    .for_each(|route| table.routes.entry(route.prefix).or_default().push(route));
             }
         }
         let known = &mut self.nodes[node.index()].1;
-        let prefixes = table.0.keys().chain(known.0.keys().filter(|prefix| !table.0.contains_key(prefix)));
+        let prefixes =
+            table.routes.keys().chain(known.routes.keys().filter(|prefix| !table.routes.contains_key(prefix)));
         for &prefix in prefixes.filter(|prefix| table.chosen(**prefix) != known.chosen(**prefix)) {
             self.log.set(now, node, prefix, table.chosen(prefix));
         }
         *known = table;
         Ok(())
     }
+}
+
+/// The tables in the order of their rules. Those that only some senders' packets are led to come last.
+fn tables_of_rules(socket: &mut Netlink, version: IpVersion) -> impl Iterator<Item = u32> {
+    use RuleAttribute::{FwMark, Iifname, Oifname, Source, Table, UidRange};
+    let mut query = RuleMessage::default();
+    query.header.family = routes::query(version).header.address_family;
+    let answers = socket.request(RouteNetlinkMessage::GetRule(query), NLM_F_DUMP).unwrap_or_default();
+    let mut rules = Vec::from_iter(answers.into_iter().filter_map(|answer| match answer {
+        RouteNetlinkMessage::NewRule(rule) => Some(rule.attributes),
+        _ => None,
+    }));
+    rules.sort_by_key(|rule| {
+        rule.iter().any(|it| matches!(it, FwMark(_) | Iifname(_) | Oifname(_) | Source(_) | UidRange(_)))
+    });
+    rules.into_iter().flatten().filter_map(|it| if let Table(table) = it { Some(table) } else { None })
 }
 
 fn open_socket(network: &Network, node: NodeId) -> Result<Netlink> {

@@ -26,6 +26,8 @@ pub struct Route {
     pub metric: u32,
     /// There are none if the route discards its packets.
     pub next_hops: Vec<NextHop>,
+    /// Whether it leaves its packets to the next table.
+    pub is_throw: bool,
 }
 
 impl Route {
@@ -57,7 +59,7 @@ impl Route {
         match header.kind {
             _ if header.protocol == GATEWAY_PROTOCOL || header.source_prefix_length > 0 => return None,
             RouteType::Unicast => {}
-            RouteType::BlackHole | RouteType::Unreachable | RouteType::Prohibit => next_hops.clear(),
+            RouteType::BlackHole | RouteType::Unreachable | RouteType::Prohibit | RouteType::Throw => next_hops.clear(),
             _ => return None,
         }
         let prefix = IpNet::new(address, header.destination_prefix_length).ok()?;
@@ -66,6 +68,7 @@ impl Route {
             table,
             metric,
             next_hops,
+            is_throw: header.kind == RouteType::Throw,
         })
     }
 }

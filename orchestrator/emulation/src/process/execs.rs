@@ -91,8 +91,12 @@ impl<'a> Execs<'a> {
     /// Kills a node's programs, which go down with it.
     pub fn kill_in(&mut self, node: NodeId, processes: &mut Processes<'_>) {
         for index in 0..self.states.len() {
-            if self.scenario.execs[index].node == node && self.states[index] == State::Running {
-                processes.terminate(Role::Exec(index), node, Signal::SIGKILL);
+            if self.scenario.execs[index].node != node {
+                continue;
+            }
+            // One that has ended may have left others in the background.
+            processes.terminate(Role::Exec(index), node, Signal::SIGKILL);
+            if self.states[index] == State::Running {
                 self.ended(index, 128 + Signal::SIGKILL as i32);
             }
         }

@@ -4,6 +4,7 @@ mod agent;
 mod awaited_routes;
 mod daemons;
 mod execs;
+mod family;
 mod logs;
 mod placeholders;
 mod table;

@@ -16,10 +16,12 @@ use node_agent::Random;
 use node_agent::hosting::ToAgent;
 use testbed_model::node::NodeId;
 use testbed_model::program::{Environment, Program};
+use testbed_results::Crash;
 use testbed_results::folder::LOGS;
 use testbed_scenario::{Agent, Scenario};
 
 use super::agent::{AgentHandle, Agents};
+use super::family::Family;
 use super::logs::{append_to, last_lines};
 use crate::host::sandbox::is_guest;
 use crate::netns::{Network, NodeMounts, on_own_thread};
@@ -52,6 +54,9 @@ pub struct Processes<'a> {
     scenario: &'a Scenario,
     pub folder: &'a Path,
     running: HashMap<Pid, Role>,
+    /// The descendants of each daemon's process and `exec` workload, which may outlive it.
+    families: Vec<(Role, Family)>,
+    pub crashes: Vec<Crash>,
     /// What messages call each running program.
     names: HashMap<Pid, String>,
     /// The nodes' own mounts, or `None` where nothing can be mounted.
@@ -68,6 +73,8 @@ impl<'a> Processes<'a> {
             scenario,
             folder,
             running: HashMap::new(),
+            families: Vec::new(),
+            crashes: Vec::new(),
             names: HashMap::new(),
             mounts: can_mount.then(HashMap::new),
             scheduler,
@@ -137,9 +144,12 @@ impl<'a> Processes<'a> {
         let job = self.job(node, role, short_name.clone());
         self.mounts(node, network)?;
         let (namespace, mounts) = (network.namespace(node), self.mounts.as_ref().and_then(|mounts| mounts.get(&node)));
-        let spawn = |command: &mut Command| {
+        let mut family = None;
+        let mut spawn = |command: &mut Command| {
             on_own_thread(namespace, || {
-                mounts.map(NodeMounts::enter).transpose()?;
+                if mounts.map(NodeMounts::enter).transpose()?.is_some() && role != Role::Helper(node) {
+                    family = Family::of_this_thread();
+                }
                 command.spawn().map_err(|error| match error.kind() {
                     // The file itself was found above.
                     ErrorKind::NotFound => anyhow!(
@@ -156,20 +166,30 @@ impl<'a> Processes<'a> {
         tracing::debug!(node = self.scenario.node(node).name, pid = child.id(), command = ?program.argv, "started a program");
         self.running.insert(Pid::from_raw(child.id().cast_signed()), role);
         self.names.insert(Pid::from_raw(child.id().cast_signed()), short_name);
+        self.families.extend(family.map(|family| (role, family)));
         Ok(())
     }
 
-    /// Signals a process of `node` and its children. Its end is not reported.
+    /// Signals the processes of a role in `node`, and all their descendants. Their end is no fault, unless they crash.
     pub fn terminate(&mut self, role: Role, node: NodeId, signal: Signal) {
+        let mut groups = Vec::new();
         for (pid, known) in self.running.iter_mut().filter(|(_, known)| **known == role) {
             let _ = killpg(*pid, signal);
+            groups.push(*pid);
             *known = Role::Terminating(node);
-            self.scheduler.iter_mut().for_each(|scheduler| scheduler.note_signal(node));
         }
+        self.families.retain(|(known, family)| *known != role || !family.members().is_empty());
+        let mut is_signalled = !groups.is_empty();
+        for (known, family) in self.families.iter_mut().filter(|(known, _)| *known == role) {
+            family.signal(signal, &groups);
+            (*known, is_signalled) = (Role::Terminating(node), true);
+        }
+        self.scheduler.iter_mut().filter(|_| is_signalled).for_each(|scheduler| scheduler.note_signal(node));
     }
 
     pub fn has(&self, role: Role) -> bool {
         self.running.values().any(|known| *known == role)
+            || self.families.iter().any(|(known, family)| *known == role && !family.members().is_empty())
     }
 
     /// Collects the processes that have ended, with their names and exit codes. As process 1 this also collects every orphan.
@@ -183,15 +203,28 @@ impl<'a> Processes<'a> {
             };
             tracing::debug!(pid = pid.as_raw(), code, "a process ended");
             let name = self.names.remove(&pid).unwrap_or_default();
-            ended.extend(self.running.remove(&pid).map(|role| (role, name, code)));
+            let Some(role) = self.running.remove(&pid) else { continue };
+            self.note_crash(role, &name, code);
+            ended.push((role, name, code));
         }
+    }
+
+    fn note_crash(&mut self, role: Role, name: &str, code: i32) {
+        const OF_BUGS: [i32; 6] =
+            [libc::SIGSEGV, libc::SIGABRT, libc::SIGBUS, libc::SIGILL, libc::SIGFPE, libc::SIGTRAP];
+        let (node, was_stopping) = match role {
+            Role::Routing(node) => (node, false),
+            Role::Terminating(node) if OF_BUGS.contains(&(code - 128)) => (node, true),
+            _ => return,
+        };
+        let (node, program) = (self.scenario.node(node).name.clone(), name.trim_matches('`'));
+        let program = if program.is_empty() { "node-agent" } else { program }.to_owned();
+        self.crashes.push(Crash { node, program, how: how_it_ended(code), was_stopping });
     }
 
     /// What to tell the user about a node's process that has ended.
     pub fn exit_message(&self, name: &str, node: NodeId, code: i32) -> String {
-        let how = Signal::try_from(code - 128)
-            .map_or_else(|_| format!("exited with code {code}"), |signal| format!("was killed by {signal}"));
-        format!("{name} in {} {how}{}", self.scenario.node(node).name, self.end_of_log(node))
+        format!("{name} in {} {}{}", self.scenario.node(node).name, how_it_ended(code), self.end_of_log(node))
     }
 
     pub fn end_of_log(&self, node: NodeId) -> String {
@@ -202,14 +235,17 @@ impl<'a> Processes<'a> {
     /// Asks every process to end, gives them a moment to finish their logs, and kills what is left.
     pub fn end_all(&mut self, agents: &Agents) {
         const GRACE: Duration = Duration::from_secs(2);
-        for (pid, role) in &self.running {
-            let agent = if let Role::Routing(node) = role { agents.get(*node) } else { None };
+        for (pid, role) in &mut self.running {
+            let node = if let Role::Routing(node) = *role { Some(node) } else { None };
+            let agent = node.and_then(|node| agents.get(node));
+            *role = node.map_or(*role, Role::Terminating);
             if agent.is_none_or(|agent| agent.control.try_send(&ToAgent::Stop).is_err()) {
                 let _ = killpg(*pid, Signal::SIGTERM);
             }
         }
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.wind_down(GRACE);
+            self.reap();
         }
         let deadline = Deadline::after(GRACE);
         while self.scheduler.is_none() && !self.running.is_empty() && !deadline.has_passed() {
@@ -224,6 +260,11 @@ impl<'a> Processes<'a> {
         }
         drop(scheduler);
         self.running.clear();
+        self.families.clear();
         self.mounts = None;
     }
+}
+
+fn how_it_ended(code: i32) -> String {
+    Signal::try_from(code - 128).map_or_else(|_| format!("exited with code {code}"), |it| format!("was killed by {it}"))
 }

@@ -18,6 +18,12 @@ pub fn error_case(name: &str, fault: Option<String>) -> TestCase {
     TestCase::new(name, status)
 }
 
+pub fn failure_case(name: &str, measured: &str) -> TestCase {
+    let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+    status.set_message(printable(&format!("measured {measured}")));
+    TestCase::new(printable(name), status)
+}
+
 pub fn suite(name: &str, cases: Vec<TestCase>, output: &str) -> TestSuite {
     let mut suite = TestSuite::new(printable(name));
     for mut case in cases {

@@ -41,6 +41,10 @@ pub fn of_suite(passed: bool, tally: &str, scenarios: &Table, warnings: &[String
     format!("## {}: {tally}\n\n{}{warnings}", if passed { "✅ PASSED" } else { "❌ FAILED" }, table(scenarios))
 }
 
+pub fn of_seeds(title: &str, expectations: &Table, worst: &str) -> String {
+    format!("### {}\n\n{}{}\n", escape(title), table(expectations), escape(worst.trim_end()))
+}
+
 /// Makes an indented code block, which no text inside the block can end.
 fn code_block(text: &str) -> String {
     text.lines().map(|line| format!("    {}\n", line.replace(char::is_control, " "))).collect()

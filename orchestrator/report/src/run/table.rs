@@ -105,6 +105,9 @@ pub fn facts(results: &Results) -> Vec<(&'static str, String)> {
         facts.extend((!text.is_empty()).then_some((label, text)));
     }
     facts.extend(routes(results).map(|fact| ("routes", fact)));
+    facts.extend(results.longest_loop.as_ref().map(|found| ("loop", found.to_string())));
+    let crashes = results.crashes.iter().take(MAX_ROWS);
+    facts.extend(crashes.map(|crash| ("CRASH", crash.describe(&format!(" in {}", crash.node)))));
     facts.extend(results.estimates.iter().map(|(reading, how)| ("estimate", format!("{reading}: {how}"))));
     facts
 }
@@ -118,7 +121,9 @@ fn routes(results: &Results) -> Option<String> {
         times.map(|(start, time)| format!("{} after {start}", time.map_or_else(|| "never".to_owned(), seconds)));
     let loops =
         if longest_loop > 0.0 { format!("the longest loop lasted {longest_loop:.1} ms") } else { "no loop".to_owned() };
-    Some(format!("converged {}; {loops}", Vec::from_iter(times).join(", ")))
+    let unconverged = results.summary.unconverged_ms.filter(|time| *time > 0.0);
+    let unconverged = unconverged.map(|time| format!("; unconverged for {} in all", seconds(time))).unwrap_or_default();
+    Some(format!("converged {}{unconverged}; {loops}", Vec::from_iter(times).join(", ")))
 }
 
 /// Says how well the host kept up. Returns `None` on the virtual clock.

@@ -45,12 +45,15 @@ pub fn write_study(
     let plots = write_study_plots(comparison, options, &folder.join(PLOTS))?;
     store::write_file(&folder.join(PAGE), html::of_study(&content, &plots::for_page(&plots), &csv)?)?;
     store::write_file(&folder.join(JOB_SUMMARY), markdown::summary(&content))?;
-    store::write_file(&folder.join(JUNIT), junit_xml(comparison)?)
+    store::write_file(&folder.join(JUNIT), junit_xml(plan, results, comparison)?)
 }
 
-fn junit_xml(comparison: &Comparison) -> Result<String> {
+fn junit_xml(plan: &Plan, results: &[Option<Results>], comparison: &Comparison) -> Result<String> {
     let fault = (!comparison.is_complete() || comparison.out_of_bounds > 0).then(|| caveats(comparison).join("; "));
-    let cases = vec![junit::error_case("every run counts", fault)];
+    let failed = plan.failures(results).map(|(run, verdict)| {
+        junit::failure_case(&format!("{}: {}", plan.describe(run), verdict.expectation), &verdict.measured)
+    });
+    let cases = [junit::error_case("every run counts", fault)].into_iter().chain(failed).collect();
     junit::text([junit::suite(&comparison.scenario, cases, &tables(comparison))])
 }
 

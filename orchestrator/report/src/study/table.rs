@@ -21,7 +21,10 @@ pub fn tables(comparison: &Comparison) -> String {
     }
     if comparison.failed_expectations > 0 {
         let failed = comparison.failed_expectations;
-        let _ = writeln!(text, "{failed} of the runs failed an expectation. They count, and do not set the exit code");
+        let _ = writeln!(
+            text,
+            "{failed} of the runs failed an expectation. They count, and set the exit code only with --fail-on-expect"
+        );
     }
     notes(comparison).for_each(|note| text += &format!("{note}\n"));
     text.trim_end().to_owned() + "\n"

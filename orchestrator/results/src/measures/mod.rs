@@ -135,6 +135,9 @@ pub static MEASURES: &[Measure] = &[
     Measure::new("longest_loop_ms", "Longest loop", Milliseconds, Lower, Run(|run| run.summary.longest_loop_ms))
         .of_routes()
         .averaged_in_studies(),
+    Measure::new("unconverged_ms", "Time unconverged", Milliseconds, Lower, Run(|run| run.summary.unconverged_ms))
+        .of_routes()
+        .averaged_in_studies(),
     Measure::new("control_bytes", "Control traffic", Bytes, Lower, Run(|run| Some(run.summary.control_bytes? as f64)))
         .within(&[AtLeast(Field("control_packets"))])
         .plotted("control-bytes"),
@@ -154,6 +157,7 @@ pub static MEASURES: &[Measure] = &[
     Measure::new("energy_j", "Energy", Joules, Lower, Run(|run| run.summary.energy_j))
         .within(&[AtLeast(LOWEST_DRAW), AtMost(HIGHEST_DRAW)])
         .plotted("energy"),
+    Measure::new("crashes", "Crashes", Number(""), Lower, Run(|run| Some(run.summary.crashes as f64))),
     Measure::new("fidelity.ok", "The host kept up", Switch, Higher,
                  RealClock(|run| Some(run.fidelity.as_ref()?.ok.into()))),
     Measure::new("fidelity.lateness_us.p50", "Median lateness", Microseconds, Lower,

@@ -27,7 +27,7 @@ pub use routes::{NextHop, RouteLog};
 use serde::{Deserialize, Serialize};
 use testbed_model::node::PerInterface;
 use testbed_model::radio::ActiveTime;
-use testbed_results::{ExecResult, Fidelity, Timing};
+use testbed_results::{Crash, ExecResult, Fidelity, Timing};
 pub use transfers::TransferLog;
 
 /// The options of a run that are not part of its scenario.
@@ -50,6 +50,7 @@ pub struct RunEnd {
     pub at: Time,
     pub stop: Option<Stop>,
     pub execs: Vec<ExecResult>,
+    pub crashes: Vec<Crash>,
     /// A log for each of the scenario's transfers.
     pub transfers: Vec<TransferLog>,
     pub active_times: Option<PerInterface<ActiveTime>>,
@@ -64,6 +65,7 @@ impl RunEnd {
             at,
             stop,
             execs: Vec::new(),
+            crashes: Vec::new(),
             transfers: Vec::new(),
             active_times: None,
             routes: None,

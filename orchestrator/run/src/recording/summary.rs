@@ -14,6 +14,7 @@ use super::limits::{LimitFinder, add_route_limits};
 use super::packet_rows::packet_rows;
 use super::recorder::Recorder;
 use super::recovery::{Recoveries, Recovery};
+use super::routes::Convergence;
 use super::transfers::{self, Observed, measure};
 use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
 
@@ -51,10 +52,10 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let judged_routes = judged_routes(scenario, ending.routes.as_ref());
     let named_events = || scenario.events.iter().filter_map(|event| Some((event.name.clone()?, event)));
     let starts = Vec::from_iter([Time::ZERO].into_iter().chain(named_events().map(|(_, event)| event.in_force)));
-    let converged = match &judged_routes {
-        Ok(log) => routes::convergence(log, scenario, &starts, ending.at),
-        Err(why) => vec![Err(why.clone()); starts.len()],
-    };
+    let convergence = judged_routes.clone().map(|log| Convergence::of(log, scenario, &starts, ending.at));
+    let converged =
+        Vec::from_iter(starts.iter().map(|start| convergence.as_ref().map_err(Clone::clone)?.after(*start)));
+    let longest_loop = judged_routes.as_ref().ok().map(|log| routes::longest_loop(log, scenario, ending.at));
     let mut recoveries = None;
     let events = named_events().zip(&converged[1..]).map(|((name, event), converged)| {
         let recoveries = recoveries.get_or_insert_with(|| Recoveries::new(scenario, &recorder.packets)).after(event);
@@ -69,7 +70,8 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
             at_s: event.at.as_secs_f64(),
             recovery_ms: slowest_ms(&recoveries),
             workloads: workloads.collect(),
-            convergence_ms: converged.as_ref().ok().map(|time| millis(*time - event.at)),
+            convergence_ms: converged.as_ref().ok().map(|(time, _)| millis(*time - event.at)),
+            last_route: converged.clone().ok().and_then(|(_, route)| route),
             no_convergence: converged.clone().err().filter(|_| judged_routes.is_ok()),
         }
     });
@@ -113,12 +115,13 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         broken_bounds: Vec::new(),
         summary: Summary {
             measures,
-            convergence_ms: converged[0].as_ref().ok().map(|time| millis(*time - Time::ZERO)),
-            longest_loop_ms: judged_routes
+            convergence_ms: converged[0].as_ref().ok().map(|(time, _)| millis(*time - Time::ZERO)),
+            unconverged_ms: convergence.as_ref().ok().map(|it| millis(it.time_unconverged())),
+            longest_loop_ms: longest_loop
                 .as_ref()
-                .ok()
-                .map(|log| millis(routes::longest_loop(log, scenario, ending.at))),
+                .map(|found| found.as_ref().map_or(0.0, |(length, _)| millis(*length))),
             goodput_per_flow_kbps: mean(flow_rows.iter().filter_map(|flow| flow.goodput_kbps)),
+            crashes: ending.crashes.len() as u64,
             control_packets,
             control_bytes: nodes.iter().map(|node| node.control_bytes).sum(),
             routing_load: control_packets.zip(delivered).map(|(control, delivered)| control as f64 / delivered as f64),
@@ -128,6 +131,9 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         execs: ending.execs,
         events: events.collect(),
         no_convergence: converged[0].clone().err(),
+        last_route: converged[0].clone().ok().and_then(|(_, route)| route),
+        longest_loop: longest_loop.flatten().map(|(_, found)| found),
+        crashes: ending.crashes,
         control: recorder.control.iter().map(|(kind, count)| (kind.name().to_owned(), *count)).collect(),
         drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.packets.count_lost_to(*cause))).collect(),
         estimates: estimates.map(|(reading, how)| (reading.to_owned(), how.to_owned())).collect(),

@@ -89,7 +89,7 @@ pub struct Event {
     pub description: String,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Timeline {
     pub changes: Vec<Change>,
     pub transitions: Vec<(Time, NodeId, Transition)>,

@@ -7,6 +7,7 @@ pub mod compare;
 pub mod context;
 pub mod events;
 pub mod expect;
+pub mod faults;
 pub mod graph;
 pub mod in_effect;
 pub mod interfaces;
@@ -61,7 +62,7 @@ pub struct ScenarioFile {
     pub routing: Option<NameOr<RoutingKeys>>,
     /// Whether every node has a global IPv6 address. By default they have one if the scenario needs it.
     pub ipv6: Option<Switch>,
-    /// The backend that carries frames between the nodes on the real clock.
+    /// The backend that carries frames between the nodes on the real and lockstep clocks.
     #[schemars(extend("enum" = backend::Backend::ALL.map(|(name, _)| name)))]
     pub backend: Option<Text>,
     /// The mean time that a daemon or another program takes to wake up on the lockstep clock.
@@ -83,6 +84,8 @@ pub struct ScenarioFile {
     /// Timed changes to links and nodes.
     #[serde(default)]
     pub events: Vec<EventKeys>,
+    /// Cuts, loss, crashes and partitions that the seed draws.
+    pub faults: Option<faults::FaultKeys>,
     /// The traffic to send and the programs to run.
     #[serde(default)]
     pub workloads: Vec<WorkloadKeys>,

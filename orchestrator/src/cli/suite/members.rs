@@ -11,6 +11,27 @@ pub struct Found {
     pub file: PathBuf,
     /// The name of its results' folder, which is unique in the suite.
     pub name: String,
+    /// Its seed, if the suite runs several of each file.
+    pub seed: Option<u64>,
+}
+
+/// A run for each of `count` seeds. A file that has no seed, since it is not valid, runs once to say so.
+pub fn with_seeds(members: &[Found], count: u64, seed_of: &dyn Fn(&Path) -> Option<u64>) -> Vec<Found> {
+    let mut runs = Vec::new();
+    for Found { file, name, .. } in members {
+        let Some(first) = seed_of(file) else {
+            runs.push(Found { file: file.clone(), name: name.clone(), seed: None });
+            continue;
+        };
+        let prefix = if members.len() == 1 { String::new() } else { format!("{name}-") };
+        let seeds = (0..count).map(|index| first.wrapping_add(index));
+        runs.extend(seeds.map(|seed| Found {
+            file: file.clone(),
+            name: format!("{prefix}seed-{seed}"),
+            seed: Some(seed),
+        }));
+    }
+    runs
 }
 
 pub fn find(paths: &[PathBuf], warn: &mut dyn FnMut(&str)) -> Result<Vec<Found>, InputError> {
@@ -33,7 +54,7 @@ pub fn find(paths: &[PathBuf], warn: &mut dyn FnMut(&str)) -> Result<Vec<Found>,
             }
             name = format!("{stem}-{number}");
         }
-        members.push(Found { file, name });
+        members.push(Found { file, name, seed: None });
     }
     Ok(members)
 }

@@ -1,7 +1,8 @@
 //! `testbed up` with several scenarios, which get one verdict.
 
-mod members;
+pub mod members;
 
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -13,15 +14,22 @@ use members::Found;
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
 use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
-use testbed_results::{Clock, FORMAT, store};
+use testbed_results::{Clock, FORMAT, Unit, store};
 use testbed_run::recording::Stop;
 
-use super::{command_line, exit_code_of, print, print_stderr, stale_verdicts, warn};
+use super::progress::ProgressDisplay;
+use super::{command_line, exit_code_of, logging, print, print_stderr, stale_verdicts, warn};
 use crate::pool::{self, Ended, Runs};
 
 #[derive(Args)]
-#[command(next_help_heading = "Several scenarios")]
+#[command(next_help_heading = "Several scenarios or seeds")]
 pub struct SuiteArguments {
+    /// Run each scenario with this many seeds, counted up from its own, and judge every run
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=100_000))]
+    seeds: Option<u64>,
+    /// Pass if at most this share of a scenario's seeds fail their expectations, such as 5%
+    #[arg(long, value_name = "SHARE", requires = "seeds", value_parser = |text: &str| Unit::Share.parse(text))]
+    allow_failures: Option<f64>,
     /// The most scenarios that run at once [default: one for each core. The real clock starts with one, and rises to two a core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -30,16 +38,22 @@ pub struct SuiteArguments {
     member_file: Option<PathBuf>,
     #[arg(long, hide = true, requires = "member_file")]
     member_out: Option<PathBuf>,
+    #[arg(long, hide = true, requires = "member_file")]
+    member_seed: Option<u64>,
 }
 
 impl SuiteArguments {
-    /// If a suite started this process, this ties the process to the suite's, and returns its file and its folder.
-    pub fn become_member(&self) -> Result<Option<(PathBuf, PathBuf)>> {
+    /// If a suite started this process, this ties the process to the suite's, and returns its file, its folder and its seed.
+    pub fn become_member(&self) -> Result<Option<(PathBuf, PathBuf, Option<u64>)>> {
         let member = self.member_file.clone().zip(self.member_out.clone());
         if member.is_some() {
             pool::become_worker()?;
         }
-        Ok(member)
+        Ok(member.map(|(file, out)| (file, out, self.member_seed)))
+    }
+
+    pub fn has_seeds(&self) -> bool {
+        self.seeds.is_some()
     }
 
     pub fn warn_of_no_suite(&self) {
@@ -50,15 +64,24 @@ impl SuiteArguments {
         }
     }
 
-    pub fn run(&self, paths: &[PathBuf], clock: Clock, out: Option<&Path>, json: bool) -> Result<u8> {
+    pub fn run(
+        &self,
+        paths: &[PathBuf],
+        seed_of: &dyn Fn(&Path) -> Option<u64>,
+        clock: Clock,
+        out: Option<&Path>,
+        json: bool,
+    ) -> Result<u8> {
         let mut warnings = Vec::new();
         let members = members::find(paths, &mut |warning| {
             warn(warning);
             warnings.push(warning.to_owned());
         })?;
+        let members = self.seeds.iter().fold(members, |files, count| members::with_seeds(&files, *count, seed_of));
         let listed = members.iter().map(|it| Member {
             file: path_in_index(&it.file),
             name: it.name.clone(),
+            seed: it.seed,
             results_digest: Some(String::new()),
         });
         let mut index = SuiteIndex { format: FORMAT, scenarios: listed.collect() };
@@ -70,9 +93,18 @@ impl SuiteArguments {
             remove_verdicts(&folder.path().join(safe_file_name(&member.name)));
         }
         let entries = Vec::from_iter(index.scenarios.iter().cloned().map(SuiteEntry::not_run));
-        let mut runs = SuiteRuns { members: &members, folder: folder.path(), json, index: &mut index, entries };
+        let display = self.seeds.map(|_| ProgressDisplay::of_runs(NAME, members.len()));
+        let said = HashSet::new();
+        let mut runs =
+            SuiteRuns { members: &members, folder: folder.path(), json, index: &mut index, entries, display, said };
         let stop = pool::run((0..members.len()).collect(), self.jobs, clock, &mut runs);
-        let results = SuiteResults::new(runs.entries, warnings);
+        drop(runs.display);
+        let repeat = |entry: &SuiteEntry| {
+            let file = folder.path().join(&entry.name).join(store::RESOLVED);
+            let kernel = entry.results.as_ref().and_then(|it| it.guest_kernel()).map_or("", |_| " --kernel guest");
+            format!("testbed up {} --clock {}{kernel}", file.display(), clock.name())
+        };
+        let results = SuiteResults::new(runs.entries, warnings, self.allow_failures.unwrap_or(0.0), &repeat);
         print(&if json { serde_json::to_string_pretty(&results)? + "\n" } else { report::suite_table(&results) })?;
         let stored = report::write_suite(&results, &folder.staging())
             .and_then(|()| {
@@ -91,6 +123,10 @@ struct SuiteRuns<'a> {
     json: bool,
     index: &'a mut SuiteIndex,
     entries: Vec<SuiteEntry>,
+    /// Runs of many seeds show their progress, and not each its own results.
+    display: Option<ProgressDisplay>,
+    /// The warnings and errors that such runs have shown, each with its file.
+    said: HashSet<(PathBuf, String)>,
 }
 
 impl Runs for SuiteRuns<'_> {
@@ -103,12 +139,15 @@ impl Runs for SuiteRuns<'_> {
         let own = [("--member-file=", member.file.clone()), ("--member-out=", self.folder.join(&member.name))];
         let own = own.map(|(flag, path)| std::ffi::OsString::from_iter([flag.as_ref(), path.as_os_str()]));
         let mut command = Command::new("/proc/self/exe");
-        command.arg0("testbed").arg("up").args(own).args(command_line::after_command());
+        command.arg0("testbed").arg("up").args(own).args(member.seed.map(|seed| format!("--member-seed={seed}")));
+        command.args(command_line::after_command());
         Ok(command)
     }
 
     fn show(&mut self, number: usize, line: &str) {
-        print_stderr(&format!("[{}] {line}", self.members[number].name));
+        if self.display.is_none() || logging::is_on() {
+            print_stderr(&format!("[{}] {line}", self.members[number].name));
+        }
     }
 
     fn warn(&mut self, warning: &str) {
@@ -118,7 +157,15 @@ impl Runs for SuiteRuns<'_> {
     fn collect(&mut self, number: usize, Ended { exit_code, results, error, warnings, .. }: Ended) -> Result<()> {
         let (results, text) = results.unzip();
         self.index.scenarios[number].results_digest = Some(digest_of(&text.unwrap_or_default()));
-        if let Some(results) = results.as_ref().filter(|_| !self.json) {
+        if let Some(display) = &self.display {
+            let Found { file, name, .. } = &self.members[number];
+            let lines =
+                warnings.iter().map(|it| format!("warning: {it}")).chain(error.iter().map(|it| format!("error: {it}")));
+            for line in lines.filter(|line| self.said.insert((file.clone(), line.clone()))) {
+                display.bar.suspend(|| print_stderr(&format!("[{name}] {line}")));
+            }
+            display.show_runs(display.bar.position() + 1);
+        } else if let Some(results) = results.as_ref().filter(|_| !self.json) {
             let _ = print(&format!("{}\n", report::summary(results)));
         }
         let entry = SuiteEntry::not_run(self.index.scenarios[number].clone());

@@ -1,11 +1,12 @@
-//! When the forwarding tables first lead, hop by hop, between all nodes that a path joins.
+//! When the forwarding tables lead, hop by hop, between all nodes that a path joins.
 
 use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
-use testbed_model::node::{Hop, InterfaceId, NodeId};
+use testbed_model::node::{Destination, Hop, InterfaceId, NodeId};
 use testbed_model::radio::Topology;
+use testbed_results::LastRoute;
 use testbed_scenario::Scenario;
 
 use super::log::RouteLog;
@@ -21,49 +22,91 @@ struct Gap {
     target: usize,
 }
 
-/// For each of `starts`, the first time from then on at which the tables had converged, or else why there is none.
-pub fn convergence(log: &RouteLog, scenario: &Scenario, starts: &[Time], end: Time) -> Vec<Result<Time, String>> {
-    let (world, targets) = (&scenario.world, targets(log, scenario));
-    let mut judge = Judge {
-        tables: Tables::new(log, scenario, &targets),
-        topology: Topology::new(world),
-        packet_bytes: scenario.largest_packet(),
-        now: Time::ZERO,
-        usable: FxHashMap::default(),
-        leads: Vec::new(),
-    };
-    let (mut times, mut gap, drifts) = (vec![None; starts.len()], None, world.drifts());
-    let first_waiting = |times: &[Option<Time>]| {
-        starts
-            .iter()
-            .zip(times)
-            .filter(|(_, time)| time.is_none())
-            .map(|(start, _)| *start)
-            .min()
-            .unwrap_or(Time::NEVER)
-    };
-    let mut now = first_waiting(&times);
-    while now < end {
-        gap = judge.find_gap(now, gap);
-        now = if gap.is_some() {
-            let next_look = if drifts { now + DRIFT_STEP } else { Time::NEVER };
-            judge.tables.next_change().min(world.script.next_change(now)).min(next_look)
-        } else {
-            for (time, _) in times.iter_mut().zip(starts).filter(|(_, start)| **start <= now) {
-                time.get_or_insert(now);
-            }
-            first_waiting(&times)
+/// A period in which the tables had not converged.
+struct Wait {
+    since: Time,
+    /// This is `None` if the run ended first.
+    until: Option<Time>,
+    last_gap: Gap,
+    /// Whether a change to the network ended it, and no change of route.
+    is_ended_by_script: bool,
+}
+
+pub struct Convergence<'a> {
+    scenario: &'a Scenario,
+    targets: Vec<Destination>,
+    waits: Vec<Wait>,
+    end: Time,
+}
+
+impl<'a> Convergence<'a> {
+    /// Follows the tables through the run. Links that drift are also looked at at each of `starts`.
+    pub fn of(log: &RouteLog, scenario: &'a Scenario, starts: &[Time], end: Time) -> Self {
+        let (world, targets) = (&scenario.world, targets(log, scenario));
+        let mut judge = Judge {
+            tables: Tables::new(log, scenario, &targets),
+            topology: Topology::new(world),
+            packet_bytes: scenario.largest_packet(),
+            now: Time::ZERO,
+            usable: FxHashMap::default(),
+            leads: Vec::new(),
         };
+        let (mut waits, mut gap, mut changed) = (Vec::<Wait>::new(), None::<Gap>, Vec::new());
+        let (mut next_look, mut scripted, drifts) = (Time::ZERO, Time::NEVER, world.drifts());
+        while judge.now < end {
+            let (now, before) = (judge.now, gap);
+            changed.clear();
+            judge.usable.clear();
+            judge.tables.play_until(now, |from, target| changed.push(Gap { from, target }));
+            let is_touched = before.is_some_and(|gap| changed.iter().any(|change| change.target == gap.target));
+            if now == next_look || is_touched {
+                gap = judge.find_gap(before);
+            } else if before.is_none() {
+                // A route that still leads there spoils none that go through its node.
+                gap = changed.iter().copied().find(|suspect| judge.is_gap(*suspect));
+            }
+            match (waits.last_mut().filter(|_| before.is_some()), gap) {
+                (Some(wait), Some(gap)) => wait.last_gap = gap,
+                (Some(wait), None) => {
+                    (wait.until, wait.is_ended_by_script) = (Some(now), now == scripted && !is_touched)
+                }
+                (None, Some(last_gap)) => {
+                    waits.push(Wait { since: now, until: None, last_gap, is_ended_by_script: false })
+                }
+                (None, None) => {}
+            }
+            if now == next_look {
+                scripted = world.script.next_change(now);
+                let by_drift = starts.iter().copied().filter(|start| *start > now).fold(now + DRIFT_STEP, Time::min);
+                next_look = if drifts { scripted.min(by_drift) } else { scripted };
+            }
+            judge.now = judge.tables.next_change().min(next_look);
+        }
+        Self { scenario, targets, waits, end }
     }
-    let why = |start: Time| match gap.filter(|_| start < end) {
-        Some(Gap { from, target }) => format!(
-            "the routes never converged; at the end they did not lead from {} to {}",
-            scenario.node(from).name,
-            scenario.name_of_target(&targets[target])
-        ),
-        None => "the run ended first".to_owned(),
-    };
-    times.into_iter().zip(starts).map(|(time, start)| time.ok_or_else(|| why(*start))).collect()
+
+    /// The first time from `start` on at which the tables had converged and what that waited for, or else why there is none.
+    pub fn after(&self, start: Time) -> Result<(Time, Option<LastRoute>), String> {
+        if start >= self.end {
+            return Err("the run ended first".to_owned());
+        }
+        let Some(wait) = self.waits.iter().find(|it| (it.since..it.until.unwrap_or(Time::NEVER)).contains(&start))
+        else {
+            return Ok((start, None));
+        };
+        let from = self.scenario.node(wait.last_gap.from).name.clone();
+        let to = self.scenario.name_of_target(&self.targets[wait.last_gap.target]);
+        let never = || format!("the routes never converged; at the end they did not lead from {from} to {to}");
+        let until = wait.until.ok_or_else(never)?;
+        let event =
+            self.scenario.events.iter().find(|event| event.at > start && [event.at, event.in_force].contains(&until));
+        let ended_by = event.filter(|_| wait.is_ended_by_script).map(|event| event.description.clone());
+        Ok((until, Some(LastRoute { from, to, ended_by })))
+    }
+
+    pub fn time_unconverged(&self) -> Duration {
+        self.waits.iter().map(|wait| wait.until.unwrap_or(self.end) - wait.since).sum()
+    }
 }
 
 struct Judge<'a> {
@@ -78,21 +121,18 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
+    fn is_gap(&mut self, Gap { from, target }: Gap) -> bool {
+        self.leads = vec![None; self.tables.world.node_count()];
+        let mut owners = self.tables.targets[target].owners.iter();
+        !self.leads_to(from, target) && owners.any(|to| self.topology.has_path(from, *to, self.now, self.packet_bytes))
+    }
+
     /// Finds a gap, if there is one. The `last` one usually still is, which spares a look at all pairs.
-    fn find_gap(&mut self, now: Time, last: Option<Gap>) -> Option<Gap> {
-        self.now = now;
-        self.usable.clear();
-        self.tables.play_until(now, |_, _| {});
-        let (targets, count) = (self.tables.targets, self.tables.world.node_count());
-        if let Some(Gap { from, target }) = last {
-            self.leads = vec![None; count];
-            let owners = &targets[target].owners;
-            if !self.leads_to(from, target)
-                && owners.iter().any(|to| self.topology.has_path(from, *to, now, self.packet_bytes))
-            {
-                return last;
-            }
+    fn find_gap(&mut self, last: Option<Gap>) -> Option<Gap> {
+        if last.is_some_and(|last| self.is_gap(last)) {
+            return last;
         }
+        let (targets, count) = (self.tables.targets, self.tables.world.node_count());
         let (parts, first) = (self.parts(), last.map_or(0, |gap| gap.target));
         (first..targets.len()).chain(0..first).find_map(|target| {
             self.leads = vec![None; count];

@@ -7,6 +7,6 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
-pub use convergence::convergence;
+pub use convergence::Convergence;
 pub use log::{NextHop, RouteLog};
 pub use loops::longest_loop;

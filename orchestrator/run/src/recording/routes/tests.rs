@@ -21,6 +21,15 @@ fn at(seconds: f64) -> Time {
     Time::from_secs_f64(seconds)
 }
 
+fn convergence(log: &RouteLog, scenario: &Scenario, starts: &[Time], end: Time) -> Vec<Result<Time, String>> {
+    let convergence = Convergence::of(log, scenario, starts, end);
+    starts.iter().map(|start| Ok(convergence.after(*start)?.0)).collect()
+}
+
+fn longest_loop(log: &RouteLog, scenario: &Scenario, end: Time) -> Duration {
+    super::longest_loop(log, scenario, end).map_or(Duration::ZERO, |(length, _)| length)
+}
+
 /// A log in which all nodes have their direct routes from 1 s on. A change has a time, a node, a prefix and next hops.
 fn log(changes: &[(f64, usize, &str, &[usize])]) -> RouteLog {
     let mut log = RouteLog::default();
@@ -93,4 +102,31 @@ fn a_loop_in_a_part_of_a_prefix_counts_and_a_gateway_ends_what_is_for_its_own() 
     assert_eq!(longest("{a: {}, b: {}, c: {prefixes: [192.168.5.0/24]}}", in_half), Duration::from_secs(3));
     let nested = "{a: {prefixes: [0.0.0.0/0]}, b: {prefixes: [192.168.0.0/16]}, c: {prefixes: [192.168.5.0/24]}}";
     assert_eq!(longest(nested, &[(2.0, 0, "192.168.0.0/16", &[1]), (2.0, 1, "0.0.0.0/0", &[0])]), Duration::ZERO);
+}
+
+#[test]
+fn a_loop_after_convergence_is_named_and_counts_as_time_unconverged() {
+    let (scenario, to_c) = (scenario(TRIANGLE), "10.0.0.3/32");
+    let log = log(&[(2.0, 0, to_c, &[1]), (3.0, 1, to_c, &[0]), (5.5, 0, to_c, &[2])]);
+    let (length, found) = super::longest_loop(&log, &scenario, at(10.0)).unwrap();
+    assert_eq!(
+        (length.as_secs_f64(), &found.to_string()[..]),
+        (2.5, "from 3.000 s, the routes to c led round b > a > b")
+    );
+    // There are no routes at all in the first second.
+    assert_eq!(Convergence::of(&log, &scenario, &[], at(10.0)).time_unconverged().as_secs_f64(), 3.5);
+}
+
+#[test]
+fn a_wait_says_which_route_was_last_and_whether_an_event_ended_it() {
+    let events = "events: [{at: 3s, link: [a, c], state: down}, {at: 6s, link: [a, c], state: up}]";
+    let scenario = scenario(&format!("{TRIANGLE}{events}"));
+    let wait = |changes| {
+        let (time, route) = Convergence::of(&log(changes), &scenario, &[], at(10.0)).after(at(3.0)).unwrap();
+        (time.as_secs_f64(), route.unwrap().to_string())
+    };
+    let repairs: [(_, _, _, &[usize]); 2] = [(4.0, 2, "10.0.0.1/32", &[1]), (5.5, 0, "10.0.0.3/32", &[1])];
+    assert_eq!(wait(&repairs), (5.5, "the last route was from a to c".to_owned()));
+    let (time, why) = wait(&repairs[..1]);
+    assert!(time == 6.0 && why.ends_with("from a to c, and not the routing but `a–c up` ended the wait"), "{why}");
 }

@@ -20,7 +20,7 @@ fn only_what_changed_is_reported_and_a_frame_takes_its_air_time() {
     assert_eq!(step(), (2.0, vec![(0, 1, Some(10.0))]));
     assert_eq!(step(), (3.0, vec![(1, 2, None), (2, 1, None)]));
     assert_eq!(shaper.next_update(), Time::NEVER);
-    // DIFS, the preamble and 1,064 bytes at 2 Mbit/s come to 4,498 µs, and 500 ms of those to 111.
+    // DIFS, the mean back-off, the preamble, 1,064 bytes at 2 Mbit/s, SIFS and the ACK come to 5,066 µs. 98 fit in 500 ms.
     let shape = shaper.links_from(NodeId::new(0).first_interface())[0].shape;
-    assert_eq!((shape.sending_time(1028).as_micros().abs_diff(4498) <= 2, shape.queue_limit(1028)), (true, 112));
+    assert_eq!((shape.sending_time(1028).as_micros().abs_diff(5066) <= 2, shape.queue_limit(1028)), (true, 99));
 }

@@ -192,6 +192,10 @@ plots.x | duration | nodes
 plots.only | {duration: 20s} | {duration: 30s}
 compare.seeds | 2 | 3
 compare.kernel | host | guest
+faults.kinds | [link] | [crash]
+faults.count | 1 | 2
+faults.start | 1s | 3s
+faults.stop | 5s | 8s
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.

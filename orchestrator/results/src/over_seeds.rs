@@ -1,0 +1,80 @@
+//! One scenario's verdicts over many seeds.
+
+use serde::Serialize;
+
+use super::format::Verdict;
+use super::suite::SuiteEntry;
+
+#[derive(Serialize)]
+pub struct OverSeeds {
+    pub file: String,
+    pub runs: usize,
+    pub passed: usize,
+    /// How many runs may fail.
+    pub allowed: usize,
+    pub expectations: Vec<OfExpectation>,
+    /// A seed that gave no verdict, or else the worst for the expectation that failed most often.
+    pub worst_seed: Option<u64>,
+    /// The command that repeats that run.
+    pub command: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct OfExpectation {
+    pub expectation: String,
+    pub passed: usize,
+    /// The number of runs that ran to their end.
+    pub runs: usize,
+    pub best: String,
+    pub worst: String,
+    pub worst_seed: u64,
+}
+
+impl OverSeeds {
+    /// Sums the runs up, and marks those that are allowed to fail.
+    pub(super) fn judge(runs: &mut [SuiteEntry], may_fail: f64, repeat: &dyn Fn(&SuiteEntry) -> String) -> Self {
+        // The margin makes 29% of 100 come to 29.
+        let allowed = (may_fail * runs.len() as f64 + 1e-9) as usize;
+        let has_failed = |run: &SuiteEntry| run.exit_code == Some(1);
+        if runs.iter().filter(|run| has_failed(run)).count() <= allowed {
+            runs.iter_mut().for_each(|run| run.is_allowed_to_fail = has_failed(run));
+        }
+        let whole = Vec::from_iter(runs.iter().filter_map(|run| run.results.as_ref().filter(|it| !it.partial)));
+        let count = whole.iter().map(|results| results.expectations.len()).max().unwrap_or(0);
+        let expectations = Vec::from_iter((0..count).filter_map(|index| {
+            let verdicts = whole.iter().filter_map(|results| Some((results.expectations.get(index)?, results.seed)));
+            let mut verdicts = Vec::from_iter(verdicts.filter(|(verdict, _)| !verdict.skipped).rev());
+            verdicts.sort_by(|(one, _), (other, _)| {
+                other.passed.cmp(&one.passed).then(badness(one).total_cmp(&badness(other)))
+            });
+            let (&(best, _), &(worst, worst_seed)) = verdicts.first().zip(verdicts.last())?;
+            Some(OfExpectation {
+                expectation: worst.expectation.clone(),
+                passed: verdicts.iter().filter(|(verdict, _)| verdict.passed).count(),
+                runs: verdicts.len(),
+                best: best.measured.clone(),
+                worst: worst.measured.clone(),
+                worst_seed,
+            })
+        }));
+        let broken = runs.iter().find(|run| run.exit_code > Some(1)).and_then(|run| run.seed);
+        let worst_seed = broken.or(expectations.iter().min_by_key(|it| it.passed).map(|it| it.worst_seed));
+        let worst = runs.iter().find(|run| run.seed == worst_seed && run.results.is_some());
+        let passed = runs.iter().filter(|run| run.passed()).count();
+        Self {
+            file: runs[0].file.clone(),
+            runs: runs.len(),
+            passed,
+            allowed,
+            expectations,
+            worst_seed,
+            command: worst.map(repeat),
+        }
+    }
+}
+
+/// A number that is higher for a worse value. Less is taken for better, unless the expectation is a floor or wants all.
+fn badness(verdict: &Verdict) -> f64 {
+    let wants_more = verdict.expectation.contains(['>', '≥']) || verdict.expectation.ends_with("100%");
+    verdict.value.map_or(f64::INFINITY, |value| if wants_more { -value } else { value })
+}
