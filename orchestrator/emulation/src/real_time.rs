@@ -180,8 +180,8 @@ impl EngineThread {
         self.waker.wake();
         answer.recv().or_else(|_| {
             let finished = self.finish()?;
-            let Record { at, recorder, active_times } = &self.finished.insert(finished).record;
-            Ok(Record { at: *at, recorder: recorder.copy(), active_times: active_times.clone() })
+            let Record { at, recorder, activity } = &self.finished.insert(finished).record;
+            Ok(Record { at: *at, recorder: recorder.copy(), activity: activity.clone() })
         })
     }
 

@@ -225,7 +225,7 @@ impl Emulation {
             execs: self.supervisor.execs.results(&self.options.folder),
             crashes: self.supervisor.processes.crashes.clone(),
             transfers: self.transfers.iter().flat_map(RunningTransfers::logs).collect(),
-            active_times: record.active_times.clone(),
+            activity: record.activity.clone(),
             ..RunEnd::new(record.at, stop)
         }
     }

@@ -12,7 +12,7 @@ use nix::unistd::geteuid;
 use testbed_input::InputError;
 use tracing::info;
 
-use super::store::{DISK_FULL, FLOWS, NODES, PACKETS, REPLAY, RESOLVED, RESULTS, SIGNALS, TIMELINE};
+use super::store::{DISK_FULL, FLOWS, LINKS, NODES, PACKETS, REPLAY, RESOLVED, RESULTS, SIGNALS, TIMELINE};
 use super::study::{EARLIER, RUNS, RUNS_CSV, STUDY, SUMMARY};
 
 pub const LOGS: &str = "logs";
@@ -61,6 +61,7 @@ pub const RUN_LAYOUT: Layout = Layout {
         PACKETS,
         FLOWS,
         NODES,
+        LINKS,
         TIMELINE,
         RESULTS,
     ],

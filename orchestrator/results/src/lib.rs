@@ -35,7 +35,7 @@ pub use measure_names::MeasureNames;
 pub use measures::{Bound, Column, Limit, Limits, MEASURES, Measure, Source, StudyUse, Unit};
 pub use plot_options::PlotOptions;
 pub use replay::{LinkQuality, Replay, ReplayLink, ReplayNode, ReplayRoutes};
-pub use rows::{FlowRow, NodeRow, SignalRow};
+pub use rows::{FlowRow, LinkRow, NodeRow, SignalRow};
 pub use run::Run;
 pub use self_check::SelfCheck;
 pub use statistics::{Estimate, Histogram, Lateness, NoValue, mean, quantile};

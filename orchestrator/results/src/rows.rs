@@ -31,6 +31,15 @@ pub struct FlowRow {
     pub offered_kbps: Option<f64>,
 }
 
+/// One line of `per-link.csv`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct LinkRow {
+    pub from: String,
+    pub to: String,
+    pub collisions: u64,
+    pub lost_broadcasts: u64,
+}
+
 /// One line of `per-node.csv`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct NodeRow {

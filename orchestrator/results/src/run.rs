@@ -6,7 +6,7 @@ use super::arrival_rate::bytes_by_step;
 use super::curves::{Curves, quantiles};
 use super::format::{Applied, PacketRow, Results, Timeline};
 use super::replay::Replay;
-use super::rows::{FlowRow, NodeRow, SignalRow};
+use super::rows::{FlowRow, LinkRow, NodeRow, SignalRow};
 
 /// Everything that a run leaves, but for logs and captures.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -16,6 +16,8 @@ pub struct Run {
     /// The rows of `per-flow.csv` and `per-node.csv`. Results of earlier releases have none.
     pub flows: Vec<FlowRow>,
     pub nodes: Vec<NodeRow>,
+    /// The rows of `per-link.csv`, unless the backend has no shared channel.
+    pub links: Option<Vec<LinkRow>>,
     /// The rows of `signals.csv`, if they were asked for.
     pub signals: Vec<SignalRow>,
     pub timeline: Timeline,

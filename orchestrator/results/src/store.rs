@@ -20,6 +20,7 @@ pub const RESULTS: &str = "results.json";
 pub const TIMELINE: &str = "timeline.json";
 pub const PACKETS: &str = "packets.csv";
 pub const FLOWS: &str = "per-flow.csv";
+pub const LINKS: &str = "per-link.csv";
 pub const NODES: &str = "per-node.csv";
 pub const SIGNALS: &str = "signals.csv";
 pub const REPLAY: &str = "replay.json";
@@ -110,6 +111,7 @@ pub fn write(run: &Run, folder: &Path) -> Result<()> {
     write_rows(&folder.join(PACKETS), &run.packets)?;
     write_rows(&folder.join(FLOWS), &run.flows)?;
     write_rows(&folder.join(NODES), &run.nodes)?;
+    run.links.iter().try_for_each(|rows| write_rows(&folder.join(LINKS), rows))?;
     write_file(&folder.join(TIMELINE), serde_json::to_string(&run.timeline)? + "\n")?;
     if let Some(replay) = &run.replay {
         write_file(&folder.join(REPLAY), serde_json::to_string(replay)? + "\n")?;
@@ -140,6 +142,7 @@ pub fn read(folder: &Path) -> Result<Run, InputError> {
         packets,
         flows: stored(FLOWS).map_or(Ok(Vec::new()), |path| read_rows(&path))?,
         nodes: stored(NODES).map_or(Ok(Vec::new()), |path| read_rows(&path))?,
+        links: stored(LINKS).map(|path| read_rows(&path)).transpose()?,
         signals: stored(SIGNALS).map_or(Ok(Vec::new()), |path| read_rows(&path))?,
         timeline: read_json(&folder.join(TIMELINE))?,
         replay: stored(REPLAY).map(|path| read_replay(&path)).transpose()?,

@@ -30,6 +30,11 @@ pub trait Driver {
         bail!("the nodes have no namespaces on this clock")
     }
 
+    /// Lets the nodes' programs answer whoever has entered their nodes, while the time stands still.
+    fn answer_visitors(&mut self) -> Result<(), Stop> {
+        Ok(())
+    }
+
     /// What [`finish`](Self::finish) would give now, with no replay and no verdict on the host.
     fn results_so_far(&mut self) -> Result<Run>;
 

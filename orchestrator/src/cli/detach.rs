@@ -27,7 +27,7 @@ pub struct DetachArguments {
     detach: bool,
     /// The name by which those commands know the network [default: the scenario's name]
     #[arg(long, value_name = "NAME", env = NETWORK_VARIABLE)]
-    network: Option<String>,
+    pub network: Option<String>,
     /// The time after which the network goes down by itself [default: 24h, or its duration if that is longer]
     #[arg(long, value_name = "TIME", value_parser = parse_duration, requires = "detach")]
     lifetime: Option<Duration>,

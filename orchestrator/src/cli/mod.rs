@@ -21,6 +21,7 @@ mod r#move;
 mod network_arguments;
 mod node;
 mod outcome;
+mod pause;
 mod plot_arguments;
 mod progress;
 mod report;
@@ -85,6 +86,7 @@ enum Command {
     Node(node::Node),
     Capture(capture::Capture),
     Down(down::Down),
+    Resume(pause::Resume),
     /// Print the JSON Schema of a scenario, for editors
     #[command(after_help = "Examples:\n  testbed schema > topology.schema.json")]
     Schema,
@@ -135,6 +137,7 @@ fn run(arguments: Arguments, registry: &Registry, started: std::time::Instant) -
         Command::Status(status) => status.run(),
         Command::Exec(exec) => exec.run(),
         Command::Link(link) => link.run(),
+        Command::Resume(resume) => resume.run(),
         Command::Move(movement) => movement.run(),
         Command::Node(node) => node.run(),
         Command::Capture(capture) => capture.run(),

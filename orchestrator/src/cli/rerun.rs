@@ -88,6 +88,7 @@ impl Rerun {
         let name = Vec::from_iter(words.iter().map(|word| safe_file_name(word))).join("-");
         let out = self.out.clone().unwrap_or_else(|| self.study.join("reruns").join(name));
         let run = SingleRun {
+            pause: None,
             clock: plan.clock,
             kernel: stored.as_ref().and_then(Results::guest_kernel).map_or(plan.kernel, |kernel| kernel.kind),
             out: Some(&out),

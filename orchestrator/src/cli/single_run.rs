@@ -20,6 +20,7 @@ use testbed_scenario::Scenario;
 
 use super::detach::{self, DetachedNetwork};
 use super::outcome::Outcome;
+use super::pause::Pause;
 use super::progress::ProgressDisplay;
 use super::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_of, print, print_stderr, stale_verdicts, warn};
 use crate::experiment::{Experiment, Output};
@@ -44,6 +45,7 @@ pub struct SingleRun<'a> {
     pub kernel: Kernel,
     pub out: Option<&'a Path>,
     pub pcap: bool,
+    pub pause: Option<&'a Pause>,
     pub output: &'a OutputArguments,
     /// Refuses a folder whose contents must not be replaced.
     pub check_folder: &'a dyn Fn(&Path) -> Result<()>,
@@ -119,7 +121,9 @@ impl SingleRun<'_> {
             let text = format!("{:.0} of {} s", now.as_secs_f64(), duration_ms as f64 / 1000.0);
             progress.show(now.as_nanos() / 1_000_000, text);
         };
-        experiment.run_to_end(&mut Watch { on_progress: Some(&show), input: None })
+        let mut watch = Watch { on_progress: Some(&show), input: None };
+        self.pause.inspect(|pause| pause.hold(&mut experiment, &mut watch, || progress.bar.finish_and_clear()));
+        experiment.run_to_end(&mut watch)
     }
 
     /// Stores and prints the results. They are printed even if they cannot be stored.

@@ -1,12 +1,13 @@
 //! `testbed up`.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use clap::Args;
 use clap::builder::TypedValueParser;
 use node_agent::Registry;
+use node_agent::hosting::parse_duration;
 use testbed_input::InputError;
 use testbed_results::{Clock, Kernel, folder, suite};
 use testbed_scenario::{Scenario, examples};
@@ -14,6 +15,7 @@ use testbed_scenario::{Scenario, examples};
 use super::baseline::BaselineArguments;
 use super::command_line::one_of;
 use super::detach::DetachArguments;
+use super::pause::Pause;
 use super::scenario_arguments::ScenarioArguments;
 use super::single_run::{OutputArguments, SingleRun, conclude};
 use super::stale_verdicts::{self, Kind};
@@ -60,6 +62,9 @@ pub struct Up {
     /// Write a capture for each node
     #[arg(long)]
     pcap: bool,
+    /// Stop the lockstep clock at this time, so that `testbed exec` can look into the nodes, until `testbed resume`
+    #[arg(long, value_name = "TIME", value_parser = parse_duration, conflicts_with_all = ["detach", "seeds"])]
+    pause_at: Option<Duration>,
     #[command(flatten)]
     baseline: BaselineArguments,
     #[command(flatten)]
@@ -91,8 +96,9 @@ impl Up {
     }
 
     fn run_suite(&self, registry: &Registry) -> Result<u8> {
-        if self.detach.is_wanted() {
-            return Err(InputError::new("`--detach` takes one scenario and one seed").into());
+        if self.detach.is_wanted() || self.pause_at.is_some() {
+            let flag = if self.detach.is_wanted() { "--detach" } else { "--pause-at" };
+            return Err(InputError::new(format!("`{flag}` takes one scenario and one seed")).into());
         }
         self.baseline.check_fits_suite(&self.out.clone().unwrap_or_else(|| folder::default_path(suite::NAME)))?;
         let paths = [std::slice::from_ref(&self.scenario.file), &self.more].concat();
@@ -105,12 +111,18 @@ impl Up {
         let mut scenario = self.scenario.load(self.detach.purpose(), registry)?;
         scenario.check_clock(self.clock, self.kernel)?.iter().for_each(|warning| super::warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
-        self.detach.warn_of_unused_name();
+        if self.pause_at.is_none() {
+            self.detach.warn_of_unused_name();
+        }
         self.baseline.add_expectations(&mut scenario, self.clock)?;
         let live = self.detach.claim(&scenario)?;
+        let name = self.detach.network.as_deref();
+        let pause = self.pause_at.map(|at| Pause::claim(at, name, &scenario, self.clock, self.kernel)).transpose()?;
         let run = SingleRun {
             clock: self.clock,
-            kernel: self.kernel,
+            // Nobody can enter a node of the guest.
+            kernel: if pause.is_some() { Kernel::Host } else { self.kernel },
+            pause: pause.as_ref(),
             out: self.out.as_deref(),
             pcap: self.pcap,
             output: &self.output,
@@ -119,6 +131,7 @@ impl Up {
         };
         let outcome = run.execute(scenario, live.as_ref(), started);
         live.iter().for_each(|live| live.close(&outcome));
+        pause.iter().filter(|_| outcome.is_err()).for_each(|pause| pause.listing.close(None));
         outcome.map(conclude)
     }
 }

@@ -252,6 +252,20 @@ impl Experiment {
         self.drive(|driver| driver.namespaces(node))
     }
 
+    /// Lets the programs of a paused run answer their visitors. Returns whether the run can go on.
+    pub(crate) fn answer_visitors(&mut self) -> bool {
+        if self.stop.is_none() {
+            self.stop = self.drive(|driver| Ok(driver.answer_visitors())).map_err(Stop::from).flatten().err();
+        }
+        self.stop.is_none()
+    }
+
+    /// Writes down that someone has entered a node of a paused run, since that may change the rest of it.
+    pub(crate) fn note_visit(&mut self, node: &str) {
+        let (at_s, event) = (self.time().as_secs_f64(), serde_json::json!({"exec": node}));
+        self.applied.push(Applied { at_s, description: format!("a command ran in {node}"), event });
+    }
+
     /// Finishes the run, and returns it with the reason why it is partial, if it is.
     pub(crate) fn run_to_end(mut self, watch: &mut Watch<'_>) -> anyhow::Result<(Run, Option<Stop>)> {
         self.advance(self.caller.end, watch);

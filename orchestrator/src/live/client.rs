@@ -85,6 +85,10 @@ impl Client {
         Ok(())
     }
 
+    pub fn resume(&self) -> Result<()> {
+        self.ask(&Request::Resume).map(drop)
+    }
+
     /// Takes the network down, and returns once nothing is left of it.
     pub fn take_down(&self) -> Result<ExitRecord> {
         let asked = self.ask(&Request::Down);

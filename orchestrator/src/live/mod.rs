@@ -8,7 +8,7 @@ mod status;
 pub use client::Client;
 pub use listing::{ExitRecord, Listing};
 use serde::{Deserialize, Serialize};
-pub use server::serve;
+pub use server::{serve, serve_pause};
 pub use status::{LinkStatus, NodeStatus, Status};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -27,6 +27,8 @@ pub enum Request {
         z: Option<f64>,
     },
     Down,
+    /// Lets a paused run go on.
+    Resume,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -5,7 +5,8 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::socket::{ControlMessage, MsgFlags, getsockopt, sendmsg, sockopt};
 use node_agent::{Position, Time};
 use testbed_input::InputError;
@@ -20,19 +21,45 @@ use crate::experiment::Experiment;
 pub fn serve(experiment: &mut Experiment, listing: &Listing) {
     let _ = listing.listener.set_nonblocking(true);
     while experiment.advance(Time::NEVER, &mut Watch { on_progress: None, input: Some(listing.listener.as_fd()) }) {
-        let Some((mut client, _)) = listing.listener.accept().ok().filter(|(client, _)| is_owner(client)) else {
-            continue;
-        };
-        let answer = match read_request(&client).and_then(|request| carry_out(experiment, request, &client)) {
-            Ok(status) => status.map_or(Answer::Done, Answer::Status),
-            Err(error) => match error.downcast::<InputError>() {
-                // The place is in a text that the user did not write.
-                Ok(error) => Answer::Refused(error.cause),
-                Err(error) => Answer::Failed(format!("{error:#}")),
-            },
-        };
-        let _ = client.write_all(&serde_json::to_vec(&answer).unwrap_or_default());
+        answer_one(listing, |request, client| carry_out(experiment, request, client));
     }
+}
+
+/// Serves the user of a paused run, until they resume it or it is stopped.
+pub fn serve_pause(experiment: &mut Experiment, listing: &Listing) {
+    const LOOK_EVERY_MS: u8 = 10;
+    let (_, mut is_resumed) = (listing.listener.set_nonblocking(true), false);
+    while !is_resumed && experiment.answer_visitors() {
+        let _ = poll(&mut [PollFd::new(listing.listener.as_fd(), PollFlags::POLLIN)], LOOK_EVERY_MS);
+        answer_one(listing, |request, client| match request {
+            Request::Down => {
+                bail!(InputError::new("this is a paused run: use `testbed resume`, or Ctrl-C where it runs"))
+            }
+            Request::Resume => {
+                is_resumed = true;
+                Ok(None)
+            }
+            Request::Enter(ref node) => {
+                let node = node.clone();
+                carry_out(experiment, request, client).inspect(|_| experiment.note_visit(&node))
+            }
+            request => carry_out(experiment, request, client),
+        });
+    }
+}
+
+/// Answers the request of a client that is waiting, if one is.
+fn answer_one(listing: &Listing, carry_out: impl FnOnce(Request, &UnixStream) -> Result<Option<Status>>) {
+    let Some((mut client, _)) = listing.listener.accept().ok().filter(|(client, _)| is_owner(client)) else { return };
+    let answer = match read_request(&client).and_then(|request| carry_out(request, &client)) {
+        Ok(status) => status.map_or(Answer::Done, Answer::Status),
+        Err(error) => match error.downcast::<InputError>() {
+            // The place is in a text that the user did not write.
+            Ok(error) => Answer::Refused(error.cause),
+            Err(error) => Answer::Failed(format!("{error:#}")),
+        },
+    };
+    let _ = client.write_all(&serde_json::to_vec(&answer).unwrap_or_default());
 }
 
 /// Whether the client is the user who started the network. In a user namespace nobody else has that id.
@@ -60,6 +87,7 @@ fn carry_out(experiment: &mut Experiment, request: Request, client: &UnixStream)
             experiment.take_down();
             return Ok(None);
         }
+        Request::Resume => bail!(InputError::new("this network is not paused")),
         Request::Enter(name) => {
             let files = experiment.namespaces(experiment.find(&name)?)?;
             let descriptors = Vec::from_iter(files.iter().map(AsRawFd::as_raw_fd));

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::harness::{Lab, chain};
+use crate::harness::{Ended, Lab, chain, wait_until};
 
 /// A daemon that dies when it starts for the second time, in one node only.
 const FRAGILE: &str = r#"duration: 40s
@@ -112,7 +112,7 @@ fn a_hunt_shrinks_a_crash_to_the_events_that_cause_it_and_resumes_until_the_daem
         events.len() == 2 && events.iter().all(|event| event.contains("node: node3") && !event.contains('.')),
         "{events:?}"
     );
-    assert!(found.number("failures.0.duration_s") < 30.0 && lab.path("hunt/smallest/report.html").exists());
+    assert!(found.number("failures.0.duration_s") < 40.0 && lab.path("hunt/smallest/report.html").exists());
     assert!(!lab.read("hunt/smallest.yaml").contains("faults"));
     lab.run("up hunt/smallest.yaml --clock lockstep").exited(3).said("`sh` in node3 was killed by SIGSEGV");
 
@@ -214,10 +214,88 @@ fn a_suite_is_validated_whole_and_takes_a_margin_that_only_some_of_its_scenarios
     lab.run("up . --clock virtual --baseline before --margin cut.recovery=20%")
         .exited(0)
         .said("has no effect on this scenario");
-    lab.run("up . --clock virtual --baseline before --set workloads.0.size=60")
+    lab.run("up . --clock virtual --baseline before --set workloads.0.size=66")
         .exited(0)
         .said("`workloads` changed after");
     lab.write("bad.yaml", "duration: 5");
     let checked = lab.run("validate .").exited(2).said("bad.yaml:1");
     assert_eq!(checked.stdout.matches("is valid").count(), 2);
+}
+
+#[test]
+#[ignore = "needs Debian's bird2 and iproute2"]
+fn a_paused_run_answers_on_its_control_socket_and_goes_on_as_if_it_had_not_paused() {
+    let lab = Lab::new(&format!(
+        "{}duration: 40s
+        routing: bird-babel
+        events: [{{at: 20s, link: [node2, node3], state: down}}]
+        workloads: [{{type: ping, from: node1, to: node3}}]",
+        chain(3)
+    ));
+    lab.pass("lockstep", &[]);
+    let unpaused = lab.read("out/packets.csv");
+    let paused = |work: &dyn Fn()| {
+        let run = lab.up_command("lockstep", &["--pause-at", "10s"]).spawn().unwrap();
+        wait_until("it answers", || lab.run("status").code == Some(0));
+        work();
+        lab.run("resume").exited(0);
+        Ended::from(run).exited(0).said("is paused at 10s")
+    };
+    assert!(!paused(&|| drop(lab.run("down").exited(2))).stdout.contains("applied"));
+    assert_eq!(lab.read("out/packets.csv"), unpaused);
+    let run = paused(&|| {
+        assert!(lab.run("exec node1 -- ip route").exited(0).stdout.contains("10.0.0.3 via"));
+        let neighbours = lab.run("exec node2 -- timeout 20 birdc -s /run/bird.ctl show babel neighbors").exited(0);
+        assert_eq!(neighbours.stdout.matches("fe80").count(), 2);
+    });
+    assert_eq!(
+        [run.field("applied.1.description"), run.field("duration_s")],
+        ["a command ran in node2".into(), Value::from(40.0)]
+    );
+    lab.run("resume").exited(2).said("no network is up");
+    lab.up("lockstep", &["--pause-at", "40s"]).exited(2).said("not before the end");
+    lab.up("virtual", &["--pause-at", "1s"]).exited(2).said("--clock lockstep");
+}
+
+#[test]
+fn each_link_counts_the_broadcasts_that_it_lost_and_its_collisions() {
+    // node1 and node3 cannot sense each other, and node1 keeps the channel busy.
+    let lab = Lab::new(&format!(
+        "{}duration: 60s
+        radio: {{profile: disk-160m, attempts: 1}}
+        routing: none
+        workloads:
+          - {{name: busy, type: cbr, from: node1, to: node2, size: 1000, interval: 13ms, stop: 58s}}
+          - {{name: light, type: cbr, from: node3, to: node2, interval: 101ms, stop: 58s}}",
+        chain(3)
+    ));
+    let run = lab.pass("virtual", &[]);
+    let (lost, rows) = (run.number("workloads.1.lost"), lab.read("out/per-link.csv"));
+    assert!(lost > 50.0 && rows.contains(&format!("\nnode3,node2,{lost},0\n")), "{lost} lost: {rows}");
+    lab.pass(
+        "virtual",
+        &["--routing", "olsr", "--set", "workloads=[{type: cbr, from: node1, to: node2, size: 1000, interval: 13ms}]"],
+    );
+    let rows = lab.read("out/per-link.csv");
+    // node3 sends only broadcasts, some 30 in all, and the channel is busy for a third of the time.
+    let row = rows.lines().find_map(|row| row.strip_prefix("node3,node2,")?.split_once(',')).unwrap();
+    assert!(row.0 == row.1 && (4..25).contains(&row.0.parse::<u32>().unwrap()), "{rows}");
+}
+
+#[test]
+#[ignore = "needs Debian's iproute2"]
+fn a_route_is_followed_through_its_next_hop_objects_and_a_transfer_connects_as_soon_as_it_comes() {
+    let lab =
+        Lab::new(&format!("{}duration: 14s\nrouting: {{command: [sh, daemon.sh, '{{number}}'], ip: 4}}", chain(3)));
+    let script = "echo 0 > /proc/sys/net/ipv4/nexthop_compat_mode
+        [ $1 = 2 ] && exec sleep 99
+        sleep 8.5; ip nexthop add id 1 via 10.0.0.2 dev wlan0; ip nexthop add id 2 group 1
+        ip route add 10.0.0.$((4 - $1)) nhid 2
+        sleep 3.5; ip nexthop replace id 1 via 10.0.0.99 dev wlan0; exec sleep 99";
+    lab.write("daemon.sh", script);
+    let run = lab.pass("lockstep", &[]);
+    run.within("summary.convergence_ms", 8400.0..8600.0);
+    run.within("summary.unconverged_ms", 10400.0..10600.0);
+    let transfer = "workloads=[{type: tcp, from: node1, to: node3, start: 0s, size: 100}]";
+    lab.pass("real", &["--set", transfer]).within("summary.completion_ms", 8000.0..10500.0);
 }

@@ -10,7 +10,7 @@ use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{ActiveTime, Frame, FrameKind, Link, Outcome, World};
+use testbed_model::radio::{Activity, Frame, FrameKind, Link, Outcome, World};
 
 use crate::netns::{NeighbourQuery, Network};
 use crate::timing::RunClock;
@@ -33,7 +33,7 @@ pub trait Links<'w>: AsFd + Send {
     /// The counters of a node's radio, for an agent that reads them.
     fn status(&mut self, interface: InterfaceId) -> RadioStatus;
     /// How long each radio has sent and received, if the backend knows.
-    fn active_times(&self) -> Option<PerInterface<ActiveTime>>;
+    fn activity(&self) -> Option<PerInterface<Activity>>;
     /// How long recent frames took on a declared link.
     fn link_delay(&self, from: InterfaceId, link: &Link) -> Duration;
     fn set_power(&mut self, interface: InterfaceId, power: Dbm);

@@ -11,7 +11,7 @@ use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Random, Time};
 use testbed_model::node::{InterfaceId, PerInterface};
-use testbed_model::radio::{ActiveTime, Frame, Link, Medium, Outcome, Revision, World};
+use testbed_model::radio::{Activity, Frame, Link, Medium, Outcome, Revision, World};
 
 use super::arrival::Arrival;
 use super::links::{LinkEvents, Links};
@@ -185,8 +185,8 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
         self.medium.status(interface, self.time)
     }
 
-    fn active_times(&self) -> Option<PerInterface<ActiveTime>> {
-        Some(self.medium.active_times(self.time))
+    fn activity(&self) -> Option<PerInterface<Activity>> {
+        Some(self.medium.activity(self.time))
     }
 
     fn link_delay(&self, from: InterfaceId, link: &Link) -> Duration {

@@ -10,7 +10,7 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTime
 use node_agent::hosting::{FromAgent, ToAgent};
 use node_agent::{BitRate, Dbm, Time};
 use testbed_model::node::{InterfaceId, NodeId, PerInterface};
-use testbed_model::radio::ActiveTime;
+use testbed_model::radio::Activity;
 use testbed_run::recording::Recorder;
 
 use super::fidelity::FidelityLog;
@@ -34,7 +34,7 @@ pub struct Phase {
 pub struct Record {
     pub at: Time,
     pub recorder: Recorder<'static>,
-    pub active_times: Option<PerInterface<ActiveTime>>,
+    pub activity: Option<PerInterface<Activity>>,
 }
 
 /// What the engine hands back at the end of a phase.
@@ -111,7 +111,7 @@ impl Engine {
 
     pub fn record_so_far(&mut self, at: Time) -> Record {
         self.sink.record_send_reports();
-        Record { at, recorder: self.sink.recorder.copy(), active_times: self.links.active_times() }
+        Record { at, recorder: self.sink.recorder.copy(), activity: self.links.activity() }
     }
 
     /// Does a batch of each kind of work that is due at `now`.
@@ -218,7 +218,7 @@ impl Engine {
         fidelity.frames_dropped += self.links.take_drops()? + agents.orders_dropped;
         agents.agents.iter().for_each(|(_, agent)| fidelity.agents.merge(agent.radio.agent_lateness()));
         recorder.packets.close(end, &scenario.flows);
-        let record = Record { at: end, recorder, active_times: self.links.active_times() };
+        let record = Record { at: end, recorder, activity: self.links.activity() };
         Ok(Finished { record, fidelity, links: self.links })
     }
 }

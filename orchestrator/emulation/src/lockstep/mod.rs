@@ -4,6 +4,7 @@ mod barrier;
 mod kernel_time;
 mod turns;
 
+use std::fs::File;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -74,6 +75,14 @@ impl Driver for Lockstep {
 
     fn routes(&mut self, node: NodeId) -> Result<Vec<Route>> {
         self.emulation.routes(node)
+    }
+
+    fn namespaces(&mut self, node: NodeId) -> Result<Vec<File>> {
+        self.emulation.namespaces(node)
+    }
+
+    fn answer_visitors(&mut self) -> Result<(), Stop> {
+        Ok(self.turns.answer_visitors(&mut self.emulation)?)
     }
 
     fn results_so_far(&mut self) -> Result<Run> {

@@ -88,6 +88,14 @@ impl Turns {
         Ok(())
     }
 
+    /// Runs the programs that a visitor has woken. What they send waits for the next instant.
+    pub fn answer_visitors(&mut self, emulation: &mut Emulation) -> Result<()> {
+        scheduler(emulation).wakes_at_once = true;
+        let outcome = self.run_nodes(emulation);
+        scheduler(emulation).wakes_at_once = false;
+        outcome.and_then(|()| emulation.runtime.block_on(emulation.supervisor.check_health(self.now)))
+    }
+
     /// Ends a phase that has not been stopped early, and fails if a kernel has come to depend on the host's time.
     pub fn close(&self, emulation: &mut Emulation) -> Result<()> {
         // The programs read this time when they are told to end.

@@ -6,6 +6,7 @@ pub mod gateways;
 mod mounts;
 mod netlink;
 mod network;
+mod next_hop_objects;
 mod route_watch;
 pub mod routes;
 mod socket_options;

@@ -17,6 +17,7 @@ use testbed_run::recording::{NextHop, RouteLog};
 use tokio::net::unix::pipe;
 
 use super::network::Network;
+use super::next_hop_objects;
 use super::routes::{self, Route};
 use super::socket_options::prepare_to_receive;
 
@@ -34,6 +35,8 @@ struct Table {
     routes: BTreeMap<IpNet, Vec<Route>>,
     /// The tables that a rule leads to, in the order of the rules. A kernel with no rules has only one table.
     in_use: Vec<(IpVersion, u32)>,
+    /// Whether some route has only a next-hop object, whose changes then change that route without notice.
+    has_objects: bool,
 }
 
 impl Table {
@@ -114,6 +117,7 @@ impl RouteWatch {
 
     /// Empties a node's socket. Returns false if its table may no longer be the kernel's.
     fn read_notifications(&mut self, now: Time, node: NodeId, network: &Network) -> Result<bool> {
+        const RTM_NEWNEXTHOP: u16 = 104;
         const RTM_DELNEXTHOP: u16 = 105;
         let ((socket, table), mut is_sure) = (&mut self.nodes[node.index()], true);
         loop {
@@ -130,6 +134,7 @@ impl RouteWatch {
                 let header = NetlinkBuffer::new(bytes);
                 let kind = header.message_type();
                 is_sure &= ![libc::RTM_NEWLINK, libc::RTM_DELLINK, libc::RTM_DELADDR, RTM_DELNEXTHOP].contains(&kind);
+                is_sure &= kind != RTM_NEWNEXTHOP || !table.has_objects;
                 is_sure &= ![libc::RTM_NEWRULE, libc::RTM_DELRULE].contains(&kind);
                 if !is_sure || ![libc::RTM_NEWROUTE, libc::RTM_DELROUTE].contains(&kind) {
                     continue;
@@ -142,6 +147,10 @@ impl RouteWatch {
                     continue;
                 };
                 let Some(route) = Route::read(&message, node, network) else { continue };
+                if route.object.is_some() {
+                    is_sure = false;
+                    continue;
+                }
                 let (prefix, before) = (route.prefix, table.chosen(route.prefix).map(<[_]>::to_vec));
                 is_sure = table.apply(route, kind == libc::RTM_NEWROUTE, header.flags() & NLM_F_REPLACE != 0);
                 if table.chosen(prefix) != before.as_deref() {
@@ -163,6 +172,12 @@ impl RouteWatch {
                     .for_each(|route| table.routes.entry(route.prefix).or_default().push(route));
             }
         }
+        let mut objects = None;
+        for (id, route) in table.routes.values_mut().flatten().filter_map(|route| Some((route.object?, route))) {
+            let objects = objects.get_or_insert_with(|| next_hop_objects::list(&mut socket, node, network));
+            route.next_hops = objects.get(&id).cloned().unwrap_or_default();
+        }
+        table.has_objects = objects.is_some();
         let known = &mut self.nodes[node.index()].1;
         let prefixes =
             table.routes.keys().chain(known.routes.keys().filter(|prefix| !table.routes.contains_key(prefix)));

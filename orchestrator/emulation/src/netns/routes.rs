@@ -5,11 +5,12 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use anyhow::{Context, Result};
 use futures::TryStreamExt;
 use ipnet::IpNet;
+use node_agent::hosting::Netlink;
 use rtnetlink::RouteMessageBuilder;
-use rtnetlink::packet_route::AddressFamily;
 use rtnetlink::packet_route::route::{
     RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope, RouteType, RouteVia,
 };
+use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
 use testbed_model::ideal_routing::RouteChange;
 use testbed_model::node::{Gateways, IpVersion, NodeId};
 use testbed_run::recording::NextHop;
@@ -26,6 +27,8 @@ pub struct Route {
     pub metric: u32,
     /// There are none if the route discards its packets.
     pub next_hops: Vec<NextHop>,
+    /// The next-hop object that has the next hops, if the kernel has not spelt them out.
+    pub object: Option<u32>,
     /// Whether it leaves its packets to the next table.
     pub is_throw: bool,
 }
@@ -40,6 +43,7 @@ impl Route {
             _ => return None,
         };
         let (mut table, mut metric, mut next_hops) = (header.table.into(), 0, Vec::new());
+        let mut object = None;
         let next_hop = |index: u32, attributes: &[RouteAttribute]| NextHop {
             interface: network.interface_at(node, index),
             gateway: attributes.iter().find_map(gateway),
@@ -48,6 +52,7 @@ impl Route {
             match attribute {
                 RouteAttribute::Destination(destination) => address = ip_of(destination)?,
                 RouteAttribute::Table(number) => table = *number,
+                RouteAttribute::NhId(id) => object = Some(*id),
                 RouteAttribute::Priority(priority) => metric = *priority,
                 RouteAttribute::Oif(index) => next_hops.push(next_hop(*index, &message.attributes)),
                 RouteAttribute::MultiPath(all) => {
@@ -67,6 +72,7 @@ impl Route {
             prefix,
             table,
             metric,
+            object: object.filter(|_| next_hops.is_empty()),
             next_hops,
             is_throw: header.kind == RouteType::Throw,
         })
@@ -99,6 +105,15 @@ pub fn query(version: IpVersion) -> RouteMessage {
         IpVersion::V4 => RouteMessageBuilder::<Ipv4Addr>::new().build(),
         IpVersion::V6 => RouteMessageBuilder::<Ipv6Addr>::new().build(),
     }
+}
+
+/// Whether the kernel would send a packet for `address` to another node to pass on.
+pub fn has_gateway_to(netlink: &mut Netlink, address: IpAddr) -> bool {
+    let ask =
+        |query: RouteMessageBuilder<IpAddr>| netlink.request(RouteNetlinkMessage::GetRoute(query.build()), 0).ok();
+    to(address.into()).ok().and_then(ask).into_iter().flatten().any(|answer| {
+        matches!(answer, RouteNetlinkMessage::NewRoute(route) if route.attributes.iter().any(|it| gateway(it).is_some()))
+    })
 }
 
 /// Makes a packet for the subnet go nowhere if it has no route of its own, and not on to the air as if for a neighbour.

@@ -95,6 +95,8 @@ pub struct Scheduler {
     has_failed: bool,
     /// Whether the run is over, and the processes have been told to end.
     is_winding_down: bool,
+    /// Whether programs have no wake-up latency, which they could never wait out while a run is paused.
+    pub wakes_at_once: bool,
 }
 
 impl Scheduler {
@@ -131,6 +133,7 @@ impl Scheduler {
             core: Core::claim()?,
             has_failed: false,
             is_winding_down: false,
+            wakes_at_once: false,
         })
     }
 
@@ -225,7 +228,7 @@ impl Scheduler {
     fn enqueue(&mut self, id: Pid) {
         let now = self.now;
         let Some(thread) = self.tasks.threads.get_mut(&id).filter(|thread| thread.starts_at <= now) else { return };
-        let runs_at = if thread.job.is_agent || self.is_winding_down {
+        let runs_at = if thread.job.is_agent || self.is_winding_down || self.wakes_at_once {
             now
         } else if thread.starts_at == now || thread.yields > 0 {
             self.wake_ups.keep_awake(thread.job.node, now)

@@ -12,6 +12,7 @@ use anyhow::{Context, Result, anyhow};
 use futures::future::{join_all, pending, select_all};
 use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{getsockopt, setsockopt, sockopt};
+use node_agent::hosting::Netlink;
 use testbed_model::node::IpVersion;
 use testbed_model::workload::Transfer;
 use testbed_run::recording::TransferLog;
@@ -20,7 +21,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 
-use crate::netns::Network;
+use crate::netns::{Network, routes};
 use crate::timing::RunClock;
 
 const CHUNK_BYTES: usize = 64 << 10;
@@ -214,11 +215,31 @@ impl Ends<'_> {
                 let _ = socket.bind(SocketAddr::new(from.address(to.version()), 0));
             }
             lock(&self.progress).replace_sender(Some(socket.as_fd().try_clone_to_owned()?));
-            if let Ok(stream) = socket.connect(self.destination).await {
-                lock(&self.progress).log.error = None;
-                return Ok(stream);
+            // The subnet's route takes a SYN that no other route does, and the kernel would repeat it only after seconds.
+            let has_subnet_route =
+                self.scenario.node(from).daemon().is_some_and(|it| it.reaches_neighbours_without_routes());
+            let netlink = has_subnet_route.then(|| Netlink::open(libc::NETLINK_ROUTE as isize)).transpose()?;
+            let gets_route = async {
+                let Some(mut netlink) = netlink else { return pending().await };
+                let mut has_gateway = || routes::has_gateway_to(&mut netlink, self.destination.ip());
+                if has_gateway() {
+                    return pending().await;
+                }
+                while !has_gateway() {
+                    clock.pause_until(clock.now() + RETRY_INTERVAL).await;
+                }
+            };
+            tokio::select! {
+                biased;
+                connected = socket.connect(self.destination) => match connected {
+                    Ok(stream) => {
+                        lock(&self.progress).log.error = None;
+                        return Ok(stream);
+                    }
+                    Err(_) => clock.pause_until(clock.now() + RETRY_INTERVAL).await,
+                },
+                () = gets_route => {}
             }
-            clock.pause_until(clock.now() + RETRY_INTERVAL).await;
         }
     }
 }

@@ -10,7 +10,7 @@ use super::frame::{Frame, FrameKind};
 use super::links::Pipes;
 use super::mac::{Arp, Dcf};
 use super::outcome::{FrameLoss, Outbox, Outcome};
-use super::phy::ActiveTime;
+use super::phy::Activity;
 use super::world::{Link, World};
 use crate::node::{InterfaceId, PerInterface};
 
@@ -107,8 +107,8 @@ impl<'a> Medium<'a> {
     }
 
     /// How long each radio has sent and received. Every outcome up to `now` must have been polled.
-    pub fn active_times(&self, now: Time) -> PerInterface<ActiveTime> {
-        self.dcf.active_times(now)
+    pub fn activity(&self, now: Time) -> PerInterface<Activity> {
+        self.dcf.activity(now)
     }
 
     /// How long recent frames took on a declared link.

@@ -25,7 +25,7 @@ pub use links::{Connectivity, Presence, Shape, ShapeChange, Shaper, ShortestPath
 pub use medium::Medium;
 pub use outcome::{FrameLoss, Outcome};
 pub use phy::{
-    ActiveTime, ChannelNumber, Environment, Fading, MacRules, Nakagami, Obstacle, PowerDraw, Propagation, Radio,
+    Activity, ChannelNumber, Environment, Fading, MacRules, Nakagami, Obstacle, PowerDraw, Propagation, Radio,
     Reception, Standard,
 };
 pub use script::{Change, InterfaceChange, LinkChange, LinkSettings, NodeChange, Partition, Revision, Script, Switch};

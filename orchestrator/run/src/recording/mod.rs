@@ -26,7 +26,7 @@ pub use recorder::Recorder;
 pub use routes::{NextHop, RouteLog};
 use serde::{Deserialize, Serialize};
 use testbed_model::node::PerInterface;
-use testbed_model::radio::ActiveTime;
+use testbed_model::radio::Activity;
 use testbed_results::{Crash, ExecResult, Fidelity, Timing};
 pub use transfers::TransferLog;
 
@@ -53,7 +53,7 @@ pub struct RunEnd {
     pub crashes: Vec<Crash>,
     /// A log for each of the scenario's transfers.
     pub transfers: Vec<TransferLog>,
-    pub active_times: Option<PerInterface<ActiveTime>>,
+    pub activity: Option<PerInterface<Activity>>,
     pub routes: Option<RouteLog>,
     pub fidelity: Option<Fidelity>,
     pub timing: Option<Timing>,
@@ -67,7 +67,7 @@ impl RunEnd {
             execs: Vec::new(),
             crashes: Vec::new(),
             transfers: Vec::new(),
-            active_times: None,
+            activity: None,
             routes: None,
             fidelity: None,
             timing: None,

@@ -92,7 +92,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         "drops",
         "no packet was seen on a link, as when an overlay encrypts them, so each loss counts as inside its source",
     )));
-    let nodes = tables::node_rows(recorder, ending.active_times.as_ref(), knows_all_messages, ending.at);
+    let nodes = tables::node_rows(recorder, ending.activity.as_ref(), knows_all_messages, ending.at);
     let measures = measure(&flows, &transfers, ending.at);
     let (limits, mut check) = (LimitFinder::new(recorder, recorder.clock, ending.at), SelfCheck::default());
     let flow_rows = tables::flow_rows(scenario, &flows, &transfers, ending.at, &limits, &mut check);
@@ -176,6 +176,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         packets,
         flows: flow_rows,
         nodes,
+        links: ending.activity.as_ref().map(|activity| tables::link_rows(scenario, activity)),
         signals: Vec::new(),
         timeline: Timeline {
             format: FORMAT,

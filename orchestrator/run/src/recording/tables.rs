@@ -2,9 +2,9 @@
 
 use node_agent_core::Time;
 use testbed_model::node::{Destination, NodeId, PerInterface};
-use testbed_model::radio::{ActiveTime, RadioUse};
+use testbed_model::radio::{Activity, RadioUse};
 use testbed_model::workload::{Flow, Kind};
-use testbed_results::{FlowRow, NodeRow, SelfCheck};
+use testbed_results::{FlowRow, LinkRow, NodeRow, SelfCheck};
 use testbed_scenario::Scenario;
 
 use super::flow_stats::FlowStats;
@@ -58,14 +58,14 @@ pub fn flow_rows(
 /// `knows_control` says whether the testbed can tell all control packets from data.
 pub fn node_rows(
     recorder: &Recorder<'_>,
-    active: Option<&PerInterface<ActiveTime>>,
+    active: Option<&PerInterface<Activity>>,
     knows_control: bool,
     end: Time,
 ) -> Vec<NodeRow> {
     let (scenario, world) = (recorder.scenario, &recorder.scenario.world);
     let row = |node: NodeId| {
         let radios =
-            world.interfaces.of(node).filter_map(|interface| world.radio_use(interface, active?[interface], end));
+            world.interfaces.of(node).filter_map(|interface| world.radio_use(interface, &active?[interface], end));
         let sum = |part: fn(RadioUse) -> f64| radios.clone().map(part).reduce(|sum, radio| sum + radio);
         let [control_packets, control_bytes] =
             recorder.control_by_node[node.index()].map(|count| knows_control.then_some(count));
@@ -73,8 +73,8 @@ pub fn node_rows(
             node: scenario.node(node).name.clone(),
             control_packets,
             control_bytes,
-            sending_s: sum(|radio| radio.active.sending.as_secs_f64()),
-            receiving_s: sum(|radio| radio.active.receiving.as_secs_f64()),
+            sending_s: sum(|radio| radio.sending.as_secs_f64()),
+            receiving_s: sum(|radio| radio.receiving.as_secs_f64()),
             idle_s: sum(|radio| radio.idle.as_secs_f64()),
             energy_j: sum(|radio| radio.joules),
             ..NodeRow::default()
@@ -93,4 +93,20 @@ pub fn node_rows(
             .for_each(|node| rows[node.index()].relayed += 1);
     }
     rows
+}
+
+/// A row for each direction of a radio link that lost a frame.
+pub fn link_rows(scenario: &Scenario, activity: &PerInterface<Activity>) -> Vec<LinkRow> {
+    let interfaces = &scenario.world.interfaces;
+    let by_receiver = interfaces.all().flat_map(|to| activity[to].missed.iter().map(move |(from, it)| (*from, to, it)));
+    let mut links = Vec::from_iter(by_receiver.filter(|(.., missed)| missed.collisions + missed.broadcasts > 0));
+    links.sort_by_key(|(from, to, _)| (*from, *to));
+    let label = |interface| scenario.names.label(interface, interfaces);
+    let rows = links.into_iter().map(|(from, to, missed)| LinkRow {
+        from: label(from),
+        to: label(to),
+        collisions: missed.collisions,
+        lost_broadcasts: missed.broadcasts,
+    });
+    rows.collect()
 }

@@ -44,7 +44,7 @@ impl<'a> Simulation<'a> {
     }
 
     fn ending(&self, stop: Option<Stop>) -> RunEnd {
-        RunEnd { active_times: Some(self.network.active_times(self.now)), ..RunEnd::new(self.now, stop) }
+        RunEnd { activity: Some(self.network.activity(self.now)), ..RunEnd::new(self.now, stop) }
     }
 }
 

@@ -9,7 +9,7 @@ use node_agent_core::Time;
 use node_agent_core::hosting::{Action, Input, PacketFate, Router, encapsulation_port};
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
-use testbed_model::radio::{ActiveTime, Frame, Medium, Outcome};
+use testbed_model::radio::{Activity, Frame, Medium, Outcome};
 use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
 use testbed_model::workload::{Due, Schedule};
 use testbed_scenario::{Routing, Scenario};
@@ -92,8 +92,8 @@ impl<'a> Network<'a> {
         }
     }
 
-    pub fn active_times(&self, now: Time) -> PerInterface<ActiveTime> {
-        self.medium.active_times(now)
+    pub fn activity(&self, now: Time) -> PerInterface<Activity> {
+        self.medium.activity(now)
     }
 
     /// Frees the nodes, so that the results can have their memory.

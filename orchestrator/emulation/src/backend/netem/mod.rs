@@ -17,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use testbed_input::units::Milliwatts;
 use testbed_model::node::{InterfaceId, PerInterface};
 use testbed_model::radio::{
-    ActiveTime, Delays, Frame, FrameLoss, Link, Outcome, RecentDelays, ShapeChange, Shaper, World,
+    Activity, Delays, Frame, FrameLoss, Link, Outcome, RecentDelays, ShapeChange, Shaper, World,
 };
 use traffic_control::TrafficControl;
 
@@ -228,7 +228,7 @@ impl<'a> Links<'a> for Netem<'a> {
     }
 
     /// netem has no retries, no ACKs and no overhearing, which take much of a radio's time.
-    fn active_times(&self) -> Option<PerInterface<ActiveTime>> {
+    fn activity(&self) -> Option<PerInterface<Activity>> {
         None
     }
 

@@ -15,6 +15,6 @@ pub use nakagami::Nakagami;
 pub use obstacle::Obstacle;
 pub use propagation::Propagation;
 pub use radio::{ChannelNumber, Environment, MacRules, PowerDraw, Radio, Reception};
-pub use receiver::{ActiveTime, Arrival, Receiver};
+pub use receiver::{Activity, Arrival, Receiver};
 pub use standard::{ACK_BYTES, CTS_BYTES, DETECTION_TIME, FRAME_OVERHEAD, RTS_BYTES, Rate, Standard};
 pub use timing::Timing;

@@ -1,5 +1,6 @@
 //! One radio's front end: what it senses, which frame it locks on to, and whether that frame survives.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -19,11 +20,21 @@ pub struct Arrival {
     pub end: Time,
 }
 
-/// How long a radio has sent, and how long it has been locked on to frames, whoever they were for.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ActiveTime {
+/// How long a radio has sent, and how long it has been locked on to frames, whoever they were for, and what it missed.
+#[derive(Clone, Debug, Default)]
+pub struct Activity {
     pub sending: Duration,
     pub receiving: Duration,
+    /// By their senders.
+    pub missed: BTreeMap<InterfaceId, Missed>,
+}
+
+/// The frames for a radio that it did not receive, though it would have at least one time in ten on a quiet channel.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Missed {
+    /// The broadcasts and the attempts at unicasts that another frame, or the radio's own, spoilt.
+    pub collisions: u64,
+    pub broadcasts: u64,
 }
 
 struct Lock {
@@ -64,6 +75,7 @@ pub struct Receiver {
     /// The nanoseconds of the frames that have ended.
     sending_nanos: u64,
     receiving_nanos: u64,
+    pub missed: BTreeMap<InterfaceId, Missed>,
 }
 
 impl Receiver {
@@ -86,6 +98,7 @@ impl Receiver {
             sending_since: Time::ZERO,
             sending_nanos: 0,
             receiving_nanos: 0,
+            missed: BTreeMap::new(),
         }
     }
 
@@ -121,11 +134,12 @@ impl Receiver {
         self.lock.take().inspect(|lock| self.receiving_nanos += now.as_nanos() - lock.start.as_nanos())
     }
 
-    pub fn active_time(&self, now: Time) -> ActiveTime {
+    pub fn activity(&self, now: Time) -> Activity {
         let since = |start: Option<Time>| start.map_or(Duration::ZERO, |start| now - start);
-        ActiveTime {
+        Activity {
             sending: Duration::from_nanos(self.sending_nanos) + since(self.is_sending.then_some(self.sending_since)),
             receiving: Duration::from_nanos(self.receiving_nanos) + since(self.lock.as_ref().map(|lock| lock.start)),
+            missed: self.missed.clone(),
         }
     }
 
@@ -189,6 +203,11 @@ impl Receiver {
         self.energy = if self.signal_count == 0 { 0.0 } else { (self.energy - signal.0).max(0.0) };
         self.lock.as_ref().filter(|lock| lock.frame.sender == sender)?;
         self.unlock(now).map(|lock| lock.survival)
+    }
+
+    #[inline(always)]
+    pub fn could_lock(&self, signal: Milliwatts) -> bool {
+        signal.0 >= self.sensitivity
     }
 
     fn sinr(&self, signal: Milliwatts) -> f64 {

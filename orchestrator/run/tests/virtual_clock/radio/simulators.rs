@@ -126,9 +126,9 @@ fn with_ns2s_arp_the_first_unicast_waits_and_only_the_newest_is_kept() {
     let mut medium = Medium::new(&scenario.world);
     let mut sending_micros = |at_s: f64, frames: &[(usize, Option<usize>, usize)]| {
         let (from, end) = (interface(frames[0].0), Time::from_secs_f64(at_s + 0.95));
-        let before = medium.active_times(end)[from].sending;
+        let before = medium.activity(end)[from].sending;
         let outcomes = exchange(&mut medium, at_s, frames);
-        ((medium.active_times(end)[from].sending - before).as_micros(), outcomes)
+        ((medium.activity(end)[from].sending - before).as_micros(), outcomes)
     };
     let (request, data, ack) = (192 + 512, 192 + 400, 248);
     let (micros, outcomes) = sending_micros(0.0, &[(0, Some(1), 64); 2]);

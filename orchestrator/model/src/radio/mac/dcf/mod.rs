@@ -20,7 +20,7 @@ use crate::radio::channel::Channel;
 use crate::radio::delays::Delays;
 use crate::radio::frame::{Frame, FrameKind};
 use crate::radio::outcome::{FrameLoss, Outbox};
-use crate::radio::phy::{ACK_BYTES, ActiveTime, Arrival, FRAME_OVERHEAD, Rate, Timing};
+use crate::radio::phy::{ACK_BYTES, Activity, Arrival, FRAME_OVERHEAD, Rate, Timing};
 use crate::radio::world::World;
 
 pub struct Dcf<'a> {
@@ -70,8 +70,8 @@ impl<'a> Dcf<'a> {
         }
     }
 
-    pub fn active_times(&self, now: Time) -> PerInterface<ActiveTime> {
-        self.stations.iter().map(|station| station.receiver.active_time(now)).collect()
+    pub fn activity(&self, now: Time) -> PerInterface<Activity> {
+        self.stations.iter().map(|station| station.receiver.activity(now)).collect()
     }
 
     /// A frame that left by a declared link counts in the node's readings like any other.
@@ -299,7 +299,7 @@ impl<'a> Dcf<'a> {
     ) {
         let Some(address) = frame.unicast_receiver() else {
             for &(listener, signal) in listeners {
-                if self.decode(now, sender, listener, signal) {
+                if self.decode_data(now, sender, listener, signal, Some(frame)) {
                     outbox.deliver_by_radio(now, sender, listener, frame, signal);
                 }
                 self.update_back_off(now, listener);
@@ -311,7 +311,7 @@ impl<'a> Dcf<'a> {
         let ack_ends = now + standard.sifs() + standard.air_time(self.ack_rate(sender, rate), ACK_BYTES);
         let mut next = (now + self.timing.ack_timeout, sender, Event::AckMissed);
         for &(listener, signal) in listeners {
-            if self.decode(now, sender, listener, signal) {
+            if self.decode_data(now, sender, listener, signal, Some(frame).filter(|_| Some(listener) == receiver)) {
                 if Some(listener) != receiver {
                     self.stations[listener].extend_nav(ack_ends);
                     outbox.overhear(now, sender, listener, frame, signal);
@@ -330,6 +330,19 @@ impl<'a> Dcf<'a> {
     /// Ends the signal at one listener, and says whether it got the frame.
     #[inline(always)]
     fn decode(&mut self, now: Time, sender: InterfaceId, listener: InterfaceId, signal: Milliwatts) -> bool {
+        self.decode_data(now, sender, listener, signal, None)
+    }
+
+    /// Does the same, and counts the loss of a frame that is `for_listener`.
+    #[inline(always)]
+    fn decode_data(
+        &mut self,
+        now: Time,
+        sender: InterfaceId,
+        listener: InterfaceId,
+        signal: Milliwatts,
+        for_listener: Option<&Frame>,
+    ) -> bool {
         let station = &mut self.stations[listener];
         if !station.receiver.notices(signal) {
             return false;
@@ -337,7 +350,28 @@ impl<'a> Dcf<'a> {
         let survival = station.receiver.signal_ends(now, sender, signal);
         let was_decoded = survival.map(|survival| survival >= 1.0 || self.reception.chance(survival));
         station.update_eifs(now, was_decoded, &self.timing);
+        if let Some(frame) = for_listener.filter(|_| was_decoded != Some(true) && station.receiver.could_lock(signal)) {
+            self.count_miss(sender, listener, signal, frame, survival.unwrap_or(0.0));
+        }
         was_decoded == Some(true)
+    }
+
+    #[inline(never)]
+    fn count_miss(
+        &mut self,
+        sender: InterfaceId,
+        listener: InterfaceId,
+        signal: Milliwatts,
+        frame: &Frame,
+        survival: f64,
+    ) {
+        let rate = self.stations[sender].attempt_rate;
+        let when_quiet = self.world.steady_reception_chance(listener, signal, rate, frame.carried_bytes());
+        if when_quiet >= 0.1 && sender.node() != listener.node() {
+            let missed = self.stations[listener].receiver.missed.entry(sender).or_default();
+            missed.collisions += u64::from(survival < when_quiet / 2.0);
+            missed.broadcasts += u64::from(frame.unicast_receiver().is_none());
+        }
     }
 
     /// Ends an attempt in which the head frame itself was sent.
