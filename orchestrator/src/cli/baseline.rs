@@ -7,7 +7,7 @@ use testbed_input::InputError;
 use testbed_report as report;
 use testbed_results::folder::JUNIT;
 use testbed_results::suite::{INDEX, Member, SuiteIndex, digest_of, path_in_index};
-use testbed_results::{Baseline, Clock, Margin, REVISION, store};
+use testbed_results::{Baseline, Clock, Margin, MeasureNames, REVISION, store};
 use testbed_scenario::Scenario;
 
 use super::warn;
@@ -63,7 +63,7 @@ impl BaselineArguments {
         let names = scenario.measure_names();
         // A suite's flags are for all its scenarios, which need not have the same events and workloads.
         let (margins, idle): (Vec<_>, Vec<_>) = self.margin.iter().cloned().partition(|margin| {
-            !pool::is_worker() || margin.measure().is_none_or(|name| !name.contains('.') || names.find(name).is_ok())
+            !pool::is_worker() || margin.measure().is_none_or(|name| !is_of_another_scenario(name, &names))
         });
         for name in idle.iter().filter_map(Margin::measure) {
             warn(&format!("--margin {name} has no effect on this scenario, which has no such measure"));
@@ -125,6 +125,19 @@ fn has_other_results(member: &Member, suite: &Path) -> bool {
         // A suite removes each scenario's verdicts before it starts, and only a run that stores results writes others.
         None => report::holds_failed_start(&folder) || suite.join(JUNIT).exists() && !folder.join(JUNIT).exists(),
     })
+}
+
+/// Whether a measure lacks only its event or its workload. One that is misspelt stays an error.
+fn is_of_another_scenario(name: &str, own: &MeasureNames<'_>) -> bool {
+    let Some((owner, _)) = name.split_once('.') else { return false };
+    let with = |workloads: Vec<(&str, bool)>, events: Vec<&str>| {
+        MeasureNames { workloads, events, message_types: Vec::new() }.find(name).is_ok()
+    };
+    own.find(name).is_err()
+        && !MeasureNames::is_reserved(owner)
+        && (with(vec![(owner, false)], vec![])
+            || with(vec![(owner, true)], vec![])
+            || with(own.workloads.clone(), vec![owner]))
 }
 
 /// The keys of the network and its traffic that differ from those beside a baseline. The routing is what is on trial.

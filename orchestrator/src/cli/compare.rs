@@ -129,6 +129,9 @@ impl Compare {
         if self.include_unsound && plan.clock == Clock::Virtual {
             warn("--include-unsound has no effect: no run on the virtual clock is unsound");
         }
+        if self.fail_on_expect && !grid.can_fail_a_verdict()? {
+            warn("--fail-on-expect has no effect: the scenario has no `expect`");
+        }
         self.cluster.warn_of_idle_shards(&plan);
         if grid.could_use_lockstep() {
             super::print_stderr(

@@ -61,15 +61,12 @@ impl Failure {
             has_value: true,
             is_crash: true,
         });
-        // The crashes themselves say more than an expectation that counts them.
-        let failed = results.expectations.iter().filter(|it| !it.passed && !it.expectation.starts_with("crashes")).map(
-            |verdict| Self {
-                what: verdict.expectation.clone(),
-                measured: verdict.measured.clone(),
-                has_value: verdict.value.is_some(),
-                is_crash: false,
-            },
-        );
+        let failed = results.expectations.iter().filter(|it| !it.passed).map(|verdict| Self {
+            what: verdict.expectation.clone(),
+            measured: verdict.measured.clone(),
+            has_value: verdict.value.is_some(),
+            is_crash: false,
+        });
         match (results.bug(), &results.stopped_by) {
             (Some(bug), _) => Err(bug),
             (None, None) => Ok(crashes.chain(failed).collect()),

@@ -58,6 +58,10 @@ impl<'a> Grid<'a> {
         Ok(grid)
     }
 
+    pub fn can_fail_a_verdict(&self) -> Result<bool, InputError> {
+        self.any_run(|run| !run.expectations.is_empty() || !run.execs.is_empty())
+    }
+
     fn any_run(&self, holds: impl Fn(&Scenario) -> bool) -> Result<bool, InputError> {
         let mut verdicts = (0..self.runs_per_seed()).map(|number| Ok(holds(&self.scenario(number)?.0)));
         verdicts.find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))

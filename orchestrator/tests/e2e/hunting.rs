@@ -61,6 +61,7 @@ fn a_study_fails_on_its_expectations_only_if_asked() {
     lab.run("compare topology.yaml --out study --fail-on-expect").exited(1).said("delivery >= 88%");
     assert!(lab.read("study/junit.xml").contains("<failure"));
     lab.run("compare topology.yaml --out study --fail-on-expect --set expect=[sent==50]").exited(0);
+    lab.run("compare topology.yaml --out study --fail-on-expect --set expect=[]").exited(0).said("has no effect");
 }
 
 #[test]
@@ -143,6 +144,7 @@ fn shrinking_leaves_no_fault_unmended_to_spoil_a_delivery() {
     assert_eq!(found.number("failures.0.duration_s"), 30.0);
     let none = lab.run("hunt topology.yaml --runs 20 --out hunt --set expect=[sent>0]").exited(0).stdout;
     assert!(none.contains("20 runs") && none.contains("under 14.0%"), "{none}");
+    lab.run("hunt topology.yaml --runs 1 --set workloads.0.name=crashes --set expect=[crashes.sent==0]").exited(1);
     lab.run("hunt topology.yaml --set expect=[]").exited(2).said("no run of this can fail");
     lab.run("hunt topology.yaml --routing aodv --set expect=[longest_loop==0]").exited(2).said("every run would fail");
 }
@@ -217,6 +219,7 @@ fn a_suite_is_validated_whole_and_takes_a_margin_that_only_some_of_its_scenarios
     lab.run("up . --clock virtual --baseline before --set workloads.0.size=66")
         .exited(0)
         .said("`workloads` changed after");
+    lab.run("up . --clock virtual --baseline before --margin delay.p59=5ms").exited(2);
     lab.write("bad.yaml", "duration: 5");
     let checked = lab.run("validate .").exited(2).said("bad.yaml:1");
     assert_eq!(checked.stdout.matches("is valid").count(), 2);

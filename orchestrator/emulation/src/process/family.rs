@@ -16,8 +16,9 @@ pub struct Family {
 }
 
 impl Family {
-    /// Makes a family of the processes that this thread starts. `/proc` must be that of the run's own PID namespace.
+    /// Makes a family of the processes that this thread starts, unless `/proc` has another PID namespace's ids.
     pub fn of_this_thread() -> Option<Self> {
+        fs::read_link("/proc/self").ok().filter(|id| id.as_os_str() == "1")?;
         unshare(CloneFlags::CLONE_NEWUTS).ok()?;
         Some(Self { namespace: File::open("/proc/thread-self/ns/uts").ok()? })
     }

@@ -162,7 +162,7 @@ impl Hunting<'_> {
         let most = flags.runs.map_or(flags.time.map_or(DEFAULT_RUNS, |_| u64::MAX), NonZeroU64::get);
         let id = run_id(scenario, clock, flags.kernel, &(program_digest()? + &scenario.resolved));
         let display = ProgressDisplay::new(&scenario.name, most, String::new());
-        let present = Present::new(scenario.resolved.clone());
+        let present = Present::new(Vec::from_iter(scenario.command_texts()).join("\n"));
         let mut runs = HuntRuns::open(folder, id, present, (clock, flags.jobs), display)?;
         let mut findings = Findings {
             scenario: scenario.name.clone(),
