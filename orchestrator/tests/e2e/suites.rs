@@ -122,7 +122,8 @@ fn results_that_an_earlier_suite_or_release_left_are_no_silent_baseline() {
 #[test]
 fn ctrl_c_keeps_what_has_run_and_starts_no_more() {
     let lab = suite(&[("a.yaml", ""), ("b.yaml", "")]);
-    let mark = "workloads=[{type: exec, node: a, command: [touch, started]}]";
+    // A program that ends may not have been collected yet when the signal comes.
+    let mark = "workloads=[{type: exec, node: a, command: [sh, -c, ': > started; exec sleep 99'], exit_code: running}]";
     let flags = ["up", "tests", "--out", "out", "--duration", "100s", "--set", mark, "--set", "workloads.0.start=0s"];
     let child = lab.command_of(crate::TESTBED, &flags).spawn().unwrap();
     wait_until("the first has started", || lab.path("started").exists());
