@@ -36,3 +36,10 @@ impl Verbosity {
 pub fn is_on() -> bool {
     LevelFilter::current() != LevelFilter::OFF
 }
+
+/// Shows a line of a worker's standard error, if the user has asked for the log.
+pub fn pass_on(line: &str) {
+    if is_on() {
+        super::print_stderr(line);
+    }
+}

@@ -31,7 +31,6 @@ impl Resume {
 
 pub struct Pause {
     at: Duration,
-    name: String,
     pub listing: Listing,
 }
 
@@ -49,13 +48,13 @@ impl Pause {
             )));
         }
         let listing = Listing::claim(name.unwrap_or(&scenario.name))?;
-        Ok(Self { at, name: listing.entry.name.clone(), listing })
+        Ok(Self { at, listing })
     }
 
     /// Runs until the pause, and returns once that is over.
     pub fn hold(&self, experiment: &mut Experiment, watch: &mut Watch<'_>, make_room: impl FnOnce()) {
         if experiment.advance(Time::ZERO + self.at, watch) {
-            let (Self { at, name, .. }, node) = (self, &experiment.scenario().nodes[0].name);
+            let (at, name, node) = (self.at, &self.listing.entry.name, &experiment.scenario().nodes[0].name);
             make_room();
             print_stderr(&format!(
                 "`{name}` is paused at {at:?}. In another terminal, try:\n  testbed status\n  testbed exec {node} -- ip route\n  testbed resume"

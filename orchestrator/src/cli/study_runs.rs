@@ -16,7 +16,7 @@ use testbed_run::Watch;
 use testbed_run::recording::RunOptions;
 
 use super::progress::ProgressDisplay;
-use super::{PASSED, command_line, logging, print_stderr, warn};
+use super::{PASSED, command_line, logging, warn};
 use crate::experiment::Experiment;
 use crate::pool::{self, Ended, Report, Runs};
 use crate::study::Grid;
@@ -74,9 +74,7 @@ impl Runs for StudyRuns<'_> {
     }
 
     fn show(&mut self, _: usize, line: &str) {
-        if logging::is_on() {
-            print_stderr(line);
-        }
+        logging::pass_on(line);
     }
 
     fn warn(&mut self, warning: &str) {

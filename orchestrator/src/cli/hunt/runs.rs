@@ -14,7 +14,7 @@ use testbed_results::{Clock, Results};
 use testbed_run::recording::Stop;
 
 use crate::cli::progress::ProgressDisplay;
-use crate::cli::{command_line, logging, print_stderr, warn};
+use crate::cli::{command_line, logging, warn};
 use crate::hunt::{Failure, Outcome, Trial};
 use crate::pool::{self, Ended, Runs};
 use crate::study::Present;
@@ -114,9 +114,7 @@ impl Runs for HuntRuns<'_> {
     }
 
     fn show(&mut self, _: usize, line: &str) {
-        if logging::is_on() {
-            print_stderr(line);
-        }
+        logging::pass_on(line);
     }
 
     fn warn(&mut self, warning: &str) {
