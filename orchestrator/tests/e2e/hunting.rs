@@ -261,6 +261,36 @@ fn a_paused_run_answers_on_its_control_socket_and_goes_on_as_if_it_had_not_pause
 }
 
 #[test]
+#[ignore = "needs Debian's babeld, gdb and procps"]
+fn a_debugger_attaches_to_a_paused_daemon_and_holds_the_clock_at_a_breakpoint() {
+    let lab = Lab::new(&format!(
+        "{}duration: 40s\nrouting: babeld\nworkloads: [{{type: ping, from: node1, to: node3}}]",
+        chain(3)
+    ));
+    lab.pass("lockstep", &[]);
+    let undisturbed = lab.read("out/packets.csv");
+    let run = lab.up_command("lockstep", &["--pause-at", "10s"]).spawn().unwrap();
+    wait_until("it answers", || lab.run("status").code == Some(0));
+    // The debugger stays at its breakpoint for longer than the rest of the run would take.
+    let script = "exec timeout 60 gdb -batch -p $(pgrep --ns $$ --nslist net babeld) -ex 'break sendmsg' \
+        -ex 'shell touch attached' -ex continue -ex 'shell sleep 2' -ex backtrace -ex detach";
+    lab.write("debug.sh", script);
+    let debugger = std::thread::scope(|scope| {
+        let debugger = scope.spawn(|| lab.run("exec node2 -- sh debug.sh"));
+        wait_until("it has attached", || lab.path("attached").exists() || debugger.is_finished());
+        lab.run("resume").exited(0);
+        debugger.join().unwrap()
+    });
+    assert!(
+        debugger.stdout.lines().any(|line| line.starts_with("#0") && line.contains("sendmsg")),
+        "{}",
+        debugger.stdout
+    );
+    Ended::from(run).exited(0);
+    assert_eq!(lab.read("out/packets.csv"), undisturbed);
+}
+
+#[test]
 fn each_link_counts_the_broadcasts_that_it_lost_and_its_collisions() {
     // node1 and node3 cannot sense each other, and node1 keeps the channel busy.
     let lab = Lab::new(&format!(

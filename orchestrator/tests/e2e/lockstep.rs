@@ -112,7 +112,7 @@ fn each_call_of_a_c_program_takes_the_time_that_it_asks_for() {
         pthread_cond_timedwait 4000 1|shared-semaphore 2000 0|flock 1000 0|wait 0 5|system 2000 3|popen 1000 42|\
         kill 1000 9|crash 1000 11|full-pipe 2000 1048576|drained 0 1|SO_RCVTIMEO 1500 1|select-remainder 2000 3000|\
         SIOCGSTAMP 1000 1000|SO_TIMESTAMPNS 3000 3000|TCP_CORK 0 1|processor-time 0 0|\
-        raw-clock 0 0|busy-wait 20 0|";
+        raw-clock 0 0|busy-wait 20 0|busy-poll 20 1|";
     assert_eq!(output(&lab, &[]), expected.replace('|', "\n"));
     assert_eq!(on_a_busy_host(|| output(&lab, &[])), expected.replace('|', "\n"));
 }

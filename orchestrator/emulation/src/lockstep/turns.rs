@@ -91,7 +91,7 @@ impl Turns {
     /// Runs the programs that a visitor has woken. What they send waits for the next instant.
     pub fn answer_visitors(&mut self, emulation: &mut Emulation) -> Result<()> {
         scheduler(emulation).wakes_at_once = true;
-        let outcome = self.run_nodes(emulation);
+        let outcome = if scheduler(emulation).admit_debuggers() { Ok(()) } else { self.run_nodes(emulation) };
         scheduler(emulation).wakes_at_once = false;
         outcome.and_then(|()| emulation.runtime.block_on(emulation.supervisor.check_health(self.now)))
     }

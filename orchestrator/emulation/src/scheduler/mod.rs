@@ -12,6 +12,7 @@
 
 mod calls;
 mod clock_page;
+mod debugger;
 mod descriptors;
 mod executable;
 mod file_watch;
@@ -46,7 +47,7 @@ use node_agent::Time;
 pub use placement::Core;
 pub use refusal::Unfollowable;
 use rustc_hash::FxHashMap;
-use tasks::Tasks;
+use tasks::{FREE_POLLS, Tasks};
 use testbed_model::node::NodeId;
 use testbed_run::recording::Stop;
 use timers::Timers;
@@ -230,7 +231,7 @@ impl Scheduler {
         let Some(thread) = self.tasks.threads.get_mut(&id).filter(|thread| thread.starts_at <= now) else { return };
         let runs_at = if thread.job.is_agent || self.is_winding_down || self.wakes_at_once {
             now
-        } else if thread.starts_at == now || thread.yields > 0 {
+        } else if thread.starts_at == now || thread.yields > 0 || thread.instant_polls > FREE_POLLS {
             self.wake_ups.keep_awake(thread.job.node, now)
         } else {
             self.wake_ups.wake(thread.job.node, now)

@@ -9,6 +9,7 @@ use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::socket::{getsockopt, sockopt};
 use nix::sys::time::TimeValLike;
 use nix::unistd::Pid;
+use node_agent::Time;
 use testbed_model::node::NodeId;
 
 use super::descriptors::Descriptors;
@@ -105,7 +106,7 @@ impl Scheduler {
     }
 
     /// Changes a thread's state, and takes it out of the lists for its old state, which it returns.
-    fn set_state(&mut self, id: Pid, state: State) -> Option<State> {
+    pub(super) fn set_state(&mut self, id: Pid, state: State) -> Option<State> {
         let old = std::mem::replace(&mut self.tasks.threads.get_mut(&id)?.state, state);
         match &old {
             State::Held { wait: Some(wait), .. } => drop(self.deadlines.remove(&(wait.deadline, id))),
@@ -140,7 +141,11 @@ impl Scheduler {
                     continue;
                 }
                 self.adopt(call.thread, &job)?;
-                self.set_state(call.thread, State::Held { call, wait: None });
+                let unfinished = self.tasks.threads.get_mut(&call.thread).and_then(|thread| thread.unfinished.take());
+                let wait = unfinished.filter(|it| (it.0.number, it.0.args) == (call.number, call.args)).map(|it| it.1);
+                let deadline = wait.as_ref().map(|wait| wait.deadline).filter(|at| *at != Time::NEVER);
+                self.set_state(call.thread, State::Held { call, wait });
+                self.deadlines.extend(deadline.map(|at| (at, call.thread)));
                 self.running.retain(|other| *other != call.thread);
                 held.push(call.thread);
                 unknown_sleep = None;
@@ -158,6 +163,12 @@ impl Scheduler {
         let (call, is_waiting_for_child) = match status.activity {
             Activity::Ended => return self.remove(id),
             Activity::Running => {
+                *unknown_sleep = None;
+                return self.charge(id, job.node, status.process);
+            }
+            Activity::Stopped if status.is_traced => {
+                // A debugger that stops one thread goes on to stop the others.
+                self.admit_debuggers();
                 *unknown_sleep = None;
                 return self.charge(id, job.node, status.process);
             }

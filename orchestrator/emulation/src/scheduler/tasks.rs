@@ -12,6 +12,9 @@ use super::descriptors::Descriptors;
 use super::kernel::sys::{Listener, Syscall};
 use super::wait::Wait;
 
+/// So many polls in a row with a timeout of zero take no time. Any more are a busy-wait.
+pub const FREE_POLLS: u32 = 32;
+
 /// A program that the testbed has started, with all its descendants. They share one seccomp filter.
 pub struct Job {
     pub node: NodeId,
@@ -59,6 +62,10 @@ pub struct Thread {
     pub may_have_signal: bool,
     /// How often it has yielded since it last had a real wait.
     pub yields: u32,
+    /// How many of its latest calls in a row were polls with a timeout of zero.
+    pub instant_polls: u32,
+    /// The call that a debugger has interrupted, and its wait, which goes on when the call is made again.
+    pub unfinished: Option<Box<(Syscall, Wait)>>,
     /// How many turns it has let pass at its `execve`.
     pub exec_delays: u8,
     /// Whether its last call starts a child that it waits for, as `vfork` and `posix_spawn` do.
@@ -92,6 +99,8 @@ impl Tasks {
                 is_queued: false,
                 may_have_signal: true,
                 yields: 0,
+                instant_polls: 0,
+                unfinished: None,
                 exec_delays: 0,
                 is_in_vfork: false,
                 core: None,

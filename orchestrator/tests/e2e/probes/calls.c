@@ -192,4 +192,7 @@ int main(void) {
     took("raw-clock", direct.tv_sec - time(NULL));
     while (millis(CLOCK_MONOTONIC) < mark + 20) {}
     took("busy-wait", 0);
+    int polls = 0;
+    while (millis(CLOCK_MONOTONIC) < mark + 20) polls += 1 + poll(NULL, 0, 0);
+    took("busy-poll", polls < 500);
 }

@@ -88,6 +88,11 @@ impl Syscall {
     }
 }
 
+fn is_poll(number: libc::c_long) -> bool {
+    let of_epoll = [libc::SYS_epoll_pwait, libc::SYS_epoll_pwait2, legacy::EPOLL_WAIT];
+    [libc::SYS_ppoll, legacy::POLL, libc::SYS_pselect6, legacy::SELECT].contains(&number) || of_epoll.contains(&number)
+}
+
 pub fn makes_a_task(number: libc::c_long) -> bool {
     [libc::SYS_clone, libc::SYS_clone3, legacy::FORK, legacy::VFORK].contains(&number)
 }
@@ -120,7 +125,7 @@ impl Scheduler {
         if ![libc::SYS_read, libc::SYS_pread64, libc::SYS_close].contains(&call.number) {
             self.check_program(call.thread)?;
         }
-        match self.dispatch(call) {
+        match self.dispatch(call).and_then(|wait| self.follow_busy_polling(call, wait)) {
             Ok(wait) => Ok(wait),
             Err(Failure::Errno(errno @ (Errno::EMFILE | Errno::ENFILE | Errno::ENOMEM | Errno::EPERM))) => {
                 let name = self.name_of(call.thread);

@@ -6,13 +6,14 @@ use nix::errno::Errno;
 use nix::unistd::Pid;
 use node_agent::Time;
 
-use super::{Failure, Outcome, done, legacy, pass};
+use super::{Failure, Outcome, done, is_poll, legacy, pass};
 use crate::scheduler::Scheduler;
 use crate::scheduler::clock_page::{ProgramClock, TICK};
 use crate::scheduler::descriptors::Kind;
 use crate::scheduler::kernel::memory::{Fraction, Pointer};
 use crate::scheduler::kernel::sys::{self, Reply, Syscall};
 use crate::scheduler::refusal::Unfollowable;
+use crate::scheduler::tasks::FREE_POLLS;
 use crate::scheduler::timers::{Expiry, Setting, Timer, TimerId};
 use crate::scheduler::wait::{Condition, Wait};
 
@@ -21,6 +22,13 @@ const TIME_BYTES: u64 = 16;
 
 fn clock_for_timer(id: i32) -> Result<ProgramClock, Unfollowable> {
     ProgramClock::with_id(id).ok_or(Unfollowable::Uses("a timer of processor time"))
+}
+
+/// How long a call of a busy-wait takes, after `steps` of them beyond those that take no time.
+fn busy_wait_step(steps: u32) -> Result<Duration, Unfollowable> {
+    const STEP: Duration = Duration::from_micros(50);
+    const MAX_BUSY_WAIT: Duration = Duration::from_secs(1);
+    if STEP * steps > MAX_BUSY_WAIT { Err(Unfollowable::BusyWaits(MAX_BUSY_WAIT)) } else { Ok(STEP * steps.min(1)) }
 }
 
 impl Scheduler {
@@ -69,15 +77,25 @@ impl Scheduler {
     /// Lets the other threads go first. A thread that keeps yielding waits for time to pass, so it is made to sleep.
     pub(super) fn yield_turn(&mut self, call: &Syscall) -> Outcome {
         const FREE_YIELDS: u32 = 16;
-        const STEP: Duration = Duration::from_micros(50);
-        const MAX_BUSY_WAIT: Duration = Duration::from_secs(1);
         let thread = self.tasks.threads.get_mut(&call.thread).ok_or(Errno::ESRCH)?;
         thread.yields += 1;
         let steps = thread.yields.saturating_sub(FREE_YIELDS);
-        if STEP * steps > MAX_BUSY_WAIT {
-            return Err(Unfollowable::BusyWaits(MAX_BUSY_WAIT).into());
+        Ok(Wait::until(Condition::Signal(Default::default()), self.now + busy_wait_step(steps)?, Reply::Value(0)))
+    }
+
+    /// Lets the time move for a thread that does nothing but poll with a timeout of zero, as FRR does in the last
+    /// millisecond before each of its timers.
+    pub(super) fn follow_busy_polling(&mut self, call: &Syscall, wait: Wait) -> Outcome {
+        let Some(thread) = self.tasks.threads.get_mut(&call.thread) else { return Ok(wait) };
+        if wait.is_on_descriptors() && wait.deadline <= self.now && is_poll(call.number) && !thread.job.is_agent {
+            thread.instant_polls += 1;
+        } else if call.number != libc::SYS_sched_yield {
+            thread.instant_polls = 0;
         }
-        Ok(Wait::until(Condition::Signal(Default::default()), self.now + STEP * steps.min(1), Reply::Value(0)))
+        Ok(match thread.instant_polls.saturating_sub(FREE_POLLS) {
+            steps if steps == 0 || !is_poll(call.number) => wait,
+            steps => Wait { deadline: self.now + busy_wait_step(steps)?, remainder: None, ..wait },
+        })
     }
 
     /// Reads a timer's new setting.

@@ -1,6 +1,6 @@
 //! What /proc tells about the threads in the run's PID namespace.
 //!
-//! The scheduler reads five fields of a thread's status in many of its turns. The crate `procfs` would parse all sixty.
+//! The scheduler reads six fields of a thread's status in many of its turns. The crate `procfs` would parse all sixty.
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -16,6 +16,10 @@ pub struct SignalSet(pub u64);
 impl SignalSet {
     pub fn is_empty(self) -> bool {
         self.0 == 0
+    }
+
+    pub fn contains(self, signal: i32) -> bool {
+        self.overlaps(Self(1 << (signal - 1)))
     }
 
     pub fn union(self, other: Self) -> Self {
@@ -48,6 +52,8 @@ pub enum Activity {
 pub struct Status {
     pub activity: Activity,
     pub process: Pid,
+    /// Whether a debugger in the run's PID namespace is attached to it.
+    pub is_traced: bool,
     /// The pending signals that were sent to this thread.
     pub own_signals: SignalSet,
     /// The pending signals that were sent to its process.
@@ -59,8 +65,14 @@ impl Status {
     /// Reads a thread's status. A thread that is gone counts as ended.
     pub fn of(thread: Pid) -> Self {
         let none = SignalSet::default();
-        let mut status =
-            Self { activity: Activity::Ended, process: thread, own_signals: none, shared_signals: none, blocked: none };
+        let mut status = Self {
+            activity: Activity::Ended,
+            process: thread,
+            is_traced: false,
+            own_signals: none,
+            shared_signals: none,
+            blocked: none,
+        };
         let set = |digits: &str| SignalSet(u64::from_str_radix(digits, 16).unwrap_or_default());
         for field in read(format!("/proc/{thread}/status")).lines().filter_map(|line| line.split_once(":\t")) {
             match field {
@@ -74,6 +86,7 @@ impl Status {
                     }
                 }
                 ("Tgid", id) => status.process = id.parse().map_or(thread, Pid::from_raw),
+                ("TracerPid", id) => status.is_traced = id != "0",
                 ("SigPnd", digits) => status.own_signals = set(digits),
                 ("ShdPnd", digits) => status.shared_signals = set(digits),
                 ("SigBlk", digits) => status.blocked = set(digits),

@@ -33,6 +33,8 @@ pub enum Reply {
     Value(i64),
     /// The call fails without reaching the kernel.
     Error(Errno),
+    /// The thread takes the signal that it has pending, and then makes the call again.
+    Restart,
 }
 
 /// The descriptor on which one filter reports the system calls of its threads (seccomp_unotify(2)).
@@ -59,7 +61,9 @@ impl Listener {
 
     /// Lets the thread go on. It has no effect on a thread that has been killed.
     pub fn reply(&self, call: &Syscall, reply: Reply) {
+        const ERESTARTNOINTR: i32 = 513;
         let (val, error, flags) = match reply {
+            Reply::Restart => (0, -ERESTARTNOINTR, 0),
             Reply::Continue => (0, 0, libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32),
             Reply::Value(value) => (value, 0, 0),
             Reply::Error(errno) => (0, -(errno as i32), 0),
