@@ -230,6 +230,12 @@ def virtual_80() -> Figures:
     if offered != summary['sent']:
         raise SystemExit(f'ns-3 sent {offered} packets and testbed {summary["sent"]}')
     yield ratio('qmrs-80, virtual clock, CPU time', median(used.cpu_s for used in ours), 'ns-3', theirs.cpu_s, 300)
+    in_python = [sys.executable, '-m', 'testbed', 'up', QMRS_80, '--json', '--out', WORK / 'out', '--clock', 'virtual', *flags]
+    in_python += ['--set', 'workloads.flows.stop=195s', '--routing', ROOT / 'python/examples/on_demand.py']
+    pythons = [run(in_python) for _ in range(7)]
+    times = ratio('qmrs-80 with a reactive protocol in Python, CPU time', median(used.cpu_s for used in pythons), "ns-3's AODV", theirs.cpu_s, 10)
+    own = pythons[0].results['summary']
+    yield replace(times, measured=f'{times.measured}. It delivers {own["delivery"]:.0%}, with {own["control_packets"]:,} control packets')
     measured = f'{peak_mb:.0f} MB; ns-3 {theirs.peak_mb:.0f} MB. They deliver {summary["delivery"]:.0%} and {delivered / offered:.0%}'
     yield Figure('qmrs-80, virtual clock, memory', measured, 'less', peak_mb < theirs.peak_mb)
 

@@ -18,8 +18,28 @@ jobs:
       - run: .ci/package target/release/testbed dist
       - uses: actions/upload-artifact@v4
         with: {name: "${{ matrix.runner }}", path: dist}
+  wheel:
+    strategy: {matrix: {runner: [ubuntu-24.04, ubuntu-24.04-arm]}}
+    runs-on: ${{ matrix.runner }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: PyO3/maturin-action@v1
+        with: {manylinux: "2_28", args: --release --manifest-path python/Cargo.toml --out dist}
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+      - run: .ci/python dist/*.whl
+      - uses: actions/upload-artifact@v4
+        with: {name: "wheel-${{ matrix.runner }}", path: dist}
+  pypi:
+    needs: [build, wheel]
+    runs-on: ubuntu-24.04
+    # The project on PyPI must name this workflow as its trusted publisher.
+    permissions: {id-token: write}
+    steps:
+      - uses: actions/download-artifact@v4
+        with: {path: dist, pattern: "wheel-*", merge-multiple: true}
+      - uses: pypa/gh-action-pypi-publish@release/v1
   publish:
-    needs: build
+    needs: [build, wheel]
     runs-on: ubuntu-24.04
     permissions: {contents: write}
     steps:

@@ -13,6 +13,8 @@ mod experiment;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+#[doc(hidden)]
+pub mod hosting;
 mod hunt;
 mod live;
 mod pool;
@@ -28,5 +30,5 @@ pub use testbed_results::{Clock, Kernel};
 /// Call it first thing in `main`, before any thread is started: it enters namespaces, forks, and runs
 /// this same program again as each node's agent.
 pub fn main(registry: &node_agent::Registry) -> std::process::ExitCode {
-    cli::main(registry)
+    cli::main(registry).into()
 }

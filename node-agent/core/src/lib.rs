@@ -30,7 +30,8 @@ pub use units::{BitRate, Dbm, Position};
 #[doc(hidden)]
 pub mod hosting {
     pub use crate::protocol::{
-        Action, Identity, MessageKind, PacketFate, Purge, RadioStatus, Readings, encapsulation_port, inner_packet,
+        Action, Identity, MessageKind, PacketFate, Purge, PythonClass, PythonFile, PythonLoader, RadioStatus, Readings,
+        encapsulation_port, inner_packet,
     };
     pub use crate::router::{Input, Router};
     pub use crate::settings::{SettingInfo, SettingRole, SettingValues};

@@ -1,33 +1,51 @@
 //! The registry, in which protocols are found by name.
 
-use crate::protocol::Definition;
+use std::path::Path;
+
+use crate::protocol::{Definition, PythonLoader};
 use crate::protocols::STANDARD;
 
 /// The protocols that a program can run.
 #[derive(Clone, Debug)]
-pub struct Registry(Vec<Definition>);
+pub struct Registry {
+    protocols: Vec<Definition>,
+    python: Option<PythonLoader>,
+}
 
 impl Registry {
     /// The protocols that ship with this crate.
     pub fn standard() -> Self {
-        Self(STANDARD.to_vec())
+        Self { protocols: STANDARD.to_vec(), python: None }
     }
 
     /// Adds a protocol, in place of any other protocol of the same name.
     #[must_use]
     pub fn with(mut self, definition: Definition) -> Self {
-        self.0.retain(|known| known.name() != definition.name());
-        self.0.push(definition);
+        self.protocols.retain(|known| known.name() != definition.name());
+        self.protocols.push(definition);
         self
     }
 
     /// The protocol called `name`, in any letter case.
     pub fn find(&self, name: &str) -> Option<&Definition> {
-        self.0.iter().find(|known| known.name().eq_ignore_ascii_case(name))
+        self.protocols.iter().find(|known| known.name().eq_ignore_ascii_case(name))
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_python(self, loader: PythonLoader) -> Self {
+        Self { python: Some(loader), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn load_python(&self, name: &str, path: &Path) -> Result<Definition, String> {
+        const NO_PYTHON: &str = "this build of testbed has no Python\n  \
+            remedy: run `pip install manet-testbed`, and use the `testbed` command that comes with that";
+        self.python.ok_or(NO_PYTHON)?(name, path)
     }
 
     /// The names of all the protocols.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().map(|known| known.name())
+        self.protocols.iter().map(|known| known.name())
     }
 }

@@ -72,7 +72,8 @@ impl SettingError {
 
 impl fmt::Display for SettingError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.key, self.cause)
+        // An error about no one setting has an empty key.
+        write!(f, "{}{}{}", self.key, if self.key.is_empty() { "" } else { ": " }, self.cause)
     }
 }
 
@@ -108,7 +109,8 @@ impl Settings {
 
     /// Reads a setting that has a default. The default is written as a user would write it, so
     /// that results can show it.
-    pub(crate) fn parsed_or<T>(
+    #[doc(hidden)]
+    pub fn parsed_or<T>(
         &mut self,
         key: &'static str,
         default: &str,

@@ -12,12 +12,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use node_agent_core::hosting::SettingValues;
-use node_agent_core::hosting::{PacketFate, Purge};
+use node_agent_core::hosting::{PacketFate, Purge, PythonFile};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AgentSetup {
     pub interface: String,
     pub protocol: String,
+    pub python: Option<PythonFile>,
     pub settings: SettingValues,
     pub seed: u64,
     /// Whether the interface is an 802.11 one, whose driver gives signal strength and failed unicasts.

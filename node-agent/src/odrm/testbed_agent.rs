@@ -32,9 +32,16 @@ pub fn run_testbed_agent(registry: &Registry) -> Result<()> {
     let ToAgent::Setup(setup) = control.receive().context("only `testbed up` can start this command")? else {
         bail!("the testbed sent no setup");
     };
-    let definition =
-        *registry.find(&setup.protocol).with_context(|| format!("unknown protocol `{}`", setup.protocol))?;
     let radio = SharedRadioState::open(&File::from(io::stdout().as_fd().try_clone_to_owned()?))?;
+    // What a protocol prints goes to its log.
+    nix::unistd::dup2_stdout(io::stderr())?;
+    let definition = match &setup.python {
+        Some(file) => registry.load_python(&setup.protocol, &file.path).map_err(anyhow::Error::msg)?,
+        None => *registry.find(&setup.protocol).with_context(|| format!("unknown protocol `{}`", setup.protocol))?,
+    };
+    if definition.python_file() != setup.python.as_ref() {
+        bail!("{} has changed since the run began", setup.protocol);
+    }
     let interface = Interface::find(&setup.interface, None)?;
     let testbed = TestbedHost { control, radio, definition, identity: interface.identity(setup.seed), setup };
     let router = testbed.new_router()?;
@@ -77,6 +84,10 @@ impl Host for TestbedHost {
             Action::Log(text) | Action::LogTable(text) => io::stderr().write_all(text.as_bytes()),
             Action::Report { head, fate } => {
                 self.control.send(&FromAgent::Packet { at_nanos: now.as_nanos(), head, fate })
+            }
+            Action::Fail(traceback) => {
+                let (name, at) = (self.definition.name(), now.as_secs_f64());
+                Err(io::Error::other(format!("{traceback}\n`{name}` raised this at {at:.6} s")))
             }
             Action::SetPower(power) => self.control.send(&FromAgent::SetPower { dbm: power.0 }),
             Action::SetRate(rate) => self.control.send(&FromAgent::SetRate { bits_per_second: rate.0 }),

@@ -37,9 +37,14 @@ impl Hasher {
     }
 }
 
-/// The hash of this executable, which holds the protocols, the model and the profiles that ship.
+/// The hash of this program, which holds the protocols, the model and the profiles that ship.
 pub fn program_digest() -> Result<String> {
-    file_digest(Path::new("/proc/self/exe")).context("cannot read this program")
+    let mut hasher = Hasher(Sha256::new());
+    crate::this_program::files()
+        .iter()
+        .try_for_each(|file| hasher.add_file(file))
+        .context("cannot read this program")?;
+    Ok(hasher.finish())
 }
 
 pub fn file_digest(path: &Path) -> std::io::Result<String> {

@@ -18,6 +18,7 @@ mod real_time;
 mod run;
 mod scheduler;
 mod supervisor;
+pub mod this_program;
 mod timing;
 mod traffic;
 

@@ -54,7 +54,8 @@ impl Caller {
     /// Where the programs' files are noted, if they are. The guest always notes them, since that changes the order of its
     /// threads, and a run must be the same in a study and alone.
     pub(crate) fn file_log(&self, scenario: &Scenario) -> Option<Arc<OpenedFiles>> {
-        ((self.watches_files || is_guest()) && scenario.programs().next().is_some()).then(Arc::default)
+        ((self.watches_files || is_guest()) && (scenario.programs().next().is_some() || scenario.has_python()))
+            .then(Arc::default)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The stored format. Fields may be added; none is ever renamed, removed or given another meaning.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -408,25 +408,25 @@ pub struct Verdict {
 /// One line of `packets.csv`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct PacketRow {
-    pub workload: Rc<str>,
-    pub from: Rc<str>,
-    pub to: Rc<str>,
+    pub workload: Arc<str>,
+    pub from: Arc<str>,
+    pub to: Arc<str>,
     pub sent_s: f64,
     pub reachable: bool,
     pub delay_ms: Option<f64>,
     pub hops: Option<u8>,
     pub lost_to: Option<DropCause>,
     /// The last node that had the lost packet.
-    pub lost_at: Option<Rc<str>>,
+    pub lost_at: Option<Arc<str>>,
     /// When the lost packet was last seen.
     #[serde(default)]
     pub lost_s: Option<f64>,
     /// The neighbour that the lost packet was sent to and did not reach.
     #[serde(default)]
-    pub next_hop: Option<Rc<str>>,
+    pub next_hop: Option<Arc<str>>,
     /// The nodes that the packet passed, with spaces between them. A ping's route goes there and back.
     #[serde(default)]
-    pub route: Option<Rc<str>>,
+    pub route: Option<Arc<str>>,
     /// The chance that one attempt at full power, alone on the channel, would have reached `next_hop` at `lost_s`.
     #[serde(default)]
     pub next_hop_chance: Option<f64>,

@@ -1,6 +1,6 @@
 //! The rows of a run's tables for each flow, each node and each link.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -63,8 +63,8 @@ pub struct NodeRow {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SignalRow {
     pub time_s: f64,
-    pub from: Rc<str>,
-    pub to: Rc<str>,
+    pub from: Arc<str>,
+    pub to: Arc<str>,
     pub signal_dbm: f64,
     /// The chance that one attempt, alone on the channel, crosses.
     pub chance: f64,

@@ -115,6 +115,11 @@ impl Scenario {
         build::build(&Document::of_file(text.to_owned(), path, overrides)?, purpose, registry)
     }
 
+    /// Whether any node's protocol comes from a Python file.
+    pub fn has_python(&self) -> bool {
+        self.nodes.iter().filter_map(Node::agent).any(|agent| agent.definition.python_file().is_some())
+    }
+
     /// Whether a resolved scenario names files or programs, which are found from its folder.
     pub fn names_files(resolved: &str) -> bool {
         resolved.contains(yaml::named_files::ORIGIN)

@@ -22,7 +22,9 @@ pub fn text(document: &Document, scenario: &Scenario, is_entry: bool, in_effect:
             None => scenario.routing_name.as_str().into(),
             Some(CommonRouting { definition, settings, .. }) => {
                 let settings = settings.iter().map(|(key, value)| (key.as_str(), value.as_str()));
-                let keys = [("protocol", definition.name())].into_iter().chain(settings);
+                let file = definition.python_file().and_then(|file| file.path.to_str());
+                let choice = file.map_or(("protocol", definition.name()), |file| ("python", file));
+                let keys = [choice].into_iter().chain(settings);
                 Value::Mapping(keys.map(|(key, value)| (key.into(), value.into())).collect())
             }
         };

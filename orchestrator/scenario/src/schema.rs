@@ -96,7 +96,7 @@ inline_schemas! {
     ]});
     RoutingKeys = |types| {
         let mut schema = DaemonKeys::json_schema(types);
-        for key in ["protocol", "profile"] {
+        for key in ["protocol", "profile", "python"] {
             schema.get_mut("properties").into_iter().for_each(|keys| keys[key] = json!({"type": "string"}));
         }
         // Each protocol has settings of its own.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
 use nix::sys::signal::Signal;
 use testbed_input::InputError;
@@ -73,11 +73,9 @@ impl Cluster {
         folder: &OutputFolder,
         names_folder: bool,
     ) -> Result<Option<Signal>> {
-        let program = std::env::current_exe().context("cannot find this program")?;
-        let mut command: Vec<OsString> =
-            [program.into()].into_iter().chain(command_line::words().into_iter().skip(1)).collect();
+        let mut command = Vec::from_iter(command_line::after_command());
         if !names_folder {
-            command.splice(2..2, ["--out".into(), folder.path().into()]);
+            command.splice(0..0, ["--out".into(), folder.path().into()]);
         }
         let count = self.shards.map_or(DEFAULT_SHARDS, NonZeroUsize::get).min(Shard::max_count(plan));
         let mut jobs = Vec::from_iter(waiting.iter().map(|number| (Shard::of(*number, plan, count), *number)));

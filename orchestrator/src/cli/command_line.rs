@@ -12,12 +12,19 @@ pub fn one_of(choices: &'static [(&[&str], &str)]) -> PossibleValuesParser {
 /// The words of the command line, with any `-v` before the command moved behind it. The program is then always the
 /// first word and the command the second, and flags on both sides of the command add up.
 pub fn words() -> Vec<OsString> {
-    with_command_first(std::env::args_os().collect())
+    with_command_first(testbed_emulation::this_program::arguments())
 }
 
-/// The words after the command, for a process that runs the same command again.
+/// The words after the command, for a process that runs the same command again. They have no `--`, so that more flags
+/// can follow them.
 pub fn after_command() -> impl Iterator<Item = OsString> {
-    words().into_iter().skip(2)
+    let mut words = words().into_iter().skip(2);
+    let flags = Vec::from_iter(words.by_ref().take_while(|word| word != "--"));
+    let as_path = |word: OsString| match word.as_encoded_bytes().starts_with(b"-") {
+        true => std::path::Path::new(".").join(word).into(),
+        false => word,
+    };
+    flags.into_iter().chain(words.map(as_path))
 }
 
 fn with_command_first(mut words: Vec<OsString>) -> Vec<OsString> {

@@ -232,13 +232,13 @@ impl Compare {
 fn exit_code(stop: Option<Signal>, is_complete: bool) -> u8 {
     match stop.map(Stop::Signal) {
         Some(stop) => {
-            print_stderr(&format!("error: {stop}: the same command resumes the study"));
+            super::show_error(&format!("{stop}: the same command resumes the study"));
             exit_code_of(&stop)
         }
         None if is_complete => PASSED,
         None => {
-            print_stderr(
-                "error: some runs failed, were unsound or read files that changed: the same command tries them again",
+            super::show_error(
+                "some runs failed, were unsound or read files that changed: the same command tries them again",
             );
             COULD_NOT_RUN
         }

@@ -3,8 +3,7 @@
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::unix::process::CommandExt;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -12,6 +11,7 @@ use clap::Args;
 use nix::sys::signal::{Signal, raise};
 use nix::unistd::{dup2_stderr, dup2_stdout, setsid};
 use node_agent::hosting::parse_duration;
+use testbed_emulation::this_program;
 use testbed_scenario::{Purpose, Scenario};
 
 use super::network_arguments::NETWORK_VARIABLE;
@@ -69,8 +69,8 @@ impl DetachArguments {
         if !self.detach || self.in_background {
             return Ok(None);
         }
-        let mut command = Command::new("/proc/self/exe");
-        command.arg0("testbed").args(["up", "--in-background"]).args(command_line::after_command());
+        let mut command = this_program::command();
+        command.args(["up", "--in-background"]).args(command_line::after_command());
         tracing::info!("starting the network's process in the background");
         let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
         let (mut child, mut announcement) = (child.context("cannot start the network's process")?, String::new());

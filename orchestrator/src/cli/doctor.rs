@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use testbed_emulation::this_program;
 use testbed_results::store;
 use testbed_scenario::Backend;
 
@@ -44,7 +45,7 @@ impl Doctor {
         let kernels = [("--kernel", "guest", Some("--clock=lockstep")), ("--clock", "lockstep", Some("--kernel=host"))];
         for (flag, name, more) in [("--clock", "virtual", None)].into_iter().chain(backends).chain(kernels) {
             tracing::info!("trying {flag} {name}");
-            let mut trial = Command::new("/proc/self/exe");
+            let mut trial = this_program::command();
             let output = trial
                 .args(["up", "trial.yaml", flag, name, "--out", name])
                 .args(more)

@@ -3,7 +3,7 @@
 use std::ffi::{CString, OsString};
 use std::io::{BufRead, BufReader};
 use std::os::unix::ffi::OsStringExt;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
@@ -13,6 +13,7 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
+use testbed_emulation::this_program;
 use testbed_input::InputError;
 
 use super::network_arguments::NetworkArguments;
@@ -78,7 +79,7 @@ fn run_in_all(client: &Client, command: &[OsString]) -> Result<u8> {
     let (nodes, network) = (client.tell(&Request::Status(None))?.nodes, client.name());
     let run_in = |node: &str| -> Result<u8> {
         let (output, their_output) = std::io::pipe()?;
-        let mut child = Command::new("/proc/self/exe")
+        let mut child = this_program::command()
             .args(["exec", "--network", network, node, "--"])
             .args(command)
             .stdin(Stdio::null())

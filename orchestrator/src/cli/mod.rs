@@ -1,6 +1,7 @@
 //! The command line, with one file for each command.
 
 mod baseline;
+pub mod caller;
 mod capture;
 mod cluster;
 mod command_line;
@@ -39,11 +40,11 @@ mod up;
 mod validate;
 
 use std::io::Write;
-use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use node_agent::Registry;
 
+use self::caller::Message;
 use self::logging::Verbosity;
 use crate::exit::{COULD_NOT_RUN, EXPECTATION_FAILED, PASSED, exit_code_for, exit_code_of};
 use crate::pool::{self, Report as WorkerReport};
@@ -94,17 +95,17 @@ enum Command {
     Man(man::Man),
 }
 
-pub fn main(registry: &Registry) -> ExitCode {
+pub fn main(registry: &Registry) -> u8 {
     let started = std::time::Instant::now();
     // A thousand agents start faster without the parser of arguments.
     let outcome = match crate::experiment::run_if_started_by_testbed(registry) {
         Some(outcome) => outcome.map(|()| PASSED),
         None => run(parse_arguments(), registry, started),
     };
-    ExitCode::from(outcome.unwrap_or_else(|error| {
+    outcome.unwrap_or_else(|error| {
         show_error(&format!("{error:#}"));
         exit_code_for(&error)
-    }))
+    })
 }
 
 fn parse_arguments() -> Arguments {
@@ -113,6 +114,10 @@ fn parse_arguments() -> Arguments {
             let words =
                 Vec::from_iter(command_line::words().iter().skip(1).map(|word| word.to_string_lossy().into_owned()));
             stale_verdicts::invalidate_for_command_line(&words, &refusal.to_string());
+            let text = refusal.to_string();
+            if caller::tell(&Message::Error(text.trim_start_matches("error: ").split("\n\n").next().unwrap_or(&text))) {
+                std::process::exit(refusal.exit_code());
+            }
         }
         refusal.exit()
     })
@@ -165,17 +170,23 @@ fn print_stderr(line: &str) {
 }
 
 fn print_results_path(folder: &std::path::Path) {
-    print_stderr(&format!("results are in {}: open {}", folder.display(), testbed_results::folder::PAGE));
+    if !caller::tell(&Message::Stored(&folder.to_string_lossy())) {
+        print_stderr(&format!("results are in {}: open {}", folder.display(), testbed_results::folder::PAGE));
+    }
 }
 
 fn warn(warning: &str) {
     pool::report(&WorkerReport::Warning(warning.to_owned()));
-    print_stderr(&format!("warning: {warning}"));
+    if !caller::tell(&Message::Warning(warning)) {
+        print_stderr(&format!("warning: {warning}"));
+    }
 }
 
 fn show_error(error: &str) {
     pool::report(&WorkerReport::Error(error.to_owned()));
-    print_stderr(&format!("error: {error}"));
+    if !caller::tell(&Message::Error(error)) {
+        print_stderr(&format!("error: {error}"));
+    }
 }
 
 #[cfg(test)]

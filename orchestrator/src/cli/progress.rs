@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
+use super::caller::{self, Message};
 use super::{logging, print_stderr};
 
+const CALLER_INTERVAL: Duration = Duration::from_millis(200);
 const MIN_LINE_INTERVAL: Duration = Duration::from_secs(10);
 /// This interval is under the ten minutes of silence after which some CI services end a job.
 const MAX_LINE_INTERVAL: Duration = Duration::from_secs(300);
@@ -43,7 +45,13 @@ impl ProgressDisplay {
     pub fn show(&self, position: u64, message: String) {
         let elapsed = self.bar.elapsed();
         let between = (elapsed / 5).clamp(MIN_LINE_INTERVAL, MAX_LINE_INTERVAL);
-        if self.bar.is_hidden() && elapsed >= self.last_line.get() + between {
+        if caller::is_listening() {
+            if elapsed >= self.last_line.get() + CALLER_INTERVAL {
+                self.last_line.set(elapsed);
+                let share = position as f64 / self.bar.length().unwrap_or(1).max(1) as f64;
+                caller::tell(&Message::Progress(share, &format!("{}: {message}", self.bar.prefix())));
+            }
+        } else if self.bar.is_hidden() && elapsed >= self.last_line.get() + between {
             self.last_line.set(elapsed);
             print_stderr(&format!("{}: {message}", self.bar.prefix()));
         }

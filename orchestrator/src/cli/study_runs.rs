@@ -9,6 +9,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail};
 use testbed_emulation::Caller;
 use testbed_emulation::sandbox::{self, Side};
+use testbed_emulation::this_program;
 use testbed_results::folder::{LOGS, OutputFolder};
 use testbed_results::study::Plan;
 use testbed_results::{Results, store};
@@ -64,7 +65,7 @@ impl Runs for StudyRuns<'_> {
         let scratch = self.scratch(number);
         let _ = fs::remove_dir_all(&scratch);
         fs::create_dir_all(scratch.join(LOGS)).with_context(|| format!("cannot write to {}", scratch.display()))?;
-        let mut command = Command::new("/proc/self/exe");
+        let mut command = this_program::command();
         command.args(["compare", "--worker", &number.to_string(), &self.plan.runs[number].id, self.program]);
         command.arg(scratch).args(command_line::after_command());
         // These are passed on, or each worker would work out again what the study needs.
@@ -110,12 +111,16 @@ pub fn work(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: &Pa
     }
     let scenario = Arc::new(scenario);
     let caller = Caller { watches_files: true, kernel: grid.kernel(), ..Caller::new(started, scenario.end()) };
-    let experiment = Experiment::start(scenario, grid.clock(), &options, caller)?;
+    let experiment = Experiment::start(scenario.clone(), grid.clock(), &options, caller)?;
     let run = match experiment.run_to_end(&mut Watch::default())? {
         (_, Some(stop)) => bail!(stop),
         (run, None) => run,
     };
-    let results = Results { curves: Some(run.curves(None)), ..run.results };
+    let mut results = Results { curves: Some(run.curves(None)), ..run.results };
+    // On the other clocks the protocols have run in agents, whose files were watched.
+    if scenario.has_python() && results.inputs.is_none() {
+        results.inputs = Some(this_program::OPENED_BY_PROTOCOLS.inputs(&scenario, folder));
+    }
     pool::report(&Report::Results(serde_json::to_string(&results)? + "\n"));
     Ok(PASSED)
 }

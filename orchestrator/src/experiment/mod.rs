@@ -140,30 +140,38 @@ impl Experiment {
     /// The results of a run that ended now. Packets that are still under way count as lost, to `in_flight` or
     /// `awaiting_route`. Each call goes through all the packets so far.
     pub fn results(&mut self) -> Result<Results, Error> {
-        let mut run = self.drive(|driver| driver.results_so_far())?;
-        run.add_applied(&self.applied);
-        Ok(Results::new(run.results, self.driven.borrow_owner().clone()))
+        Ok(Results::new(self.run_so_far()?.results, self.driven.borrow_owner().clone()))
     }
 
     /// Runs to the end, takes the network down, and stores the results if there is a [folder](Setup::out) for them.
     ///
     /// If the run stops early and [`run_until`](Self::run_until) has not said so, this stores the results and fails.
-    pub fn finish(mut self) -> Result<Results, Error> {
+    pub fn finish(self) -> Result<Results, Error> {
         let scenario = self.driven.borrow_owner().clone();
-        let output = self.output.0.take();
-        let is_stop_known = self.stop.is_some();
-        let stored = self.run_to_end(&mut Watch::default()).and_then(|(run, stop)| {
-            output.as_ref().map_or(Ok(()), |output| output.store(&run)).map(|()| (run.results, stop))
-        });
-        let (results, stop) =
-            stored.map_err(|error| output.iter().fold(error, |error, output| output.fail(&scenario, error)))?;
-        stop.filter(|_| !is_stop_known)
-            .map_or(Ok(Results::new(results, scenario)), |stop| Err(anyhow::anyhow!(stop).into()))
+        Ok(Results::new(self.finish_and_store()?.results, scenario))
     }
 }
 
-/// What the commands use besides.
+/// What the commands and the Python package use besides.
 impl Experiment {
+    pub(crate) fn run_so_far(&mut self) -> anyhow::Result<Run> {
+        let mut run = self.drive(|driver| driver.results_so_far())?;
+        run.add_applied(&self.applied);
+        Ok(run)
+    }
+
+    pub(crate) fn finish_and_store(mut self) -> anyhow::Result<Run> {
+        let scenario = self.driven.borrow_owner().clone();
+        let output = self.output.0.take();
+        let is_stop_known = self.stop.is_some();
+        let stored = self
+            .run_to_end(&mut Watch::default())
+            .and_then(|(run, stop)| output.as_ref().map_or(Ok(()), |output| output.store(&run)).map(|()| (run, stop)));
+        let (run, stop) =
+            stored.map_err(|error| output.iter().fold(error, |error, output| output.fail(&scenario, error)))?;
+        stop.filter(|_| !is_stop_known).map_or(Ok(run), |stop| Err(anyhow::anyhow!(stop)))
+    }
+
     /// Sets a run up, on a clock that the scenario has been checked against. A run with a kernel needs a sandbox.
     pub(crate) fn start(
         scenario: Arc<Scenario>,

@@ -80,6 +80,12 @@ impl Status {
             nodes.push(describe(experiment.scenario(), node, now, routes));
         }
         let scenario = experiment.scenario();
+        let links = Self::links(scenario, now, only);
+        Ok(Self { scenario: scenario.name.clone(), time_s: now.as_secs_f64(), nodes, links, warnings: Vec::new() })
+    }
+
+    pub fn links(scenario: &Scenario, now: Time, only: Option<NodeId>) -> Vec<LinkStatus> {
+        let is_shown = |node: NodeId| only.is_none_or(|only| only == node);
         let world = &scenario.world;
         let mut topology = Topology::new(world);
         let mut links = Vec::new();
@@ -106,7 +112,7 @@ impl Status {
                 });
             }
         }
-        Ok(Self { scenario: scenario.name.clone(), time_s: now.as_secs_f64(), nodes, links, warnings: Vec::new() })
+        links
     }
 }
 

@@ -13,6 +13,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::Signal;
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent::hosting::stop_signals;
+use testbed_emulation::this_program;
 use testbed_results::folder::OutputFolder;
 use testbed_results::store::write_file;
 use tracing::{debug, info};
@@ -43,7 +44,8 @@ impl JobArray {
     ) -> Result<Self> {
         let (count, script, logs) = (shards[0].count, folder.staging().join("job.sh"), folder.path().join(SHARDS));
         let flags = format!(r#"--in-job "${{SLURM_CPUS_PER_TASK:-1}}" --shard "$SLURM_ARRAY_TASK_ID/{count}""#);
-        write_file(&script, format!("#!/bin/sh\nprogram=$1\nshift 2\nexec \"$program\" compare {flags} \"$@\"\n"))?;
+        let program = this_program::words().context("cannot find this program")?;
+        write_file(&script, format!("#!/bin/sh\nexec \"$@\" {flags}\n"))?;
         fs::create_dir_all(&logs).with_context(|| format!("cannot write to {}", logs.display()))?;
         // From here on, Ctrl-C must cancel the jobs.
         let signals = stop_signals();
@@ -61,7 +63,8 @@ impl JobArray {
         }
         let mut sbatch = Command::new("sbatch");
         sbatch.arg("--job-name=testbed").args(options).args(["--parsable", &format!("--array={numbers}{throttle}")]);
-        sbatch.arg(format!("--output={logs}/%a-of-{count}.log")).arg(std::path::absolute(script)?).args(command);
+        sbatch.arg(format!("--output={logs}/%a-of-{count}.log")).arg(std::path::absolute(script)?);
+        sbatch.args(program).arg("compare").args(command);
         let answer = call(&mut sbatch)?;
         let last_line = answer.lines().last().unwrap_or_default().trim();
         let (id, cluster) = last_line.split_once(';').map_or((last_line, None), |(id, cluster)| (id, Some(cluster)));

@@ -59,6 +59,8 @@ pub enum Action {
     Log(String),
     /// Writes whole lines to the routing table's log.
     LogTable(String),
+    /// The protocol has raised an exception, and can do nothing more. This is the traceback.
+    Fail(String),
 }
 
 /// What becomes of the frames that a protocol takes out of its interface queue.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::{PythonClass, PythonFile};
 use crate::{Protocol, SettingError, Settings};
 
 type Build = fn(&mut Settings) -> Result<Box<dyn Protocol>, SettingError>;
@@ -12,28 +13,53 @@ pub struct Definition {
     name: &'static str,
     summary: &'static str,
     port: u16,
-    pub(crate) build: Build,
+    code: Code,
     message_types: &'static [&'static str],
     classify: fn(&[u8]) -> &'static str,
     pub(crate) mechanism_settings: &'static [&'static str],
     is_proactive: bool,
 }
 
+#[derive(Clone, Copy)]
+enum Code {
+    Rust(Build),
+    Python(&'static dyn PythonClass),
+}
+
 /// The output leaves out the functions' addresses, which differ from one process to the next.
 impl fmt::Debug for Definition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Definition").field("name", &self.name).field("port", &self.port).finish_non_exhaustive()
+        let mut fields = f.debug_struct("Definition");
+        fields.field("name", &self.name).field("port", &self.port);
+        if let Some(file) = self.python_file() {
+            fields.field("digest", &file.digest);
+        }
+        fields.finish_non_exhaustive()
     }
 }
 
 impl Definition {
     /// Defines a protocol whose messages use UDP `port`. The packets that the protocol carries use the next port.
     pub const fn new(name: &'static str, port: u16, build: Build) -> Self {
+        Self::of(name, port, Code::Rust(build))
+    }
+
+    #[doc(hidden)]
+    pub fn in_python(
+        name: &'static str,
+        port: u16,
+        types: &'static [&'static str],
+        class: &'static dyn PythonClass,
+    ) -> Self {
+        Self { message_types: types, ..Self::of(name, port, Code::Python(class)) }
+    }
+
+    const fn of(name: &'static str, port: u16, code: Code) -> Self {
         Self {
             name,
             summary: "",
             port,
-            build,
+            code,
             message_types: &["message"],
             classify: |_| "message",
             mechanism_settings: &[],
@@ -93,6 +119,21 @@ impl Definition {
 
     /// The type of the message with this UDP payload.
     pub fn message_type(&self, bytes: &[u8]) -> &'static str {
-        (self.classify)(bytes)
+        match self.code {
+            Code::Rust(_) => (self.classify)(bytes),
+            Code::Python(class) => class.message_type(bytes),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn python_file(&self) -> Option<&'static PythonFile> {
+        if let Code::Python(class) = self.code { class.file() } else { None }
+    }
+
+    pub(crate) fn build(&self, settings: &mut Settings) -> Result<Box<dyn Protocol>, SettingError> {
+        match self.code {
+            Code::Rust(build) => build(settings),
+            Code::Python(class) => class.build(settings),
+        }
     }
 }

@@ -57,6 +57,16 @@ impl Node<'_> {
         self.log_from_level(6, line);
     }
 
+    #[doc(hidden)]
+    pub fn needs(&self) -> crate::Needs {
+        self.services.needs
+    }
+
+    #[doc(hidden)]
+    pub fn fail(&mut self, traceback: String) {
+        self.actions.push(Action::Fail(traceback));
+    }
+
     fn log_from_level(&mut self, level: u8, line: fmt::Arguments<'_>) {
         if self.services.log_level >= level {
             let mut text = String::with_capacity(128);

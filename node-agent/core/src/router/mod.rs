@@ -59,7 +59,7 @@ impl Router {
     }
 
     fn build(definition: &Definition, settings: &mut Settings, identity: Identity) -> Result<Self, SettingError> {
-        let protocol = (definition.build)(settings)?;
+        let protocol = definition.build(settings)?;
         settings.assign(definition.mechanism_settings, SettingRole::Mechanism);
         let broadcast_address =
             settings.parsed_or("broadcast_address", "limited", |word| match word.to_lowercase().as_str() {

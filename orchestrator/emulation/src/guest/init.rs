@@ -4,7 +4,6 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::symlink;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -22,7 +21,7 @@ use testbed_scenario::Scenario;
 use super::messages::{Answer, Boot, Open, Reply, Request, send};
 use crate::digests::scenario_digest;
 use crate::host::{raise_limits_for, sandbox};
-use crate::{Caller, RealTime};
+use crate::{Caller, RealTime, this_program};
 
 /// The argument with which the guest starts this program.
 pub const BOOT: &str = "boot-guest";
@@ -34,26 +33,20 @@ const CHANNEL: &str = "/proc/testbed";
 /// Whether this process was started as a guest's first.
 pub fn is_init() -> bool {
     std::process::id() == 1
-        && std::env::args_os().nth(1).is_some_and(|word| word == BOOT || word == SERVE)
+        && this_program::arguments().get(1).is_some_and(|word| word == BOOT || word == SERVE)
         && nix::sys::utsname::uname().is_ok_and(|it| it.release().to_string_lossy().contains(super::image::MARK))
 }
 
 /// Returns only if it cannot reach the testbed outside, which ends the guest.
 pub fn run_init(registry: &Registry) -> Result<()> {
-    let is_booting = std::env::args_os().any(|word| word == BOOT);
+    let is_booting = this_program::arguments().iter().any(|word| word == BOOT);
     if is_booting {
         mount_all()?;
     }
     let mut channel = Channel(BufReader::new(File::options().read(true).write(true).open(CHANNEL)?));
     if is_booting {
         let Boot { folder, variables } = channel.receive()?;
-        return Err(Command::new("/proc/self/exe")
-            .arg(SERVE)
-            .env_clear()
-            .envs(variables)
-            .current_dir(folder)
-            .exec()
-            .into());
+        return Err(this_program::command().arg(SERVE).env_clear().envs(variables).current_dir(folder).exec().into());
     }
     // A first process drops the signals that it neither handles nor blocks.
     SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]).thread_block()?;

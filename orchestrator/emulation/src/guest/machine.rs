@@ -103,7 +103,7 @@ impl Machine {
             format!("time-travel-start={}", START_OF_WALL_CLOCK.as_nanos()),
         ]);
         command.args(include_str!("../../guest/arguments").lines().filter(|line| !line.starts_with('#')));
-        command.arg(init_argument()?).args(["--", BOOT]);
+        command.args(init_arguments()?);
         // The processes that the guest clones must not inherit the C library's restartable sequences.
         command.env_clear().env("GLIBC_TUNABLES", "glibc.pthread.rseq=0").env("HOME", "/");
         command.stdin(OwnedFd::from(their_channel)).stdout(status.try_clone()?).stderr(console.try_clone()?);
@@ -268,15 +268,18 @@ impl Drop for Machine {
     }
 }
 
-/// The argument that makes this program the guest's first process. The guest can find it only by its path.
-fn init_argument() -> Result<OsString> {
-    let path = std::env::current_exe()?;
+/// The arguments that make this program the guest's first process. The guest can find it only by its path.
+fn init_arguments() -> Result<Vec<OsString>> {
+    let words = crate::this_program::words()?;
     let identity = |path: &std::path::Path| path.metadata().ok().map(|about| (about.dev(), about.ino()));
     ensure!(
-        identity(&path) == identity("/proc/self/exe".as_ref()),
+        words.len() > 1 || identity(words[0].as_ref()) == identity("/proc/self/exe".as_ref()),
         "this program's file has been replaced since it started, so the guest kernel cannot run it: start again"
     );
-    Ok(OsString::from_iter(["init=\"".as_ref(), path.as_os_str(), "\"".as_ref()]))
+    let quoted =
+        |key: &str, word: &OsString| OsString::from_iter([key.as_ref(), "\"".as_ref(), &**word, "\"".as_ref()]);
+    let own = words[1..].iter().map(|word| quoted("", word));
+    Ok([quoted("init=", &words[0]), "--".into()].into_iter().chain(own).chain([BOOT.into()]).collect())
 }
 
 /// The host gives only the pages that the guest uses, so this can be generous.

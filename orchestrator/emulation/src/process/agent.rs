@@ -1,7 +1,6 @@
 //! The built-in routing agents: how one is started, and how the testbed talks to it.
 
 use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use anyhow::Result;
@@ -9,12 +8,14 @@ use node_agent::hosting::{AgentSetup, ControlSocket, SharedRadioState, ToAgent};
 use testbed_model::node::NodeId;
 use testbed_scenario::{Agent, Scenario};
 
+use crate::this_program;
+
 /// How this program is called to become an agent. The node's name follows, only to be seen in `ps`.
 const AGENT_COMMAND: [&str; 2] = ["node-agent", "agent"];
 
 /// Whether this process was started as a node's agent.
 pub fn is_agent() -> bool {
-    std::env::args_os().take(2).eq(AGENT_COMMAND)
+    this_program::arguments().into_iter().take(2).eq(AGENT_COMMAND)
 }
 
 /// The testbed's ends of what it shares with one agent.
@@ -33,12 +34,13 @@ impl AgentHandle {
         control.try_send(&ToAgent::Setup(AgentSetup {
             interface: scenario.world.interfaces.name(node.first_interface()).to_owned(),
             protocol: agent.definition.name().to_owned(),
+            python: agent.definition.python_file().cloned(),
             settings: agent.settings.clone(),
             seed: scenario.world.seed,
             has_driver: scenario.has_driver(node.first_interface()),
         }))?;
-        let mut command = Command::new("/proc/self/exe");
-        command.arg0(AGENT_COMMAND[0]).args([AGENT_COMMAND[1], &scenario.node(node).name]);
+        let mut command = this_program::command_named(AGENT_COMMAND[0]);
+        command.args([AGENT_COMMAND[1], &scenario.node(node).name]);
         command.stdin(their_control).stdout(their_radio);
         Ok((Self { control, radio }, command))
     }

@@ -18,7 +18,9 @@ pub fn last_lines(path: &Path) -> String {
     });
     let text = String::from_utf8_lossy(&end);
     let lines = Vec::from_iter(text.lines());
-    lines[lines.len().saturating_sub(LINES)..].join("\n")
+    // Python's traceback is shown whole.
+    let traceback = lines.iter().position(|line| line.ends_with("Traceback (most recent call last):"));
+    lines[lines.len().saturating_sub(LINES).min(traceback.unwrap_or(usize::MAX))..].join("\n")
 }
 
 /// Whether a program's output has a pattern. Only the start of a very long output is searched.

@@ -1,6 +1,6 @@
 //! Turns the record of each packet into a row of `packets.csv`.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use testbed_model::node::Hop;
@@ -14,8 +14,8 @@ use super::recorder::Recorder;
 
 pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
     let (records, paths, mut routes) = (recorder.packets.records(), &recorder.packets.paths, FxHashMap::default());
-    let nodes: Vec<Rc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
-    let workloads: Vec<Rc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
+    let nodes: Vec<Arc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
+    let workloads: Vec<Arc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
     let mut shortest = ShortestPaths::new(&scenario.world);
     let row = |record: &Record| {
         let flow = &scenario.flows[record.flow as usize];
@@ -29,7 +29,7 @@ pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRo
             Fate::Received { hops, .. } => (Some(hops), None),
             Fate::LastSeen { at, node, cause } => (None, Some((cause, node, at))),
         };
-        let route: &Rc<str> = routes.entry(record.path).or_insert_with(|| {
+        let route: &Arc<str> = routes.entry(record.path).or_insert_with(|| {
             let mut names = Vec::from_iter(paths.nodes(record.path).map(|node| &*nodes[node.index()]));
             names.reverse();
             names.join(" ").into()

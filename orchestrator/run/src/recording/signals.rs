@@ -1,6 +1,6 @@
 //! Each link's signal over time, as the radio model has it.
 
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
 use node_agent_core::Time;
@@ -29,7 +29,7 @@ pub fn check(scenario: &Scenario, interval: Duration) -> Result<(), String> {
 /// A row for each direction in which a frame can be heard, at each multiple of `interval` before `end`.
 pub fn sample(scenario: &Scenario, interval: Duration, end: Time) -> Vec<SignalRow> {
     let (mut topology, interfaces, mut rows) = (Topology::new(&scenario.world), &scenario.world.interfaces, Vec::new());
-    let names: PerInterface<Rc<str>> =
+    let names: PerInterface<Arc<str>> =
         PerInterface::from_fn(interfaces, |it| scenario.names.label(it, interfaces).into());
     let (bytes, end) = (scenario.largest_packet(), end.min(scenario.end()));
     for time in std::iter::successors(Some(Time::ZERO), |time| Some(*time + interval)).take_while(|time| *time < end) {

@@ -8,13 +8,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use network::Network;
+use network::{Failure, Network};
 use nix::sys::signal::Signal;
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use node_agent_core::Time;
 use testbed_model::node::NodeId;
 use testbed_results::folder::LOGS;
-use testbed_results::{Applied, Clock, Run, store};
+use testbed_results::{Applied, Clock, Crash, Run, store};
 use testbed_scenario::{Effect, Scenario, Transition};
 
 use crate::recording::{Recorder, RunEnd, RunOptions, Stop};
@@ -44,7 +44,21 @@ impl<'a> Simulation<'a> {
     }
 
     fn ending(&self, stop: Option<Stop>) -> RunEnd {
-        RunEnd { activity: Some(self.network.activity(self.now)), ..RunEnd::new(self.now, stop) }
+        let crashes = Vec::from_iter(self.network.failure.iter().map(|failure| self.crash(failure)));
+        RunEnd { activity: Some(self.network.activity(self.now)), crashes, ..RunEnd::new(self.now, stop) }
+    }
+
+    fn crash(&self, failure: &Failure) -> Crash {
+        let node = self.scenario.node(failure.node);
+        let (program, how) = (node.routing.name().to_owned(), "raised an exception".to_owned());
+        Crash { node: node.name.clone(), program, how, was_stopping: false }
+    }
+
+    fn check_protocols(&self) -> Result<(), Stop> {
+        let Some(failure) = &self.network.failure else { return Ok(()) };
+        let (crash, traceback) = (self.crash(failure), failure.traceback.replace('\n', "\n  "));
+        let what = crash.describe(&format!(" in {}", crash.node));
+        Err(Stop::Fault(format!("{what} at {:.6} s:\n  {traceback}", failure.at.as_secs_f64())))
     }
 }
 
@@ -56,7 +70,7 @@ impl Driver for Simulation<'_> {
     fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
         let step = (self.scenario.duration / 1000).max(Duration::from_millis(1));
         let end = end.min(self.scenario.end());
-        while self.now < end {
+        while self.now < end && self.network.failure.is_none() {
             watch.tell(self.now);
             if let Some(signal) = self.signals.as_ref().and_then(|signals| signals.read_signal().ok()?) {
                 return Err(Stop::Signal(Signal::try_from(signal.ssi_signo.cast_signed()).unwrap_or(Signal::SIGTERM)));
@@ -64,7 +78,7 @@ impl Driver for Simulation<'_> {
             self.now = (self.now + step).min(end);
             self.network.run_until(self.now);
         }
-        Ok(())
+        self.check_protocols()
     }
 
     fn apply(&mut self, effect: &Effect, _: &Applied) -> Result<()> {

@@ -30,7 +30,15 @@ pub struct Network<'a> {
     timers: BinaryHeap<Reverse<(Time, NodeId)>>,
     pub recorder: Recorder<'a>,
     pub routes: Option<RouteLog>,
+    /// The first exception that a protocol has raised.
+    pub failure: Option<Failure>,
     spare_actions: Vec<Action>,
+}
+
+pub struct Failure {
+    pub at: Time,
+    pub node: NodeId,
+    pub traceback: String,
 }
 
 /// The address that a node's agent and workloads use.
@@ -44,8 +52,8 @@ fn through(node: NodeId, next_hop: Ipv4Addr) -> NextHop {
 
 impl<'a> Network<'a> {
     pub fn new(scenario: &'a Scenario, recorder: Recorder<'a>, logs_routes: bool) -> Self {
-        let host = |id: NodeId| Host {
-            router: scenario.node(id).agent().map(|agent| agent.router(id, &scenario.world)),
+        let host = |_| Host {
+            router: None,
             timer: Time::NEVER,
             counters: Counters::default(),
             external_routes: Default::default(),
@@ -62,9 +70,10 @@ impl<'a> Network<'a> {
             timers: BinaryHeap::new(),
             recorder,
             routes: logs_routes.then(RouteLog::default),
+            failure: None,
             spare_actions: Vec::new(),
         };
-        scenario.node_ids().for_each(|node| network.tell_agent(Time::ZERO, node, Input::Start { rebooted: false }));
+        scenario.node_ids().for_each(|node| network.start_agent(Time::ZERO, node, false));
         network
     }
 
@@ -124,11 +133,17 @@ impl<'a> Network<'a> {
 
     fn restart_next(&mut self) {
         let Some((now, node)) = self.restarts.pop_front() else { return };
-        self.hosts[node.index()].router =
-            self.scenario.node(node).agent().map(|agent| agent.router(node, &self.scenario.world));
         self.hosts[node.index()].external_routes.clear();
         self.routes.iter_mut().for_each(|routes| routes.clear(now, node));
-        self.tell_agent(now, node, Input::Start { rebooted: true });
+        self.start_agent(now, node, true);
+    }
+
+    fn start_agent(&mut self, now: Time, node: NodeId, rebooted: bool) {
+        match self.scenario.node(node).agent().map(|agent| agent.router(node, &self.scenario.world)).transpose() {
+            Ok(router) => self.hosts[node.index()].router = router,
+            Err(error) => return self.perform(now, node, 0, Action::Fail(error.to_string())),
+        }
+        self.tell_agent(now, node, Input::Start { rebooted });
     }
 
     fn fire_next_timer(&mut self) {
@@ -203,6 +218,10 @@ impl<'a> Network<'a> {
                 self.medium.purge_queue(now, node.first_interface(), neighbour, purge)
             }
             Action::Log(text) | Action::LogTable(text) => self.hosts[node.index()].log += &text,
+            Action::Fail(traceback) => {
+                self.hosts[node.index()].log += &format!("{now} {traceback}\n");
+                self.failure.get_or_insert(Failure { at: now, node, traceback });
+            }
             // The router's own copy of its routes within the subnet stands in for the kernel's.
             Action::SetRoute { destination, next_hop } => {
                 self.log_route(now, node, Ipv4Net::from(destination).into(), through(next_hop))

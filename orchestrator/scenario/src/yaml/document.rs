@@ -20,6 +20,8 @@ use super::parse::{self, Parsed};
 use super::positions::{Positions, Step};
 
 pub const MAX_MEGABYTES: u64 = 16;
+/// The path of a scenario that a program gave as text. Its files are found from the current folder.
+const UNNAMED: &str = "scenario";
 
 pub struct Document {
     path: PathBuf,
@@ -81,7 +83,8 @@ impl Document {
     /// Reads a file's text, which may be that of a resolved scenario.
     pub fn of_file(text: String, path: &Path, overrides: &[Override]) -> Result<Self, InputError> {
         let is_example = |origin: &Path| examples::named_by(origin).is_some();
-        let origin = named_files::origin(&text, path).filter(|origin| origin.exists() || is_example(origin));
+        let origin = named_files::origin(&text, path)
+            .filter(|origin| origin.exists() || is_example(origin) || origin == Path::new(UNNAMED));
         let origin = origin.unwrap_or_else(|| path.to_owned());
         Ok(Self { is_example: is_example(&origin), origin, ..Self::parse(text, path, overrides)? })
     }

@@ -5,7 +5,7 @@ mod runs;
 
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,7 @@ use runs::HuntRuns;
 use testbed_emulation::Caller;
 use testbed_emulation::digests::{program_digest, run_id};
 use testbed_emulation::sandbox::{self, Side};
+use testbed_emulation::this_program;
 use testbed_input::InputError;
 use testbed_results::folder::{OTHER_FAILURES, OutputFolder, OutputSpec, SMALLEST, SMALLEST_RUN};
 use testbed_results::study::SUMMARY;
@@ -105,7 +106,7 @@ impl Hunt {
         }
         scenario.check_clock(clock, self.kernel)?.iter().for_each(|warning| warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
-        if scenario.expectations.is_empty() && !scenario.needs_kernel() {
+        if scenario.expectations.is_empty() && !scenario.needs_kernel() && !scenario.has_python() {
             bail!(InputError::in_file(&self.scenario.file, "no run of this can fail: give it an `expect`"));
         } else if let Some(why) =
             scenario.why_no_convergence().filter(|_| scenario.expectations.iter().any(|it| it.is_of_routes()))
@@ -263,7 +264,7 @@ impl Hunting<'_> {
         )?;
         let kernel = (self.flags.kernel != Kernel::Auto).then(|| ["--kernel", self.flags.kernel.name()]);
         let flags = Vec::from_iter(["--clock", self.clock.name()].into_iter().chain(kernel.into_iter().flatten()));
-        let mut up = Command::new("/proc/self/exe");
+        let mut up = this_program::command();
         up.arg("up").arg(staged.join(SMALLEST)).args(&flags).arg("--out").arg(staged.join(SMALLEST_RUN));
         let output = up.stdin(Stdio::null()).output().context("cannot run the smallest scenario")?;
         let results = std::fs::read(staged.join(SMALLEST_RUN).join(store::RESULTS));

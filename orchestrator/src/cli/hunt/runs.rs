@@ -9,6 +9,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
+use testbed_emulation::this_program;
 use testbed_results::folder::{LOGS, OutputFolder, TRIALS};
 use testbed_results::{Clock, Results};
 use testbed_run::recording::Stop;
@@ -107,7 +108,7 @@ impl Runs for HuntRuns<'_> {
     fn command(&mut self, number: usize) -> Result<Command> {
         let scratch = self.scratch(number);
         fs::create_dir_all(scratch.join(LOGS)).with_context(|| format!("cannot write to {}", scratch.display()))?;
-        let mut command = Command::new("/proc/self/exe");
+        let mut command = this_program::command();
         command.args(["hunt", "--worker", &self.batch[number]]).arg(scratch);
         command.args((!self.has_inputs).then_some("--watch-files")).args(command_line::after_command());
         Ok(command)

@@ -11,6 +11,7 @@ use std::process::Command;
 use anyhow::Result;
 use clap::Args;
 use members::Found;
+use testbed_emulation::this_program;
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
 use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
@@ -138,7 +139,7 @@ impl Runs for SuiteRuns<'_> {
         let member = &self.members[number];
         let own = [("--member-file=", member.file.clone()), ("--member-out=", self.folder.join(&member.name))];
         let own = own.map(|(flag, path)| std::ffi::OsString::from_iter([flag.as_ref(), path.as_os_str()]));
-        let mut command = Command::new("/proc/self/exe");
+        let mut command = this_program::command();
         command.arg0("testbed").arg("up").args(own).args(member.seed.map(|seed| format!("--member-seed={seed}")));
         command.args(command_line::after_command());
         Ok(command)

@@ -65,6 +65,7 @@ radio.fading.coherence | 10ms | 5s
 routing | aodv-ns3 | qmrs
 routing.protocol | aodv | qmrs
 routing.profile | aodv-ns3 | qmrs
+routing.python | $/aodv.py | $/olsr.py
 routing.command | [one] | [other]
 routing.processes | [[one], [two]] | [[one], [other]]
 routing.name | one | other
@@ -199,7 +200,7 @@ faults.stop | 5s | 8s
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.
-const BASES: [&str; 25] = [
+const BASES: [&str; 26] = [
     "{radio: {propagation: log-distance, fading: {sigma: 2dB}}, nodes: {a: {position: [0, 0]}, b: {position: [100, 0]}, c: {position: [200, 0]}},
       obstacles: [{from: [50, -10], to: [50, 10], attenuation: 3dB}], workloads: [{type: cbr, from: a, to: c, size: 900, rate: 900kbit/s}]}",
     "{radio: {propagation: two-ray}, nodes: {a: null, b: {position: [100, 0]}, c: {position: [200, 0]}}, layout: line, events: [{at: 5s, node: a, state: down}]}",
@@ -225,6 +226,7 @@ const BASES: [&str; 25] = [
     "{layout: line, workloads: [{type: tcp, from: a, to: c}]}",
     "{layout: line, backend: hwsim, routing: {command: [daemon], data_interface: tun0}, nodes: {a: {routing: {command: [daemon], data_interface: tun0}}, b: null, c: null}}",
     "{layout: line, routing: {processes: [[daemon]]}}",
+    "{layout: line, routing: {python: aodv.py}}",
     "{nodes: {a: {position: [0, 0, 5]}, b: {position: [100, 0, 5]}, c: {position: [200, 0, 5]}},
       obstacles: [{from: [50, -10], to: [50, 10], height: 9m, attenuation: 90dB}]}",
 ];
@@ -252,6 +254,8 @@ fn write_files(folder: &Path) {
         ("links.csv", "time,from,to,state\n0,a,b,1\n0,b,c,1\n8,b,c,0".to_owned()),
         ("brief.csv", "time,from,to,state\n0,a,b,1\n0,b,c,1\n3,b,c,0".to_owned()),
         ("short.yaml", "profile: disk-160m\nrange: 50m\nattempts: 5\nnoise: -95dBm\nlong_attempts: 3".to_owned()),
+        ("aodv.py", "aodv".to_owned()),
+        ("olsr.py", "olsr".to_owned()),
         ("slow.cbr", cbr(0.5)),
         ("fast.cbr", cbr(0.1)),
     ] {
@@ -311,7 +315,10 @@ impl Walk {
 
     fn load(&self, base: &str, changes: &[String]) -> Option<Scenario> {
         let changes = Vec::from_iter(changes.iter().map(|change| Override::parse(change).unwrap()));
-        Scenario::parse(base.to_owned(), &self.folder.path().join("t.yaml"), &changes, &Registry::standard()).ok()
+        // In place of Python, a file holds the name of a built-in protocol.
+        let registry = Registry::standard()
+            .with_python(|_, file| Ok(*Registry::standard().find(&std::fs::read_to_string(file).unwrap()).unwrap()));
+        Scenario::parse(base.to_owned(), &self.folder.path().join("t.yaml"), &changes, &registry).ok()
     }
 
     /// The scenario with each of a key's values, if both are accepted.

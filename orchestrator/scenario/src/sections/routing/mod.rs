@@ -28,9 +28,9 @@ use crate::yaml::{At, Document};
 
 pub const DEFAULT_PROFILE: &str = "aodv";
 const RUNNING_KEYS: [&str; 2] = ["command", "processes"];
-const CHOOSING_KEYS: [&str; 2] = ["protocol", "profile"];
+const CHOOSING_KEYS: [&str; 3] = ["protocol", "profile", "python"];
 
-/// A `protocol` or a `profile`, and the protocol's own settings.
+/// A `protocol`, a `profile` or a file in `python`, and the protocol's own settings.
 #[derive(Clone, Default, Deserialize)]
 #[serde(transparent)]
 pub struct RoutingKeys(IndexMap<String, Value>);
@@ -207,10 +207,11 @@ fn overlay<'a>(
             // Inside a profile the protocol comes first, or the profile `aodv` would name itself.
             match registry.find(&name).filter(|_| depth > 0 && *key == "protocol") {
                 Some(definition) => RoutingBuilder::new(&name, Base::Protocol(*definition)),
+                None if *key == "python" => in_python(&name, &at.key(key), registry)?,
                 None => named(&name, at, depth, registry)?,
             }
         }
-        _ => return Err(at.error("give only one of `protocol` and `profile`")),
+        _ => return Err(at.error("give only one of `protocol`, `profile` and `python`")),
     };
     if let Base::Plain(Routing::Command(daemon)) = &mut builder.base {
         let settings = settings.into_iter().map(|(key, value)| (key.as_str().into(), value.clone())).collect();
@@ -255,6 +256,7 @@ fn named<'a>(name: &str, at: &At<'_>, depth: usize, registry: &Registry) -> Resu
     let base = match (name.to_lowercase().as_str(), registry.find(name)) {
         ("none", _) => Base::Plain(Routing::None),
         ("ideal", _) => Base::Plain(Routing::Ideal),
+        (file, None) if file.ends_with(".py") => return in_python(name, at, registry),
         (_, Some(definition)) if !Kind::Routing.is_shipped(name) => Base::Protocol(*definition),
         _ => {
             let others: Vec<&str> = registry.names().chain(["ideal", "none"]).collect();
@@ -262,6 +264,13 @@ fn named<'a>(name: &str, at: &At<'_>, depth: usize, registry: &Registry) -> Resu
         }
     };
     Ok(RoutingBuilder::new(&name.to_lowercase(), base))
+}
+
+fn in_python<'a>(name: &str, at: &At<'_>, registry: &Registry) -> Result<RoutingBuilder<'a>, InputError> {
+    const MAX_MEGABYTES: u64 = 16;
+    let (path, _) = at.read_file(name, MAX_MEGABYTES)?;
+    let definition = registry.load_python(name, &path).map_err(|cause| at.error(format!("{name}: {cause}")))?;
+    Ok(RoutingBuilder::new(name, Base::Protocol(definition)))
 }
 
 /// Reads a profile. A profile must be valid by itself, so that an error in it is reported at its own line.

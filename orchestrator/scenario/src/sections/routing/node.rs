@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, LazyLock};
 
 use node_agent_core::hosting::{Identity, Router, SettingValues};
-use node_agent_core::{Definition, Needs, Registry, Settings};
+use node_agent_core::{Definition, Needs, Registry, SettingError, Settings};
 use testbed_model::node::{IpVersion, NodeId, SUBNET};
 use testbed_model::program::Daemon;
 use testbed_model::radio::World;
@@ -43,11 +43,11 @@ pub struct Agent {
 }
 
 impl Agent {
-    pub fn router(&self, node: NodeId, world: &World) -> Router {
+    /// The protocol accepted its settings when the scenario was read, so only one in Python is likely to fail.
+    pub fn router(&self, node: NodeId, world: &World) -> Result<Router, SettingError> {
         let (address, interface) = (node.first_interface().address(), world.interfaces.name(node.first_interface()));
         let identity = Identity { address, subnet: SUBNET, interface: interface.to_owned(), seed: world.seed };
         Router::new(&self.definition, Settings::new(&self.settings), identity)
-            .expect("the protocol accepted these settings when the scenario was read")
     }
 }
 
