@@ -178,7 +178,8 @@ impl Node {
     #[pyo3(signature = (neighbour, data, *, ttl = 1))]
     fn send(&self, neighbour: Address, data: Data, ttl: u8) -> PyResult<()> {
         let bytes = message(data)?;
-        self.with(|node| node.send(neighbour.0, ttl, bytes))
+        self.with(|node| node.is_peer(neighbour.0).then(|| node.send(neighbour.0, ttl, bytes)))?
+            .ok_or_else(|| PyValueError::new_err(format!("{} is not another node's address", neighbour.0)))
     }
 
     /// Sends a message of up to 1,472 bytes to every node in range.

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use node_agent::{Event, Needs, Protocol, Random, RouteEntry, RoutingTable, SettingError, Time};
+use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -62,7 +63,7 @@ impl PythonProtocol {
             Event::Timer => {
                 let planned = timers.planned;
                 while let Some(call) = timers.take_due(now, planned) {
-                    let make = || call.callback.call1(py, call.arguments.bind(py));
+                    let make = || call.callback.bind(py).call1(call.arguments.bind(py)).and_then(check_ran);
                     own.lend(node, timers, seconds.max(call.seconds), make)?;
                 }
                 return Ok(());
@@ -86,7 +87,7 @@ impl PythonProtocol {
             }
             _ => return Ok(()),
         };
-        own.lend(node, timers, seconds, || instance.call_method1(handler, arguments).map(drop))
+        own.lend(node, timers, seconds, || instance.call_method1(handler, arguments).and_then(check_ran))
     }
 
     fn table(&self, py: Python<'_>) -> PyResult<Option<RoutingTable>> {
@@ -107,6 +108,16 @@ impl PythonProtocol {
             table.entries.push(entry);
         }
         Ok(Some(table))
+    }
+}
+
+/// A function with `yield` or `async` returns without having run.
+fn check_ran(returned: Bound<'_, PyAny>) -> PyResult<()> {
+    match !returned.is_none() && returned.hasattr("throw")? {
+        true => Err(PyTypeError::new_err(format!(
+            "{returned} never runs: in place of `async` and `yield`, use `node.call_later`"
+        ))),
+        false => Ok(()),
     }
 }
 

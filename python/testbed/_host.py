@@ -1,5 +1,6 @@
 """Loads protocols from their files and makes their instances, for the extension module."""
 
+import difflib
 import os
 import random
 import sys
@@ -13,6 +14,7 @@ from ._native import Node, Settings, note_file
 from ._protocol import Address, Needs, Protocol
 
 HANDLERS = [name for name in vars(Protocol) if name.startswith("on_")]
+DECLARED = ["port", "proactive", "message_types", "mechanism_settings", "needs"]
 PACKAGE = os.path.dirname(os.path.abspath(__file__))
 
 
@@ -40,9 +42,9 @@ class Scope:
 
 scope = Scope()
 is_loading = False
-# The folder of the last protocol that was loaded, and the modules that it imported from there.
+# The folder of the last protocol that was loaded, and the modules that were there before it.
 _last_folder: str | None = None
-_last_modules: list[str] = []
+_earlier_modules: set[str] = set()
 
 
 def _generators() -> list[Any]:
@@ -74,6 +76,8 @@ def watch_files() -> None:
             path = os.path.abspath(os.fsdecode(arguments[0]))
             if not _is_installed(path):
                 note_file(path, arguments[2])
+        elif event == "sqlite3.connect" and os.path.isfile(arguments[0]):
+            note_file(os.path.abspath(os.fsdecode(arguments[0])), os.O_RDWR)
 
     sys.addaudithook(hook)
 
@@ -119,9 +123,9 @@ def load(path: str, source: bytes) -> type[Protocol]:
 
 def _execute(path: str, source: bytes) -> ModuleType:
     """The file imports from its own folder, as a script does. Two folders may each have a module of one name."""
-    global is_loading, _last_folder, _last_modules
-    for name in _last_modules:
-        sys.modules.pop(name, None)
+    global is_loading, _last_folder, _earlier_modules
+    for name in _imported_from_last_folder():
+        del sys.modules[name]
     if _last_folder in sys.path:
         sys.path.remove(_last_folder)
     _last_folder = os.path.dirname(path)
@@ -129,7 +133,7 @@ def _execute(path: str, source: bytes) -> ModuleType:
     module = ModuleType("_testbed_" + os.path.basename(path).partition(".")[0])
     module.__file__ = path
     sys.modules[module.__name__] = module
-    before = set(sys.modules)
+    _earlier_modules = set(sys.modules)
     if b"numpy" in source:
         # Its global generator can be seeded only once it is there.
         try:
@@ -142,26 +146,26 @@ def _execute(path: str, source: bytes) -> ModuleType:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))  # noqa: S102
     finally:
         is_loading = False
-        files = {name: getattr(it, "__file__", None) for name, it in list(sys.modules.items()) if name not in before}
-        own = _last_folder + os.sep
-        _last_modules = [
-            name for name, file in files.items() if file and file.startswith(own) and not _is_installed(file)
-        ]
     return module
+
+
+def _imported_from_last_folder() -> list[str]:
+    new = sys.modules.keys() - _earlier_modules if _last_folder else ()
+    files = {name: str(getattr(sys.modules[name], "__file__", None)) for name in new}
+    return [
+        name for name, file in files.items() if file.startswith(f"{_last_folder}{os.sep}") and not _is_installed(file)
+    ]
 
 
 def declaration(protocol: type[Protocol]) -> tuple[int, bool, list[tuple[int, str]], list[str]]:
     """Checks what a class declares. Returns its port, whether it is proactive, its types and its own settings."""
-    for name in dir(protocol):
-        if name.startswith("on_") and name not in HANDLERS:
-            import difflib
-
-            likely = difflib.get_close_matches(name, HANDLERS, 1, 0.85)
-            if likely or name == "on_timer":
-                remedy = f"did you mean `{likely[0]}`?" if likely else "rename it, and give it to `node.call_later`"
-                raise InputError(f"{protocol.__name__}.{name} is not an event: {remedy}")
-    if not isinstance(protocol.port, int) or not 0 < protocol.port < 65535:
-        raise InputError(f"{protocol.__name__}.port must be a number from 1 to 65534")
+    for name in set(dir(protocol)) - set(dir(Protocol)):
+        known = HANDLERS if name.startswith("on_") else [] if callable(getattr(protocol, name, None)) else DECLARED
+        for likely in difflib.get_close_matches(name, known, 1, 0.85):
+            raise InputError(f"{protocol.__name__}.{name} has no effect: did you mean `{likely}`?")
+    # The workloads have port 9, and carried packets take the port after the protocol's.
+    if not isinstance(protocol.port, int) or not 10 <= protocol.port < 65535:
+        raise InputError(f"{protocol.__name__}.port must be a number from 10 to 65534")
     types = list(protocol.message_types.items()) if hasattr(protocol.message_types, "items") else [(-1, "")]
     if not all(byte in range(256) and isinstance(name, str) and name.isidentifier() for byte, name in types):
         raise InputError(f"{protocol.__name__}.message_types must name first bytes with words, as in {{1: 'hello'}}")
@@ -181,6 +185,8 @@ def create(key: str, settings: Settings, node: Node) -> Protocol:
         protocol.__init__(instance, settings)
     finally:
         _swap_random_states(states)
+    for name in vars(instance).keys() & set(DECLARED) - {"needs"}:
+        raise InputError(f"{protocol.__name__} sets `{name}` in __init__, where it has no effect: set it in the class")
     if not isinstance(instance.needs, Needs):
         raise InputError(f"{protocol.__name__}.needs must be a testbed.Needs")
     for handler, need in ("on_link_failed", "link_failures"), ("on_overheard", "overhearing"):
@@ -193,6 +199,9 @@ def create(key: str, settings: Settings, node: Node) -> Protocol:
 def start(instance: Protocol, address: Address, seed: int) -> random.Random:
     """Returns the node's own generator."""
     scope.instances[address] = instance
+    # A study takes a variable of the environment to matter if a file that was read names it.
+    for path in (key for key, protocol in scope.classes.items() if protocol is type(instance) and os.path.isabs(key)):
+        note_file(path, os.O_RDONLY)
     _seed(seed >> 32)
     return random.Random(seed)
 

@@ -121,6 +121,13 @@ class Result(_Folder):
     _FILE = "results.json"
     _OVERVIEW = "plot"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A temporary folder goes with its process, so a result takes the files along to another."""
+        folder = self.folder
+        if not self._scratch:
+            return Result, (folder, None)
+        return _unpack, ({str(it.relative_to(folder)): it.read_bytes() for it in folder.rglob("*") if it.is_file()},)
+
     @property
     def json(self) -> dict[str, Any]:
         """All of `results.json`."""
@@ -160,6 +167,14 @@ class Result(_Folder):
     def links(self) -> "DataFrame":
         """A row for each link that lost a broadcast or had a collision, as in `per-link.csv`."""
         return self._table("per-link.csv")
+
+
+def _unpack(files: dict[str, bytes]) -> Result:
+    scratch = Scratch()
+    for name, content in files.items():
+        (scratch.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch.path / name).write_bytes(content)
+    return Result(scratch.path, scratch)
 
 
 class ResultInMemory(Result):

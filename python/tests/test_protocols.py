@@ -146,7 +146,11 @@ def test_an_experiment_keeps_the_exception_for_a_debugger(protocol, chain):
         ("pass\nraise SystemExit", "SystemExit"),
         ("def on_mesage(self, message): pass", "did you mean `on_message`"),
         ("def on_link_failed(self, failure): pass", r"never be called: set `needs = Needs\(link_failures=True"),
-        ("port = 70000", "port must be"),
+        ("need = testbed.Needs()", "did you mean `needs`"),
+        ("def __init__(self, settings): self.message_types = {}", "set it in the class"),
+        ("def on_start(self, _): yield", "never runs"),
+        ("def on_start(self, _): self.node.send(self.node.address, b'')", "not another node's"),
+        ("port = 9", "port must be"),
         ("message_types = ['hello']", "message_types must"),
         ("needs = {'signal': True}", "must be a testbed.Needs"),
         ("def __init__(self): pass", "TypeError"),
@@ -220,8 +224,46 @@ def test_a_study_varies_a_setting_and_runs_again_what_an_edit_has_outdated(proto
 
 
 def test_a_hunt_shrinks_the_faults_that_raise_an_exception(protocol, chain, command):
-    protocol("def on_start(self, rebooted): assert not rebooted")
+    protocol("def on_start(self, rebooted): assert not (rebooted and helper.BUG)", imports="helper")
     faults = "faults={kinds: [crash, link], count: 6}"
-    command("hunt", "chain.yaml", "--routing=mine.py", "--set", faults, "--runs=4", "--out=hunt", code=1)
+    for code, text in enumerate(["BUG = False", "BUG = True"]):
+        Path("helper.py").write_text(text)
+        command("hunt", "chain.yaml", "--routing=mine.py", "--set", faults, "--runs=4", "--out=hunt", code=code)
     assert "AssertionError" in command("up", "hunt/smallest.yaml", "--clock=virtual", code=3).stderr
     assert Path("hunt/smallest.yaml").read_text().count("state:") == 2
+
+
+@pytest.mark.parametrize("clock", ["virtual", "lockstep"])
+def test_a_packet_that_a_protocol_keeps_is_not_blamed_on_the_host(protocol, chain, clock):
+    assert (
+        testbed.run(chain, clock, routing=protocol("def on_no_route(self, _): pass")).json["drops"]["inside_node"] == 16
+    )
+
+
+def test_the_commands_that_start_other_commands_work(examples, chain, command):
+    Path("mine.py").write_text((examples / "on_demand.py").read_text())
+    command("up", "chain.yaml", "--routing=mine.py", "--clock=lockstep", "--seeds=2", "--set=expect=[received == 16]")
+    command("compare", "chain.yaml", "--protocols=aodv,mine.py", "--seeds=1", "--out=study")
+    said = command("rerun", "study", "--protocol=mine.py").stderr
+    assert "the measures are those of the study's run" in said and "warning" not in said
+
+
+def test_an_edit_reaches_a_late_import_and_a_variable_outdates_a_study(protocol, chain, monkeypatch):
+    body = "def on_start(self, _):\n  import late\n  for _ in range(late.N * int(os.environ['TIMES'])): self.node.broadcast(b'')"
+    file = protocol(body, imports="os")
+    monkeypatch.setenv("TIMES", "1")
+    for text, sent in ("N = 1", 3), ("N = 10", 30):
+        Path("late.py").write_text(text)
+        assert testbed.Experiment(chain, routing=file).finish().summary["control_packets"] == sent
+    assert testbed.compare(chain, [file], seeds=1).runs.control_packets[0] == 30
+    monkeypatch.setenv("TIMES", "2")
+    with pytest.warns(testbed.RunWarning, match="TIMES"):
+        assert testbed.compare(chain, [file], seeds=1).runs.control_packets[0] == 60
+
+
+@pytest.mark.filterwarnings("ignore:.*identical:testbed.RunWarning")
+def test_a_study_says_when_it_replaces_a_default_with_another_protocols(protocol, chain):
+    files = [protocol(f"def __init__(self, settings): settings.duration('interval', {n})", f"p{n}.py") for n in (1, 2)]
+    with pytest.warns(testbed.RunWarning) as warnings:
+        testbed.compare(chain, files, seeds=1)
+    assert "`p2.py` runs with `interval: 1s` as another protocol does" in str(warnings[0].message)

@@ -1,5 +1,6 @@
 import gc
 import json
+import pickle
 import signal
 import subprocess
 import sys
@@ -90,6 +91,13 @@ def test_a_study_has_its_runs_and_their_means_and_differences(chain):
     study.figures["delivery"].save("delivery.pdf")
     assert Path("delivery.pdf").read_bytes().startswith(b"%PDF")
     assert testbed.load("results/scenario-study").runs.equals(runs)
+
+
+def test_a_result_goes_to_another_process_with_its_tables(chain):
+    for start in lambda: testbed.run(chain, "virtual"), lambda: testbed.Experiment(chain).finish():
+        sent = pickle.dumps(start())
+        gc.collect()
+        assert len(pickle.loads(sent).packets) == 16
 
 
 def test_all_but_data_frames_works_without_pandas(chain, monkeypatch):

@@ -1,6 +1,6 @@
 //! `testbed rerun`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::Result;
@@ -68,13 +68,18 @@ impl Rerun {
                 "its scenario cannot be read. If its files are elsewhere, give their folder with --files\n{cause}"
             ))
         })?;
-        if (&own.protocol, &own.values, own.seed) != (&planned.protocol, &planned.values, planned.seed) {
+        // The stored scenario has the whole path of a file that a flag named, and such a name is part of a run's id.
+        let labels = |run: &PlannedRun| [std::slice::from_ref(&run.protocol), &run.values].concat();
+        let is_same = |(own, stored): (&String, &String)| {
+            own == stored || Path::new(own).ends_with(stored.trim_start_matches("./"))
+        };
+        if own.seed != planned.seed || !labels(&own).iter().zip(&labels(planned)).all(is_same) {
             return Err(in_plan("its runs are not those of its scenario").into());
         }
         if self.files.is_some() && !Scenario::names_files(&scenario.resolved) {
             warn("--files has no effect: the scenario names no file");
         }
-        if own.id != planned.id {
+        if own.id != planned.id && labels(&own) == labels(planned) {
             warn("this testbed, or a file that the scenario names, is not the one that the study ran with");
         }
         let stored = planned.read(&self.study)?;

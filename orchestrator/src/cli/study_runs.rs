@@ -111,16 +111,12 @@ pub fn work(grid: &Grid<'_>, number: usize, id: &str, program: &str, folder: &Pa
     }
     let scenario = Arc::new(scenario);
     let caller = Caller { watches_files: true, kernel: grid.kernel(), ..Caller::new(started, scenario.end()) };
-    let experiment = Experiment::start(scenario.clone(), grid.clock(), &options, caller)?;
+    let experiment = Experiment::start(scenario, grid.clock(), &options, caller)?;
     let run = match experiment.run_to_end(&mut Watch::default())? {
         (_, Some(stop)) => bail!(stop),
         (run, None) => run,
     };
-    let mut results = Results { curves: Some(run.curves(None)), ..run.results };
-    // On the other clocks the protocols have run in agents, whose files were watched.
-    if scenario.has_python() && results.inputs.is_none() {
-        results.inputs = Some(this_program::OPENED_BY_PROTOCOLS.inputs(&scenario, folder));
-    }
+    let results = Results { curves: Some(run.curves(None)), ..run.results };
     pool::report(&Report::Results(serde_json::to_string(&results)? + "\n"));
     Ok(PASSED)
 }

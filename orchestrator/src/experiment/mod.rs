@@ -16,6 +16,7 @@ pub use output::Output;
 pub use results::Results;
 pub use setup::{Setup, run_if_started_by_testbed, sandboxed};
 use testbed_emulation::Caller;
+use testbed_emulation::this_program::OPENED_BY_PROTOCOLS;
 use testbed_input::InputError;
 use testbed_model::node::NodeId;
 use testbed_results::{Applied, Clock, Run};
@@ -281,6 +282,10 @@ impl Experiment {
         let (mut run, stop) =
             self.driven.with_dependent_mut(|_, driver| driver.take().ok_or_else(|| no_driver(&stop))?.finish(stop))?;
         run.add_applied(&self.applied);
+        // On the other clocks the protocols have run in agents, whose files were watched.
+        if self.caller.watches_files && self.scenario().has_python() && run.results.inputs.is_none() {
+            run.results.inputs = Some(OPENED_BY_PROTOCOLS.inputs(self.scenario(), &self.options.folder));
+        }
         Ok((run, stop))
     }
 }

@@ -81,4 +81,6 @@ pub enum PacketFate {
     HoldOverflow,
     HoldTimeout,
     TtlExpired,
+    /// The protocol has kept the packet itself, or has dropped it without a word.
+    Kept,
 }

@@ -182,7 +182,18 @@ fn on_routeless(protocol: &mut dyn Protocol, node: &mut Node<'_>, bytes: &[u8]) 
     match node.services.routes.get(&packet.destination()).filter(|_| !bypasses_routes) {
         // The kernel punted the packet just before the route was added.
         Some(&next_hop) => node.forward(packet, next_hop),
-        None => protocol.handle(Event::NoRoute(packet), node),
+        None => {
+            // The host would otherwise be blamed for a packet that is not seen again.
+            node.report(&packet, PacketFate::Kept);
+            let place = node.actions.len() - 1;
+            protocol.handle(Event::NoRoute(packet), node);
+            let passes_on = |action: &Action| {
+                matches!(action, Action::Forward { .. } | Action::Carry { .. } | Action::Report { .. })
+            };
+            if node.actions[place + 1..].iter().any(passes_on) {
+                node.actions.remove(place);
+            }
+        }
     }
 }
 

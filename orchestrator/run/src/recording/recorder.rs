@@ -252,6 +252,7 @@ impl<'a> Recorder<'a> {
     pub fn packet_fate(&mut self, at: Time, node: NodeId, head: &[u8], fate: PacketFate) {
         let cause = match fate {
             _ if !self.is_running(node, at) => DropCause::NodeDown,
+            PacketFate::Kept => DropCause::InsideNode,
             PacketFate::Held => DropCause::AwaitingRoute,
             PacketFate::NoRoute => DropCause::NoRoute,
             PacketFate::HoldOverflow => DropCause::HoldOverflow,

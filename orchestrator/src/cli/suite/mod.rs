@@ -4,7 +4,6 @@ pub mod members;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -140,7 +139,7 @@ impl Runs for SuiteRuns<'_> {
         let own = [("--member-file=", member.file.clone()), ("--member-out=", self.folder.join(&member.name))];
         let own = own.map(|(flag, path)| std::ffi::OsString::from_iter([flag.as_ref(), path.as_os_str()]));
         let mut command = this_program::command();
-        command.arg0("testbed").arg("up").args(own).args(member.seed.map(|seed| format!("--member-seed={seed}")));
+        command.arg("up").args(own).args(member.seed.map(|seed| format!("--member-seed={seed}")));
         command.args(command_line::after_command());
         Ok(command)
     }

@@ -328,6 +328,17 @@ impl RoutingBuilder<'_> {
                 self.name
             ));
         }
+        // Nobody has checked that the settings of a user's file mean what others of the same name do.
+        for (key, value) in
+            taken.iter().filter(|(key, _)| definition.python_file().is_some() && !source.origins.contains_key(*key))
+        {
+            if let Some(own) = self.default_of(key).and_then(|it| it.value).filter(|own| own != value) {
+                warn(format!(
+                    "`{}` runs with `{key}: {value}` as another protocol does, and not with its own {own}: to keep its own, list it in `mechanism_settings`",
+                    self.name
+                ));
+            }
+        }
         let mut equal = Self { taken: taken.keys().cloned().collect(), ..self.clone() };
         equal.settings.extend(taken);
         equal

@@ -369,7 +369,8 @@ impl<'a> Dcf<'a> {
         let when_quiet = self.world.steady_reception_chance(listener, signal, rate, frame.carried_bytes());
         if when_quiet >= 0.1 && sender.node() != listener.node() {
             let missed = self.stations[listener].receiver.missed.entry(sender).or_default();
-            missed.collisions += u64::from(survival < when_quiet / 2.0);
+            // Interference took over half of the frame's chance, or was a likelier cause of the loss than noise.
+            missed.collisions += u64::from(when_quiet - survival > (when_quiet / 2.0).min(1.0 - when_quiet));
             missed.broadcasts += u64::from(frame.unicast_receiver().is_none());
         }
     }
