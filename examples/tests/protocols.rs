@@ -56,7 +56,8 @@ every_clock! {
         let workload = "workloads: [{type: cbr, from: node1, to: node4, size: 1378, interval: 100ms, count: 10}]";
         let lab = Lab::new(&format!("{}duration: 3s\nrouting: source-route\n{workload}\nexpect: [received == 10, hops == 3]", chain(4)));
         lab.pass(clock, &[]);
-        lab.up(clock, &["--set", "workloads.0.size=1379"]).exited(2).said("to 1378 bytes");
+        // One byte more makes two fragments.
+        lab.pass(clock, &["--set", "workloads.0.size=1379"]);
     }
 
     fn the_radios_readings_reach_the_protocol(clock) {

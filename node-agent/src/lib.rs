@@ -49,7 +49,7 @@ mod standalone;
 
 #[doc(inline)]
 pub use node_agent_core::{
-    BitRate, Dbm, Definition, Event, Heard, Ipv4Net, Message, Needs, Node, Packet, Position, Protocol, Random,
+    BitRate, Charge, Dbm, Definition, Event, Heard, Ipv4Net, Message, Needs, Node, Packet, Position, Protocol, Random,
     Registry, RouteEntry, RoutingTable, SettingError, Settings, Time,
 };
 pub use standalone::main;

@@ -73,7 +73,13 @@ impl Readings for SteadyReadings {
 
     fn radio(&mut self) -> Option<RadioStatus> {
         let (delay, position) = (Duration::from_millis(1), Some(Position::default()));
-        Some(RadioStatus { busy_time: (self.0 - Time::ZERO) / 10, queue_delay: delay, access_delay: delay, position })
+        Some(RadioStatus {
+            busy_time: (self.0 - Time::ZERO) / 10,
+            queue_delay: delay,
+            access_delay: delay,
+            position,
+            battery: None,
+        })
     }
 }
 

@@ -329,6 +329,17 @@ impl Node {
         place.map(|place| values::position(py, place)).transpose()
     }
 
+    /// The joules left in this node's battery, and those that it held at the start. With no battery, this is `None`.
+    fn charge(&self) -> PyResult<Option<(f64, f64)>> {
+        self.reading("battery", |needs| needs.battery, |node| node.charge().map(|it| (it.left_j, it.full_j)))
+    }
+
+    /// Where another node is, from an ideal location service that sends no messages.
+    fn position_of<'py>(&self, py: Python<'py>, peer: Address) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let place = self.reading("locations", |needs| needs.locations, |node| node.position_of(peer.0))?;
+        place.map(|place| values::position(py, place)).transpose()
+    }
+
     /// Sets the transmit power of later frames, up to the power that the radio is set up with.
     fn set_transmit_power(&self, dbm: f64) -> PyResult<()> {
         let power = Dbm(finite(dbm)?);

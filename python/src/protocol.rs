@@ -129,6 +129,8 @@ fn needs_of(declared: &Bound<'_, PyAny>) -> PyResult<Needs> {
         ("delay", &mut needs.delay),
         ("busy_time", &mut needs.busy_time),
         ("position", &mut needs.position),
+        ("locations", &mut needs.locations),
+        ("battery", &mut needs.battery),
         ("own_packets", &mut needs.own_packets),
         ("overhearing", &mut needs.overhearing),
     ] {

@@ -54,6 +54,10 @@ class Needs(NamedTuple):
     """The longest header that the protocol gives `Node.carry`, in bytes."""
     overhearing: bool = False
     """`Protocol.on_overheard`."""
+    locations: bool = False
+    """`Node.position_of`."""
+    battery: bool = False
+    """`Node.charge`."""
 
 
 class Heard(NamedTuple):

@@ -19,7 +19,9 @@ mod units;
 
 #[doc(no_inline)]
 pub use ipnet::Ipv4Net;
-pub use protocol::{Definition, Event, Heard, Message, Needs, Node, Packet, Protocol, RouteEntry, RoutingTable};
+pub use protocol::{
+    Charge, Definition, Event, Heard, Message, Needs, Node, Packet, Protocol, RouteEntry, RoutingTable,
+};
 pub use random::Random;
 pub use registry::Registry;
 pub use settings::{SettingError, Settings};
@@ -30,8 +32,8 @@ pub use units::{BitRate, Dbm, Position};
 #[doc(hidden)]
 pub mod hosting {
     pub use crate::protocol::{
-        Action, Identity, MessageKind, PacketFate, Purge, PythonClass, PythonFile, PythonLoader, RadioStatus, Readings,
-        encapsulation_port, inner_packet,
+        Action, Conduct, Identity, MessageKind, PacketFate, Purge, PythonClass, PythonFile, PythonLoader, RadioStatus,
+        Readings, encapsulation_port, inner_packet,
     };
     pub use crate::router::{Input, Router};
     pub use crate::settings::{SettingInfo, SettingRole, SettingValues};

@@ -107,7 +107,13 @@ fn a_flood_of_distinct_messages_stops_costing_memory() {
 
 fn started(definition: &Definition, settings: &[(&str, &str)], address: Ipv4Addr) -> Router {
     let subnet = Subnet::new(address, 8).unwrap();
-    let identity = Identity { address, subnet, interface: "wlan0".into(), seed: address.to_bits().into() };
+    let identity = Identity {
+        address,
+        subnet,
+        interface: "wlan0".into(),
+        seed: address.to_bits().into(),
+        ..Identity::placeholder()
+    };
     let mut router = Router::new(definition, Settings::new(settings.iter().copied()), identity).unwrap();
     router.handle(Time::ZERO, Input::Start { rebooted: false }, &mut NoReadings, &mut Vec::new());
     router

@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use node_agent_core::hosting::SettingValues;
-use node_agent_core::hosting::{PacketFate, Purge, PythonFile};
+use node_agent_core::hosting::{Conduct, PacketFate, Purge, PythonFile};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AgentSetup {
@@ -21,6 +21,7 @@ pub struct AgentSetup {
     pub python: Option<PythonFile>,
     pub settings: SettingValues,
     pub seed: u64,
+    pub conduct: Conduct,
     /// Whether the interface is an 802.11 one, whose driver gives signal strength and failed unicasts.
     pub has_driver: bool,
 }

@@ -295,6 +295,10 @@ impl Readings for KernelReadings<'_> {
         self.radio?.link_delay(neighbour)
     }
 
+    fn position_of(&mut self, peer: Ipv4Addr) -> Option<crate::Position> {
+        self.radio?.position_of(peer)
+    }
+
     fn radio(&mut self) -> Option<RadioStatus> {
         self.radio?.status()
     }

@@ -53,6 +53,12 @@ impl Interface {
     }
 
     pub fn identity(&self, seed: u64) -> Identity {
-        Identity { address: self.address, subnet: self.subnet, interface: self.name.clone(), seed }
+        Identity {
+            address: self.address,
+            subnet: self.subnet,
+            interface: self.name.clone(),
+            seed,
+            conduct: Default::default(),
+        }
     }
 }

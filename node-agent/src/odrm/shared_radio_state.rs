@@ -15,17 +15,17 @@ use portable_atomic::AtomicU64;
 
 use super::sys::SharedWords;
 use super::usage::Direction;
-use crate::{Dbm, Position, Time};
+use crate::{Charge, Dbm, Position, Time};
 
-const STATUS_WORDS: usize = 6;
+const STATUS_WORDS: usize = 8;
 /// The length of the page's head: the radio's status, the word at [`USAGE_START`], and the three words of [`AgentLateness`].
 const HEAD_WORDS: usize = STATUS_WORDS + 4;
 /// The word that says where the usage table starts, or is zero if the page has none. The table has a word for each
 /// [`Direction`] of each address, with the time of its last data. Address zero stands for all addresses.
 const USAGE_START: usize = STATUS_WORDS;
 /// The length of a neighbour's record: the time of its last frame, that frame's signal, the signal of its last control
-/// message, and the delay of a link with a queue of its own. A zero word means that there is no value.
-const NEIGHBOUR_WORDS: usize = 4;
+/// message, the delay of a link with a queue of its own, and its position. A zero word means that there is no value.
+const NEIGHBOUR_WORDS: usize = 7;
 
 /// How long timers and messages waited for agents that the host had not yet run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -104,7 +104,7 @@ impl SharedRadioState {
 
     /// Records a received frame. Call this before the frame is handed to the node.
     pub fn note_frame(&self, from: Ipv4Addr, at: Time, signal: Dbm, is_control: bool) {
-        let Some([last_at, last_signal, control_signal, _]) = self.neighbour(from) else { return };
+        let Some([last_at, last_signal, control_signal, ..]) = self.neighbour(from) else { return };
         last_signal.store(signal.0.to_bits(), Relaxed);
         if is_control {
             control_signal.store(signal.0.to_bits(), Relaxed);
@@ -115,16 +115,30 @@ impl SharedRadioState {
     /// Publishes the strength of a neighbour's coming messages, for backends on which a frame
     /// can reach the node before the frame is recorded.
     pub fn expect_signal(&self, from: Ipv4Addr, signal: Dbm) {
-        if let Some([_, _, control_signal, _]) = self.neighbour(from) {
+        if let Some([_, _, control_signal, ..]) = self.neighbour(from) {
             control_signal.store(signal.0.to_bits(), Relaxed);
         }
     }
 
     /// Publishes how long frames take on a link with a queue of its own.
     pub fn set_link_delay(&self, to: Ipv4Addr, delay: Duration) {
-        if let Some([.., word]) = self.neighbour(to) {
+        if let Some([_, _, _, word, ..]) = self.neighbour(to) {
             word.store((delay.as_nanos() as u64).max(1), Relaxed);
         }
+    }
+
+    /// Publishes where another node is. The bits are inverted, since a position may be zero.
+    pub fn set_position_of(&self, peer: Ipv4Addr, place: Position) {
+        if let Some([.., x, y, z]) = self.neighbour(peer) {
+            [(x, place.x), (y, place.y), (z, place.z)]
+                .iter()
+                .for_each(|(word, value)| word.store(!value.to_bits(), Relaxed));
+        }
+    }
+
+    pub(crate) fn position_of(&self, peer: Ipv4Addr) -> Option<Position> {
+        let [.., x, y, z] = self.read(peer).map(|word| f64::from_bits(!word));
+        (!(x + y + z).is_nan()).then_some(Position { x, y, z })
     }
 
     fn read(&self, neighbour: Ipv4Addr) -> [u64; NEIGHBOUR_WORDS] {
@@ -137,12 +151,12 @@ impl SharedRadioState {
     }
 
     pub(crate) fn message_signal(&self, from: Ipv4Addr) -> Option<Dbm> {
-        let [at, _, signal, _] = self.read(from);
+        let [at, _, signal, ..] = self.read(from);
         (at > 0 || signal != 0).then(|| Dbm(f64::from_bits(signal)))
     }
 
     pub(crate) fn link_delay(&self, to: Ipv4Addr) -> Option<Duration> {
-        let [.., nanos] = self.read(to);
+        let [_, _, _, nanos, ..] = self.read(to);
         (nanos > 0).then(|| Duration::from_nanos(nanos))
     }
 
@@ -164,7 +178,8 @@ impl SharedRadioState {
     pub fn set_status(&self, status: &RadioStatus) {
         let times = [status.busy_time, status.queue_delay, status.access_delay].map(|span| span.as_nanos() as u64);
         let place = status.position.map_or([f64::NAN; 3], |place| [place.x, place.y, place.z]).map(f64::to_bits);
-        for (word, value) in self.0.words().iter().zip(times.into_iter().chain(place)) {
+        let battery = status.battery.map_or([0.0; 2], |charge| [charge.left_j, charge.full_j]).map(f64::to_bits);
+        for (word, value) in self.0.words().iter().zip(times.into_iter().chain(place).chain(battery)) {
             word.store(value, Relaxed);
         }
     }
@@ -172,12 +187,13 @@ impl SharedRadioState {
     pub(crate) fn status(&self) -> Option<RadioStatus> {
         let words = self.0.words().first_chunk::<STATUS_WORDS>()?.each_ref().map(|word| word.load(Relaxed));
         let [busy_time, queue_delay, access_delay, ..] = words.map(Duration::from_nanos);
-        let [.., x, y, z] = words.map(f64::from_bits);
+        let [.., x, y, z, left_j, full_j] = words.map(f64::from_bits);
         Some(RadioStatus {
             busy_time,
             queue_delay,
             access_delay,
             position: (!x.is_nan()).then_some(Position { x, y, z }),
+            battery: (full_j > 0.0).then(|| Charge::new(left_j, full_j)),
         })
     }
 }

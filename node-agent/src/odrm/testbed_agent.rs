@@ -43,7 +43,8 @@ pub fn run_testbed_agent(registry: &Registry) -> Result<()> {
         bail!("{} has changed since the run began", setup.protocol);
     }
     let interface = Interface::find(&setup.interface, None)?;
-    let testbed = TestbedHost { control, radio, definition, identity: interface.identity(setup.seed), setup };
+    let identity = Identity { conduct: setup.conduct, ..interface.identity(setup.seed) };
+    let testbed = TestbedHost { control, radio, definition, identity, setup };
     let router = testbed.new_router()?;
     let polls_failures = router.needs().link_failures && !testbed.radio.is_lockstep();
     let wireless = match testbed.setup.has_driver && (router.needs().signal || polls_failures) {

@@ -103,6 +103,8 @@ fn prepare(arguments: &Arguments, registry: &Registry) -> Result<(Interface, Age
         (needs.delay, "its queue's delay (qmrs can take a fixed `hop_delay` instead)"),
         (needs.busy_time, "the channel's busy time"),
         (needs.position, "its position"),
+        (needs.locations, "the positions of other nodes"),
+        (needs.battery, "the battery's charge"),
     ];
     if let Some((_, reading)) = lacking.iter().find(|(is_needed, _)| *is_needed) {
         bail!("with these settings {} needs {reading}, which node-agent cannot read on a device", definition.name());

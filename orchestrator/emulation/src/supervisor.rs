@@ -95,7 +95,11 @@ impl<'a> Supervisor<'a> {
             self.processes.scheduler.as_mut().map(Scheduler::run).transpose()?;
             self.check_health(Time::ZERO).await?;
         }
-        for change in first_routes.into_iter().chain(direct_routes(self.scenario)) {
+        let static_routes = self.scenario.node_ids().flat_map(|node| {
+            let routes = self.scenario.static_routes(node);
+            routes.map(move |(destination, hop)| RouteChange { node, destination, next_hop: Some(hop) })
+        });
+        for change in first_routes.into_iter().chain(direct_routes(self.scenario)).chain(static_routes) {
             routes::change(&self.network, change).await?;
         }
         for (node, agent) in agents.iter() {

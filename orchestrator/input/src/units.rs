@@ -149,3 +149,13 @@ pub fn round_step(least: f64) -> f64 {
     let decade = 10f64.powf(least.log10().floor());
     [1.0, 2.0, 5.0, 10.0].map(|step| step * decade).into_iter().find(|step| *step >= least * 0.999).unwrap_or(least)
 }
+
+/// An amount of energy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Joules(pub f64);
+
+pub fn parse_energy(text: &str) -> Result<Joules, String> {
+    const UNITS: [(&str, f64); 7] =
+        [("J", 1.0), ("mJ", 1e-3), ("uJ", 1e-6), ("µJ", 1e-6), ("kJ", 1e3), ("Wh", 3600.0), ("mWh", 3.6)];
+    parse_quantity(text, "an energy", "50J", &UNITS).map(Joules)
+}

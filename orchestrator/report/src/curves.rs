@@ -22,6 +22,7 @@ fn points(curve: Curve, curves: &Curves) -> Vec<Option<Point>> {
     match curve {
         Curve::Delivery => over_time(&curves.delivery, 100.0),
         Curve::Goodput => over_time(&curves.goodput_kbps, 1.0),
+        Curve::Alive => over_time(&curves.alive, 1.0),
         _ => {
             let share = |part: usize| 100.0 * (part as f64 + 0.5) / curves.delay_ms.len() as f64;
             curves.delay_ms.iter().enumerate().map(|(part, delay)| Point::at(*delay, share(part))).collect()
@@ -51,8 +52,12 @@ pub fn panels(sheet: &Sheet<'_>, curve: Curve, groups: &[Group<'_>]) -> Vec<Pane
             return Panel { x: own.clone(), y, ..panel };
         }
         let duration_s = members.iter().map(|(_, curves)| curves.duration_s).fold(1e-3, f64::max);
-        let x =
-            time_axis(sheet, if curve == Curve::Delivery { "Time of sending" } else { "Time of arrival" }, duration_s);
+        let name = match curve {
+            Curve::Delivery => "Time of sending",
+            Curve::Goodput => "Time of arrival",
+            _ => "Time",
+        };
+        let x = time_axis(sheet, name, duration_s);
         Panel {
             x,
             y: own.clone(),

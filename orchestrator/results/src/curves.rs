@@ -18,6 +18,9 @@ pub struct Curves {
     /// Each entry is the rate at which payload arrived during one step. The list is empty for older results, which
     /// lack the packets' sizes.
     pub goodput_kbps: Vec<Option<f64>>,
+    /// Each entry is the number of nodes alive in the middle of one step. With no batteries, the list is empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub alive: Vec<Option<f64>>,
     /// The time and the name or description of each event.
     pub events: Vec<(f64, String)>,
 }
@@ -46,6 +49,7 @@ impl Curves {
             step_s: first.step_s,
             delivery: over_time(|run| &run.delivery),
             goodput_kbps: over_time(|run| &run.goodput_kbps),
+            alive: over_time(|run| &run.alive),
             events: first.events.clone(),
         })
     }

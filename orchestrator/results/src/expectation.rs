@@ -96,6 +96,12 @@ impl Expectation {
             let detail = self.detail(results, verdict.passed).map(|detail| format!(": {detail}"));
             return Verdict { measured: verdict.measured.clone() + &detail.unwrap_or_default(), ..verdict };
         }
+        if self.measure.name == "lifetime" && results.summary.alive.is_some() {
+            // The lifetime is then known only to be longer than the run.
+            let passed = [results.duration_s + 1e-6, f64::MAX].iter().all(|time| self.verdict(Some(*time)).passed);
+            let measured = format!("over {} s: no battery ran out", results.duration_s);
+            return Verdict { passed, measured, ..verdict };
+        }
         let why = match self.measure.scope {
             Scope::Event { event, .. } if self.is_of_routes() => results
                 .events

@@ -204,6 +204,12 @@ pub struct Summary {
     pub routing_load: Option<f64>,
     /// The energy that all radios used.
     pub energy_j: Option<f64>,
+    /// That energy for each bit of payload that was delivered.
+    pub energy_per_bit_uj: Option<f64>,
+    /// When the first battery was empty, if one was.
+    pub lifetime_s: Option<f64>,
+    /// The nodes that had not run out of charge at the end. It is `None` if no node has a battery.
+    pub alive: Option<u64>,
     /// The mean of the flows' own goodput.
     pub goodput_per_flow_kbps: Option<f64>,
 }
@@ -261,6 +267,8 @@ pub struct Measures {
     pub route_discovery_ms: Option<f64>,
     /// Jain's index of the flows' delivery, or of the transfers' goodput.
     pub fairness: Option<f64>,
+    /// The share of the nodes in range of each broadcast packet that received it.
+    pub broadcast_delivery: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -340,10 +348,12 @@ pub enum DropCause {
     Host,
     /// The reply came after the ping's `timeout`.
     PingTimeout,
+    /// A black hole, a grey hole or a selfish node dropped the packet.
+    Misbehaviour,
 }
 
 impl DropCause {
-    pub const ALL: [(Self, &'static str); 14] = [
+    pub const ALL: [(Self, &'static str); 15] = [
         (Self::NoRoute, "no_route"),
         (Self::HoldOverflow, "hold_overflow"),
         (Self::HoldTimeout, "hold_timeout"),
@@ -358,6 +368,7 @@ impl DropCause {
         (Self::InsideNode, "inside_node"),
         (Self::Host, "host"),
         (Self::PingTimeout, "ping_timeout"),
+        (Self::Misbehaviour, "misbehaviour"),
     ];
 
     pub fn name(self) -> &'static str {
@@ -438,6 +449,11 @@ pub struct PacketRow {
     /// The bytes of payload.
     #[serde(default)]
     pub size: Option<u16>,
+    /// For a broadcast, the number of nodes in range, and how many of those received it.
+    #[serde(default)]
+    pub in_range: Option<u16>,
+    #[serde(default)]
+    pub heard_by: Option<u16>,
 }
 
 /// The content of `timeline.json`.

@@ -17,22 +17,31 @@ pub enum Curve {
     DelayCdf,
     Delivery,
     Goodput,
+    Alive,
     Signals,
     /// A run's delay and loss over time.
     Timeline,
 }
 
 impl Curve {
-    pub const ALL: [Self; 5] = [Self::DelayCdf, Self::Delivery, Self::Goodput, Self::Signals, Self::Timeline];
-    pub const OF_STUDIES: [Self; 3] = [Self::DelayCdf, Self::Delivery, Self::Goodput];
+    pub const ALL: [Self; 6] =
+        [Self::DelayCdf, Self::Delivery, Self::Goodput, Self::Alive, Self::Signals, Self::Timeline];
+    pub const OF_STUDIES: [Self; 4] = [Self::DelayCdf, Self::Delivery, Self::Goodput, Self::Alive];
 
     pub fn name(self) -> &'static str {
-        ["delay-cdf", "delivery-over-time", "goodput-over-time", "signals", "timeline"][self as usize]
+        ["delay-cdf", "delivery-over-time", "goodput-over-time", "alive-over-time", "signals", "timeline"]
+            [self as usize]
     }
 
     pub fn title(self) -> &'static str {
-        ["Distribution of delay", "Delivery over time", "Goodput over time", "Signal over time", "Delay and loss"]
-            [self as usize]
+        [
+            "Distribution of delay",
+            "Delivery over time",
+            "Goodput over time",
+            "Nodes alive over time",
+            "Signal over time",
+            "Delay and loss",
+        ][self as usize]
     }
 
     pub fn is_called(self, word: &str) -> bool {
@@ -41,7 +50,14 @@ impl Curve {
 
     /// The name and the unit of what it shows.
     pub fn quantity(self) -> (&'static str, &'static str) {
-        [("Delay", "ms"), ("Delivery", "%"), ("Goodput", "kbit/s"), ("Signal", "dBm"), ("Delay", "ms")][self as usize]
+        [
+            ("Delay", "ms"),
+            ("Delivery", "%"),
+            ("Goodput", "kbit/s"),
+            ("Nodes alive", ""),
+            ("Signal", "dBm"),
+            ("Delay", "ms"),
+        ][self as usize]
     }
 }
 

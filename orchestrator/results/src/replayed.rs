@@ -24,7 +24,9 @@ impl ReplayedInput {
     pub fn all_in(resolved: &str, varied: &[String]) -> Vec<Self> {
         let scenario: Value = serde_yaml::from_str(resolved).unwrap_or_default();
         let has = |path: &str| {
-            varied.iter().any(|key| key == path) || !path.split('.').fold(&scenario, |value, key| &value[key]).is_null()
+            let value = path.split('.').fold(&scenario, |value, key| &value[key]);
+            let is_by_seed = value.as_str().or(value["file"].as_str()).is_some_and(|name| name.contains("{seed}"));
+            !is_by_seed && (varied.iter().any(|key| key == path) || !value.is_null())
         };
         let nodes = &scenario["nodes"];
         let named = nodes.as_mapping().into_iter().flat_map(|nodes| nodes.values());
@@ -43,9 +45,11 @@ impl Replayed {
     /// `axes` are the keys that `at` has the values of.
     pub fn warning(&self, axes: &[String]) -> String {
         let (label, what, remedy) = match self.input {
-            ReplayedInput::MovementTrace => {
-                ("ONE TRACE", "movement", "Vary mobility.trace over several traces, or use a mobility model")
-            }
+            ReplayedInput::MovementTrace => (
+                "ONE TRACE",
+                "movement",
+                "Vary mobility.trace over several traces, put {seed} in its name, or use a mobility model",
+            ),
             ReplayedInput::Waypoints => ("FIXED WAYPOINTS", "movement", "Vary the waypoints, or use a mobility model"),
             ReplayedInput::LinkTrace => ("ONE TRACE", "link changes", "Vary link_trace over several traces"),
         };

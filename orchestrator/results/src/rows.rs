@@ -57,6 +57,14 @@ pub struct NodeRow {
     pub receiving_s: Option<f64>,
     pub idle_s: Option<f64>,
     pub energy_j: Option<f64>,
+    /// What was left in the node's battery at the end, and when it was empty.
+    #[serde(default)]
+    pub charge_j: Option<f64>,
+    #[serde(default)]
+    pub died_s: Option<f64>,
+    /// How the node misbehaves, if it does.
+    #[serde(default)]
+    pub behaviour: Option<String>,
 }
 
 /// One line of `signals.csv`: one direction of a link at one moment.

@@ -45,7 +45,9 @@ impl Run {
         let packets = Vec::from_iter(self.packets.iter().filter(|packet| is_meant(&packet.workload)));
         let transfers = Vec::from_iter(self.timeline.transfers.iter().filter(|transfer| is_meant(&transfer.workload)));
         let duration_s = self.results.duration_s.clamp(1e-3, 1e9);
-        let wanted_steps = if packets.is_empty() { MAX_STEPS } else { packets.len() as f64 / PACKETS_A_STEP };
+        let has_batteries = self.results.summary.alive.is_some() && workload.is_none();
+        let wanted_steps =
+            if packets.is_empty() || has_batteries { MAX_STEPS } else { packets.len() as f64 / PACKETS_A_STEP };
         let mut step_s = round_step(duration_s / wanted_steps.clamp(1.0, MAX_STEPS));
         // A transfer's own steps must not be split between two of these.
         if let Some(own_s) = transfers.first().map(|transfer| transfer.step_s.clamp(1e-3, 1e9)) {
@@ -62,12 +64,17 @@ impl Run {
         let bytes = bytes_by_step(&packets, &self.flows, &transfers, step_s, count, duration_s);
         let has_sizes = packets.iter().all(|packet| packet.size.is_some()) && packets.len() + transfers.len() > 0;
         let rate = |(step, bytes): (usize, f64)| Some(bytes * 8e-3 / step_s.min(duration_s - step as f64 * step_s));
+        let alive = |step: usize| {
+            let middle_s = f64::midpoint(step as f64 * step_s, ((step + 1) as f64 * step_s).min(duration_s));
+            Some(self.nodes.iter().filter(|node| node.died_s.is_none_or(|died_s| died_s > middle_s)).count() as f64)
+        };
         Curves {
             delay_ms: quantiles(packets.iter().filter_map(|packet| packet.delay_ms).collect()),
             duration_s,
             step_s,
             delivery: counts.iter().map(|[sent, received]| (*sent > 0.0).then(|| received / sent)).collect(),
             goodput_kbps: bytes.into_iter().enumerate().filter(|_| has_sizes).map(rate).collect(),
+            alive: (0..count).filter(|_| has_batteries).map(alive).collect(),
             events: self
                 .replay
                 .as_ref()

@@ -12,11 +12,12 @@ use testbed_model::radio::{Change, Presence, Script, World};
 use super::sections::backend::{self, Backend};
 use super::sections::context::Context;
 use super::sections::in_effect::InEffect;
-use super::sections::nodes::{self, NodeKeys};
+use super::sections::nodes::{self, NodeKeys, Others};
 use super::sections::routing::{self, Agent, Node, StudyEntries};
 use super::sections::workloads::Workloads;
 use super::sections::{
-    ScenarioFile, compare, events, expect, interfaces, ipv6, plots, prefixes, wake_up_latency, workloads,
+    ScenarioFile, compare, events, expect, interfaces, ipv6, misbehaving, plots, prefixes, radio, static_routes,
+    wake_up_latency, workloads,
 };
 use super::sources::Sources;
 use super::yaml::{At, Document};
@@ -36,7 +37,15 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         return Err(root.key("mobility").key("map").error("ties the trace's ids to `nodes`, which is missing"));
     }
     let ids = sources.ids().filter(|_| !has_map);
-    let (names, node_keys) = nodes::resolve(file.nodes.as_ref(), ids.as_deref(), &root.key("nodes"))?;
+    let added =
+        [file.mobility.as_ref().and_then(|keys| keys.nodes), file.layout.as_ref().and_then(|keys| keys.0.nodes)];
+    let others = match added {
+        [Some(_), Some(_)] => return Err(root.key("layout").key("nodes").error("does not go with `mobility.nodes`")),
+        [Some(count), _] | [_, Some(count)] => Others::Added(count.0),
+        _ if sources.movement.is_some() && sources.graph.is_none() => Others::OfMovementTrace,
+        _ => Others::None,
+    };
+    let (names, node_keys) = nodes::resolve(file.nodes.as_ref(), ids.as_deref(), others, &root.key("nodes"))?;
     let mut context = Context {
         root: root.clone(),
         names,
@@ -60,6 +69,8 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         routing::resolve(keys, &node_routings, entries, &context, registry, &mut warnings)?;
     let (mut world, mut timeline) = world::build(&file, &node_keys, sources, &mut context, &mut warnings)?;
     interfaces::check_routing(&world.interfaces, &nodes, &context, &mut warnings)?;
+    warnings.extend(radio::check_batteries(&world, backend, &context)?);
+    static_routes::resolve(&node_keys, &mut nodes, &world, &context, &mut warnings)?;
     prefixes::announce(&mut nodes, &context, &mut warnings);
     radio_settings::fill_in(&world, &mut nodes);
     radio_settings::make_promiscuous(&mut world, &nodes);
@@ -155,6 +166,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         source: (document.source(), purpose),
         warnings: Vec::new(),
     };
+    misbehaving::resolve(file.misbehaving.as_ref(), &node_keys, &mut scenario, &context, &mut warnings)?;
     scenario.ipv6 = ipv6::resolve(file.ipv6, &scenario, &context, &mut warnings)?;
     scenario.world.interfaces.has_global_ipv6 = scenario.ipv6;
     scenario.expectations = expect::resolve(&file.expect, &scenario.measure_names(), &root.key("expect"))?;

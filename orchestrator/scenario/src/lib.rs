@@ -18,6 +18,7 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::time::Duration;
 
+use ipnet::IpNet;
 pub use needs::{Ability, Need, Refusal};
 use node_agent_core::{Registry, Time};
 pub use recipe::Recipe;
@@ -27,12 +28,13 @@ pub use sections::compare::StudyDesign;
 pub use sections::events::{Effect, Event, Transition};
 pub use sections::faults::{Fault, MENDED};
 pub use sections::in_effect::abbreviated_list;
+pub use sections::misbehaving::Behaviour;
 pub use sections::names::Names;
 pub use sections::routing::{Agent, CommonRouting, Node, Routing};
 pub use sources::{MAX_TRACE_MEGABYTES, Source};
 use testbed_input::InputError;
 use testbed_model::ideal_routing::IdealRoutes;
-use testbed_model::node::{Destination, Gateways, InterfaceId, IpVersion, MTU, NodeId, Target};
+use testbed_model::node::{Destination, Gateways, Hop, InterfaceId, IpVersion, MTU, NodeId, Target};
 use testbed_model::program::{Daemon, Program};
 use testbed_model::radio::World;
 use testbed_model::workload::{Exec, Flow, Kind, Transfer, Workload};
@@ -286,6 +288,11 @@ impl Scenario {
             .max()
             .filter(|_| !self.runs_programs() && self.transfers.is_empty())
             .unwrap_or(MTU as usize)
+    }
+
+    /// A node's static routes in the versions of IP that the scenario has, with the longest prefix first.
+    pub fn static_routes(&self, node: NodeId) -> impl Iterator<Item = (IpNet, Hop)> {
+        self.node(node).routes.iter().copied().filter(|(prefix, _)| prefix.addr().is_ipv4() || self.ipv6)
     }
 
     /// The ideal routes to the ends of the flows, and to the prefixes. If programs run or the routes are judged, they

@@ -114,7 +114,7 @@ fn make_portable(value: &mut Value, at: &At<'_>, is_of_program: bool, files: &In
                 make_portable(item, &at.item(index), is_of_program, files);
             }
         }
-        Value::String(name) if files.iter().any(|file| file.is_from_flag && file.name == *name) => {
+        Value::String(name) if files.iter().any(|file| file.is_from_flag && file.name == at.with_seed(name)) => {
             if let Ok(path) = std::path::absolute(at.folder().join(&*name)) {
                 *name = path.display().to_string();
             }

@@ -60,6 +60,7 @@ inline_schemas! {
     Rate = |_| quantity("2Mbit/s", false);
     PowerLevel = |_| quantity("16dBm", false);
     Wattage = |_| quantity("1.14W", false);
+    Energy = |_| quantity("50J", false);
     Frequency = |_| quantity("2.4GHz", false);
     Fraction = |_| quantity("10%", true);
     Attenuation = |_| quantity("6dB", true);
@@ -87,6 +88,7 @@ inline_schemas! {
     TimedPoint = |types| json_schema!({
         "type": "array", "items": [types.subschema_for::<TimePoint>()], "additionalItems": types.subschema_for::<Coordinate>(), "minItems": 3, "maxItems": 4,
     });
+    Sides = |types| json_schema!({"type": "array", "items": types.subschema_for::<Length>(), "minItems": 2, "maxItems": 3});
     Pair<T> = |types| types.subschema_for::<[T; 2]>();
     NameOr<T> = |types| json_schema!({"anyOf": [{"type": "string"}, types.subschema_for::<T>()]});
     NodesKeys = |types| json_schema!({"anyOf": [

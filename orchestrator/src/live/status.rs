@@ -125,7 +125,8 @@ fn describe(scenario: &Scenario, node: NodeId, now: Time, routes: Vec<Route>) ->
         channel: world.is_on_air(interface).then_some(world.radios[interface].channel.0),
         up: world.script.is_up(interface, now),
     };
-    let states = [(Switch::Power, "stopped"), (Switch::Presence, "absent"), (Switch::Radio, "down")];
+    let states =
+        [(Switch::Battery, "empty"), (Switch::Power, "stopped"), (Switch::Presence, "absent"), (Switch::Radio, "down")];
     let state = states.into_iter().find(|(switch, _)| !scenario.world.script.has(*switch, node, now));
     NodeStatus {
         name: scenario.node(node).name.clone(),

@@ -25,6 +25,7 @@ fn quick_routing(protocol: &str) -> String {
         "dsdv" => {
             "periodic_update_interval: 1s, min_trigger_interval: 100ms, initial_settling_time: 100ms, wait_on_reboot: false"
         }
+        "gpsr" => "beacon_interval: 500ms",
         _ => "wait_on_reboot: false",
     };
     format!("{{protocol: {protocol}, {settings}}}")

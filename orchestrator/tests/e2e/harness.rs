@@ -195,6 +195,8 @@ impl Lab {
 
 #[derive(Debug, serde::Deserialize)]
 pub struct PacketRow {
+    pub lost_at: Option<String>,
+    pub heard_by: Option<u16>,
     pub workload: String,
     pub sent_s: f64,
     pub delay_ms: Option<f64>,

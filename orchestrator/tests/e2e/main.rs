@@ -38,6 +38,7 @@ mod privileges;
 mod programs;
 mod qaodv;
 mod qmrs;
+mod research;
 mod reuse;
 mod stock_kernel;
 mod studies;

@@ -18,6 +18,7 @@ pub struct Definition {
     classify: fn(&[u8]) -> &'static str,
     pub(crate) mechanism_settings: &'static [&'static str],
     is_proactive: bool,
+    heeds_conduct: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +65,7 @@ impl Definition {
             classify: |_| "message",
             mechanism_settings: &[],
             is_proactive: false,
+            heeds_conduct: false,
         }
     }
 
@@ -90,6 +92,16 @@ impl Definition {
     /// how long its routes take to converge.
     pub const fn proactive(self) -> Self {
         Self { is_proactive: true, ..self }
+    }
+
+    /// Says that the protocol lies in a black hole, and keeps a selfish node off other nodes' routes.
+    pub(crate) const fn heeding_conduct(self) -> Self {
+        Self { heeds_conduct: true, ..self }
+    }
+
+    #[doc(hidden)]
+    pub const fn heeds_conduct(&self) -> bool {
+        self.heeds_conduct
     }
 
     /// Whether the protocol keeps a route to every node. By default it finds routes on demand.

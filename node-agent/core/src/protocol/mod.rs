@@ -2,6 +2,7 @@
 
 mod action;
 mod classes;
+mod conduct;
 mod definition;
 pub mod encapsulation;
 mod hold;
@@ -17,6 +18,7 @@ use std::net::Ipv4Addr;
 
 pub use action::{Action, PacketFate, Purge};
 pub use classes::{DSCP_MASK, ServiceClasses};
+pub use conduct::Conduct;
 pub use definition::Definition;
 pub use encapsulation::{encapsulation_port, inner_packet};
 pub use hold::HoldBuffer;
@@ -24,7 +26,7 @@ pub use message_kind::MessageKind;
 pub use node::Node;
 pub use packet::Packet;
 pub use python::{PythonClass, PythonFile, PythonLoader};
-pub use readings::{Heard, Needs, RadioStatus, Readings};
+pub use readings::{Charge, Heard, Needs, RadioStatus, Readings};
 pub use services::Identity;
 pub(crate) use services::Services;
 pub use table::{RouteEntry, RoutingTable};

@@ -5,9 +5,9 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::Ipv4Net;
-use crate::protocol::{Action, PacketFate, Purge, Readings, Services, encapsulation};
+use crate::protocol::{Action, Conduct, PacketFate, Purge, Readings, Services, encapsulation};
 use crate::subnet::is_routable;
-use crate::{BitRate, Dbm, Heard, Packet, Position, Random, Time};
+use crate::{BitRate, Charge, Dbm, Heard, Packet, Position, Random, Time};
 
 /// The node that a protocol runs on, during one event. Actions take effect in order when the event has been handled.
 pub struct Node<'a> {
@@ -55,6 +55,11 @@ impl Node<'_> {
     /// Logs a detail, when `log_level` is 6 or more.
     pub fn log_detail(&mut self, line: fmt::Arguments<'_>) {
         self.log_from_level(6, line);
+    }
+
+    #[inline]
+    pub(crate) fn conduct(&self) -> Conduct {
+        self.services.identity.conduct
     }
 
     #[doc(hidden)]
@@ -119,6 +124,13 @@ impl Node<'_> {
             self.log_detail(format_args!("route to {destination} deleted"));
             self.actions.push(Action::DeleteRoute { destination });
         }
+    }
+
+    /// The nodes to which this node has a route, in order.
+    pub(crate) fn routed_destinations(&self) -> Vec<Ipv4Addr> {
+        let mut destinations = Vec::from_iter(self.services.routes.keys().copied());
+        destinations.sort_unstable();
+        destinations
     }
 
     /// When a data packet for `destination` last left this node, whether the node originated or relayed the packet.
@@ -305,6 +317,16 @@ impl Node<'_> {
     /// Where this node is.
     pub fn position(&mut self) -> Option<Position> {
         self.readings.radio().filter(|_| self.services.needs.position)?.position
+    }
+
+    /// What this node's battery holds. A node with no battery gives `None`.
+    pub fn charge(&mut self) -> Option<Charge> {
+        self.readings.radio().filter(|_| self.services.needs.battery)?.battery
+    }
+
+    /// Where another node is, from an ideal location service that sends no messages and knows of no partition.
+    pub fn position_of(&mut self, peer: Ipv4Addr) -> Option<Position> {
+        (self.services.needs.locations && self.is_peer(peer)).then(|| self.readings.position_of(peer))?
     }
 
     /// Sets the transmit power of later frames, up to the power that the radio is set up with.

@@ -47,17 +47,21 @@ impl Packet {
         if self.header.time_to_live <= 1 {
             return false;
         }
-        self.header.time_to_live -= 1;
-        self.header.header_checksum = self.header.calc_header_checksum();
-        self.bytes[..self.header.header_len()].copy_from_slice(&self.header.to_bytes());
+        self.set_ttl(self.header.time_to_live - 1);
         true
     }
 
-    /// The IP protocol of the payload.
+    pub(crate) fn set_ttl(&mut self, ttl: u8) {
+        self.header.time_to_live = ttl;
+        self.header.header_checksum = self.header.calc_header_checksum();
+        self.bytes[..self.header.header_len()].copy_from_slice(&self.header.to_bytes());
+    }
+
     pub(crate) fn ttl(&self) -> u8 {
         self.header.time_to_live
     }
 
+    /// The IP protocol of the payload.
     pub(crate) fn protocol(&self) -> u8 {
         self.header.protocol.0
     }

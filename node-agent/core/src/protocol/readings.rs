@@ -30,6 +30,27 @@ pub struct Needs {
     pub header_room: Option<u16>,
     /// Asks for [`Event::Overheard`](crate::Event::Overheard), which makes the radio promiscuous.
     pub overhearing: bool,
+    /// Asks for [`Node::position_of`](crate::Node::position_of), which only the testbed can give.
+    pub locations: bool,
+    /// Asks for [`Node::charge`](crate::Node::charge), which only the testbed can give.
+    pub battery: bool,
+}
+
+/// The state of a node's battery.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Charge {
+    /// The joules that are left.
+    pub left_j: f64,
+    /// The joules that it held at the start.
+    pub full_j: f64,
+}
+
+impl Charge {
+    #[doc(hidden)]
+    pub fn new(left_j: f64, full_j: f64) -> Self {
+        Self { left_j, full_j }
+    }
 }
 
 /// The last frame of any kind that the radio received from a neighbour.
@@ -53,6 +74,8 @@ pub struct RadioStatus {
     pub access_delay: Duration,
     /// The node's position, if the node has one.
     pub position: Option<Position>,
+    /// The node's battery, if the node has one.
+    pub battery: Option<Charge>,
 }
 
 /// The measurements behind [`Node`](crate::Node), which each clock takes in its own way.
@@ -73,6 +96,10 @@ pub trait Readings {
     }
     /// The wall clock's time, if the nodes do not count time from a common start.
     fn shared_time(&mut self) -> Option<Time> {
+        None
+    }
+    /// Where another node is.
+    fn position_of(&mut self, _peer: Ipv4Addr) -> Option<Position> {
         None
     }
     /// The radio's counters.

@@ -6,6 +6,7 @@ use std::net::Ipv4Addr;
 use rustc_hash::FxHashMap;
 
 use super::classes::ServiceClasses;
+use super::conduct::Conduct;
 use super::hold::HoldBuffer;
 use super::readings::Needs;
 use crate::Ipv4Net;
@@ -23,6 +24,8 @@ pub struct Identity {
     pub interface: String,
     /// The seed of the node's random stream. The stream also depends on the address.
     pub seed: u64,
+    /// How honestly the node routes.
+    pub conduct: Conduct,
 }
 
 impl Identity {
@@ -30,7 +33,7 @@ impl Identity {
     pub fn placeholder() -> Self {
         const ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
         const SUBNET: Subnet = Subnet::new(ADDRESS, 16).expect("a valid prefix");
-        Self { address: ADDRESS, subnet: SUBNET, interface: String::new(), seed: 0 }
+        Self { address: ADDRESS, subnet: SUBNET, interface: String::new(), seed: 0, conduct: Conduct::Honest }
     }
 }
 

@@ -1,11 +1,13 @@
 //! The routing protocols, a folder each, and the parts that they share.
 
 mod aodv;
+mod aomdv;
 mod cell;
 mod da_aodv;
 mod dsdv;
 mod dsr;
 mod dymo;
+mod gpsr;
 mod olsr;
 mod qaodv;
 mod qmrs;
@@ -29,4 +31,6 @@ pub const STANDARD: &[Definition] = &[
     dsr::DEFINITION,
     dymo::DEFINITION,
     dsdv::DEFINITION,
+    aomdv::DEFINITION,
+    gpsr::DEFINITION,
 ];

@@ -65,7 +65,8 @@ fn no_bytes_can_panic_any_protocol_or_stall_its_timer() {
                 if let Action::Message { bytes, .. } = action { Some(definition.message_type(bytes)) } else { None }
             });
             let sent: Vec<&str> = sent.collect();
-            assert!(sent.len() > 50 && !sent.contains(&"malformed"), "{definition:?}, seed {seed}");
+            let carried = me.actions.iter().filter(|(_, action)| matches!(action, Action::Carry { .. })).count();
+            assert!(sent.len() + carried > 50 && !sent.contains(&"malformed"), "{definition:?}, seed {seed}");
         }
     }
 }

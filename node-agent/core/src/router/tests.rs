@@ -145,7 +145,7 @@ fn a_protocol_gets_only_the_readings_that_it_declares() {
         bench.readings.frames.insert(ip(2), (Time::ZERO, Dbm(-60.0)));
         let position = Some(Position { x: 4.0, ..Position::default() });
         bench.readings.radio =
-            Some(RadioStatus { busy_time: ms(7), queue_delay: ms(1), access_delay: ms(2), position });
+            Some(RadioStatus { busy_time: ms(7), queue_delay: ms(1), access_delay: ms(2), position, battery: None });
         command(&mut bench, &[]);
         assert!(matches!(&bench.actions[..], [(_, Action::Log(line))] if line.contains(wanted)), "{:?}", bench.actions);
     }

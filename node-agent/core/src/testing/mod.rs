@@ -45,6 +45,11 @@ pub struct FakeReadings {
 }
 
 impl Readings for FakeReadings {
+    /// The nodes stand 30 m apart in a line, in the order of their addresses.
+    fn position_of(&mut self, peer: Ipv4Addr) -> Option<crate::Position> {
+        Some(crate::Position { x: 30.0 * (f64::from(peer.octets()[3]) - 1.0), y: 0.0, z: 0.0 })
+    }
+
     fn last_sent_to(&mut self, destination: Ipv4Addr) -> Option<Time> {
         self.sent_to.get(&destination).copied()
     }
@@ -91,7 +96,13 @@ impl TestNode {
         now: Time,
         rebooted: bool,
     ) -> Self {
-        let identity = Identity { address, subnet: Subnet::new(address, 16).unwrap(), interface: "wlan0".into(), seed };
+        let identity = Identity {
+            address,
+            subnet: Subnet::new(address, 16).unwrap(),
+            interface: "wlan0".into(),
+            seed,
+            conduct: Default::default(),
+        };
         let router = Router::new(definition, Settings::new(settings.iter().copied()), identity).unwrap();
         let mut bench = Self { router, readings: FakeReadings::default(), now, actions: Vec::new() };
         bench.input(Input::Start { rebooted });

@@ -54,6 +54,8 @@ pub trait LinkEvents {
     fn admits(&mut self, from: InterfaceId, frame: &Frame) -> bool;
     /// A node has handed a frame to its interface. Returns what the frame holds.
     fn frame_sent(&mut self, at: Time, from: InterfaceId, frame: &Frame) -> FrameKind;
+    /// Whether the outcome is a delivery that a misbehaving node drops. That is then recorded, and goes no further.
+    fn is_dropped_on_purpose(&mut self, outcome: &Outcome) -> bool;
     /// A frame was delivered, lost or acknowledged.
     fn outcome(&mut self, outcome: &Outcome);
     /// A node needs a neighbour entry.

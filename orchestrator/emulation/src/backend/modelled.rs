@@ -121,7 +121,21 @@ impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
 
     fn run_medium(&mut self, until: Time, events: &mut dyn LinkEvents) {
         self.time = self.time.max(until);
-        while let Some(outcome) = self.medium.poll(self.time) {
+        while self.medium.next_battery_check() <= self.time {
+            self.pass_outcomes(self.medium.next_battery_check(), events);
+            if self.medium.check_battery() {
+                // The engine's next step lets all its parts see that the world has changed.
+                self.next_timer = self.next_timer.min(self.time);
+            }
+        }
+        self.pass_outcomes(self.time, events);
+    }
+
+    fn pass_outcomes(&mut self, until: Time, events: &mut dyn LinkEvents) {
+        while let Some(outcome) = self.medium.poll(until) {
+            if events.is_dropped_on_purpose(&outcome) {
+                continue;
+            }
             events.outcome(&outcome);
             self.io.deliver(&outcome, &self.medium);
             if let Outcome::Delivered { at, .. } | Outcome::Overheard { at, .. } = outcome {
@@ -162,7 +176,7 @@ impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
 
     fn next_due(&self) -> Time {
         let held = self.held.front().map_or(Time::NEVER, |(at, ..)| *at);
-        self.medium.next_outcome_bound().min(self.next_timer).min(held)
+        self.medium.next_outcome_bound().min(self.medium.next_battery_check()).min(self.next_timer).min(held)
     }
 
     fn advance(&mut self, now: Time, is_readable: bool, events: &mut dyn LinkEvents) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Tells the agents what a radio's driver would: signal strengths, failed unicasts and counters.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
@@ -18,11 +19,15 @@ use crate::process::Agents;
 /// How often agents that read their radio's counters or their position get fresh ones.
 const STATUS_INTERVAL: Duration = Duration::from_millis(20);
 
+/// How often agents get the positions of all other nodes, which is work for each pair of nodes.
+const LOCATIONS_INTERVAL: Duration = Duration::from_millis(100);
+
 pub struct AgentFeed<'a> {
     scenario: &'a Scenario,
     pub agents: &'a Agents,
     status_readers: Vec<NodeId>,
     next_status: Time,
+    next_locations: Time,
     /// On the lockstep clock an agent does not poll its driver for failed unicasts. It is told when it would have.
     failures: BTreeSet<(Time, NodeId, Ipv4Addr)>,
     /// How many orders were lost because an agent was too far behind to take them.
@@ -33,11 +38,25 @@ impl<'a> AgentFeed<'a> {
     pub fn new(scenario: &'a Scenario, agents: &'a Agents) -> Self {
         let reads_status = |node: &NodeId| {
             let agent = scenario.node(*node).agent();
-            agent.is_some_and(|agent| agent.needs.delay || agent.needs.busy_time || agent.needs.position)
+            agent.is_some_and(|agent| {
+                agent.needs.delay
+                    || agent.needs.busy_time
+                    || agent.needs.position
+                    || agent.needs.locations
+                    || agent.needs.battery
+            })
         };
         let status_readers: Vec<NodeId> = scenario.node_ids().filter(reads_status).collect();
         let next_status = if status_readers.is_empty() { Time::NEVER } else { Time::ZERO };
-        Self { scenario, agents, status_readers, next_status, failures: BTreeSet::new(), orders_dropped: 0 }
+        Self {
+            scenario,
+            agents,
+            status_readers,
+            next_status,
+            next_locations: Time::ZERO,
+            failures: BTreeSet::new(),
+            orders_dropped: 0,
+        }
     }
 
     /// When [`publish_status`](Self::publish_status) is next due.
@@ -62,6 +81,23 @@ impl<'a> AgentFeed<'a> {
             for link in &self.scenario.world.links[interface] {
                 agent.radio.set_link_delay(link.to.address(), links.link_delay(interface, link));
             }
+        }
+        if self.next_locations <= now {
+            self.next_locations = now + LOCATIONS_INTERVAL;
+            self.publish_locations(now);
+        }
+    }
+
+    fn publish_locations(&self, now: Time) {
+        let scenario = self.scenario;
+        let places = LazyCell::new(|| {
+            let place = |node: NodeId| Some((node.first_interface().address(), scenario.world.position(node, now)?));
+            Vec::from_iter(scenario.node_ids().filter_map(place))
+        });
+        for (_, agent) in
+            self.agents.iter().filter(|(node, _)| scenario.node(*node).agent().is_some_and(|it| it.needs.locations))
+        {
+            places.iter().for_each(|(address, place)| agent.radio.set_position_of(*address, *place));
         }
     }
 

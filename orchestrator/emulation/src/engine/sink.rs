@@ -10,6 +10,7 @@ use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Frame, FrameKind, FrameLoss, Outcome};
 use testbed_results::DropCause;
+use testbed_run::Misbehaviour;
 use testbed_run::recording::Recorder;
 use testbed_scenario::Scenario;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
@@ -33,6 +34,7 @@ pub struct EventSink<'a> {
     pub(super) agents: AgentFeed<'a>,
     pub(super) ideal: IdealInstaller<'a>,
     daemon_routes: DaemonRouteCheck<'a>,
+    misbehaviour: Misbehaviour,
     pub(super) fidelity: FidelityLog,
     pub(super) requests: Requests,
     /// How many items the backend has read in this step of the engine.
@@ -62,6 +64,7 @@ impl<'a> EventSink<'a> {
             agents: AgentFeed::new(scenario, agents),
             ideal: IdealInstaller::new(scenario, ideal),
             daemon_routes: DaemonRouteCheck::new(scenario, reporter.clone()),
+            misbehaviour: Misbehaviour::new(scenario),
             fidelity: FidelityLog::default(),
             requests: Requests(requests),
             items_read: 0,
@@ -114,6 +117,10 @@ impl LinkEvents for EventSink<'_> {
         self.record_send_reports();
         self.agents.record_use(Direction::Sent, at, from, frame);
         self.recorder.frame_sent(at, from, frame)
+    }
+
+    fn is_dropped_on_purpose(&mut self, outcome: &Outcome) -> bool {
+        self.misbehaviour.drops(outcome, &mut self.recorder)
     }
 
     fn outcome(&mut self, outcome: &Outcome) {

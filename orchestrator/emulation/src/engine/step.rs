@@ -177,7 +177,7 @@ impl Engine {
     fn read_workload_packets(&mut self, socket: usize) -> usize {
         let (stamps, recorder) = (self.sink.clock.stamps(), &mut self.sink.recorder);
         self.traffic.receive(socket, &mut self.buffers, |receipt| {
-            recorder.packets.record_arrival(receipt.id, stamps.time_of(receipt.stamp), receipt.ttl);
+            recorder.packet_read(receipt.id, stamps.time_of(receipt.stamp), receipt.ttl);
         })
     }
 

@@ -36,6 +36,7 @@ impl AgentHandle {
             protocol: agent.definition.name().to_owned(),
             python: agent.definition.python_file().cloned(),
             settings: agent.settings.clone(),
+            conduct: agent.conduct,
             seed: scenario.world.seed,
             has_driver: scenario.has_driver(node.first_interface()),
         }))?;

@@ -59,7 +59,11 @@ impl<'a> Execs<'a> {
         for (index, (exec, state)) in self.scenario.execs.iter().zip(&mut self.states).enumerate() {
             *state = match *state {
                 State::Waiting if exec.start > now => continue,
-                State::Waiting if !self.scenario.world.script.has(Switch::Power, exec.node, exec.start) => {
+                State::Waiting
+                    if ![Switch::Power, Switch::Battery]
+                        .iter()
+                        .all(|it| self.scenario.world.script.has(*it, exec.node, exec.start)) =>
+                {
                     State::Skipped
                 }
                 State::Waiting => {

@@ -22,7 +22,7 @@ use crate::timing::BATCH_SIZE;
 pub struct TrafficSockets {
     sockets: Vec<(Transport, IpVersion, OwnedFd)>,
     /// For each flow, the socket that sends it, and whether the kernel might choose a further interface's address as
-    /// the source.
+    /// the source. A broadcast leaves by the interface of its source.
     senders: Vec<(usize, bool)>,
     destinations: Vec<IpAddr>,
 }
@@ -52,7 +52,10 @@ impl TrafficSockets {
         let mut senders = Vec::new();
         for flow in flows {
             let version = flow.to.version();
-            senders.push((socket_of(flow.from, flow.transport, version)?, network.interfaces.has_several(flow.from)));
+            senders.push((
+                socket_of(flow.from, flow.transport, version)?,
+                network.interfaces.has_several(flow.from) || flow.to.is_broadcast(),
+            ));
             for owner in flow.to.owners.iter().filter(|_| !flow.transport.is_round_trip()) {
                 socket_of(*owner, flow.transport, version)?;
             }
@@ -144,7 +147,11 @@ impl TrafficSockets {
 pub fn max_gso_segments(flow: &Flow) -> usize {
     const MAX_SEGMENTS: usize = 64;
     const MAX_BYTES: usize = 65_000;
-    if flow.transport == Transport::Udp { (MAX_BYTES / flow.size).clamp(1, MAX_SEGMENTS) } else { 1 }
+    if flow.transport == Transport::Udp && !flow.is_fragmented() {
+        (MAX_BYTES / flow.size).clamp(1, MAX_SEGMENTS)
+    } else {
+        1
+    }
 }
 
 /// The buffers for one batch of received packets.
@@ -175,6 +182,7 @@ fn open_socket(transport: Transport, version: IpVersion) -> nix::Result<OwnedFd>
         setsockopt(&socket, sockopt::Ipv6V6Only, &true)?;
     }
     if transport == Transport::Udp {
+        setsockopt(&socket, sockopt::Broadcast, &true)?;
         bind(socket.as_raw_fd(), &SockaddrStorage::from(SocketAddr::new(version.any_address(), CBR_PORT)))?;
     }
     match version {

@@ -20,6 +20,15 @@ impl Destination {
         Self { address: node.address(version), owners: vec![node] }
     }
 
+    /// Whichever nodes hear the source.
+    pub fn broadcast() -> Self {
+        Self { address: Ipv4Addr::BROADCAST.into(), owners: Vec::new() }
+    }
+
+    pub fn is_broadcast(&self) -> bool {
+        self.owners.is_empty()
+    }
+
     pub fn version(&self) -> IpVersion {
         IpVersion::of(self.address)
     }

@@ -4,8 +4,9 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use node_agent_core::hosting::{Purge, RadioStatus};
-use node_agent_core::{BitRate, Dbm, Time};
+use node_agent_core::{BitRate, Charge, Dbm, Time};
 
+use super::energy::Batteries;
 use super::frame::{Frame, FrameKind};
 use super::links::Pipes;
 use super::mac::{Arp, Dcf};
@@ -22,12 +23,20 @@ pub struct Medium<'a> {
     arp: Option<Arp>,
     pipes: Pipes<'a>,
     outbox: Outbox<'a>,
+    batteries: Batteries<'a>,
 }
 
 impl<'a> Medium<'a> {
     pub fn new(world: &'a World) -> Self {
         let arp = world.radios.iter().any(|radio| radio.sends_arp).then(Arp::default);
-        Self { world, dcf: Dcf::new(world), arp, pipes: Pipes::new(world), outbox: Outbox::new(world) }
+        Self {
+            world,
+            dcf: Dcf::new(world),
+            arp,
+            pipes: Pipes::new(world),
+            outbox: Outbox::new(world),
+            batteries: Batteries::new(world),
+        }
     }
 
     /// Takes a frame from a node. Every outcome up to `now` must have been polled.
@@ -103,12 +112,27 @@ impl<'a> Medium<'a> {
     }
 
     pub fn status(&mut self, interface: InterfaceId, now: Time) -> RadioStatus {
-        self.dcf.status(interface, now)
+        let node = interface.node();
+        let battery = self.world.battery(node).zip(self.batteries.left(node, &self.dcf, now));
+        let battery = battery.map(|(full, left)| Charge::new(left.0, full.0));
+        RadioStatus { battery, ..self.dcf.status(interface, now) }
+    }
+
+    /// When [`check_battery`](Self::check_battery) is due.
+    #[inline]
+    pub fn next_battery_check(&self) -> Time {
+        self.batteries.next_check()
+    }
+
+    /// Says whether a node has died, which changes the world. The outcomes must have been polled up to the time at which
+    /// this is due, and no further.
+    pub fn check_battery(&mut self) -> bool {
+        self.batteries.check(&self.dcf)
     }
 
     /// How long each radio has sent and received. Every outcome up to `now` must have been polled.
     pub fn activity(&self, now: Time) -> PerInterface<Activity> {
-        self.dcf.activity(now)
+        PerInterface::from_fn(&self.world.interfaces, |interface| self.dcf.activity(interface, now))
     }
 
     /// How long recent frames took on a declared link.

@@ -70,6 +70,8 @@ pub enum Switch {
     Power,
     /// This switch is off while the node's trace has it outside the network.
     Presence,
+    /// This switch goes off for good when the node's battery is empty.
+    Battery,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -152,8 +154,8 @@ fn periods<T>(history: Option<&History<T>>, holds: impl Fn(&T) -> bool) -> Vec<R
 struct Histories {
     /// For each directed link, each change together with all the settings that are in force after it.
     links: FxHashMap<(InterfaceId, InterfaceId), History<(LinkSettings, LinkSettings)>>,
-    /// For each node, the switch of each change together with the state of all three switches after it.
-    switches: FxHashMap<NodeId, History<(Switch, [bool; 3])>>,
+    /// For each node, the switch of each change together with the state of all switches after it.
+    switches: FxHashMap<NodeId, History<(Switch, [bool; 4])>>,
     interfaces: FxHashMap<InterfaceId, History<bool>>,
     partitions: History<Partition>,
     /// The tracks of the nodes that were moved by hand.
@@ -199,23 +201,29 @@ impl Histories {
     fn add_switch(&mut self, NodeChange { at, node, switch, is_on }: NodeChange) {
         let history = self.switches.entry(node).or_default();
         let place = count_until(history, at);
-        history.insert(place, (at, (switch, history[..place].last().map_or([true; 3], |(_, (_, all))| *all))));
+        history.insert(place, (at, (switch, history[..place].last().map_or([true; 4], |(_, (_, all))| *all))));
         let until = history[place + 1..].iter().take_while(|(_, (own, _))| *own != switch).count();
         history[place..=place + until].iter_mut().for_each(|(_, (_, all))| all[switch as usize] = is_on);
     }
 }
 
-#[derive(Debug)]
 struct Edited {
     histories: RwLock<Histories>,
     revision: AtomicU64,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Script {
     planned: Histories,
     /// A copy that takes the place of the plan at the first change by hand, so that other runs take no lock.
     edited: OnceLock<Arc<Edited>>,
+}
+
+// The text identifies a scenario, so what a run has done to it must not show.
+impl std::fmt::Debug for Script {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.planned.fmt(f)
+    }
 }
 
 impl Script {
@@ -298,14 +306,14 @@ impl Script {
         settings
     }
 
-    fn switches(&self, node: NodeId, time: Time) -> [bool; 3] {
-        self.read(|histories| value_at(histories.switches.get(&node)?, time).map(|(_, all)| *all)).unwrap_or([true; 3])
+    fn switches(&self, node: NodeId, time: Time) -> [bool; 4] {
+        self.read(|histories| value_at(histories.switches.get(&node)?, time).map(|(_, all)| *all)).unwrap_or([true; 4])
     }
 
     /// Whether the node is on the air.
     #[inline]
     pub fn is_on(&self, node: NodeId, time: Time) -> bool {
-        self.is_empty() || self.switches(node, time) == [true; 3]
+        self.is_empty() || self.switches(node, time) == [true; 4]
     }
 
     /// Whether an interface can send and receive, which needs its node to be on too.
@@ -325,16 +333,22 @@ impl Script {
         self.is_empty() || self.switches(node, time)[switch as usize]
     }
 
-    /// Whether the node is neither stopped nor absent, though its radio may be off.
+    /// Whether the node is neither stopped, absent nor out of charge, though its radio may be off.
     pub fn is_running(&self, node: NodeId, time: Time) -> bool {
-        [Switch::Power, Switch::Presence].into_iter().all(|switch| self.has(switch, node, time))
+        [Switch::Power, Switch::Presence, Switch::Battery].into_iter().all(|switch| self.has(switch, node, time))
+    }
+
+    /// When a node's battery ran out, if it has.
+    pub fn emptied_at(&self, node: NodeId) -> Option<Time> {
+        let is_death = |(_, (switch, _)): &&(Time, (Switch, [bool; 4]))| *switch == Switch::Battery;
+        self.read(|histories| histories.switches.get(&node)?.iter().find(is_death).map(|(at, _)| *at))
     }
 
     /// The first and last second of each time for which a node is on the air.
     pub fn stays(&self, node: NodeId) -> Vec<(f64, f64)> {
         let mut stays = vec![(f64::NEG_INFINITY, f64::INFINITY)];
         for (at, (_, switches)) in self.read(|histories| histories.switches.get(&node).cloned()).unwrap_or_default() {
-            match (stays.last_mut().filter(|(_, last)| last.is_infinite()), switches == [true; 3]) {
+            match (stays.last_mut().filter(|(_, last)| last.is_infinite()), switches == [true; 4]) {
                 (Some((_, last)), false) => *last = (at.as_nanos() as f64 - 1.0) / 1e9,
                 (None, true) => stays.push((at.as_secs_f64(), f64::INFINITY)),
                 _ => {}
@@ -345,7 +359,7 @@ impl Script {
 
     /// The periods in which all of a node's `switches` are on.
     pub fn periods_with(&self, switches: &[Switch], node: NodeId) -> Vec<Range<Time>> {
-        let are_on = |(_, all): &(Switch, [bool; 3])| switches.iter().all(|switch| all[*switch as usize]);
+        let are_on = |(_, all): &(Switch, [bool; 4])| switches.iter().all(|switch| all[*switch as usize]);
         self.read(|histories| periods(histories.switches.get(&node), are_on))
     }
 
@@ -366,6 +380,7 @@ impl Script {
         let is_down =
             |own| self.read(|histories| value_at(histories.interfaces.get(&own)?, time).copied()) == Some(false);
         let causes = [
+            (is_off(Switch::Battery), "leaves the node off, since its battery is empty"),
             (is_off(Switch::Power), "leaves the node stopped: `restart` undoes `stop` and `crash`"),
             (
                 is_off(Switch::Radio),

@@ -93,7 +93,7 @@ impl World {
         self.interfaces.of(wanted.node()).find(|other| self.could_link(asker, *other)).unwrap_or(wanted)
     }
 
-    /// The world of time zero, standing still and with no slow fading.
+    /// The world of time zero, standing still, with no slow fading and with no batteries to run out.
     pub fn at_start(&self) -> Self {
         let fixed = |node: NodeId| self.position(node, Time::ZERO).map(Track::fixed);
         Self {
@@ -101,7 +101,7 @@ impl World {
             environment: Environment { fading: None, ..self.environment.clone() },
             obstacles: self.obstacles.clone(),
             interfaces: self.interfaces.clone(),
-            radios: self.radios.clone(),
+            radios: self.radios.iter().map(|radio| Radio { battery: None, ..radio.clone() }).collect(),
             tracks: NodeId::all(self.node_count()).map(fixed).collect(),
             links: self.links.clone(),
             script: self.script.at_start(),

@@ -2,13 +2,14 @@
 
 mod arrivals;
 pub mod cbrgen;
+pub mod fragments;
 mod schedule;
 mod transport;
 pub mod wire;
 
 use std::time::Duration;
 
-pub use arrivals::Arrivals;
+pub use arrivals::{Arrivals, Pattern};
 use etherparse::IcmpEchoHeader;
 use node_agent_core::Time;
 use regex_lite::Regex;
@@ -55,6 +56,8 @@ pub struct Flow {
     pub to: Destination,
     /// The size of the UDP payload, or of the ICMP message.
     pub size: usize,
+    /// The longest IP packet that leaves the source whole. A longer one is sent in fragments.
+    pub mtu: usize,
     /// The type-of-service byte, by which the protocols learn of `max_delay`.
     pub tos: u8,
     pub max_delay: Option<Duration>,
@@ -66,16 +69,16 @@ pub struct Flow {
 impl Flow {
     /// The node at which a packet counts as received. Of several gateways, this is the first.
     pub fn receiver(&self) -> NodeId {
-        if self.transport.is_round_trip() { self.from } else { self.to.owners[0] }
+        if self.transport.is_round_trip() { self.from } else { *self.to.owners.first().unwrap_or(&self.from) }
     }
 
+    /// The bytes of a packet, or of its first fragment.
     pub fn ip_bytes(&self) -> usize {
-        self.size + self.transport.header_bytes(self.to.version())
+        (self.size + self.transport.header_bytes(self.to.version())).min(self.mtu)
     }
 
-    /// The rate at which the flow sends payload.
-    pub fn offered_kbps(&self) -> f64 {
-        self.size as f64 * 8e6 / self.arrivals.interval_nanos
+    pub fn is_fragmented(&self) -> bool {
+        self.size + self.transport.header_bytes(self.to.version()) > self.mtu
     }
 
     /// The bytes of one packet that are written to a socket.

@@ -12,6 +12,11 @@ use crate::node::IpVersion;
 /// The discard service's port.
 pub const CBR_PORT: u16 = 9;
 pub const INITIAL_TTL: u8 = 64;
+
+/// The links that a packet has crossed when it arrives with this TTL. GPSR raises a packet's TTL to 255 at its source.
+pub fn hops_by_ttl(ttl: u8) -> u8 {
+    (if ttl > INITIAL_TTL { u8::MAX } else { INITIAL_TTL }) - ttl + 1
+}
 const MAGIC: [u8; 4] = *b"tbed";
 pub const TAG_BYTES: usize = 8;
 /// The length of the ICMP echo header and of the UDP header, which are equal.

@@ -19,6 +19,7 @@ const CAUSES = {
   inside_node: (node) => `It entered ${node} and did not come out. logs/${node}.log may say why.`,
   host: () => "The machine that ran the testbed lost it, so this run is unsound.",
   ping_timeout: (node) => `Its reply reached ${node} after the ping's timeout.`,
+  misbehaviour: (node) => `${node} misbehaves, and dropped it on purpose.`,
 };
 
 /** @param {number} time @returns {string} */

@@ -37,8 +37,10 @@ fn by_workload(run: &Run) -> Vec<(String, Curves)> {
 }
 
 fn drawable(run: &Run, workloads: &[(String, Curves)]) -> Vec<Curve> {
-    let curves =
-        Curve::OF_STUDIES.into_iter().filter(|curve| workloads.iter().any(|(_, own)| curves::has_points(*curve, own)));
+    let curves = Curve::OF_STUDIES.into_iter().filter(|curve| match curve {
+        Curve::Alive => run.results.summary.alive.is_some(),
+        _ => workloads.iter().any(|(_, own)| curves::has_points(*curve, own)),
+    });
     [Curve::Timeline].into_iter().chain(curves).chain((!run.signals.is_empty()).then_some(Curve::Signals)).collect()
 }
 
@@ -60,7 +62,9 @@ pub fn plots(run: &Run, options: &PlotOptions) -> Result<Vec<Plot>> {
         Curve::Timeline => timeline::contents(run, &sheet),
         Curve::Signals => signals::contents(run, &sheet),
         _ => {
-            let shown = || workloads.iter().enumerate().filter(|(_, (_, own))| curves::has_points(curve, own));
+            let of_network = (curve == Curve::Alive).then(|| [(results.routing.clone(), run.curves(None))]);
+            let series = of_network.as_ref().map_or(&workloads[..], |one| one);
+            let shown = || series.iter().enumerate().filter(|(_, (_, own))| curves::has_points(curve, own));
             let members = shown().map(|(number, (_, own))| (number, own)).collect();
             Contents {
                 name: curve.name().to_owned(),

@@ -76,6 +76,13 @@ pub fn facts(results: &Results) -> Vec<(&'static str, String)> {
     if measures.on_time.is_some() {
         facts.push(("on time", format!("{} of the packets that have a max_delay", percent(measures.on_time, 1))));
     }
+    if measures.broadcast_delivery.is_some() {
+        let share = percent(measures.broadcast_delivery, 1);
+        facts.push((
+            "broadcast",
+            format!("reached {share} of the nodes in range; `delivery` counts a packet that reached any"),
+        ));
+    }
     for workload in results.workloads.iter().filter(|workload| workload.is_tcp()).take(MAX_ROWS) {
         let resent = workload.measures.retransmissions.map(|count| format!("{count} retransmissions"));
         let finish = workload.measures.completion_ms.map(|time| format!("finished in {:.2} s", time / 1e3));
@@ -103,6 +110,10 @@ pub fn facts(results: &Results) -> Vec<(&'static str, String)> {
     for (label, parts) in [("cost", costs), ("paths", paths)] {
         let text = Vec::from_iter(parts.into_iter().flatten()).join(", ");
         facts.extend((!text.is_empty()).then_some((label, text)));
+    }
+    if let Summary { alive: Some(alive), lifetime_s, .. } = results.summary {
+        let first = lifetime_s.map_or("none ran out".to_owned(), |time| format!("the first was empty at {time:.2} s"));
+        facts.push(("battery", format!("{first}, and {alive} of {} nodes were alive at the end", results.nodes)));
     }
     facts.extend(routes(results).map(|fact| ("routes", fact)));
     facts.extend(results.longest_loop.as_ref().map(|found| ("loop", found.to_string())));

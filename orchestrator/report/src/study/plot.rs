@@ -238,7 +238,11 @@ impl Study<'_> {
         });
         // A run has no curve where it lacks the measure that sums the curve up.
         let summed_up_by = if curve == Curve::DelayCdf { "delay.mean" } else { "delivery" };
-        let measure = self.comparison.measures.iter().find(|it| curve != Curve::Goodput && it.name() == summed_up_by);
+        let measure = self
+            .comparison
+            .measures
+            .iter()
+            .find(|it| ![Curve::Goodput, Curve::Alive].contains(&curve) && it.name() == summed_up_by);
         let no_value =
             measure.and_then(|measure| self.left_out(curve.title(), "runs", |cell| cell.no_value.get(measure)));
         let contents = Contents {

@@ -19,7 +19,7 @@ use definition::Better::{Higher, Lower};
 use definition::Source::{Flows, RealClock, Run};
 pub use definition::{Better, Column, Measure, Reader, Source, StudyUse};
 pub use unit::Unit;
-use unit::Unit::{Bytes, Joules, Kbps, Microseconds, Milliseconds, Number, Seconds, Share, Switch};
+use unit::Unit::{Bytes, Joules, Kbps, Microjoules, Microseconds, Milliseconds, Number, Seconds, Share, Switch};
 
 use super::format::Results;
 
@@ -63,6 +63,10 @@ pub static MEASURES: &[Measure] = &[
     Measure::new("on_time", "Delivered within the bound", Share, Higher, Flows(|flows| flows.on_time))
         .in_study_table("on time %", 1)
         .plotted("on-time"),
+    Measure::new("broadcast_delivery", "Delivery to the nodes in range", Share, Higher,
+                 Flows(|flows| flows.broadcast_delivery))
+        .in_study_table("broadcast %", 1)
+        .plotted("broadcast-delivery"),
     Measure::new("goodput_kbps", "Goodput", Kbps, Higher, Flows(|flows| flows.goodput_kbps))
         .within(&[AtMost(OFFERED), AtMost(CARRIED)])
         .applying_to(Both)
@@ -157,6 +161,16 @@ pub static MEASURES: &[Measure] = &[
     Measure::new("energy_j", "Energy", Joules, Lower, Run(|run| run.summary.energy_j))
         .within(&[AtLeast(LOWEST_DRAW), AtMost(HIGHEST_DRAW)])
         .plotted("energy"),
+    Measure::new("energy_per_bit_uj", "Energy for each delivered bit", Microjoules, Lower,
+                 Run(|run| run.summary.energy_per_bit_uj))
+        .plotted("energy-per-bit"),
+    Measure::new("lifetime_s", "Time until the first battery is empty", Seconds, Higher, Run(|run| run.summary.lifetime_s))
+        .within(&[AtMost(Given("the run's length", |limits| Some(limits.run_ms / 1e3)))])
+        .in_study_table("lifetime s", 1)
+        .plotted("lifetime"),
+    Measure::new("alive", "Nodes alive at the end", Number(""), Higher, Run(|run| Some(run.summary.alive? as f64)))
+        .in_study_table("alive", 1)
+        .plotted("alive"),
     Measure::new("crashes", "Crashes", Number(""), Lower, Run(|run| Some(run.summary.crashes as f64))),
     Measure::new("fidelity.ok", "The host kept up", Switch, Higher,
                  RealClock(|run| Some(run.fidelity.as_ref()?.ok.into()))),

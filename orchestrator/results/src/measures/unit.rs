@@ -1,7 +1,7 @@
 //! The units of measures, and how values in them are read and shown.
 
 use node_agent_core::hosting::{parse_duration, parse_quantity, parse_switch};
-use testbed_input::units::{parse_bit_rate, parse_bytes, parse_fraction};
+use testbed_input::units::{parse_bit_rate, parse_bytes, parse_energy, parse_fraction};
 
 use crate::statistics::Estimate;
 
@@ -19,6 +19,7 @@ pub enum Unit {
     Kbps,
     Bytes,
     Joules,
+    Microjoules,
 }
 
 impl Unit {
@@ -34,6 +35,7 @@ impl Unit {
             Self::Kbps => "kbit/s",
             Self::Bytes => "bytes",
             Self::Joules => "J",
+            Self::Microjoules => "uJ",
         }
     }
 
@@ -46,6 +48,7 @@ impl Unit {
             Self::Seconds => "_s",
             Self::Kbps => "_kbps",
             Self::Joules => "_j",
+            Self::Microjoules => "_uj",
         }
     }
 
@@ -61,7 +64,8 @@ impl Unit {
             Self::Seconds => Ok(nanos()? / 1e9),
             Self::Kbps => Ok(parse_bit_rate(text)? / 1000.0),
             Self::Bytes => Ok(parse_bytes(text)? as f64),
-            Self::Joules => parse_quantity(text, "an energy", "50J", &[("J", 1.0), ("mJ", 1e-3), ("kJ", 1e3)]),
+            Self::Joules => Ok(parse_energy(text)?.0),
+            Self::Microjoules => Ok(parse_energy(text)?.0 * 1e6),
         }
     }
 

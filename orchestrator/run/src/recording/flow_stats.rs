@@ -56,6 +56,9 @@ pub struct FlowStats {
     routeless: Vec<(Time, f64)>,
     /// When each packet left the source.
     departures: Vec<Time>,
+    /// The nodes that were in range of a broadcast, and those of them that got it, summed over the packets.
+    in_range: u64,
+    heard_by: u64,
 }
 
 impl FlowStats {
@@ -68,6 +71,8 @@ impl FlowStats {
             self.stretch = (self.stretch.0 + f64::from(hops) / f64::from(shortest), self.stretch.1 + 1);
         }
         self.sent += 1;
+        self.in_range += u64::from(packet.in_range.unwrap_or(0));
+        self.heard_by += u64::from(packet.heard_by.unwrap_or(0));
         self.reachable += u64::from(packet.reachable);
         self.hops += u64::from(packet.hops.unwrap_or(0));
         self.hop_samples += u64::from(packet.hops.is_some());
@@ -78,9 +83,26 @@ impl FlowStats {
         self.unreachable_s.extend((!packet.reachable).then_some(packet.sent_s));
     }
 
-    /// The time that the sent packets stand for. Each has one interval, the last too.
-    pub fn offered_for(&self, flow: &Flow) -> Duration {
-        Duration::from_nanos((self.sent as f64 * flow.arrivals.interval_nanos) as u64)
+    /// The nanoseconds that the sent packets stand for. At a constant interval each has one, the last too. Other flows
+    /// are under way through their pauses.
+    fn offered_nanos(&self, flow: &Flow, end: Time) -> f64 {
+        match flow.arrivals.times {
+            Some(_) => (flow.arrivals.stop.min(end) - flow.arrivals.start).as_nanos() as f64,
+            None => self.sent as f64 * flow.arrivals.interval_nanos,
+        }
+    }
+
+    pub fn offered_for(&self, flow: &Flow, end: Time) -> Duration {
+        Duration::from_nanos(self.offered_nanos(flow, end) as u64)
+    }
+
+    /// The mean rate at which the flow has sent payload.
+    pub fn offered_kbps(&self, flow: &Flow, end: Time) -> f64 {
+        let interval_nanos = match flow.arrivals.times {
+            Some(_) => self.offered_nanos(flow, end).max(1.0) / self.sent as f64,
+            None => flow.arrivals.interval_nanos,
+        };
+        flow.size as f64 * 8e6 / interval_nanos
     }
 
     /// What counts towards goodput, if the flow has sent anything.
@@ -90,11 +112,9 @@ impl FlowStats {
         let latency = self.route_limits.map_or(Duration::ZERO, |route| route.latency.min(least_delay));
         let arrivals = || self.arrivals.iter().map(|at| *at - latency);
         let (stop, last_arrival) = (flow.arrivals.stop.min(end), arrivals().max().unwrap_or(flow.arrivals.start));
-        let until = last_arrival.min(flow.arrivals.start + self.offered_for(flow)).max(stop);
+        let until = last_arrival.min(flow.arrivals.start + self.offered_for(flow, end)).max(stop);
         // Where the period ends within the last packet's interval, the payload is cut in the same proportion.
-        let share = ((until - flow.arrivals.start).as_nanos() as f64
-            / (self.sent as f64 * flow.arrivals.interval_nanos))
-            .min(1.0);
+        let share = ((until - flow.arrivals.start).as_nanos() as f64 / self.offered_nanos(flow, end)).min(1.0);
         let bits = flow.size as f64 * 8.0 * share;
         let late = Vec::from_iter(arrivals().filter(|at| *at > until).map(|at| (at, bits)));
         let bits = (self.arrivals.len() - late.len()) as f64 * bits;
@@ -110,13 +130,32 @@ impl FlowStats {
         arrivals
     }
 
+    /// How much of a gap between arrivals is the source's own pause, beyond one interval between any two of its packets.
+    fn pause_s(&self, flow: &Flow, [from, until]: [f64; 2], latency_s: f64) -> f64 {
+        let Some(times) = &flow.arrivals.times else { return 0.0 };
+        let (from, until, interval) = (from - latency_s, until - latency_s, flow.arrivals.interval_nanos / 1e9);
+        let first = times.partition_point(|due| due.as_secs_f64() <= from).saturating_sub(1);
+        let gaps = times[first..].windows(2).map(|pair| [pair[0].as_secs_f64() + interval, pair[1].as_secs_f64()]);
+        gaps.take_while(|[start, _]| *start < until)
+            .map(|[start, end]| (end.min(until) - start.max(from)).max(0.0))
+            .sum()
+    }
+
+    /// The gaps between these arrivals, each with the time by which it is longer than the source's own.
+    fn gaps_s(&self, flow: &Flow, arrivals: &[f64]) -> Vec<([f64; 2], f64)> {
+        let latency_s = self.delays_ms.iter().copied().reduce(f64::min).unwrap_or(0.0) / 1e3;
+        let excess =
+            |gap: [f64; 2]| gap[1] - gap[0] - flow.arrivals.interval_nanos / 1e9 - self.pause_s(flow, gap, latency_s);
+        arrivals.windows(2).map(|pair| [pair[0], pair[1]]).map(|gap| (gap, excess(gap))).collect()
+    }
+
     /// The longest gap between arrivals, less the interval. A flow whose first arrival is late, or that never resumes,
     /// is out for that time too, but not beyond the run's end.
     fn longest_outage_ms(&self, flow: &Flow, end: Time) -> Option<f64> {
         let ([first, last], interval) = (self.sending_s?, flow.arrivals.interval_nanos / 1e9);
         let until = (last + interval).min(end.as_secs_f64());
         let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![until]].concat();
-        Some(arrivals.windows(2).map(|pair| (pair[1] - pair[0] - interval) * 1e3).fold(0.0, f64::max))
+        Some(self.gaps_s(flow, &arrivals).iter().map(|(_, excess)| excess * 1e3).fold(0.0, f64::max))
     }
 
     /// Whether every packet that was sent in this time had a path.
@@ -145,9 +184,9 @@ impl FlowStats {
     /// existed.
     fn stalls_ms(&self, flow: &Flow) -> Vec<f64> {
         let (arrivals, interval) = (self.sorted_arrivals_s(), flow.arrivals.interval_nanos / 1e9);
-        let gaps =
-            arrivals.windows(2).filter(|pair| pair[1] - pair[0] > 1.5 * interval && self.had_path(pair[0], pair[1]));
-        gaps.map(|pair| (pair[1] - pair[0] - interval) * 1e3).collect()
+        let is_stall =
+            |([from, until], excess): &([f64; 2], f64)| *excess > 0.5 * interval && self.had_path(*from, *until);
+        self.gaps_s(flow, &arrivals).into_iter().filter(is_stall).map(|(_, excess)| excess * 1e3).collect()
     }
 }
 
@@ -171,6 +210,7 @@ pub fn measure_packets(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
         loss: ratio(sent - received, sent),
         reachable: ratio(total(|stats| stats.reachable), sent),
         on_time: ratio(on_time.sum(), bounded().map(|(_, stats)| stats.sent).sum()),
+        broadcast_delivery: ratio(total(|stats| stats.heard_by), total(|stats| stats.in_range)),
         within_150ms: within(150.0),
         within_400ms: within(400.0),
         recovery_ms: mean(flows.iter().flat_map(|(flow, stats)| stats.stalls_ms(flow))),

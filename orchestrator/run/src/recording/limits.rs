@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use node_agent_core::Time;
 use rustc_hash::{FxHashMap, FxHashSet};
+use testbed_input::units::Milliwatts;
 use testbed_model::node::{Destination, Hop, LinkEnd, MTU, NodeId};
 use testbed_model::radio::{BestCase, Radio, World};
 use testbed_model::workload::Flow;
@@ -99,6 +100,7 @@ impl<'a> LimitFinder<'a> {
         let ends = Vec::from_iter(of_flows.chain(of_transfers));
         // Goodput leaves out fixed delays, so flows whose delays differ can seem to arrive together.
         let arrive_in_step = routes().all(|(_, route)| route.latency.is_zero());
+        let has_broadcasts = flows.iter().any(|(flow, _)| flow.to.is_broadcast());
         let carried = [
             transfers.is_empty().then_some(by_routes),
             Some(self.sources_kbps(&ends)),
@@ -107,8 +109,12 @@ impl<'a> LimitFinder<'a> {
         Limits {
             run_ms: millis(self.latest_end()),
             flows: flows.len() + transfers.len(),
-            offered_kbps: transfers.is_empty().then(|| peak_offered_kbps(flows)),
-            carried_kbps: carried.into_iter().flatten().reduce(f64::min).filter(|_| self.knows_the_medium),
+            offered_kbps: transfers.is_empty().then(|| peak_offered_kbps(flows, self.end)),
+            carried_kbps: carried
+                .into_iter()
+                .flatten()
+                .reduce(f64::min)
+                .filter(|_| self.knows_the_medium && !has_broadcasts),
             least_delay_ms: least_delay.map(millis).filter(|_| self.knows_the_medium),
             ..Limits::default()
         }
@@ -142,9 +148,13 @@ impl<'a> LimitFinder<'a> {
         let (mut least_j, mut most_j, mut radio_s) = (0.0, 0.0, 0.0);
         for interface in nodes.flat_map(|node| world.interfaces.of(node)).filter(|it| world.is_on_air(*it)) {
             let draw = world.radios[interface].power_draw;
-            let watts = [draw.sending, draw.receiving, draw.idle].map(|power| power.0 / 1e3);
+            // A protocol may turn its power down.
+            let quietest = draw.after_change_of_power(world.radios[interface].tx_power, Milliwatts(0.0));
+            let watts = [quietest.sending, draw.sending, draw.receiving, draw.idle].map(|power| power.0 / 1e3);
             let up_s = world.script.time_up(interface, self.end).as_secs_f64();
-            least_j += watts.into_iter().fold(f64::INFINITY, f64::min) * up_s;
+            let radios = world.interfaces.of(interface.node()).count() as f64;
+            let charge = world.battery(interface.node()).map_or(f64::INFINITY, |full| full.0 / radios);
+            least_j += charge.min(watts.into_iter().fold(f64::INFINITY, f64::min) * up_s);
             most_j += watts.into_iter().fold(0.0, f64::max) * run_s;
             radio_s += run_s;
         }
@@ -171,11 +181,11 @@ fn sum_over_nodes(
 }
 
 /// The highest rate that the flows offered together at any moment.
-fn peak_offered_kbps(flows: &[(&Flow, &FlowStats)]) -> f64 {
+fn peak_offered_kbps(flows: &[(&Flow, &FlowStats)], end: Time) -> f64 {
     let steps = flows.iter().flat_map(|(flow, stats)| {
         [
-            (flow.arrivals.start, flow.offered_kbps()),
-            (flow.arrivals.start + stats.offered_for(flow), -flow.offered_kbps()),
+            (flow.arrivals.start, stats.offered_kbps(flow, end)),
+            (flow.arrivals.start + stats.offered_for(flow, end), -stats.offered_kbps(flow, end)),
         ]
     });
     let mut steps = Vec::from_iter(steps);

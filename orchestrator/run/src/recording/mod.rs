@@ -2,6 +2,7 @@
 
 mod capture;
 mod flow_stats;
+mod fragments;
 mod goodput;
 mod limits;
 mod outages;

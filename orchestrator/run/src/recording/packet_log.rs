@@ -5,7 +5,7 @@ use std::time::Duration;
 use node_agent_core::Time;
 use rustc_hash::FxHashMap;
 use testbed_model::node::{Hop, NodeId};
-use testbed_model::workload::wire::{INITIAL_TTL, PacketId};
+use testbed_model::workload::wire::{PacketId, hops_by_ttl};
 use testbed_model::workload::{Due, Flow};
 use testbed_results::DropCause;
 
@@ -150,7 +150,17 @@ impl PacketLog {
     /// Records a packet's arrival. A duplicate changes nothing.
     pub fn record_arrival(&mut self, id: PacketId, at: Time, ttl: u8) {
         if let Some(record) = self.records.get_mut(id.0 as usize).filter(|record| record.delay().is_none()) {
-            record.fate = Fate::Received { at, hops: INITIAL_TTL.saturating_sub(ttl) + 1 };
+            record.fate = Fate::Received { at, hops: hops_by_ttl(ttl) };
+        }
+    }
+
+    /// Gives a packet that was last seen entering a node the fate of one of its fragments that never arrived.
+    pub fn record_missing_fragment(&mut self, id: PacketId, fate: Fate) {
+        let has_vanished = |record: &&mut Record| {
+            matches!(record.fate, Fate::LastSeen { cause: DropCause::Host | DropCause::InsideNode, .. })
+        };
+        if let Some(record) = self.records.get_mut(id.0 as usize).filter(has_vanished) {
+            record.fate = fate;
         }
     }
 
@@ -159,6 +169,7 @@ impl PacketLog {
     /// host. A second call changes nothing.
     pub fn close(&mut self, end: Time, flows: &[Flow]) {
         const TIME_TO_RELAY: Duration = Duration::from_millis(50);
+        const TIME_TO_BROADCAST: Duration = Duration::from_secs(1);
         for record in &mut self.records {
             let flow = &flows[record.flow as usize];
             record.fate = match record.fate {
@@ -170,6 +181,12 @@ impl PacketLog {
                 }
                 Fate::LastSeen { at, node, cause: DropCause::Host } if at + TIME_TO_RELAY > end => {
                     Fate::LastSeen { at, node, cause: DropCause::InFlight }
+                }
+                // Nothing tells the sender of a broadcast that nobody has heard it.
+                Fate::LastSeen { at, node, cause: DropCause::InFlight }
+                    if flow.to.is_broadcast() && at + TIME_TO_BROADCAST <= end =>
+                {
+                    Fate::LastSeen { at, node, cause: DropCause::LinkLoss }
                 }
                 fate => fate,
             };

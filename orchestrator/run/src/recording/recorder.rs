@@ -4,16 +4,18 @@ use anyhow::Result;
 use indexmap::IndexMap;
 use node_agent_core::hosting::{MessageKind, PacketFate, encapsulation_port, inner_packet};
 use node_agent_core::{Definition, Time};
+use rustc_hash::FxHashMap;
 use testbed_model::node::{Hop, InterfaceId, IpVersion, NodeId};
 use testbed_model::radio::{Frame, FrameKind, FrameLoss, Outcome};
-use testbed_model::workload::wire::{Content, INITIAL_TTL, Inspected, PacketId};
-use testbed_model::workload::{Due, Transfer};
+use testbed_model::workload::wire::{Content, Inspected, PacketId, hops_by_ttl};
+use testbed_model::workload::{Due, Flow, Transfer};
 use testbed_results::{Clock, DropCause};
 use testbed_scenario::{Node, Routing, Scenario};
 
 use super::RunOptions;
 use super::capture::Captures;
-use super::packet_log::PacketLog;
+use super::fragments::FragmentLog;
+use super::packet_log::{Fate, PacketLog};
 
 pub struct Recorder<'a> {
     pub(super) scenario: &'a Scenario,
@@ -28,6 +30,12 @@ pub struct Recorder<'a> {
     pub(super) route_errors: Vec<(Time, NodeId)>,
     /// For each transfer, the sum and the count of the hops that its segments took.
     pub(super) transfer_hops: Vec<[u64; 2]>,
+    /// There is a log only if some flow's packets are sent in fragments.
+    pub(super) fragments: Option<FragmentLog>,
+    /// The nodes that have received each broadcast packet, by its id.
+    pub(super) listeners: FxHashMap<u32, Vec<NodeId>>,
+    /// Whether the delivery of a broadcast frame can matter.
+    follows_broadcasts: bool,
     captures: Option<Captures>,
     pub(super) keeps_replay: bool,
 }
@@ -51,6 +59,11 @@ impl<'a> Recorder<'a> {
             has_tunnels: scenario.daemons().any(|(_, daemon)| daemon.data_interface.is_some()),
             route_errors: Vec::new(),
             transfer_hops: vec![[0; 2]; scenario.transfers.len()],
+            fragments: scenario.flows.iter().any(Flow::is_fragmented).then(FragmentLog::default),
+            listeners: FxHashMap::default(),
+            follows_broadcasts: options.capture
+                || !scenario.transfers.is_empty()
+                || scenario.flows.iter().any(|flow| flow.to.is_broadcast()),
             captures,
             keeps_replay: options.replay,
         })
@@ -65,6 +78,8 @@ impl<'a> Recorder<'a> {
             control_by_node: self.control_by_node.clone(),
             route_errors: self.route_errors.clone(),
             transfer_hops: self.transfer_hops.clone(),
+            fragments: self.fragments.clone(),
+            listeners: self.listeners.clone(),
             captures: None,
             keeps_replay: false,
             ..*self
@@ -99,14 +114,39 @@ impl<'a> Recorder<'a> {
     }
 
     /// The IP packet in a frame, even if a protocol carries the packet behind a header of its own.
-    fn carried_packet<'p>(&self, frame: &'p Frame) -> Option<Inspected<'p>> {
-        let packet = if self.has_tunnels { Inspected::within(frame.bytes()) } else { None }
-            .or_else(|| Inspected::of(frame.ip()?))?;
-        match packet.content {
+    fn carried_bytes<'p>(&self, frame: &'p Frame) -> Option<&'p [u8]> {
+        match Inspected::of(frame.ip()?)?.content {
             Content::Udp { port, payload } if self.protocols.iter().any(|it| encapsulation_port(it.port()) == port) => {
-                Inspected::of(inner_packet(payload)?)
+                inner_packet(payload)
             }
-            _ => Some(packet),
+            _ => frame.ip(),
+        }
+    }
+
+    fn carried_packet<'p>(&self, frame: &'p Frame) -> Option<Inspected<'p>> {
+        if self.has_tunnels { Inspected::within(frame.bytes()) } else { None }
+            .or_else(|| Inspected::of(self.carried_bytes(frame)?))
+    }
+
+    /// Notes where a frame was seen, if it holds a fragment. With no cause, the node has received it.
+    fn note_fragment(&mut self, at: Time, node: NodeId, frame: &Frame, cause: Option<DropCause>) {
+        let Some(bytes) = self.fragments.as_ref().and_then(|_| self.carried_bytes(frame)) else { return };
+        let relayed = Inspected::of(bytes).filter(|packet| !self.scenario.has_address(node, packet.destination));
+        let cause = cause.or_else(|| relayed.map(|packet| self.cause_on_entry(node, &packet)));
+        self.fragments
+            .iter_mut()
+            .for_each(|log| log.note(bytes, cause.map(|cause| Fate::LastSeen { at, node, cause })));
+    }
+
+    fn is_broadcast(&self, id: PacketId) -> bool {
+        let record = self.packets.records().get(id.0 as usize);
+        record.is_some_and(|record| self.scenario.flows[record.flow as usize].to.is_broadcast())
+    }
+
+    /// Records what a workload's socket has read. A broadcast counts where a radio receives it, so its copies do not.
+    pub fn packet_read(&mut self, id: PacketId, at: Time, ttl: u8) {
+        if !self.is_broadcast(id) {
+            self.packets.record_arrival(id, at, ttl);
         }
     }
 
@@ -143,12 +183,14 @@ impl<'a> Recorder<'a> {
                 return FrameKind::Routing;
             }
         }
+        self.note_fragment(now, node, frame, Some(DropCause::InFlight));
         if let Some((id, _)) = self.workload_packet(frame) {
             let to = frame.unicast_receiver().and_then(|mac| self.scenario.world.interfaces.with_mac(mac));
             self.packets.record_sending(id, now, node, to.map(|to| Hop { from, to }));
         } else if let Some(daemon) = self.scenario.node(node).daemon()
             && daemon.sent_as_control(frame.bytes())
             && self.transfer_segment(frame).is_none()
+            && self.fragments.as_ref().zip(frame.ipv4()).is_none_or(|(log, packet)| !log.knows(packet))
         {
             self.count_message(now, from, frame, MessageKind::named(&daemon.name));
             return FrameKind::Routing;
@@ -174,9 +216,9 @@ impl<'a> Recorder<'a> {
 
     #[inline(always)]
     pub fn handle_outcome(&mut self, outcome: &Outcome) {
-        // Most outcomes are deliveries of broadcasts, which only a capture takes note of.
+        // Most outcomes are deliveries of broadcasts, of which few runs take note.
         let is_broadcast = matches!(outcome, Outcome::Delivered { frame, .. } if frame.unicast_receiver().is_none());
-        if !is_broadcast || self.captures.is_some() || !self.transfer_hops.is_empty() {
+        if !is_broadcast || self.follows_broadcasts {
             self.record_outcome(outcome);
         }
     }
@@ -189,7 +231,13 @@ impl<'a> Recorder<'a> {
                 if let Some(captures) = &mut self.captures {
                     captures.write(receiver, at, frame);
                 }
-                if let Some((id, packet)) = self.unicast_workload_packet(frame) {
+                self.note_fragment(at, to, frame, None);
+                if let Some((id, packet)) =
+                    self.workload_packet(frame).filter(|(id, _)| to != from && self.is_broadcast(*id))
+                {
+                    self.packets.record_arrival(id, at, packet.ttl);
+                    self.listeners.entry(id.0).or_default().push(to);
+                } else if let Some((id, packet)) = self.unicast_workload_packet(frame) {
                     self.record_hop(id, from, to, &packet);
                     self.packets.record_sighting(id, at, to, self.cause_on_entry(to, &packet));
                 } else if let Some((index, segment)) = self.transfer_segment(frame)
@@ -198,8 +246,7 @@ impl<'a> Recorder<'a> {
                     && !self.has_tunnels
                 {
                     let [hops, segments] = &mut self.transfer_hops[index];
-                    (*hops, *segments) =
-                        (*hops + u64::from(INITIAL_TTL.saturating_sub(segment.ttl)) + 1, *segments + 1);
+                    (*hops, *segments) = (*hops + u64::from(hops_by_ttl(segment.ttl)), *segments + 1);
                 }
             }
             Outcome::Overheard { at, to, ref frame, .. } => {
@@ -216,11 +263,29 @@ impl<'a> Recorder<'a> {
                     FrameLoss::LinkLoss => DropCause::LinkLoss,
                     FrameLoss::NodeDown => DropCause::NodeDown,
                 };
-                if let Some((id, _)) = self.unicast_workload_packet(frame) {
+                self.note_fragment(at, from.node(), frame, Some(cause));
+                let counts = |id: PacketId| frame.unicast_receiver().is_some() || self.is_broadcast(id);
+                if let Some((id, _)) = self.workload_packet(frame).filter(|(id, _)| counts(*id)) {
                     self.packets.record_sighting(id, at, from.node(), cause);
                 }
             }
             Outcome::Acknowledged { .. } | Outcome::Unacknowledged { .. } => {}
+        }
+    }
+
+    /// Whether a frame that `node` has received holds a packet for another node.
+    pub(crate) fn is_to_be_relayed(&self, node: NodeId, frame: &Frame) -> bool {
+        let (scenario, packet) = (self.scenario, frame.unicast_receiver().and_then(|_| self.carried_packet(frame)));
+        packet.is_some_and(|Inspected { destination, .. }| match scenario.world.interfaces.with_ip(destination) {
+            Some(owner) => owner.node() != node,
+            None => scenario.gateways.find(destination).is_some_and(|network| !network.owners.contains(&node)),
+        })
+    }
+
+    pub(crate) fn dropped_on_purpose(&mut self, at: Time, node: NodeId, frame: &Frame) {
+        self.note_fragment(at, node, frame, Some(DropCause::Misbehaviour));
+        if let Some((id, _)) = self.workload_packet(frame) {
+            self.packets.record_sighting(id, at, node, DropCause::Misbehaviour);
         }
     }
 
@@ -259,6 +324,7 @@ impl<'a> Recorder<'a> {
             PacketFate::HoldTimeout => DropCause::HoldTimeout,
             PacketFate::TtlExpired => DropCause::TtlExpired,
         };
+        self.fragments.iter_mut().for_each(|log| log.note(head, Some(Fate::LastSeen { at, node, cause })));
         if let Some(id) = Inspected::of(head).and_then(|packet| packet.id()) {
             self.packets.record_agent_report(id, at, node, cause);
         }

@@ -10,6 +10,7 @@ use testbed_results::{
 use testbed_scenario::{Node, Scenario};
 
 use super::flow_stats::{FlowStats, millis};
+use super::fragments::FragmentLog;
 use super::limits::{LimitFinder, add_route_limits};
 use super::packet_rows::packet_rows;
 use super::recorder::Recorder;
@@ -21,6 +22,10 @@ use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
 impl Recorder<'_> {
     /// Closes the captures, computes the results, and checks them and the expectations.
     pub fn into_run(mut self, mut ending: RunEnd) -> Result<Run> {
+        self.fragments
+            .iter()
+            .flat_map(FragmentLog::missing)
+            .for_each(|(id, fate)| self.packets.record_missing_fragment(id, fate));
         self.packets.close(ending.at, &self.scenario.flows);
         ending.routes.iter_mut().for_each(|routes| routes.close(ending.at));
         self.finish_captures()?;
@@ -99,6 +104,9 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let control_packets: Option<u64> = nodes.iter().map(|node| node.control_packets).sum();
     // TCP's segments are not counted as packets, so they would seem to have cost nothing.
     let delivered = Some(measures.received).filter(|received| *received > 0 && transfers.is_empty());
+    let energy_j = nodes.iter().filter_map(|node| node.energy_j).reduce(|sum, node| sum + node);
+    let of_packets = packets.iter().filter(|packet| packet.delay_ms.is_some()).filter_map(|packet| packet.size);
+    let delivered_bytes: u64 = of_packets.map(u64::from).chain(ending.transfers.iter().map(|log| log.bytes)).sum();
     let mut results = Results {
         format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -125,7 +133,15 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
             control_packets,
             control_bytes: nodes.iter().map(|node| node.control_bytes).sum(),
             routing_load: control_packets.zip(delivered).map(|(control, delivered)| control as f64 / delivered as f64),
-            energy_j: nodes.iter().filter_map(|node| node.energy_j).reduce(|sum, node| sum + node),
+            energy_j,
+            energy_per_bit_uj: energy_j
+                .filter(|_| delivered_bytes > 0)
+                .map(|all| all * 1e6 / (8 * delivered_bytes) as f64),
+            lifetime_s: nodes.iter().filter_map(|node| node.died_s).reduce(f64::min),
+            alive: scenario
+                .world
+                .has_batteries()
+                .then(|| nodes.iter().filter(|node| node.died_s.is_none()).count() as u64),
         },
         workloads: workloads.collect(),
         execs: ending.execs,

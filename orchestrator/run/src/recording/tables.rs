@@ -5,7 +5,7 @@ use testbed_model::node::{Destination, NodeId, PerInterface};
 use testbed_model::radio::{Activity, RadioUse};
 use testbed_model::workload::{Flow, Kind};
 use testbed_results::{FlowRow, LinkRow, NodeRow, SelfCheck};
-use testbed_scenario::Scenario;
+use testbed_scenario::{Behaviour, Scenario};
 
 use super::flow_stats::FlowStats;
 use super::limits::LimitFinder;
@@ -47,7 +47,7 @@ pub fn flow_rows(
                 longest_outage_ms: measures.longest_outage_ms,
                 retransmissions: measures.retransmissions,
                 completion_ms: measures.completion_ms,
-                offered_kbps: flow.first().map(|(flow, _)| flow.offered_kbps()),
+                offered_kbps: flow.first().map(|(flow, stats)| stats.offered_kbps(flow, end)),
             }
         };
     let mut rows = Vec::from_iter(flows.iter().map(|one @ (it, _)| row(it.workload, it.from, &it.to, &[*one], &[])));
@@ -69,6 +69,10 @@ pub fn node_rows(
         let sum = |part: fn(RadioUse) -> f64| radios.clone().map(part).reduce(|sum, radio| sum + radio);
         let [control_packets, control_bytes] =
             recorder.control_by_node[node.index()].map(|count| knows_control.then_some(count));
+        let (battery, behaviour) = (world.battery(node).map(|full| full.0), scenario.node(node).behaviour);
+        // A frame that is on the air when a node dies is finished, on energy that the battery does not have.
+        let energy_j = sum(|radio| radio.joules).map(|used| used.min(battery.unwrap_or(used)));
+        let died_s = world.script.emptied_at(node).filter(|at| *at < end).map(Time::as_secs_f64);
         NodeRow {
             node: scenario.node(node).name.clone(),
             control_packets,
@@ -76,7 +80,10 @@ pub fn node_rows(
             sending_s: sum(|radio| radio.sending.as_secs_f64()),
             receiving_s: sum(|radio| radio.receiving.as_secs_f64()),
             idle_s: sum(|radio| radio.idle.as_secs_f64()),
-            energy_j: sum(|radio| radio.joules),
+            energy_j,
+            charge_j: battery.map(|full| if died_s.is_some() { 0.0 } else { full - energy_j.unwrap_or(0.0) }),
+            died_s,
+            behaviour: (behaviour != Behaviour::Honest).then(|| behaviour.to_string()),
             ..NodeRow::default()
         }
     };

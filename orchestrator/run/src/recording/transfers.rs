@@ -13,7 +13,7 @@ use super::goodput::{self, Delivered};
 pub struct TransferLog {
     start: Time,
     size: Option<u64>,
-    bytes: u64,
+    pub(super) bytes: u64,
     last_arrival: Time,
     longest_gap: Duration,
     step: Duration,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use node_agent_core::hosting::{RadioStatus, Readings, Router};
-use node_agent_core::{Dbm, Time};
+use node_agent_core::{Dbm, Position, Time};
 use rustc_hash::FxHashMap;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Medium, World};
@@ -77,6 +77,10 @@ impl Readings for HostReadings<'_, '_> {
     fn link_delay(&mut self, neighbour: Ipv4Addr) -> Option<Duration> {
         let link = self.world.link(self.interface, self.world.interfaces.with_address(neighbour)?)?;
         Some(self.medium.link_delay(self.now, self.interface, link))
+    }
+
+    fn position_of(&mut self, peer: Ipv4Addr) -> Option<Position> {
+        self.world.position(self.world.interfaces.with_address(peer)?.node(), self.now)
     }
 
     fn radio(&mut self) -> Option<RadioStatus> {

@@ -10,14 +10,15 @@ use node_agent_core::hosting::{Action, Input, PacketFate, Router, encapsulation_
 use testbed_model::ideal_routing::IdealRoutes;
 use testbed_model::node::{Hop, InterfaceId, Mac, NodeId, PerInterface, SUBNET, mac_of};
 use testbed_model::radio::{Activity, Frame, Medium, Outcome};
-use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected, IpBuilder};
+use testbed_model::workload::fragments::{self, Fragment, Reassembly};
+use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected, IpBuilder, PacketId};
 use testbed_model::workload::{Due, Schedule};
 use testbed_scenario::{Routing, Scenario};
 
 use super::host::{Counters, Host, HostReadings};
 use super::last_frames::LastFrames;
-use crate::Route;
 use crate::recording::{NextHop, Recorder, RouteLog};
+use crate::{Misbehaviour, Route};
 
 pub struct Network<'a> {
     scenario: &'a Scenario,
@@ -32,6 +33,8 @@ pub struct Network<'a> {
     pub routes: Option<RouteLog>,
     /// The first exception that a protocol has raised.
     pub failure: Option<Failure>,
+    misbehaviour: Misbehaviour,
+    reassembly: Reassembly,
     spare_actions: Vec<Action>,
 }
 
@@ -71,9 +74,16 @@ impl<'a> Network<'a> {
             recorder,
             routes: logs_routes.then(RouteLog::default),
             failure: None,
+            misbehaviour: Misbehaviour::new(scenario),
+            reassembly: Reassembly::default(),
             spare_actions: Vec::new(),
         };
-        scenario.node_ids().for_each(|node| network.start_agent(Time::ZERO, node, false));
+        for node in scenario.node_ids() {
+            for (prefix, hop) in scenario.static_routes(node) {
+                network.log_route(Time::ZERO, node, prefix, Some(hop.into()));
+            }
+            network.start_agent(Time::ZERO, node, false);
+        }
         network
     }
 
@@ -82,11 +92,15 @@ impl<'a> Network<'a> {
         loop {
             let timer = self.timers.peek().map_or(Time::NEVER, |Reverse((at, _))| *at);
             let restart = self.restarts.front().map_or(Time::NEVER, |(at, _)| *at);
-            let now = timer.min(restart).min(self.ideal.next_update()).min(self.schedule.next_due());
+            let battery = self.medium.next_battery_check();
+            let now = timer.min(restart).min(battery).min(self.ideal.next_update()).min(self.schedule.next_due());
             if let Some(outcome) = self.medium.poll(now.min(end)) {
                 self.on_outcome(&outcome);
             } else if now >= end {
                 return;
+            } else if now == battery {
+                self.medium.check_battery();
+                self.ideal.catch_up(now);
             } else if now == self.ideal.next_update() {
                 for change in self.ideal.update() {
                     self.log_route(now, change.node, change.destination, change.next_hop.map(NextHop::from));
@@ -125,7 +139,8 @@ impl<'a> Network<'a> {
             .filter_map(|peer| Some((Ipv4Net::from(peer).into(), host.router.as_ref()?.next_hop(peer)?)));
         let of_agent = to_peers.chain(host.external_routes.iter().map(|(prefix, next_hop)| (*prefix, *next_hop)));
         let of_agent = of_agent.map(|(prefix, next_hop)| (prefix, through(node, next_hop)));
-        let ideal = self.ideal.of(node).map(|(prefix, hop)| (prefix, hop.into()));
+        let ideal =
+            self.ideal.of(node).chain(self.scenario.static_routes(node)).map(|(prefix, hop)| (prefix, hop.into()));
         let mut routes = Vec::from_iter(of_agent.chain(ideal));
         routes.sort_by_key(|(prefix, _)| *prefix);
         routes.into_iter().map(|(prefix, next_hop)| Route::named(self.scenario, prefix, next_hop)).collect()
@@ -208,9 +223,7 @@ impl<'a> Network<'a> {
             Action::Forward { packet, next_hop } => {
                 self.transmit_data(now, node, packet.destination(), next_hop, packet.bytes())
             }
-            Action::Deliver(packet) => {
-                Inspected::of(packet.bytes()).into_iter().for_each(|packet| self.deliver(now, node, &packet))
-            }
+            Action::Deliver(packet) => self.deliver(now, node, packet.bytes()),
             Action::Report { head, fate } => self.recorder.packet_fate(now, node, &head, fate),
             Action::SetPower(power) => self.medium.set_power(node.first_interface(), power),
             Action::SetRate(rate) => self.medium.set_rate(node.first_interface(), rate),
@@ -249,7 +262,19 @@ impl<'a> Network<'a> {
     fn send_workload_packet(&mut self, due: Due) {
         let flow = &self.scenario.flows[due.flow];
         let Some(id) = self.recorder.packet_offered(due, due.at) else { return };
-        self.route(due.at, flow.from, flow.to.address, &flow.packet(due, id));
+        match flow.to.is_broadcast() {
+            true => self.send_frame(due.at, flow.from.first_interface(), Frame::BROADCAST, &flow.packet(due, id)),
+            false => self.originate(due.at, flow.from, flow.to.address, &flow.packet(due, id), id),
+        }
+    }
+
+    fn originate(&mut self, now: Time, node: NodeId, destination: IpAddr, packet: &[u8], id: PacketId) {
+        match self.scenario.node(node).mtu() {
+            mtu if packet.len() <= mtu => self.route(now, node, destination, packet),
+            mtu => fragments::split(packet, mtu, id.0 as u16)
+                .iter()
+                .for_each(|part| self.route(now, node, destination, part)),
+        }
     }
 
     fn route(&mut self, now: Time, node: NodeId, destination: IpAddr, packet: &[u8]) {
@@ -274,8 +299,13 @@ impl<'a> Network<'a> {
                 to.map(|to| Hop { from: node.first_interface(), to })
             }
             (None, _, Routing::Ideal) => self.ideal.route(node, destination).map(|(_, hop)| hop),
-            // With no routes but its subnet's, a node sends straight to the destination.
-            (None, ..) => world.interfaces.with_ip(destination).map(|to| world.direct_hop(node, to.node())),
+            (None, ..) => {
+                // With no route of its own to another node, a node sends straight to it.
+                let direct = world.interfaces.with_ip(destination).map(|to| world.direct_hop(node, to.node()));
+                let is_better = |prefix: &IpNet| direct.is_none() || prefix.prefix_len() == prefix.max_prefix_len();
+                let mut routes = self.scenario.static_routes(node);
+                routes.find(|(prefix, _)| prefix.contains(&destination) && is_better(prefix)).map(|it| it.1).or(direct)
+            }
         };
         match hop {
             Some(Hop { from, to }) => self.send_frame(now, from, to.mac(), packet),
@@ -306,6 +336,9 @@ impl<'a> Network<'a> {
     }
 
     fn on_outcome(&mut self, outcome: &Outcome) {
+        if self.misbehaviour.drops(outcome, &mut self.recorder) {
+            return;
+        }
         self.recorder.handle_outcome(outcome);
         match *outcome {
             Outcome::Delivered { ref frame, .. } => {
@@ -357,18 +390,28 @@ impl<'a> Network<'a> {
             }
         }
         if self.scenario.has_address(node, packet.destination) {
-            self.deliver(now, node, packet);
+            self.deliver(now, node, bytes);
         } else if let Some(relayed) = wire::relayed(bytes) {
             self.route(now, node, packet.destination, &relayed);
         }
     }
 
-    fn deliver(&mut self, now: Time, node: NodeId, packet: &Inspected<'_>) {
+    fn deliver(&mut self, now: Time, node: NodeId, bytes: &[u8]) {
+        if let Some(fragment) = Fragment::of(bytes) {
+            return self.reassembly.add(now, &fragment, bytes).iter().for_each(|whole| self.deliver(now, node, whole));
+        }
+        let Some((packet, id)) = Inspected::of(bytes).and_then(|packet| Some((packet, packet.id()?))) else { return };
         if let Content::EchoRequest { echo, payload } = packet.content {
             let envelope =
                 IpBuilder { source: packet.destination, destination: packet.source, ttl: INITIAL_TTL, tos: packet.tos };
-            self.route(now, node, packet.source, &envelope.icmp(&envelope.echo_message(Echo::Reply, echo, payload)));
-        } else if let Some(id) = packet.id() {
+            self.originate(
+                now,
+                node,
+                packet.source,
+                &envelope.icmp(&envelope.echo_message(Echo::Reply, echo, payload)),
+                id,
+            );
+        } else {
             self.recorder.packets.record_arrival(id, now, packet.ttl);
         }
     }

@@ -6,12 +6,11 @@ use serde::Deserialize;
 use testbed_input::InputError;
 use testbed_model::mobility::Track;
 use testbed_model::mobility::layout::Layout;
-use testbed_model::mobility::models::Area;
 
 use super::context::Context;
 use super::in_effect::quantity;
 use crate::yaml::At;
-use crate::yaml::values::{Count, Length, Pair, Text, choose};
+use crate::yaml::values::{Count, Length, Sides, Text, choose};
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -23,8 +22,10 @@ pub struct LayoutKeys {
     /// The distance from one node to the next.
     spacing: Option<Length>,
     columns: Option<Count>,
-    /// The width and the height of a random layout.
-    area: Option<Pair<Length>>,
+    /// The width and the depth of a random layout, and perhaps its height.
+    area: Option<Sides>,
+    /// The number of nodes that the layout adds to those in `nodes`.
+    pub nodes: Option<Count>,
 }
 
 impl From<Text> for LayoutKeys {
@@ -70,7 +71,7 @@ fn read_layout(keys: &LayoutKeys, at: &At<'_>) -> Result<Layout, InputError> {
     const DEFAULT_SPACING: f64 = 120.0;
     let (spacing, columns) =
         (keys.spacing.map_or(DEFAULT_SPACING, |length| length.0), keys.columns.map(|count| count.0));
-    let area = keys.area.as_ref().map(|area| Area(area.0.map(|side| side.0)));
+    let area = keys.area.map(|sides| sides.0);
     let layouts = [
         ("line", (Some(Layout::Line { spacing }), &["spacing"][..])),
         ("grid", (Some(Layout::Grid { spacing, columns }), &["spacing", "columns"])),
@@ -81,5 +82,5 @@ fn read_layout(keys: &LayoutKeys, at: &At<'_>) -> Result<Layout, InputError> {
     let (layout, allowed) = choose("layout", kind, &layouts).map_err(|cause| at.key("type").error(cause))?;
     let given = [("spacing", keys.spacing.is_some()), ("columns", columns.is_some()), ("area", area.is_some())];
     at.refuse_unused_keys(&given, allowed, &format!("a `{kind}` layout"))?;
-    layout.ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))
+    layout.ok_or_else(|| at.error("`area` is missing: give [width, depth] in metres"))
 }

@@ -16,6 +16,7 @@ pub mod layout;
 pub mod link_file;
 pub mod link_trace;
 pub mod links;
+pub mod misbehaving;
 pub mod mobility;
 pub mod names;
 pub mod nodes;
@@ -26,6 +27,7 @@ mod program;
 pub mod radio;
 mod radio_keys;
 pub mod routing;
+pub mod static_routes;
 pub mod wake_up_latency;
 pub mod workloads;
 
@@ -86,6 +88,8 @@ pub struct ScenarioFile {
     pub events: Vec<EventKeys>,
     /// Cuts, loss, crashes and partitions that the seed draws.
     pub faults: Option<faults::FaultKeys>,
+    /// Nodes that misbehave, which the seed draws.
+    pub misbehaving: Option<misbehaving::MisbehavingKeys>,
     /// The traffic to send and the programs to run.
     #[serde(default)]
     pub workloads: Vec<WorkloadKeys>,

@@ -112,7 +112,8 @@ impl Names {
 
     /// A destination as users write it: a node's name, or an address behind a gateway.
     pub fn of_destination(&self, to: &Destination) -> String {
-        to.as_node().map_or_else(|| to.address.to_string(), |node| self.get(node.index()).to_owned())
+        let other = || if to.is_broadcast() { "broadcast".to_owned() } else { to.address.to_string() };
+        to.as_node().map_or_else(other, |node| self.get(node.index()).to_owned())
     }
 
     pub fn of_end(&self, end: LinkEnd, interfaces: &Interfaces) -> String {

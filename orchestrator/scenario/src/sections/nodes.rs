@@ -1,6 +1,6 @@
 //! The `nodes:` section: the nodes' names, and each node's own keys.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use indexmap::IndexSet;
@@ -12,11 +12,12 @@ use testbed_input::InputError;
 use testbed_model::mobility::Track;
 use testbed_model::node::NodeId;
 
+use super::misbehaving::BehaviourKeys;
 use super::names::Names;
 use super::radio_keys::RadioKeys;
 use super::routing::RoutingKeys;
 use crate::yaml::At;
-use crate::yaml::values::{NameOr, Named, Point, Prefix, Text, TimedPoint, check_name};
+use crate::yaml::values::{Energy, NameOr, Named, OrNone, Point, Prefix, Text, TimedPoint, check_name};
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a node's keys, such as {position: [0, 0]}")]
@@ -32,6 +33,12 @@ pub struct NodeKeys {
     /// The networks behind the node, such as 192.168.5.0/24 or 0.0.0.0/0.
     #[serde(default)]
     pub prefixes: Vec<Prefix>,
+    /// What the node's battery holds, in J or Wh, or `none` for a node on mains power.
+    pub battery: Option<OrNone<Energy>>,
+    /// How the node misbehaves: blackhole, selfish, or {greyhole: SHARE}.
+    pub behaviour: Option<NameOr<BehaviourKeys>>,
+    /// Static routes, for a node with `routing: none`: a map from a node, a prefix or `default` to the next hop.
+    pub routes: Option<BTreeMap<Text, Text>>,
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -62,8 +69,10 @@ impl NodeKeys {
 
     /// Whether the keys could be meant to adjust one of the nodes of a graph or a trace.
     fn only_adjusts(&self) -> bool {
+        let Self { position: _, waypoints: _, radio, routing, interfaces, prefixes, battery, behaviour, routes } = self;
+        let is_equipped = radio.is_some() || interfaces.is_some() || battery.is_some();
         let is_adjusted =
-            self.radio.is_some() || self.routing.is_some() || self.interfaces.is_some() || !self.prefixes.is_empty();
+            is_equipped || routing.is_some() || !prefixes.is_empty() || behaviour.is_some() || routes.is_some();
         is_adjusted && self.position.is_none() && self.waypoints.is_none()
     }
 
@@ -123,14 +132,27 @@ impl<'de> Deserialize<'de> for NodesKeys {
     }
 }
 
+/// The nodes that a scenario has apart from those that `nodes` places itself.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Others {
+    None,
+    OfMovementTrace,
+    /// A model or a layout adds this many.
+    Added(usize),
+}
+
 /// Names the nodes, and returns each node's keys. `ids` come from a graph or a trace, and define the nodes unless
 /// `keys` lists the nodes in full.
 pub fn resolve(
     keys: Option<&NodesKeys>,
     ids: Option<&[&str]>,
+    others: Others,
     at: &At<'_>,
 ) -> Result<(Names, Vec<NodeKeys>), InputError> {
     let listed = if let Some(NodesKeys::Named(nodes)) = keys { &nodes[..] } else { &[] };
+    // A node that has a place of its own stands beside those of a trace or a model, and comes after them.
+    let is_beside = |node: &NodeKeys| others != Others::None && (node.position.is_some() || node.waypoints.is_some());
+    let (beside, among): (Vec<_>, Vec<_>) = listed.iter().partition(|(_, node)| is_beside(node));
     // A link trace may name the interfaces of a listed node.
     let has_interfaces =
         |word: &&str| listed.iter().any(|(name, node)| node.interfaces.is_some() && name.0.eq_ignore_ascii_case(word));
@@ -140,14 +162,21 @@ pub fn resolve(
     });
     let is_partial = |ids: &&[&str]| {
         keys.is_none()
-            || (!listed.is_empty() && listed.len() < ids.len() && listed.iter().all(|(_, node)| node.only_adjusts()))
+            || (!listed.is_empty() && among.len() < ids.len() && among.iter().all(|(_, node)| node.only_adjusts()))
     };
-    let (ids, count) = match (ids.as_deref().filter(is_partial), keys) {
-        (Some(ids), _) => (ids, ids.len()),
-        (None, Some(NodesKeys::Count(count))) => (&[][..], usize::try_from(*count).unwrap_or(usize::MAX)),
-        (None, Some(NodesKeys::Named(nodes))) => (&[][..], nodes.len()),
-        (None, None) => return Err(at.error("is missing, and no graph or trace stands in for it")),
+    let (ids, numbered, named) = match (ids.as_deref().filter(is_partial), keys, others) {
+        (_, Some(NodesKeys::Count(_)), Others::Added(_)) => {
+            return Err(at.error("is a number, and so is `nodes` under `mobility` or `layout`: give one of them"));
+        }
+        (_, _, Others::Added(count)) => (&[][..], count, beside),
+        (Some(ids), ..) => (ids, ids.len(), beside),
+        (None, Some(NodesKeys::Count(count)), _) => {
+            (&[][..], usize::try_from(*count).unwrap_or(usize::MAX), Vec::new())
+        }
+        (None, Some(NodesKeys::Named(nodes)), _) => (&[][..], 0, Vec::from_iter(nodes)),
+        (None, None, _) => return Err(at.error("is missing, and no graph or trace stands in for it")),
     };
+    let count = numbered.saturating_add(named.len());
     if !(1..=NodeId::MAX_NODES).contains(&count) {
         return Err(at.error(format!("a scenario has from 1 to {} nodes, not {count}", NodeId::MAX_NODES)));
     }
@@ -156,15 +185,17 @@ pub fn resolve(
     let distinct = HashSet::<String>::from_iter(ids.iter().copied().filter(is_host_name).map(str::to_ascii_lowercase));
     let mut names = Names::default();
     for index in 0..count {
-        let name = match listed.get(index).filter(|_| ids.is_empty()) {
-            Some((name, _)) => name.0.clone(),
-            None if distinct.len() == count => ids[index].to_owned(),
-            None => format!("node{}", index + 1),
+        let name = match index.checked_sub(numbered) {
+            Some(place) => named[place].0.0.clone(),
+            None => ids
+                .get(index)
+                .filter(|_| distinct.len() == numbered)
+                .map_or_else(|| format!("node{}", index + 1), |id| (*id).to_owned()),
         };
         check_name(&name).map_err(|cause| at.key(&name).error(cause))?;
         names.push(&name).map_err(|twin| at.key(&name).error(format!("there is already a node `{twin}`")))?;
     }
-    names.add_ids(ids, &Vec::from_iter(NodeId::all(count)));
+    names.add_ids(ids, &Vec::from_iter(NodeId::all(ids.len())));
     let mut nodes = vec![NodeKeys::default(); count];
     for (name, node) in listed {
         nodes[names.find_at(name, &at.key(&name.0))?.index()] = node.clone();

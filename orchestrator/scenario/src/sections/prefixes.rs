@@ -40,12 +40,13 @@ pub fn resolve(nodes: &[NodeKeys], context: &Context<'_>) -> Result<Gateways, In
 
 /// Gives each agent its node's prefixes, and warns where the routing cannot announce one.
 pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<String>) {
+    let routed = HashSet::<IpNet>::from_iter(nodes.iter().flat_map(|node| &node.routes).map(|(prefix, _)| *prefix));
     for (id, node) in NodeId::all(nodes.len()).zip(nodes) {
         let own = Vec::from_iter(context.gateways.prefixes_of(id));
         let (announced, ignored): (Vec<IpNet>, Vec<IpNet>) =
             own.iter().partition(|prefix| node.routing.announces(IpVersion::of(prefix.addr())));
         let at = || context.node_at(id.index()).key("prefixes");
-        if let Some(prefix) = ignored.first() {
+        if let Some(prefix) = ignored.iter().find(|prefix| !routed.contains(prefix)) {
             let cause =
                 format!("`{}` does not announce {prefix}, so no other node gets a route to it", node.routing.name());
             warnings.push(at().warning(cause));

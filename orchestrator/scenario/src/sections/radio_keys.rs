@@ -5,8 +5,8 @@ use serde::Deserialize;
 use testbed_model::radio::{MacRules, Reception, Standard};
 
 use crate::yaml::values::{
-    Attenuation, Bytes, Channel, Count, DataRate, Exponent, Frequency, Length, NakagamiShape, OrNone, PositiveTimeSpan,
-    PowerLevel, Range, Rate, Switch, Text, TimeSpan, Wattage,
+    Attenuation, Bytes, Channel, Count, DataRate, Energy, Exponent, Frequency, Length, NakagamiShape, OrNone,
+    PositiveTimeSpan, PowerLevel, Range, Rate, Switch, Text, TimeSpan, Wattage,
 };
 
 /// The values of `arp`, each with whether ARP goes on the air.
@@ -36,6 +36,8 @@ pub struct RadioKeys {
     pub(super) tx_power: Option<PowerLevel>,
     /// What the radio takes from its battery in each state, for the measure `energy`.
     pub(super) power_draw: Option<PowerDrawKeys>,
+    /// What each node's battery holds, in J or Wh. A node dies when that is used up.
+    pub(super) battery: Option<OrNone<Energy>>,
     /// How the radio fares among frames that overlap.
     #[schemars(extend("enum" = Reception::ALL.map(|(name, _)| name)))]
     pub(super) reception: Option<Text>,

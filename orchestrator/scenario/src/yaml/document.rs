@@ -223,8 +223,17 @@ impl At<'_> {
         beside_file.unwrap_or(Path::new("")).to_owned()
     }
 
+    /// A file's name with the scenario's seed in place of `{seed}`.
+    pub fn with_seed(&self, name: &str) -> String {
+        name.replace(
+            "{seed}",
+            &super::values::scalar_text(&self.document.value["seed"]).unwrap_or_else(|_| "1".to_owned()),
+        )
+    }
+
     /// Reads a file that is named at this place, and returns its path and its text.
     pub fn read_file(&self, name: &str, max_megabytes: u64) -> Result<(PathBuf, String), InputError> {
+        let name = &self.with_seed(name);
         let (path, is_from_flag) =
             (self.folder().join(name), self.overridden_by().is_some_and(|change| !change.is_from_file));
         let shipped = examples::file(name).filter(|_| self.document.is_example && !is_from_flag);

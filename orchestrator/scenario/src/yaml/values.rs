@@ -12,8 +12,11 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_yaml::Value;
-use testbed_input::units::{Db, Milliwatts, parse_attenuation, parse_bytes, parse_fraction, parse_rate};
+use testbed_input::units::{
+    Db, Joules, Milliwatts, parse_attenuation, parse_bytes, parse_energy, parse_fraction, parse_rate,
+};
 use testbed_model::mobility::Waypoint;
+use testbed_model::mobility::models::Area;
 use testbed_model::node::IpVersion;
 use testbed_model::radio::ChannelNumber;
 
@@ -87,6 +90,7 @@ parsed_from_text! {
     Wattage(Milliwatts) = |text| {
         within(text, parse_quantity(text, "a power", "1.14W", &[("W", 1e3), ("mW", 1.0)])?, 0.0, 1e6, "mW").map(Milliwatts)
     };
+    Energy(Joules) = |text| within(text, parse_energy(text)?.0, 1e-3, 1e12, "J").map(Joules);
     Frequency(f64) = |text| within(text, parse_quantity(text, "a frequency", "2.4GHz", &[("GHz", 1e9), ("MHz", 1e6)])?, 1e8, 1e11, "Hz");
     NakagamiShape(f64) = |text| within(text, parse_quantity(text, "a number", "1", &[("", 1.0)])?, 0.5, 100.0, "");
     DataRate(Option<BitRate>) = |text| match text.eq_ignore_ascii_case("auto") {
@@ -187,6 +191,23 @@ impl<T> TryFrom<Vec<T>> for Pair<T> {
 
     fn try_from(items: Vec<T>) -> Result<Self, String> {
         items.try_into().map(Self).map_err(|items: Vec<T>| format!("expected a list of two, not of {}", items.len()))
+    }
+}
+
+/// The sides of an area, which may have a height.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "Vec<Length>")]
+pub struct Sides(pub Area);
+
+impl TryFrom<Vec<Length>> for Sides {
+    type Error = String;
+
+    fn try_from(sides: Vec<Length>) -> Result<Self, String> {
+        match sides[..] {
+            [x, y] => Ok(Self(Area([x.0, y.0, 0.0]))),
+            [x, y, z] => Ok(Self(Area([x.0, y.0, z.0]))),
+            _ => Err(format!("expected a list of two, or of three with a height, not of {}", sides.len())),
+        }
     }
 }
 

@@ -26,6 +26,7 @@ use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Tim
 pub const DEFINITION: Definition =
     Definition::new("aodv", 654, |settings| Ok(Box::new(Aodv::new(Config::read(settings)?))))
         .with_summary("Routes on demand, by RFC 3561")
+        .heeding_conduct()
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Aodv {

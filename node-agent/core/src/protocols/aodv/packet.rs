@@ -55,6 +55,21 @@ pub struct Reply<'a> {
     pub extensions: Extensions<'a>,
 }
 
+impl Reply<'static> {
+    /// A black hole's claim to a fresh route of one hop.
+    pub fn forged(request: &Request<'_>, lifetime: Duration) -> Self {
+        Self {
+            ack_required: false,
+            hops: 1,
+            destination: request.destination,
+            destination_sequence: SequenceNumber::forged(request.destination_sequence),
+            originator: request.originator,
+            lifetime,
+            extensions: Extensions::default(),
+        }
+    }
+}
+
 /// The extensions after a message (9), all well formed and safe to skip.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Extensions<'a>(pub &'a [u8]);

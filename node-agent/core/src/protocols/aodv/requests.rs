@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Aodv;
 use super::packet::{AodvMessage, Extensions, Reply, Request, Timestamp};
 use super::route::{Advertisement, Route, State};
+use crate::protocol::Conduct;
 use crate::protocols::shared::Step;
 use crate::{Message, Node, Packet};
 
@@ -119,7 +120,13 @@ impl Aodv {
 
         if is_for_me {
             self.reply_as_destination(node, &request);
-        } else if !self.reply_as_intermediate(node, from, &request) && message.ttl > 1 {
+        } else if node.conduct() == Conduct::BlackHole {
+            let reply = Reply::forged(&request, self.config.base.my_route_timeout);
+            node.send(from, self.config.base.ring.net_diameter, AodvMessage::Reply(reply).encode());
+        } else if node.conduct() == Conduct::Honest
+            && !self.reply_as_intermediate(node, from, &request)
+            && message.ttl > 1
+        {
             let known = self.table.get(request.destination).and_then(Route::least_useful_sequence);
             let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(known)).or(known);
             self.broadcast(

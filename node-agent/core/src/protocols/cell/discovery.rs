@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Cell;
 use super::packet::{CellMessage, MAX_NODES};
+use crate::protocol::Conduct;
 use crate::protocols::shared::{Flow, QosRequirement, Step};
 use crate::{Message, Node};
 
@@ -66,6 +67,13 @@ impl Cell {
             return;
         }
         let is_for_me = flow.destination == node.address();
+        if !is_for_me && node.conduct() != Conduct::Honest {
+            if node.conduct() == Conduct::BlackHole && self.requests.insert(now, key) {
+                let route = vec![node.address(), flow.destination];
+                node.send(from, 1, CellMessage::Reply { id, flow, delay: Duration::ZERO, route }.encode());
+            }
+            return;
+        }
         if !(self.is_backbone || (!is_for_me && self.bridges_from(from) && self.can_provide(node, qos, 2))) {
             return;
         }

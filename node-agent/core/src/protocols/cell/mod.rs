@@ -25,6 +25,7 @@ pub const CELL: Definition = Definition::new("cell", 6570, |settings| Ok(Box::ne
     .with_summary("Routes through cells, for networks with two kinds of radio")
     // The backbone takes the place of a ring in bounding a flood (2E).
     .with_mechanism_settings(&["expanding_ring_search"])
+    .heeding_conduct()
     .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Cell {

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use super::packet::DelayExtension;
 use super::{DaAodv, Hop, Path, encode_reply};
 use crate::Node;
+use crate::protocol::Conduct;
 use crate::protocols::aodv::packet::{AodvMessage, Extensions, Reply, Request};
 use crate::protocols::shared::Timestamp;
 
@@ -69,7 +70,12 @@ impl DaAodv {
             let route = self.config.is_multipath.then_some((request.id, hop.from));
             let bytes = encode_reply(node, reply, DelayExtension { route, ..DelayExtension::default() });
             node.send(hop.from, self.config.base.ring.net_diameter, bytes);
-        } else if hop.ttl > 1 && (is_first || self.config.forward_duplicates) {
+        } else if node.conduct() == Conduct::BlackHole {
+            let route = self.config.is_multipath.then_some((request.id, node.address()));
+            let reply = Reply::forged(&request, self.config.base.my_route_timeout);
+            let bytes = encode_reply(node, reply, DelayExtension { route, ..DelayExtension::default() });
+            node.send(hop.from, self.config.base.ring.net_diameter, bytes);
+        } else if node.conduct() == Conduct::Honest && hop.ttl > 1 && (is_first || self.config.forward_duplicates) {
             let reverse_route = self.table.get(request.originator).filter(|_| is_taken);
             let extension = DelayExtension {
                 no_reverse_route: reverse_route.is_none() && self.config.is_multipath,

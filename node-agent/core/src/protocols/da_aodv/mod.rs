@@ -28,12 +28,14 @@ const MESSAGE_TYPES: &[&str] = &["rreq", "rrep", "rerr", "hello"];
 pub const DA_AODV: Definition =
     Definition::new("da-aodv", 6550, |settings| Ok(Box::new(DaAodv::new(Config::read(settings, false)?))))
         .with_summary("AODV that keeps to a flow's delay bound")
+        .heeding_conduct()
         .with_message_types(MESSAGE_TYPES, message_type);
 
 pub const DA_AODVM: Definition =
     Definition::new("da-aodvm", 6552, |settings| Ok(Box::new(DaAodv::new(Config::read(settings, true)?))))
         .with_summary("DA-AODV with spare routes")
         .with_mechanism_settings(&["expanding_ring_search", "max_paths"])
+        .heeding_conduct()
         .with_message_types(MESSAGE_TYPES, message_type);
 
 /// A path whose quality is its delay, and whose last hop is its route id.

@@ -9,6 +9,7 @@ use super::cache::Origin;
 use super::header::{Header, Request, RequestId};
 use super::packet::{DsrPacket, is_simple_route};
 use super::searches::Step;
+use crate::protocol::Conduct;
 use crate::{Node, Packet};
 
 /// An older Route Error is not spread, since its link may be back.
@@ -94,7 +95,12 @@ impl Dsr {
             None if !node.is_peer(request.target) || !self.requests_seen.insert(packet.source, &request) => return,
             None => {}
         }
-        if let Some(cached) = self.config.cached_replies.then(|| self.cache.find(now, request.target, &route)).flatten()
+        if node.conduct() != Conduct::Honest {
+            if node.conduct() == Conduct::BlackHole && !route.contains(&request.target) {
+                self.reply(node, &[route, vec![node.address(), request.target]].concat());
+            }
+        } else if let Some(cached) =
+            self.config.cached_replies.then(|| self.cache.find(now, request.target, &route)).flatten()
         {
             self.reply(node, &[route, cached].concat());
         } else if ttl > 1 && route.len() < self.config.discovery_hop_limit.into() {

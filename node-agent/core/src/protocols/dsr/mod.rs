@@ -37,6 +37,7 @@ pub const DEFINITION: Definition =
         .with_summary("Routes on demand by source routes and caches, by RFC 4728")
         // AODV has a blacklist too, whose time follows from its own timers.
         .with_mechanism_settings(&["blacklist_timeout"])
+        .heeding_conduct()
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Dsr {

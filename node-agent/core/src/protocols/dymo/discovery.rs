@@ -7,6 +7,7 @@ use super::outbox::Priority;
 use super::packet::{DymoMessage, Reply, Request};
 use super::route_set::{Route, State};
 use super::sequence::Distance;
+use crate::protocol::Conduct;
 use crate::protocols::shared::Step;
 use crate::{Node, Packet};
 
@@ -91,10 +92,15 @@ impl Dymo {
         if !self.messages.admit_request(node.now(), &request) {
             return;
         }
-        if is_for_me {
-            self.originate_reply(node, originator)
-        } else {
-            self.forward_request(node, request, &advertised)
+        match node.conduct() {
+            _ if is_for_me => self.originate_reply(node, originator),
+            Conduct::Honest => self.forward_request(node, request, &advertised),
+            Conduct::Selfish => {}
+            Conduct::BlackHole => {
+                let distance =
+                    Distance { sequence: super::sequence::SequenceNumber::forged(request.target_sequence), hops: 1 };
+                self.send_reply(node, from, Reply { hop_limit: advertised.hops, originator, target, distance });
+            }
         }
     }
 

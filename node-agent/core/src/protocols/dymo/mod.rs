@@ -34,6 +34,7 @@ const PORT: u16 = 269;
 pub const DEFINITION: Definition =
     Definition::new("dymo", PORT, |settings| Ok(Box::new(Dymo::new(Config::read(settings)?))))
         .with_summary("Routes on demand, by DYMO's last draft, AODVv2")
+        .heeding_conduct()
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Dymo {

@@ -18,6 +18,11 @@ impl SequenceNumber {
         self.0.get()
     }
 
+    /// The number with which a black hole answers a request for `asked`. It is past any that an honest node is near.
+    pub fn forged(asked: Option<Self>) -> Self {
+        Self::new(asked.map_or(0, Self::get).wrapping_add(1 << 13)).unwrap_or(Self(NonZeroU16::MIN))
+    }
+
     /// Compares in signed 16-bit arithmetic.
     pub fn is_newer_than(self, other: Self) -> bool {
         self.get().wrapping_sub(other.get()).cast_signed() > 0

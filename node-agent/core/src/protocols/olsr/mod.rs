@@ -40,6 +40,7 @@ pub const DEFINITION: Definition =
     Definition::new("olsr", 698, |settings| Ok(Box::new(Olsr::new(Config::read(settings)?))))
         .with_summary("Keeps routes to all nodes by link state and multipoint relays, by RFC 3626")
         .proactive()
+        .heeding_conduct()
         .with_message_types(messages::MESSAGE_TYPES, messages::message_type)
         // A HELLO selects the MPRs and carries the second hop of every route, where AODV's is only a sign of life.
         // The wait before a broadcast is what gathers messages into one packet, where AODV's only avoids collisions.

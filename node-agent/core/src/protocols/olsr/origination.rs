@@ -4,11 +4,12 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use super::config::{Config, TcRedundancy, Timing};
-use super::messages::{Body, Hello, Tc};
+use super::messages::{Body, Hello, LinkType, ListedLink, NeighbourType, Tc};
 use super::neighbourhood::Neighbourhood;
-use super::numbers::{Sequence, TimeCode};
+use super::numbers::{Sequence, TimeCode, Willingness};
 use super::outbox::Outbox;
 use super::packet::Envelope;
+use crate::protocol::Conduct;
 use crate::{Node, Time};
 
 /// A longer list is split, so that each message fits in a packet whatever its link codes.
@@ -75,14 +76,29 @@ impl Origination {
         outbox: &mut Outbox,
     ) {
         if take_due(node, config, &mut self.next_hello, config.hello) {
-            let links = neighbourhood.listed_links(node.now(), &neighbourhood.select_mprs(config.mpr_coverage));
-            let (interval, willingness) = (TimeCode::at_least(config.hello.interval), config.willingness);
+            let mut links = neighbourhood.listed_links(node.now(), &neighbourhood.select_mprs(config.mpr_coverage));
+            let forged = forged_neighbours(node, |address| links.iter().any(|link| link.address == address));
+            links.extend(forged.into_iter().map(|address| ListedLink {
+                neighbour: NeighbourType::Symmetric,
+                link: LinkType::Symmetric,
+                address,
+            }));
+            links.sort_unstable();
+            let interval = TimeCode::at_least(config.hello.interval);
+            let willingness = match node.conduct() {
+                Conduct::Honest => config.willingness,
+                Conduct::Selfish => Willingness::NEVER,
+                Conduct::BlackHole => Willingness::ALWAYS,
+            };
             for links in parts(&links, MAX_ADDRESSES) {
                 self.send(node, config, outbox, &Body::Hello(Hello { interval, willingness, links }), config.hello);
             }
         }
         if take_due(node, config, &mut self.next_tc, config.tc) {
-            self.advertise(node.now(), config, advertised_neighbours(config, neighbourhood));
+            let mut neighbours = advertised_neighbours(config, neighbourhood);
+            neighbours.retain(|_| node.conduct() != Conduct::Selfish);
+            neighbours.extend(forged_neighbours(node, |address| neighbours.contains(&address)));
+            self.advertise(node.now(), config, neighbours);
             if node.now() < self.advertised_until {
                 for neighbours in parts(&self.advertised, MAX_ADDRESSES) {
                     self.send(node, config, outbox, &Body::Tc(Tc { ansn: self.ansn, neighbours }), config.tc);
@@ -134,6 +150,13 @@ fn take_due(node: &mut Node<'_>, config: &Config, due: &mut Time, timing: Timing
         *due = node.now() + timing.interval - jitter(node, config, config.max_jitter);
     }
     is_due
+}
+
+/// A black hole claims a link to every node that it knows of.
+fn forged_neighbours(node: &Node<'_>, is_listed: impl Fn(Ipv4Addr) -> bool) -> Vec<Ipv4Addr> {
+    let mut known = if node.conduct() == Conduct::BlackHole { node.routed_destinations() } else { Vec::new() };
+    known.retain(|address| !is_listed(*address));
+    known
 }
 
 /// Follows 15.1.

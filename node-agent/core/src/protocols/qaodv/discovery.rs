@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Qaodv;
 use super::packet::{QaodvMessage, Reply, Request};
+use crate::protocol::Conduct;
 use crate::protocols::shared::{Flow, QosRequirement, Step, Timestamp};
 use crate::{Message, Node, Time};
 
@@ -76,6 +77,20 @@ impl Qaodv {
     pub(super) fn on_request(&mut self, node: &mut Node<'_>, message: &Message<'_>, request: Request) {
         let Request { id, flow, qos, .. } = request;
         let (now, label, is_for_me) = (node.now(), (flow.source, id), flow.destination == node.address());
+        if !is_for_me && node.conduct() != Conduct::Honest {
+            if node.conduct() == Conduct::BlackHole && node.is_peer(flow.source) && self.requests.insert(now, label) {
+                let reply = Reply {
+                    id,
+                    flow,
+                    hops: 1,
+                    delay: request.delay,
+                    request_sent: request.sent,
+                    sent: Timestamp::of(now),
+                };
+                node.send(message.from, 1, QaodvMessage::Reply(reply).encode());
+            }
+            return;
+        }
         if !node.is_peer(flow.source)
             || !(is_for_me || (message.ttl > 1 && !self.requests.contains(now, label) && self.relays(node)))
         {

@@ -25,6 +25,7 @@ use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Set
 
 pub const QAODV: Definition = Definition::new("qaodv", 6560, |settings| Ok(Box::new(Qaodv::new(settings, None)?)))
     .with_summary("AODV that admits a flow only where its bandwidth and delay fit")
+    .heeding_conduct()
     .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 pub const C_QAODV: Definition = Definition::new("c-qaodv", 6562, |settings| {
@@ -32,6 +33,7 @@ pub const C_QAODV: Definition = Definition::new("c-qaodv", 6562, |settings| {
     Ok(Box::new(Qaodv::new(settings, Some(clusters))?))
 })
 .with_summary("QAODV over clusters")
+.heeding_conduct()
 .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 struct Qaodv {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::packet::{QmrsMessage, Quality, Reply, Request};
 use super::{Hop, Path, Qmrs};
 use crate::Node;
+use crate::protocol::Conduct;
 use crate::protocols::shared::{NO_BOUND, SequenceNumber};
 
 /// What a node remembers of a request.
@@ -61,7 +62,12 @@ impl Qmrs {
             let least = if is_first { self.sequence.next() } else { self.sequence };
             self.sequence = least.or_newer(request.destination_sequence);
             self.reply_as_destination(node, hop.from, &request);
-        } else if !self.reply_as_intermediate(node, hop.from, &request) && hop.ttl > 1 {
+        } else if node.conduct() == Conduct::BlackHole {
+            self.reply_as_destination(node, hop.from, &request);
+        } else if node.conduct() == Conduct::Honest
+            && !self.reply_as_intermediate(node, hop.from, &request)
+            && hop.ttl > 1
+        {
             self.relay_request(node, hop.ttl - 1, request);
         }
     }
@@ -79,13 +85,19 @@ impl Qmrs {
     }
 
     fn reply_as_destination(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, request: &Request) {
+        // A black hole answers as if the destination had answered it.
+        let is_true = request.destination == node.address();
         let reply = Reply {
             request_id: Some(request.id),
-            hops: 0,
-            destination: node.address(),
-            destination_sequence: self.sequence,
+            hops: u8::from(!is_true),
+            destination: request.destination,
+            destination_sequence: if is_true {
+                self.sequence
+            } else {
+                SequenceNumber::forged(request.destination_sequence)
+            },
             originator: request.originator,
-            first_hop: neighbour,
+            first_hop: if is_true { neighbour } else { node.address() },
             request_signal: request.so_far.signal,
             onward: Quality::PERFECT,
             bound: request.bound,

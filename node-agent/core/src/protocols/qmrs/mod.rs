@@ -32,12 +32,14 @@ pub const QMRS: Definition =
     Definition::new("qmrs", 6540, |settings| Ok(Box::new(Qmrs::new(Config::read_qmrs(settings)?))))
         .with_summary("Disjoint paths, chosen by signal strength and delay")
         .with_mechanism_settings(MECHANISM_SETTINGS)
+        .heeding_conduct()
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 pub const AMR: Definition =
     Definition::new("amr", 6542, |settings| Ok(Box::new(Qmrs::new(Config::read_amr(settings)?))))
         .with_summary("The same paths with no regard for delay: the QMRS paper's baseline")
         .with_mechanism_settings(MECHANISM_SETTINGS)
+        .heeding_conduct()
         .with_message_types(packet::MESSAGE_TYPES, packet::message_type);
 
 type Path = super::shared::Path<Quality>;

@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use super::{BaseConfig, Neighbours};
+use crate::protocol::Conduct;
 use crate::{Node, Time};
 
 #[derive(Clone, Copy, Debug)]
@@ -77,7 +78,9 @@ impl LinkSensing {
             return false;
         }
         self.postpone_hello(node);
+        // A black hole never sees the data that it attracts, and its silence would give it away.
         !self.config.optimized_hellos
+            || node.conduct() == Conduct::BlackHole
             || node.last_data().is_some_and(|used| node.now() - used < self.config.active_time)
     }
 

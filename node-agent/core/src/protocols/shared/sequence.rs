@@ -9,6 +9,11 @@ impl SequenceNumber {
         Self(self.0.wrapping_add(1))
     }
 
+    /// The number with which a black hole answers a request for `asked`. It is even, and past any honest one.
+    pub fn forged(asked: Option<Self>) -> Self {
+        Self(asked.unwrap_or_default().0.wrapping_add(1 << 24) & !1)
+    }
+
     /// Compares in signed 32-bit arithmetic.
     pub fn is_newer_than(self, other: Self) -> bool {
         self.0.wrapping_sub(other.0).cast_signed() > 0

@@ -224,6 +224,7 @@ impl<'a> Links<'a> for Netem<'a> {
             queue_delay: queue,
             access_delay: access,
             position: self.shaper.position(interface, self.time),
+            battery: None,
         }
     }
 

@@ -10,11 +10,11 @@ use crate::mobility::Track;
 /// Generates one member's track. The member heads for a new place in the group whenever the centre heads for a new
 /// waypoint.
 pub fn track(model: &Model, pauses: Pauses, radius: f64, of_group: Random, mut random: Random) -> Option<Track> {
-    let inner = Area(model.area.0.map(|side| side - 2.0 * radius));
+    let inner = Area([model.area.0[0] - 2.0 * radius, model.area.0[1] - 2.0 * radius, model.area.0[2]]);
     let centre = waypoint::track(&Model { area: inner, ..*model }, pauses, of_group)?;
     let mut near = |centre: Position| {
         let (distance, (sine, cosine)) = (radius * random.fraction().sqrt(), libm::sincos(TAU * random.fraction()));
-        Position { x: centre.x + radius + distance * cosine, y: centre.y + radius + distance * sine, z: 0.0 }
+        Position { x: centre.x + radius + distance * cosine, y: centre.y + radius + distance * sine, z: centre.z }
     };
     let mut track = Track::fixed(near(centre.waypoints()[0].position));
     for pair in centre.waypoints().windows(2) {

@@ -1,6 +1,7 @@
 //! Random movement that is drawn from a seed. Camp, Boleng and Davies (2002) survey these models.
 
 mod group;
+mod manhattan;
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -12,13 +13,18 @@ use node_agent_core::{Position, Random};
 
 use super::Track;
 
-/// The width and the height in metres of a rectangle with a corner at the origin.
+/// The width, the depth and the height in metres of a box with a corner at the origin. A flat area has no height.
 #[derive(Clone, Copy, Debug)]
-pub struct Area(pub [f64; 2]);
+pub struct Area(pub [f64; 3]);
 
 impl Area {
     pub fn draw(self, random: &mut Random) -> Position {
-        Position { x: random.fraction() * self.0[0], y: random.fraction() * self.0[1], z: 0.0 }
+        let [x, y] = [0, 1].map(|axis| random.fraction() * self.0[axis]);
+        Position { x, y, z: if self.is_flat() { 0.0 } else { random.fraction() * self.0[2] } }
+    }
+
+    pub fn is_flat(self) -> bool {
+        self.0[2] == 0.0
     }
 }
 
@@ -63,6 +69,11 @@ pub enum Pattern {
         groups: usize,
         radius: f64,
     },
+    /// Movement along the streets between so many blocks. At a crossing a node turns with this chance.
+    Manhattan {
+        blocks: [usize; 2],
+        turn_chance: f64,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -85,6 +96,7 @@ impl Model {
             Pattern::Waypoint(pauses) => waypoint::track(self, pauses, random),
             Pattern::Walk { interval } => walk::random_walk(self, interval, random),
             Pattern::GaussMarkov { interval, memory } => walk::gauss_markov(self, interval, memory, random),
+            Pattern::Manhattan { blocks, turn_chance } => manhattan::track(self, blocks, turn_chance, random),
             Pattern::Group { pauses, groups, radius } => {
                 let group = Random::new(self.seed, "group mobility", (node * groups / self.node_count) as u64);
                 group::track(self, pauses, radius, group, random)

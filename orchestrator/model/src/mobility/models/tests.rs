@@ -6,7 +6,8 @@ const SECOND: Duration = Duration::from_secs(1);
 const RESTLESS: Pauses = Pauses { pause: Duration::ZERO, is_steady: false, starts_paused: false };
 
 fn model(pattern: Pattern, seconds: u64) -> Model {
-    let (area, speeds, duration) = (Area([1500.0, 600.0]), Speeds { min: 1.0, max: 10.0 }, SECOND * seconds as u32);
+    let (area, speeds, duration) =
+        (Area([1500.0, 600.0, 0.0]), Speeds { min: 1.0, max: 10.0 }, SECOND * seconds as u32);
     Model { pattern, area, speeds, seed: 1, duration, node_count: 12, max_waypoints: usize::MAX }
 }
 
@@ -100,4 +101,37 @@ fn a_group_stays_together_and_apart_from_the_next() {
         times.map(|time| first.position(time).distance(other.position(time))).fold(0.0, f64::max)
     };
     assert!((20.0..=100.0).contains(&farthest(&fellow)) && farthest(&stranger) > 300.0);
+}
+
+#[test]
+fn with_a_height_nodes_fill_the_box_at_their_own_speeds() {
+    for pattern in all_patterns() {
+        let model = Model { area: Area([1500.0, 600.0, 200.0]), ..model(pattern, 20_000) };
+        let tracks = Vec::from_iter((0..12).map(|node| model.track(node).unwrap()));
+        let heights = || tracks.iter().flat_map(|track| (0..20_000).map(|s| track.position(Time::ZERO + s * SECOND).z));
+        assert!(heights().all(|z| (-1e-9..=200.0 + 1e-9).contains(&z)), "{pattern:?}");
+        assert!(
+            (mean(heights()) - 100.0).abs() < 10.0 && mean(heights().map(|z| (z - 100.0).abs())) > 30.0,
+            "{pattern:?}"
+        );
+        assert!(matches!(pattern, Pattern::Group { .. }) || tracks.iter().all(|track| track.top_speed() < 10.001));
+    }
+}
+
+#[test]
+fn manhattan_nodes_keep_to_the_streets_and_turn_as_often_as_asked() {
+    let model = model(Pattern::Manhattan { blocks: [15, 6], turn_chance: 0.3 }, 50_000);
+    let is_street = |along: f64| (along / 100.0 - (along / 100.0).round()).abs() < 1e-9;
+    let mut turns = Vec::new();
+    for track in (0..12).map(|node| model.track(node).unwrap()) {
+        for place in (0..5000).map(|s| track.position(Time::ZERO + s * SECOND)) {
+            assert!((is_street(place.x) || is_street(place.y)) && place.x.max(place.y * 2.5) < 1500.001, "{place:?}");
+        }
+        for [a, b, c] in track.waypoints()[1..].windows(3).map(|three| [0, 1, 2].map(|it| three[it].position)) {
+            assert!((b.distance(c) - 100.0).abs() < 1e-6 && a.distance(c) > 100.0);
+            let is_inside = (1.0..1499.0).contains(&b.x) && (1.0..599.0).contains(&b.y);
+            turns.extend(is_inside.then_some(f64::from(a.distance(c) < 199.0)));
+        }
+    }
+    assert!((mean(turns.into_iter()) - 0.3).abs() < 0.02);
 }

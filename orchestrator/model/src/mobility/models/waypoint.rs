@@ -27,7 +27,7 @@ pub fn track(model: &Model, pauses: Pauses, mut random: Random) -> Option<Track>
             track.push(way_gone * pause, track.end().position);
         } else {
             let along = |from: f64, to: f64| from + way_gone * (to - from);
-            track = Track::fixed(Position { x: along(from.x, to.x), y: along(from.y, to.y), z: 0.0 });
+            track = Track::fixed(Position { x: along(from.x, to.x), y: along(from.y, to.y), z: along(from.z, to.z) });
             if max > 0.0 {
                 travel(&mut track, to, min * libm::pow(max / min, slowness));
             }
@@ -42,17 +42,24 @@ pub fn track(model: &Model, pauses: Pauses, mut random: Random) -> Option<Track>
 fn long_leg(area: Area, random: &mut Random) -> (Position, Position) {
     loop {
         let (from, to) = (area.draw(random), area.draw(random));
-        if random.chance(from.distance(to) / libm::hypot(area.0[0], area.0[1])) {
+        if random.chance(from.distance(to) / libm::hypot(libm::hypot(area.0[0], area.0[1]), area.0[2])) {
             return (from, to);
         }
     }
 }
 
 /// The mean distance between two uniform points. Along each side their difference has a triangular density.
-fn mean_leg(Area([width, height]): Area) -> f64 {
-    const STEPS: u32 = 50;
-    let shares = || (0..STEPS).map(|step| (f64::from(step) + 0.5) / f64::from(STEPS));
-    let weighted =
-        |(u, v): (f64, f64)| 4.0 * (1.0 - u) * (1.0 - v) * ((u * width).powi(2) + (v * height).powi(2)).sqrt();
-    shares().flat_map(|u| shares().map(move |v| (u, v))).map(weighted).sum::<f64>() / f64::from(STEPS * STEPS)
+fn mean_leg(area: Area) -> f64 {
+    let steps: u32 = if area.is_flat() { 50 } else { 20 };
+    let shares = || (0..steps).map(|step| (f64::from(step) + 0.5) / f64::from(steps));
+    let at_height = |rise: f64| {
+        let weighted = |(u, v): (f64, f64)| {
+            4.0 * (1.0 - u) * (1.0 - v) * ((u * area.0[0]).powi(2) + (v * area.0[1]).powi(2) + rise.powi(2)).sqrt()
+        };
+        shares().flat_map(|u| shares().map(move |v| (u, v))).map(weighted).sum::<f64>() / f64::from(steps * steps)
+    };
+    match area.is_flat() {
+        true => at_height(0.0),
+        false => shares().map(|w| 2.0 * (1.0 - w) * at_height(w * area.0[2])).sum::<f64>() / f64::from(steps),
+    }
 }

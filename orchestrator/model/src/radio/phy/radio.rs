@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use testbed_input::units::Milliwatts;
+use testbed_input::units::{Joules, Milliwatts};
 
 use super::fading::Fading;
 use super::nakagami::Nakagami;
@@ -28,6 +28,17 @@ pub struct PowerDraw {
     pub sending: Milliwatts,
     pub receiving: Milliwatts,
     pub idle: Milliwatts,
+}
+
+impl PowerDraw {
+    /// The draw of the same radio once its transmit power has gone `from` one level `to` another.
+    pub fn after_change_of_power(self, from: Milliwatts, to: Milliwatts) -> Self {
+        /// The amplifier's, as in ns-3's `LinearWifiTxCurrentModel`.
+        const EFFICIENCY: f64 = 0.1;
+        // A radio that draws less than such an amplifier would has a better one, and saves only in proportion.
+        let least = self.sending.0 * (to.0 / from.0).min(1.0);
+        Self { sending: Milliwatts((self.sending.0 + (to.0 - from.0) / EFFICIENCY).max(least)), ..self }
+    }
 }
 
 /// Whose rules a radio follows where the simulators depart from IEEE 802.11's channel access.
@@ -87,6 +98,8 @@ pub struct Radio {
     pub queues_routing_first: bool,
     pub tx_power: Milliwatts,
     pub power_draw: PowerDraw,
+    /// The node's battery, which all its radios share. Only that of its first interface counts.
+    pub battery: Option<Joules>,
     pub reception: Reception,
     pub noise: Milliwatts,
     /// The weakest frame that the radio locks on to.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use node_agent_core::Time;
-use testbed_input::units::Milliwatts;
+use testbed_input::units::{Joules, Milliwatts};
 
 use super::radio::{Radio, Reception};
 use super::standard::{DETECTION_TIME, Rate, Standard};
@@ -25,6 +25,8 @@ pub struct Arrival {
 pub struct Activity {
     pub sending: Duration,
     pub receiving: Duration,
+    /// What it saved by sending at less than its full power.
+    pub saved: Joules,
     /// By their senders.
     pub missed: BTreeMap<InterfaceId, Missed>,
 }
@@ -134,11 +136,17 @@ impl Receiver {
         self.lock.take().inspect(|lock| self.receiving_nanos += now.as_nanos() - lock.start.as_nanos())
     }
 
+    /// The time of the frames that it has finished sending.
+    pub fn time_sent(&self) -> Duration {
+        Duration::from_nanos(self.sending_nanos)
+    }
+
     pub fn activity(&self, now: Time) -> Activity {
         let since = |start: Option<Time>| start.map_or(Duration::ZERO, |start| now - start);
         Activity {
             sending: Duration::from_nanos(self.sending_nanos) + since(self.is_sending.then_some(self.sending_since)),
             receiving: Duration::from_nanos(self.receiving_nanos) + since(self.lock.as_ref().map(|lock| lock.start)),
+            saved: Joules::default(),
             missed: self.missed.clone(),
         }
     }

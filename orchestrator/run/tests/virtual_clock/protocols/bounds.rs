@@ -36,6 +36,7 @@ impl Bounds {
             "dsr" => dsr(value),
             "dymo" => dymo(value),
             "dsdv" => dsdv(value),
+            "gpsr" => gpsr(value),
             _ => aodv(value),
         }
     }
@@ -95,6 +96,13 @@ fn olsr(value: impl Fn(&str) -> f64) -> Bounds {
     // In a large network some node misses the TC that withdraws a link, and keeps that link until it expires.
     let loops_end = Some(after_cut + value("top_hold_time"));
     Bounds { start_up, after_cut, after_healing: after_cut, after_restart: after_cut, loops_end }
+}
+
+fn gpsr(value: impl Fn(&str) -> f64) -> Bounds {
+    // A neighbour is known from its next beacon, or from the one after that if the first is lost.
+    let start_up = 2.0 * 1.5 * value("beacon_interval");
+    let after_cut = value("neighbour_timeout");
+    Bounds { start_up, after_cut, after_healing: start_up, after_restart: start_up, loops_end: None }
 }
 
 fn dsdv(value: impl Fn(&str) -> f64) -> Bounds {

@@ -10,7 +10,8 @@ use super::*;
 /// `repair` is the value for the protocol's switch that lets a relay mend a route.
 fn faults(repair: bool, allowed: usize) -> Vec<String> {
     let mut faults = Vec::new();
-    for protocol in protocols().into_iter().filter(|protocol| Bounds::of(protocol).loops_end.is_none()) {
+    // GPSR walks round a face, which takes it back out of each dead end.
+    for protocol in protocols().into_iter().filter(|it| *it != "gpsr" && Bounds::of(it).loops_end.is_none()) {
         let known = Router::describe_settings(Registry::standard().find(protocol).unwrap(), &SettingValues::new());
         let switch = known.iter().find(|setting| ["local_repair", "substitution", "salvaging"].contains(&setting.key));
         if repair && switch.is_none() {

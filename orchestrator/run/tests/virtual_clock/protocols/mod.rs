@@ -1,12 +1,14 @@
 //! Whole runs on the virtual clock. Apart from `shipped`, these hold every registered protocol, on every shipped
 //! radio, against results that are known without it.
 
+mod batteries;
 mod bounds;
 mod events;
 mod generated;
 mod goodput;
 mod loops;
 mod measures;
+mod misbehaviour;
 mod one_way;
 mod recovery;
 mod regressions;

@@ -5,7 +5,7 @@ use node_agent_core::hosting::{Router, SettingInfo, SettingRole, SettingValues, 
 use super::*;
 
 /// The settings that change no result and are not warned of: the protocols, or none for all, and the reason.
-const WITHOUT_EFFECT: [(&str, &[&str], &str); 10] = [
+const WITHOUT_EFFECT: [(&str, &[&str], &str); 12] = [
     ("log_level", &[], "it changes only the log"),
     ("rt_log_interval", &[], "it changes only the log"),
     ("broadcast_address", &[], "every node hears both addresses; only other implementations care"),
@@ -16,12 +16,18 @@ const WITHOUT_EFFECT: [(&str, &[&str], &str); 10] = [
         "it sets how long a neighbour is watched after a HELLO, and theirs never pause",
     ),
     ("delete_period", &["qaodv", "c-qaodv"], "the same, and a next hop in use is watched anyway"),
+    ("hold_packets", &["gpsr"], "it holds no packet"),
+    ("hold_timeout", &["gpsr"], "the same"),
     ("external_routes", &["olsr"], "no simulated packet is for an address outside the subnet"),
     ("hna_hold_time", &["olsr"], "the same"),
-    ("tos_max_delay", &["aodv", "amr", "olsr", "dsr", "dymo", "dsdv"], "they have no regard for delay"),
+    (
+        "tos_max_delay",
+        &["aodv", "amr", "olsr", "dsr", "dymo", "dsdv", "aomdv", "gpsr"],
+        "they have no regard for delay",
+    ),
     (
         "tos_min_bandwidth",
-        &["aodv", "amr", "qmrs", "da-aodv", "da-aodvm", "olsr", "dsr", "dymo", "dsdv"],
+        &["aodv", "amr", "qmrs", "da-aodv", "da-aodvm", "olsr", "dsr", "dymo", "dsdv", "aomdv", "gpsr"],
         "they have no regard for bandwidth",
     ),
 ];
@@ -63,6 +69,7 @@ fn other_values(setting: &SettingInfo) -> Vec<String> {
         ("channel_rate", _) => words(&["10kbit/s"]),
         ("broadcast_address", _) => words(&["subnet"]),
         ("variant", _) => words(&["ns-2"]),
+        ("planarization", _) => words(&["gabriel", "none"]),
         ("route_cache", _) => words(&["paths"]),
         ("willingness", _) => words(&["7"]),
         ("hna_networks", _) => words(&["192.168.5.0/24, 192.168.6.0/24"]),

@@ -23,6 +23,14 @@ nodes.a.interfaces | {wlan0: null} | {wlan0: {radio: {channel: 11}}}
 nodes.a.interfaces.a.radio | disk-160m | $/short.yaml
 nodes.a.interfaces.a.radio.profile | disk-160m | $/short.yaml
 nodes.a.prefixes | [] | [192.168.5.0/24]
+nodes.a.battery | 2J | 5J
+nodes.a.behaviour | honest | blackhole
+nodes.a.behaviour.greyhole | 10% | 90%
+nodes.a.routes | {c: b} | {c: c}
+misbehaving.behaviour | blackhole | honest
+misbehaving.behaviour.greyhole | 10% | 90%
+misbehaving.share | 0 | 33%
+radio.battery | 2J | 5J
 nodes.a.position | [0, 0] | [-900, 0]
 nodes.a.waypoints | [[0s, 0, 0], [9s, 10, 0]] | [[0s, 0, 0], [9s, -900, 0]]
 nodes.a.radio | disk-160m | $/short.yaml
@@ -99,6 +107,10 @@ mobility.map | {0: a, 1: b, 2: c} | {0: b, 1: a, 2: c}
 mobility.start | 0s | 8s
 mobility.model | random-waypoint | random-walk
 mobility.area | [200, 200] | [900, 900]
+mobility.nodes | 3 | 5
+mobility.blocks | [1, 1] | [4, 4]
+mobility.turn_chance | 0 | 1
+layout.nodes | 3 | 5
 mobility.min_speed | 1 | 19
 mobility.max_speed | 20 | 90
 mobility.pause | 0s | 3s
@@ -165,6 +177,10 @@ workloads.0.flows | 1 | 3
 workloads.0.size | 64 | 900
 workloads.0.rate | 10kbit/s | 20kbit/s
 workloads.0.interval | 50ms | 200ms
+workloads.0.arrivals | constant | poisson
+workloads.0.arrivals.on | 1s | 2s
+workloads.0.arrivals.off | 1s | 2s
+workloads.0.arrivals.random | true | false
 workloads.0.start_spread | 0s | 4s
 workloads.0.stop | 6s | 9s
 workloads.0.count | 3 | 5
@@ -200,7 +216,9 @@ faults.stop | 5s | 8s
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.
-const BASES: [&str; 26] = [
+const BASES: [&str; 30] = [
+    "{layout: line, misbehaving: {behaviour: {greyhole: 50%}, share: 33%}, nodes: {b: null, a: {behaviour: {greyhole: 50%}}, c: null}, workloads: [{type: cbr, from: b, to: c, interval: 100ms}]}",
+    "{layout: line, routing: none, misbehaving: {behaviour: {greyhole: 50%}, share: 33%}, nodes: {a: {routes: {c: b}}, b: null, c: null}}",
     "{radio: {propagation: log-distance, fading: {sigma: 2dB}}, nodes: {a: {position: [0, 0]}, b: {position: [100, 0]}, c: {position: [200, 0]}},
       obstacles: [{from: [50, -10], to: [50, 10], attenuation: 3dB}], workloads: [{type: cbr, from: a, to: c, size: 900, rate: 900kbit/s}]}",
     "{radio: {propagation: two-ray}, nodes: {a: null, b: {position: [100, 0]}, c: {position: [200, 0]}}, layout: line, events: [{at: 5s, node: a, state: down}]}",
@@ -211,6 +229,9 @@ const BASES: [&str; 26] = [
     "{radio: {range: 90m}, mobility: {model: random-waypoint, area: [150, 150], max_speed: 20, pause: 2s}}",
     "{mobility: {model: gauss-markov, area: [300, 300], max_speed: 40}}",
     "{radio: {range: 60m}, mobility: {model: group, area: [300, 300], max_speed: 20}}",
+    "{nodes: {a: {position: [0, 0]}}, mobility: {model: manhattan, nodes: 4, area: [300, 300], max_speed: 40},
+      workloads: [{type: cbr, from: all, to: a, interval: 100ms, arrivals: {on: 1s, off: 1s}}]}",
+    "{nodes: {a: {position: [0, 50]}}, layout: {type: line, nodes: 2}, workloads: [{type: cbr, from: all, to: a, interval: 100ms}]}",
     "{mobility: {trace: walk.csv}}",
     "{mobility: {trace: jump.ns2}, workloads: [{file: slow.cbr}]}",
     "{mobility: {trace: small.csv, coordinates: metres}}",
@@ -404,7 +425,8 @@ fn some_run_notices_each_key() {
 
 /// The keys that are always refused or warned of. Graphs and link traces share their keys in the schema, and all nodes
 /// share one standard, propagation model and fading.
-const NEVER_TAKEN: [&str; 12] = [
+const NEVER_TAKEN: [&str; 13] = [
+    "interfaces.a.radio.battery",
     "graph.columns",
     "graph.start",
     "link_trace.quality",

@@ -47,7 +47,7 @@ fn a_fault_is_named_with_its_file_line_and_cause() {
         ("events:\n  - at: 1s\n    link: [a, c]\n    state: down", 5, "unknown node `c`"),
         ("workloads:\n  - {type: ping, from: a, to: b}\n  - {type: pong}", 5, "did you mean `ping`?"),
         ("workloads:\n  - {type: cbr, from: a, to: b, rate: 2kB/s}", 4, "bytes"),
-        ("workloads:\n  - {type: ping, from: a, to: b, size: 2000}", 4, "to 1480 bytes"),
+        ("workloads:\n  - {type: ping, from: a, to: b, size: 70000}", 4, "bytes"),
         ("workloads:\n  - {type: ping, from: a, to: a}", 4, "two different nodes"),
         ("workloads:\n  - {type: ping, from: a, to: b, start: 10s}", 4, "end of the run"),
         ("workloads:\n  - {type: cbr, timeout: 1s}", 4, "timeout: is not a key of `cbr` workloads"),

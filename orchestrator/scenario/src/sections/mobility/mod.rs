@@ -13,7 +13,7 @@ use testbed_model::mobility::formats::Trace;
 pub use self::trace::TracedNodes;
 use super::context::Context;
 use crate::yaml::At;
-use crate::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeSpan, Speed, Switch, Text, TimeSpan};
+use crate::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeSpan, Sides, Speed, Switch, Text, TimeSpan};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "{trace: FILE} or {model: NAME, ...}")]
@@ -36,11 +36,17 @@ pub struct MobilityKeys {
     pub map: Option<IndexMap<Text, Text>>,
     /// The time in the trace that is the run's time zero.
     start: Option<TimeSpan>,
-    /// The mobility model: random-waypoint, random-walk, gauss-markov or group.
-    #[schemars(extend("enum" = ["random-waypoint", "random-walk", "gauss-markov", "group"]))]
+    /// The mobility model: random-waypoint, random-walk, gauss-markov, group or manhattan.
+    #[schemars(extend("enum" = ["random-waypoint", "random-walk", "gauss-markov", "group", "manhattan"]))]
     pub model: Option<Text>,
-    /// The width and the height of the area in which the nodes move.
-    pub area: Option<Pair<Length>>,
+    /// The number of nodes that the model adds to those in `nodes`.
+    pub nodes: Option<Count>,
+    /// The width and the depth of the area in which the nodes move, and perhaps its height.
+    pub area: Option<Sides>,
+    /// The number of city blocks along the area's width and along its depth.
+    pub blocks: Option<Pair<Count>>,
+    /// The chance that a node turns at a crossing.
+    pub turn_chance: Option<Fraction>,
     pub min_speed: Option<Speed>,
     pub max_speed: Option<Speed>,
     /// The time for which a node pauses at each waypoint.
@@ -68,6 +74,9 @@ impl MobilityKeys {
             ("activity", self.activity.is_some()),
             ("map", self.map.is_some()),
             ("start", self.start.is_some()),
+            ("nodes", self.nodes.is_some()),
+            ("blocks", self.blocks.is_some()),
+            ("turn_chance", self.turn_chance.is_some()),
             ("area", self.area.is_some()),
             ("min_speed", self.min_speed.is_some()),
             ("max_speed", self.max_speed.is_some()),

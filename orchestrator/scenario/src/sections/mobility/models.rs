@@ -5,7 +5,7 @@ use std::time::Duration;
 use node_agent_core::Time;
 use testbed_input::InputError;
 use testbed_model::mobility::Track;
-use testbed_model::mobility::models::{Area, Model, Pattern, Pauses, Speeds};
+use testbed_model::mobility::models::{Model, Pattern, Pauses, Speeds};
 
 use super::MobilityKeys;
 use crate::sections::context::Context;
@@ -30,9 +30,12 @@ pub fn generate(
     let is_steady = keys.steady_state.is_some_and(|switch| switch.0);
     let starts_paused = keys.start_paused.is_some_and(|switch| switch.0);
     let pauses = Pauses { pause: keys.pause.map_or(Duration::ZERO, |pause| pause.0), is_steady, starts_paused };
-    let groups = keys.groups.map_or(tracks.len().div_ceil(5), |count| count.0);
+    let node_count = keys.nodes.map_or(tracks.len(), |count| count.0);
+    let groups = keys.groups.map_or(node_count.div_ceil(5), |count| count.0);
+    let blocks = keys.blocks.as_ref().map_or([5; 2], |counts| counts.0.map(|count| count.0));
+    let turn_chance = keys.turn_chance.map_or(0.5, |chance| chance.0);
     let (radius, memory) = (keys.radius.map_or(50.0, |length| length.0), keys.memory.map_or(0.75, |share| share.0));
-    let patterns: [(&str, (Pattern, &[&str])); 4] = [
+    let patterns: [(&str, (Pattern, &[&str])); 5] = [
         ("random-waypoint", (Pattern::Waypoint(pauses), &["pause", "start_paused", "steady_state"])),
         ("random-walk", (Pattern::Walk { interval: walk_interval }, &["interval"])),
         ("gauss-markov", (Pattern::GaussMarkov { interval: drift_interval, memory }, &["interval", "memory"])),
@@ -40,13 +43,13 @@ pub fn generate(
             "group",
             (Pattern::Group { pauses, groups, radius }, &["pause", "start_paused", "steady_state", "groups", "radius"]),
         ),
+        ("manhattan", (Pattern::Manhattan { blocks, turn_chance }, &["blocks", "turn_chance"])),
     ];
     let (pattern, own_keys) = choose("model", name, &patterns).map_err(|cause| at.key("model").error(cause))?;
-    let taken = [own_keys, &["area", "min_speed", "max_speed"]].concat();
+    let taken = [own_keys, &["nodes", "area", "min_speed", "max_speed"]].concat();
     keys.allow_only(&taken, &format!("the `{name}` model"), &at)?;
 
-    let area = keys.area.as_ref().ok_or_else(|| at.error("`area` is missing: give [width, height] in metres"))?;
-    let area = Area(area.0.map(|side| side.0));
+    let area = keys.area.ok_or_else(|| at.error("`area` is missing: give [width, depth] in metres"))?.0;
     let max = keys.max_speed.ok_or_else(|| at.error("`max_speed` is missing"))?.0;
     // With speeds down to zero, ever more nodes are caught on slow legs, and the network grinds to a halt.
     let min = keys.min_speed.map_or(max / 10.0, |speed| speed.0);
@@ -63,10 +66,15 @@ pub fn generate(
             is_steady && keys.start_paused.is_some(),
             "does not go with `steady_state`, which draws who starts paused".to_owned(),
         ),
-        ("groups", groups > tracks.len(), format!("is more than the {} nodes", tracks.len())),
+        ("groups", groups > node_count, format!("is more than the {node_count} nodes")),
+        (
+            "area",
+            matches!(pattern, Pattern::Manhattan { .. }) && !area.is_flat(),
+            "has a height, and streets have none".to_owned(),
+        ),
         (
             "radius",
-            is_group && area.0.iter().any(|side| *side <= 2.0 * radius),
+            is_group && area.0[..2].iter().any(|side| *side <= 2.0 * radius),
             format!("is {radius} m, so a group does not fit in the area"),
         ),
     ];
@@ -86,7 +94,9 @@ pub fn generate(
     }
     let values = [
         ("model", name.to_lowercase()),
-        ("area", format!("[{}, {}]", area.0[0], area.0[1])),
+        ("area", format!("[{}]", area.0.map(|side| side.to_string())[..if area.is_flat() { 2 } else { 3 }].join(", "))),
+        ("blocks", format!("{blocks:?}")),
+        ("turn_chance", turn_chance.to_string()),
         ("min_speed", quantity(min, "m/s")),
         ("max_speed", quantity(max, "m/s")),
         ("pause", span(pauses.pause)),
@@ -105,7 +115,7 @@ pub fn generate(
         speeds: Speeds { min, max },
         seed: context.seed,
         duration: context.end - Time::ZERO,
-        node_count: tracks.len(),
+        node_count,
         max_waypoints: (MAX_WAYPOINTS / tracks.len()).min(MAX_WAYPOINTS_PER_NODE),
     };
     let too_many = || {

@@ -104,6 +104,7 @@ impl RadioBuilder {
                 receiving: Milliwatts(939.0),
                 idle: Milliwatts(819.0),
             },
+            battery: None,
             reception: Reception::Sinr,
             noise: Dbm(-94.0).into(),
             sensitivity: Dbm(-90.0).into(),
@@ -141,7 +142,10 @@ impl RadioBuilder {
     pub fn with(mut self, keys: &RadioKeys, at: &At<'_>, depth: usize) -> Result<Self, InputError> {
         if let Some(Text(name)) = &keys.profile {
             let profile = Kind::Radio.open(name, at, depth, &[])?;
+            // A node with another radio still has the same battery.
+            let battery = self.radio.battery;
             self = Self::new().with(&profile.read()?, &profile.root(), depth + 1)?;
+            self.radio.battery = self.radio.battery.or(battery);
         }
         self.set_rates(keys, at)?;
         self.channel = keys.channel.map(|channel| channel.0).or(self.channel);
@@ -204,6 +208,8 @@ impl RadioBuilder {
         radio.processing_delay = keys.processing_delay.map_or(radio.processing_delay, |span| span.0);
         radio.range = keys.range.map_or(radio.range, |range| range.0);
         radio.preamble_sinr = keys.preamble_snr.map_or(radio.preamble_sinr, |margin| margin.0.ratio());
+        radio.battery = keys.battery.map_or(radio.battery, |given| given.0.map(|energy| energy.0));
+        let power_before = radio.tx_power;
         for (given, level) in [
             (keys.tx_power, &mut radio.tx_power),
             (keys.noise, &mut radio.noise),
@@ -212,6 +218,7 @@ impl RadioBuilder {
         ] {
             *level = given.map_or(*level, |given| given.0.into());
         }
+        radio.power_draw = radio.power_draw.after_change_of_power(power_before, radio.tx_power);
         let (given, PowerDraw { sending, receiving, idle }) =
             (keys.power_draw.unwrap_or_default(), &mut radio.power_draw);
         for (given, power) in [(given.sending, sending), (given.receiving, receiving), (given.idle, idle)] {
@@ -294,6 +301,7 @@ impl RadioBuilder {
             ),
             ("tx_power", level(radio.tx_power)),
             ("power_draw", format!("{{sending: {sending}, receiving: {receiving}, idle: {idle}}}")),
+            ("battery", or_none(radio.battery.map(|energy| quantity(energy.0, "J")))),
             ("reception", Reception::ALL[radio.reception as usize].0.to_owned()),
             ("noise", level(radio.noise)),
             ("sensitivity", level(radio.sensitivity)),

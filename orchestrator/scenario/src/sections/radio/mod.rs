@@ -9,8 +9,9 @@ pub use no_effect::warnings_of_no_effect;
 use serde_yaml::Value;
 use testbed_input::InputError;
 use testbed_model::node::{InterfaceId, Interfaces, NodeId, PerInterface};
-use testbed_model::radio::{Environment, Radio};
+use testbed_model::radio::{Environment, PowerDraw, Radio, World};
 
+use super::backend::Backend;
 use super::context::Context;
 use super::in_effect::{Values, abbreviated_list};
 use super::nodes::NodeKeys;
@@ -40,7 +41,17 @@ pub fn resolve(
     let mut others: IndexMap<Values, Vec<String>> = IndexMap::new();
     let radios = interfaces.all().map(|interface| {
         let (mut own, mut is_changed) = (common.clone(), false);
-        for (keys, at) in keys_of(interface, nodes, interfaces, context).into_iter().flatten() {
+        let [of_node, of_interface] = keys_of(interface, nodes, interfaces, context);
+        if let Some((_, at)) = of_interface.as_ref().filter(|(keys, _)| keys.battery.is_some()) {
+            return Err(at.key("battery").error("a node's radios share one battery: give it to the node"));
+        }
+        let index = interface.node().index();
+        let battery = nodes[index].battery.map(|given| RadioKeys { battery: Some(given), ..RadioKeys::default() });
+        if let Some((_, at)) = of_node.as_ref().filter(|(keys, _)| keys.battery.is_some() && battery.is_some()) {
+            return Err(at.key("battery").error("the node has a `battery` too: give one of them"));
+        }
+        let battery = battery.as_ref().map(|keys| (keys, context.node_at(index)));
+        for (keys, at) in [of_node, of_interface, battery].into_iter().flatten() {
             (own, is_changed) = (own.with(keys, &at, 0)?, true);
             if own.environment(&at)? != environment {
                 return Err(at.error("the standard, the propagation and the fading are the same for all nodes: set them in the scenario's `radio`"));
@@ -59,6 +70,26 @@ pub fn resolve(
         context.in_effect.add(&format!("What differs in the radio of {}", abbreviated_list(names)), values);
     }
     Ok((environment, radios))
+}
+
+/// Refuses batteries on a backend that does not count energy, and warns of those that no radio draws on.
+pub fn check_batteries(world: &World, backend: Backend, context: &Context<'_>) -> Result<Option<String>, InputError> {
+    if world.has_batteries() && backend == Backend::Netem {
+        return Err(context
+            .root
+            .key("backend")
+            .error("netem counts no energy, so no `battery` would run out: use air"));
+    }
+    let draws = |radio: InterfaceId| {
+        let PowerDraw { sending, receiving, idle } = world.radios[radio].power_draw;
+        world.is_on_air(radio) && sending.0 + receiving.0 + idle.0 > 0.0
+    };
+    let is_unused = |node: &NodeId| world.battery(*node).is_some() && !world.interfaces.of(*node).any(draws);
+    let names =
+        Vec::from_iter(NodeId::all(world.node_count()).filter(is_unused).map(|it| context.names.get(it.index())));
+    let cause =
+        || format!("no radio on the air draws on the `battery` of {}, so it never runs out", abbreviated_list(&names));
+    Ok((!names.is_empty()).then(|| context.root.key("nodes").warning(cause())))
 }
 
 /// The radio keys of an interface's node and of the interface itself, each with its place.

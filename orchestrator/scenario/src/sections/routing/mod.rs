@@ -22,6 +22,7 @@ pub use self::daemon::DaemonKeys;
 use self::equal_terms::EqualTerms;
 pub use self::node::{Agent, CommonRouting, Node, Routing};
 use super::context::Context;
+use super::misbehaving::Behaviour;
 use crate::yaml::profiles::Kind;
 use crate::yaml::values::{Text, scalar_text};
 use crate::yaml::{At, Document};
@@ -155,7 +156,12 @@ pub fn resolve(
                 builder.finish(&at)?
             }
         };
-        Ok(Node { name: context.names.get(index).to_owned(), routing })
+        Ok(Node {
+            name: context.names.get(index).to_owned(),
+            routing,
+            behaviour: Behaviour::Honest,
+            routes: Vec::new(),
+        })
     });
     let nodes: Vec<Node> = nodes.collect::<Result<_, InputError>>()?;
     if chosen.is_some() || at.is_replaced() {
@@ -398,6 +404,7 @@ impl RoutingBuilder<'_> {
                 definition,
                 settings: self.settings.clone(),
                 needs: router.needs(),
+                conduct: Default::default(),
                 mtu: router.punt_mtu(MTU),
             })),
             Err(error) => Err(self

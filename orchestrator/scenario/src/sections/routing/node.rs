@@ -3,16 +3,22 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, LazyLock};
 
-use node_agent_core::hosting::{Identity, Router, SettingValues};
+use ipnet::IpNet;
+use node_agent_core::hosting::{Conduct, Identity, Router, SettingValues};
 use node_agent_core::{Definition, Needs, Registry, SettingError, Settings};
-use testbed_model::node::{IpVersion, NodeId, SUBNET};
+use testbed_model::node::{Hop, IpVersion, MTU, NodeId, SUBNET};
 use testbed_model::program::Daemon;
 use testbed_model::radio::World;
+
+use crate::sections::misbehaving::Behaviour;
 
 #[derive(Clone, Debug)]
 pub struct Node {
     pub name: String,
     pub routing: Routing,
+    pub behaviour: Behaviour,
+    /// The static routes, in both versions of IP and with the longest prefix first.
+    pub routes: Vec<(IpNet, Hop)>,
 }
 
 #[derive(Clone, Debug)]
@@ -38,6 +44,7 @@ pub struct Agent {
     pub definition: Definition,
     pub settings: SettingValues,
     pub needs: Needs,
+    pub conduct: Conduct,
     /// The longest packet that the agent can take without a kernel route.
     pub mtu: u32,
 }
@@ -46,7 +53,13 @@ impl Agent {
     /// The protocol accepted its settings when the scenario was read, so only one in Python is likely to fail.
     pub fn router(&self, node: NodeId, world: &World) -> Result<Router, SettingError> {
         let (address, interface) = (node.first_interface().address(), world.interfaces.name(node.first_interface()));
-        let identity = Identity { address, subnet: SUBNET, interface: interface.to_owned(), seed: world.seed };
+        let identity = Identity {
+            address,
+            subnet: SUBNET,
+            interface: interface.to_owned(),
+            seed: world.seed,
+            conduct: self.conduct,
+        };
         Router::new(&self.definition, Settings::new(&self.settings), identity)
     }
 }
@@ -82,6 +95,11 @@ impl Routing {
 }
 
 impl Node {
+    /// The longest packet that the node's routing takes.
+    pub fn mtu(&self) -> usize {
+        self.agent().map_or(MTU, |agent| agent.mtu) as usize
+    }
+
     #[inline]
     pub fn agent(&self) -> Option<&Agent> {
         if let Routing::Agent(agent) = &self.routing { Some(agent) } else { None }

@@ -56,15 +56,31 @@ impl Placement<'_> {
         let Self { keys, at, context, .. } = *self;
         match (&keys.from, &keys.to, keys.flows) {
             (Some(from), Some(to), None) => {
-                let (from, at) = (context.names.find_at(from, &at.key("from"))?, at.key("to"));
+                let to_at = at.key("to");
                 let to = match address(keys, context) {
-                    Some(address) => owners_of(address, context).map_err(|cause| at.error(cause))?,
-                    None => Destination::node(context.names.find_at(to, &at)?, version),
+                    Some(address) => owners_of(address, context).map_err(|cause| to_at.error(cause))?,
+                    None if self.is_word(to, "broadcast") => {
+                        let is_udp = keys.kind().is_some_and(|kind| !["ping", "tcp"].contains(&kind.as_str()));
+                        if !is_udp || version == IpVersion::V6 {
+                            return Err(to_at.error("only UDP over IPv4, such as `cbr`, can be broadcast"));
+                        }
+                        Destination::broadcast()
+                    }
+                    None => Destination::node(context.names.find_at(to, &to_at)?, version),
                 };
+                let mut ends = match self.is_word(from, "all") {
+                    true => self.ends_from_all(&to, &window),
+                    false => vec![Ends {
+                        from: context.names.find_at(from, &at.key("from"))?,
+                        to: to.clone(),
+                        period: window,
+                    }],
+                };
+                ends.retain(|ends| !to.is_at(ends.from));
                 match to.as_node() {
-                    _ if !to.is_at(from) => Ok(vec![Ends { from, to, period: window }]),
-                    Some(_) => Err(at.error("needs two different nodes")),
-                    None => Err(at.error("lies behind the source itself, so no packet would leave it")),
+                    _ if !ends.is_empty() => Ok(ends),
+                    Some(_) => Err(to_at.error("needs two different nodes")),
+                    None => Err(to_at.error("lies behind the source itself, so no packet would leave it")),
                 }
             }
             (None, None, Some(Count(count))) => {
@@ -73,6 +89,24 @@ impl Placement<'_> {
             }
             _ => Err(at.error("give either `from` and `to`, or a number of `flows` between random pairs")),
         }
+    }
+
+    /// Whether a key holds a word of ours. A node of that name comes first.
+    fn is_word(&self, Text(text): &Text, word: &str) -> bool {
+        text.eq_ignore_ascii_case(word) && self.context.names.find(text).is_err()
+    }
+
+    pub fn has_many_sources(&self) -> bool {
+        self.keys.flows.is_some() || self.keys.from.as_ref().is_some_and(|from| self.is_word(from, "all"))
+    }
+
+    /// A node that comes and goes with its trace sends in its longest stay.
+    fn ends_from_all(&self, to: &Destination, window: &Range<Time>) -> Vec<Ends> {
+        let stay = |from: NodeId| self.presence.longest_common_stay([from; 2], window);
+        let ends = |from: NodeId, period| Ends { from, to: to.clone(), period };
+        let nodes = || NodeId::all(self.context.names.count()).filter(|node| !to.is_at(*node));
+        let present = Vec::from_iter(nodes().filter_map(|from| Some(ends(from, stay(from)?))));
+        if present.is_empty() { nodes().map(|from| ends(from, window.clone())).collect() } else { present }
     }
 
     /// Draws pairs of nodes that are in the network together.
@@ -115,6 +149,8 @@ impl Placement<'_> {
             let [source, destination] = [names.get(from.index()).to_owned(), names.of_destination(to)];
             let cause = if !presence.takes_part(from, &period) {
                 format!("{source} is absent, off or without a link")
+            } else if to.is_broadcast() {
+                return None;
             } else if owners.peek().is_none() {
                 format!("{destination} is absent, off or without a link")
             } else if !owners.any(|owner| presence.are_on_together([from, *owner], &period)) {
@@ -144,7 +180,9 @@ fn owners_of(address: IpAddr, context: &Context<'_>) -> Result<Destination, Stri
 /// Refuses a flow with an end whose routing lacks the flow's version of IP.
 pub fn check_routed(from: NodeId, to: &Destination, nodes: &[Node], at: &At<'_>) -> Result<(), InputError> {
     let (version, mut ends) = (to.version(), [&from].into_iter().chain(&to.owners).map(|end| &nodes[end.index()]));
-    let Some(Node { name, routing }) = ends.find(|node| !node.routing.routes(version)) else { return Ok(()) };
+    let Some(Node { name, routing, .. }) = ends.find(|node| !node.routing.routes(version) && !to.is_broadcast()) else {
+        return Ok(());
+    };
     let hint = if version == IpVersion::V4 {
         "give the workload `ip: 6`"
     } else if matches!(routing, Routing::Command(daemon) if daemon.ip.is_none()) {

@@ -49,7 +49,10 @@ fn are_in_step(one: &Arrivals, other: &Arrivals, context: &Context<'_>) -> bool 
     let first = ((fast.start - slow.start).as_nanos() as f64 / slow.interval_nanos) as u32;
     let times = (first..first.saturating_add(EXAMINED)).map_while(|index| slow.due(index));
     let shared = times.filter(|time| *time < context.end).filter(|time| {
-        let nearest = ((*time - fast.start).as_nanos() as f64 / fast.interval_nanos).round() as u32;
+        let nearest = match &fast.times {
+            Some(times) => times.partition_point(|due| due < time) as u32,
+            None => ((*time - fast.start).as_nanos() as f64 / fast.interval_nanos).round() as u32,
+        };
         fast.due(nearest).is_some_and(|due| due.as_nanos().abs_diff(time.as_nanos()) <= SAME_INSTANT_NANOS)
     });
     shared.count() >= EXAMINED as usize / 2

@@ -7,9 +7,10 @@ use serde::Deserialize;
 use serde_yaml::Value;
 use testbed_input::InputError;
 
+use super::arrivals::ArrivalsKeys;
 use super::kinds::{Form, Preset, TYPES};
 use crate::yaml::At;
-use crate::yaml::values::{Bytes, Count, Ip, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
+use crate::yaml::values::{Bytes, Count, Ip, NameOr, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
 
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a workload, such as {type: ping, from: node1, to: node2}")]
@@ -22,8 +23,9 @@ pub struct WorkloadKeys {
     /// A traffic file from ns-2's cbrgen, which gives the workload's flows.
     pub(super) file: Option<Text>,
     pub(super) start: Option<TimePoint>,
+    /// A node, or `all` for a flow from every other node.
     pub(super) from: Option<Text>,
-    /// A node, or an address in one of the nodes' `prefixes`.
+    /// A node, an address in one of the nodes' `prefixes`, or `broadcast` for whichever nodes hear the source.
     pub(super) to: Option<Text>,
     /// The version of IP. The default is 4, or that of the address in `to`.
     pub(super) ip: Option<Ip>,
@@ -33,6 +35,8 @@ pub struct WorkloadKeys {
     pub(super) size: Option<Bytes>,
     pub(super) rate: Option<Rate>,
     pub(super) interval: Option<PositiveTimeSpan>,
+    /// When packets are due, if not at a constant interval: `poisson`, or bursts.
+    pub(super) arrivals: Option<NameOr<ArrivalsKeys>>,
     /// The period within which each flow starts at a random moment.
     pub(super) start_spread: Option<TimeSpan>,
     pub(super) stop: Option<TimePoint>,
@@ -66,7 +70,7 @@ impl WorkloadKeys {
     /// The first key that is given and that a workload of this `form` does not take.
     fn key_not_taken_by(&self, form: Form) -> Option<&'static str> {
         use Form::{Cbr, Exec, File, Ping, Tcp};
-        let keys: [(&str, bool, &[Form]); 21] = [
+        let keys: [(&str, bool, &[Form]); 22] = [
             ("start", self.start.is_some(), &[Ping, Cbr, Tcp, Exec]),
             ("from", self.from.is_some(), &[Ping, Cbr, Tcp]),
             ("to", self.to.is_some(), &[Ping, Cbr, Tcp]),
@@ -74,6 +78,7 @@ impl WorkloadKeys {
             ("size", self.size.is_some(), &[Ping, Cbr, Tcp]),
             ("rate", self.rate.is_some(), &[Ping, Cbr]),
             ("interval", self.interval.is_some(), &[Ping, Cbr]),
+            ("arrivals", self.arrivals.is_some(), &[Ping, Cbr]),
             ("start_spread", self.start_spread.is_some(), &[Ping, Cbr, File]),
             ("stop", self.stop.is_some(), &[Ping, Cbr, Tcp, File]),
             ("count", self.count.is_some(), &[Ping, Cbr]),

@@ -1,5 +1,6 @@
 //! The `workloads:` section: ping and CBR flows, TCP transfers, and programs to run.
 
+mod arrivals;
 mod classes;
 mod ends;
 mod exec;
@@ -136,7 +137,8 @@ pub fn resolve(
         }
         let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
         let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
-        let template = FlowTemplate { keys, at: &at, transport, version, start, tos, workload };
+        let pattern = keys.arrivals.as_ref().map_or(Ok(None), |keys| keys.0.pattern(&at.key("arrivals")))?;
+        let template = FlowTemplate { keys, at: &at, transport, version, start, tos, workload, pattern };
         let flows = match &keys.file {
             Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context, placement.warnings)?,
             None => template.flows(random, nodes, &mut placement)?,
@@ -144,6 +146,7 @@ pub fn resolve(
         placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.arrivals.period())));
         flows.iter().try_for_each(|flow| ends::check_routed(flow.from, &flow.to, nodes, &at))?;
         let mut values = in_effect::of_flows(&flows, |flow| ends(flow.from, &flow.to));
+        values.extend(pattern.map(|pattern| ("arrivals", arrivals::describe(pattern))));
         values.extend(keys.min_bandwidth.map(|rate| ("min_bandwidth", quantity(rate.0.0 / 1e3, "kbit/s"))));
         context.in_effect.add(&format!("The workload {name}"), &values);
         packets += flows.iter().map(|flow| flow.arrivals.count_until(context.end)).sum::<f64>();

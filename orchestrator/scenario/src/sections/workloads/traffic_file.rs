@@ -49,8 +49,8 @@ pub fn flows(
         let delay = random.duration_up_to(spread.min(end - start));
         let [start, stop] = [start + delay, (stop + delay).min(end)];
         let to = Destination::node(to, workload.version);
-        let arrivals = Arrivals { start, stop, interval_nanos: connection.interval * 1e9 };
-        Ok(Flow { from, to, size, arrivals, ..workload.blank_flow() })
+        let arrivals = Arrivals { start, stop, interval_nanos: connection.interval * 1e9, times: None };
+        Ok(Flow { from, to, size, arrivals, ..workload.blank_flow(nodes) })
     };
     let (timely, late): (Vec<_>, Vec<_>) = connections.iter().partition(|connection| connection.start < last);
     if timely.is_empty() {

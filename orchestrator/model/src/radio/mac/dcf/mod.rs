@@ -18,6 +18,7 @@ use super::station::{Queued, Sending, Station};
 use crate::node::{InterfaceId, MTU, Mac, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::delays::Delays;
+use crate::radio::energy::Saving;
 use crate::radio::frame::{Frame, FrameKind};
 use crate::radio::outcome::{FrameLoss, Outbox};
 use crate::radio::phy::{ACK_BYTES, Activity, Arrival, FRAME_OVERHEAD, Rate, Timing};
@@ -31,6 +32,8 @@ pub struct Dcf<'a> {
     events: Events,
     /// What each sender whose rate adapts has learnt about each neighbour.
     rate_control: FxHashMap<(InterfaceId, Mac), Minstrel>,
+    /// Only the radios whose protocol has set their power have one.
+    savings: FxHashMap<InterfaceId, Saving>,
     reception: Random,
     rate_sampling: Random,
     fast_fading: Random,
@@ -53,6 +56,7 @@ impl<'a> Dcf<'a> {
             stations: PerInterface::from_fn(&world.interfaces, station),
             events: Events::default(),
             rate_control: FxHashMap::default(),
+            savings: FxHashMap::default(),
             reception: Random::new(world.seed, "reception", 0),
             rate_sampling: Random::new(world.seed, "rate sampling", 0),
             fast_fading: Random::new(world.seed, "fast fading", 0),
@@ -67,11 +71,14 @@ impl<'a> Dcf<'a> {
             queue_delay,
             access_delay,
             position: self.channel.position(interface.node(), now),
+            battery: None,
         }
     }
 
-    pub fn activity(&self, now: Time) -> PerInterface<Activity> {
-        self.stations.iter().map(|station| station.receiver.activity(now)).collect()
+    pub fn activity(&self, interface: InterfaceId, now: Time) -> Activity {
+        let activity = self.stations[interface].receiver.activity(now);
+        let saved = self.savings.get(&interface).map(|saving| saving.after(activity.sending));
+        Activity { saved: saved.unwrap_or_default(), ..activity }
     }
 
     /// A frame that left by a declared link counts in the node's readings like any other.
@@ -80,7 +87,9 @@ impl<'a> Dcf<'a> {
     }
 
     pub fn set_power(&mut self, interface: InterfaceId, power: Milliwatts) {
-        self.stations[interface].power = Milliwatts(power.0.min(self.world.radios[interface].tx_power.0));
+        let (station, radio) = (&mut self.stations[interface], &self.world.radios[interface]);
+        station.power = Milliwatts(power.0.min(radio.tx_power.0));
+        self.savings.entry(interface).or_default().set_power(radio, station.power, station.receiver.time_sent());
     }
 
     pub fn set_rate(&mut self, interface: InterfaceId, rate: BitRate) {

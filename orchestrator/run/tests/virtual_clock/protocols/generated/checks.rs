@@ -68,7 +68,11 @@ fn the_plot_shows_what_arrived(_: &Bench, _: &Sketch, run: &Run) -> Result<(), S
     })
 }
 
-fn a_prompt_flow_reads_what_it_offered(_: &Bench, _: &Sketch, run: &Run) -> Result<(), String> {
+fn a_prompt_flow_reads_what_it_offered(_: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String> {
+    // With uneven gaps, even a prompt packet may arrive after its flow has stopped.
+    if sketch.workloads.iter().any(|text| text.contains("arrivals:")) {
+        return Ok(());
+    }
     run.flows.iter().try_for_each(|flow| {
         let workload = run.results.workloads.iter().find(|workload| workload.name == flow.workload).unwrap();
         let Some(packet) = run.packets.iter().find(|packet| *packet.workload == workload.name) else { return Ok(()) };
@@ -210,7 +214,7 @@ fn renamed(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String> {
 fn reordered(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String> {
     let mut other = sketch.clone();
     // Models, random flows and shadowing draw by a node's place in the list, and so make another scenario.
-    let draws_by_order = |text: &String| text.contains("flows:") || text.contains("sigma:");
+    let draws_by_order = |text: &String| ["flows:", "from: all", "sigma:"].iter().any(|key| text.contains(key));
     if sketch.model.is_some() || sketch.workloads.iter().chain(&sketch.radio).any(draws_by_order) {
         return Ok(());
     }
@@ -219,9 +223,9 @@ fn reordered(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String> {
     same_but_for_chance("reordering the nodes", bench, sketch, run, &other)
 }
 
-/// Cell routing lays its grid along the map's axes.
+/// Cell routing lays its grid along the map's axes. GPSR rounds positions, and goes round a void one way.
 fn reads_the_map(sketch: &Sketch) -> bool {
-    sketch.protocol == "cell"
+    sketch.protocol == "cell" || sketch.protocol == "gpsr"
 }
 
 /// A shift and a quarter turn or a reflection leave every distance as it was, to the last bit.

@@ -23,14 +23,18 @@ const RADIO_KEYS: Keys = &[
     ("fading", &["{sigma: 4dB}", "{nakagami: 1}", "{sigma: 8dB, coherence: 200ms, nakagami: 3}"]),
     ("capture_threshold", &["10dB", "none"]),
     ("power_draw", &["{idle: 0W}", "{sending: 1W, receiving: 1W, idle: 1W}", "{sending: 0W, idle: 2W}"]),
+    ("battery", &["1mJ", "2J", "9J", "1Wh"]),
 ];
-const NODE_KEYS: Keys = &[(
-    "radio",
-    &["{tx_power: 0dBm}", "{tx_power: 30dBm}", "{channel: 6}", "{queue: {packets: 2}}", "{data_rate: auto}"],
-)];
+const NODE_KEYS: Keys = &[
+    ("radio", &["{tx_power: 0dBm}", "{tx_power: 30dBm}", "{channel: 6}", "{queue: {packets: 2}}", "{data_rate: auto}"]),
+    ("battery", &["3J", "none"]),
+    ("behaviour", &["blackhole", "selfish", "{greyhole: 50%}"]),
+];
 /// The built-in protocols take neither a second interface nor IPv6.
-const NODE_KEYS_WITHOUT_AGENTS: Keys =
-    &[("interfaces", &["[wlan0, wlan1]", "{wlan0: {}, wlan1: {radio: {channel: 6}}}"])];
+const NODE_KEYS_WITHOUT_AGENTS: Keys = &[
+    ("interfaces", &["[wlan0, wlan1]", "{wlan0: {}, wlan1: {radio: {channel: 6}}}"]),
+    ("routes", &["{default: <0>}"]),
+];
 const FLOW_KEYS_WITHOUT_AGENTS: Keys = &[("ip", &["6"])];
 const ROUTING_KEYS: Keys = &[("link_layer_feedback", &["true", "false"])];
 const LINK_KEYS: Keys = &[
@@ -38,9 +42,13 @@ const LINK_KEYS: Keys = &[
     ("rate", &["20kbit/s", "1Mbit/s", "100Mbit/s"]),
     ("loss", &["5%", "50%", "100%"]),
 ];
-const FLOW_KEYS: Keys = &[("max_delay", &["1ms", "150ms"]), ("min_bandwidth", &["16kbit/s", "1Mbit/s"])];
+const FLOW_KEYS: Keys = &[
+    ("arrivals", &["poisson", "{on: 200ms, off: 1s}", "{on: 1s, off: 1ms, random: true}"]),
+    ("max_delay", &["1ms", "150ms"]),
+    ("min_bandwidth", &["16kbit/s", "1Mbit/s"]),
+];
 const WALL_KEYS: &[&str] = &["attenuation: 3dB", "attenuation: 60dB", "attenuation: 60dB, height: 2m"];
-const MODELS: &[&str] = &["random-waypoint", "random-walk", "gauss-markov", "group"];
+const MODELS: &[&str] = &["random-waypoint", "random-walk", "gauss-markov", "group", "manhattan"];
 const LINK_EVENTS: &[&str] = &[
     "state: down",
     "state: up",
@@ -281,7 +289,11 @@ impl Drawing {
         let other_keys = self.dice.keys(FLOW_KEYS_WITHOUT_AGENTS, if self.has_agents() { 0.0 } else { 0.3 });
         let (dice, count) = (&mut self.dice, self.sketch.nodes.len());
         let ([from, to], start) = (dice.pair(count), dice.pick(&self.moments));
-        let ends = if dice.0.chance(0.15) { "flows: 2".to_owned() } else { format!("from: <{from}>, to: <{to}>") };
+        let ends = match dice.below(20) {
+            0..3 => "flows: 2".to_owned(),
+            3 => format!("from: all, to: <{to}>"),
+            _ => format!("from: <{from}>, to: <{to}>"),
+        };
         let interval_s: f64 = dice.pick(&[0.0001, 0.002, 0.02, 0.25, 0.25, 1.0, 60.0]);
         let longest_s = (MOST_PACKETS * interval_s).min(self.sketch.duration_s);
         let length = match dice.below(4) {
@@ -290,7 +302,8 @@ impl Drawing {
             _ => format!("stop: {:.6}s", start + longest_s * dice.pick(&[0.25, 1.0])),
         };
         let kind = dice.pick(&["cbr", "cbr", "cbr", "ping", "ping, timeout: 20ms", "voice"]);
-        let size = dice.pick(&[32, 64, 512, 1200]);
+        // Only IPv4 is sent in fragments.
+        let size = dice.pick(&[32, 64, 512, 1200, 1200, 4000][..if other_keys.is_empty() { 6 } else { 4 }]);
         let flow = format!("type: {kind}, {ends}, size: {size}, interval: {interval_s}s, start: {start}s, {length}");
         self.sketch.workloads.push([vec![flow], dice.keys(FLOW_KEYS, 0.12), other_keys].concat().join(", "));
     }

@@ -101,7 +101,7 @@ fn drawn_scenarios_keep_their_bounds_and_relations() {
         let of_its_kind = failed.entry(kind_of(&fault).to_owned()).or_default();
         of_its_kind.push(seed);
         if of_its_kind.len() <= SHRUNK_OF_A_KIND {
-            let repeat = format!("SCENARIO_SEEDS={seed}..{} cargo test -p testbed --lib drawn_scenarios", seed + 1);
+            let repeat = format!("SCENARIO_SEEDS={seed}..{} cargo test --test virtual_clock drawn_scenarios", seed + 1);
             println!("To repeat: {repeat}\n{}", bench.shrink(sketch, kind_of(&fault)));
         }
     }

@@ -1,0 +1,190 @@
+//! A node's `behaviour:` key, and the `misbehaving:` section, which draws such nodes.
+
+use std::fmt;
+
+use indexmap::IndexMap;
+use node_agent_core::Random;
+use node_agent_core::hosting::Conduct;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use testbed_input::InputError;
+use testbed_model::node::NodeId;
+
+use super::backend::Backend;
+use super::context::Context;
+use super::in_effect::{abbreviated_list, quantity};
+use super::nodes::NodeKeys;
+use super::routing::{Node, Routing};
+use crate::Scenario;
+use crate::yaml::At;
+use crate::yaml::values::{Fraction, NameOr, Text, choose};
+
+/// What a node does with the data of others. Its own is always sent and received.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Behaviour {
+    Honest,
+    /// It draws routes to itself, and drops all data.
+    BlackHole,
+    /// It routes honestly, and drops this share of the data.
+    GreyHole(f64),
+    /// It stays off other nodes' routes, and drops all data.
+    Selfish,
+}
+
+impl Behaviour {
+    /// The chance that the node drops a packet that it should pass on.
+    pub fn drop_chance(self) -> f64 {
+        match self {
+            Self::Honest => 0.0,
+            Self::GreyHole(share) => share,
+            Self::BlackHole | Self::Selfish => 1.0,
+        }
+    }
+
+    fn conduct(self) -> Conduct {
+        match self {
+            Self::Honest | Self::GreyHole(_) => Conduct::Honest,
+            Self::BlackHole => Conduct::BlackHole,
+            Self::Selfish => Conduct::Selfish,
+        }
+    }
+}
+
+impl fmt::Display for Behaviour {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Honest => f.write_str("honest"),
+            Self::BlackHole => f.write_str("blackhole"),
+            Self::GreyHole(share) => write!(f, "greyhole {}", quantity(share * 100.0, "%")),
+            Self::Selfish => f.write_str("selfish"),
+        }
+    }
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "`blackhole`, `selfish`, `honest` or {greyhole: SHARE}")]
+pub struct BehaviourKeys {
+    #[serde(skip)]
+    word: Option<Text>,
+    /// The share of other nodes' data that it drops.
+    greyhole: Option<Fraction>,
+}
+
+impl From<Text> for BehaviourKeys {
+    fn from(word: Text) -> Self {
+        Self { word: Some(word), greyhole: None }
+    }
+}
+
+impl BehaviourKeys {
+    fn read(&self, at: &At<'_>) -> Result<Behaviour, InputError> {
+        const WORDS: [(&str, Option<Behaviour>); 4] = [
+            ("blackhole", Some(Behaviour::BlackHole)),
+            ("greyhole", None),
+            ("selfish", Some(Behaviour::Selfish)),
+            ("honest", Some(Behaviour::Honest)),
+        ];
+        let named = self.word.as_ref().map(|word| choose("behaviour", &word.0, &WORDS)).transpose();
+        let named = named.map_err(|cause| at.error(cause))?.flatten();
+        let behaviour = named.or(self.greyhole.map(|share| Behaviour::GreyHole(share.0)));
+        behaviour.ok_or_else(|| at.error("a grey hole needs the share that it drops, as in {greyhole: 50%}"))
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "{behaviour: BEHAVIOUR, share: SHARE}")]
+pub struct MisbehavingKeys {
+    /// How they misbehave: blackhole, selfish, or {greyhole: SHARE}.
+    behaviour: NameOr<BehaviourKeys>,
+    /// Their share of all the nodes, which is rounded to whole nodes.
+    share: Fraction,
+}
+
+/// Gives each node its behaviour. The workloads must be known, since their ends are drawn last.
+pub fn resolve(
+    drawn: Option<&MisbehavingKeys>,
+    keys: &[NodeKeys],
+    scenario: &mut Scenario,
+    context: &Context<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<(), InputError> {
+    let mut first_at = None;
+    for (index, own) in keys.iter().enumerate().filter_map(|(index, keys)| Some((index, keys.behaviour.as_ref()?))) {
+        let at = context.node_at(index).key("behaviour");
+        scenario.nodes[index].behaviour = own.0.read(&at)?;
+        first_at.get_or_insert(at);
+    }
+    if let Some(drawn) = drawn {
+        let at = first_at.insert(context.root.key("misbehaving"));
+        let behaviour = drawn.behaviour.0.read(&at.key("behaviour"))?;
+        for node in draw(drawn.share.0, keys, scenario, &at.key("share"), warnings)? {
+            scenario.nodes[node.index()].behaviour = behaviour;
+        }
+    }
+    let mut names: IndexMap<String, Vec<&str>> = IndexMap::new();
+    for Node { name, routing, behaviour, .. } in &mut scenario.nodes {
+        if let Routing::Agent(agent) = routing {
+            agent.conduct = behaviour.conduct();
+        }
+        if *behaviour != Behaviour::Honest {
+            names.entry(behaviour.to_string()).or_default().push(name);
+        }
+    }
+    let Some(at) = first_at.filter(|_| !names.is_empty()) else { return Ok(()) };
+    let lists = names.iter().map(|(behaviour, names)| ("nodes", format!("{behaviour}: {}", names.join(", "))));
+    context.in_effect.add("The nodes that misbehave", &lists.collect());
+    if scenario.backend == Backend::Netem {
+        return Err(at.error("needs the testbed to carry the frames, which on netem the kernel does: use air"));
+    }
+    warnings.extend(shortfalls(&scenario.nodes).into_iter().map(|cause| at.warning(cause)));
+    Ok(())
+}
+
+/// Takes nodes in an order that depends on the seed and not on the share, so that a larger share only adds nodes.
+fn draw(
+    share: f64,
+    keys: &[NodeKeys],
+    scenario: &Scenario,
+    at: &At<'_>,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<NodeId>, InputError> {
+    let mut is_end = vec![false; keys.len()];
+    for (from, to) in scenario.destinations() {
+        [from].iter().chain(&to.owners).for_each(|end| is_end[end.index()] = true);
+    }
+    let rank = |node: NodeId| Random::new(scenario.world.seed, "misbehaving", node.index() as u64).below(u64::MAX);
+    let mut nodes = Vec::from_iter(scenario.node_ids().filter(|node| keys[node.index()].behaviour.is_none()));
+    nodes.sort_by_cached_key(|node| (is_end[node.index()], rank(*node)));
+    let wanted = share * keys.len() as f64;
+    let count = (wanted + 1e-9).round() as usize;
+    if count > nodes.len() {
+        return Err(at.error(format!("is {count} nodes, and only {} have no `behaviour` of their own", nodes.len())));
+    }
+    nodes.truncate(count);
+    if (count as f64 - wanted).abs() > wanted / 10.0 {
+        warnings.push(at.warning(format!("is rounded to {count} of the {} nodes", keys.len())));
+    }
+    let ends = nodes.iter().filter(|node| is_end[node.index()]).count();
+    if ends > 0 && is_end.contains(&false) {
+        warnings.push(at.warning(format!("takes all the nodes that have no flow, and {ends} that have one")));
+    }
+    Ok(nodes)
+}
+
+/// Says where a routing cannot misbehave in full.
+fn shortfalls(nodes: &[Node]) -> Vec<String> {
+    let mut found: IndexMap<String, Vec<&str>> = IndexMap::new();
+    for node in nodes.iter().filter(|node| node.behaviour != Behaviour::Honest) {
+        let routing = node.routing.name();
+        let is_heeded = node.agent().is_some_and(|agent| agent.definition.heeds_conduct());
+        if node.behaviour.conduct() != Conduct::Honest && !is_heeded {
+            let cause = format!("`{routing}` routes honestly in a {} node, which only drops data", node.behaviour);
+            found.entry(cause).or_default().push(&node.name);
+        }
+        if node.daemon().is_some_and(|daemon| daemon.data_interface.is_some()) {
+            let cause = format!("`{routing}` wraps packets, and a node drops only those that it does not encrypt");
+            found.entry(cause).or_default().push(&node.name);
+        }
+    }
+    found.into_iter().map(|(cause, names)| format!("{cause}: {}", abbreviated_list(&names))).collect()
+}
