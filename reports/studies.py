@@ -23,7 +23,7 @@ MEASURES: dict[str, tuple[str, int, int]] = {
 
 
 def show(cell: Results, measure: str) -> str:
-    """In bold where the paired difference from the first protocol excludes zero."""
+    """In bold where the paired difference from the baseline excludes zero."""
     _, scale, decimals = MEASURES[measure]
     mean, difference = cell['means'][measure], cell['differences'].get(measure)
     text = f'{scale * mean["mean"]:.{decimals}f} ± {scale * mean["ci95"]:.{decimals}f}'
@@ -49,7 +49,7 @@ class Report:
         return summary
 
     def write_means(self, summary: Results, key: str, measures: Sequence[str], heading: str) -> None:
-        rows = [[key, 'Protocol', 'Delivery (%)', f'Against {Path(summary["protocols"][0]).stem.upper()}', *(MEASURES[name][0] for name in measures)]]
+        rows = [[key, 'Protocol', 'Delivery (%)', f'Against {Path(summary["baseline"]).stem.upper()}', *(MEASURES[name][0] for name in measures)]]
         for cell in summary['cells']:
             first = [', '.join(cell['values']) if cell['protocol'] == summary['protocols'][0] else '', Path(cell['protocol']).stem]
             rows.append([*first, show(cell, 'delivery'), show_gain(cell), *(show(cell, name) for name in measures)])

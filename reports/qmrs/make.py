@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Remakes this folder's tables and plots: `make.py [speeds|load|ablations|real|netem]...`, or all."""
+"""Remakes this folder's tables and plots: `make.py [speeds|load|ablations|aomdv|real|netem]...`, or all."""
 import sys
 from pathlib import Path
 
@@ -31,6 +31,11 @@ def ablations() -> None:
     REPORT.write_means(REPORT.study('ablations', 'qmrs-80', [], *flags, '--seeds', '10'), 'Each flow', SHOWN, '### Which part')
 
 
+def aomdv() -> None:
+    flags = ['--protocols', 'aodv,aomdv,amr,qmrs', '--vary', 'workloads.flows.rate=2kbit/s,8kbit/s,16kbit/s', '--seeds', '15']
+    REPORT.write_means(REPORT.study('aomdv', 'qmrs-80', ['overview'], *flags), 'Each flow', SHOWN, '## Against AOMDV')
+
+
 def real() -> None:
     flags = ['--vary', 'mobility.max_speed=10', '--seeds', '4']
     virtual = compare('qmrs-80', ROOT / 'results/report-twin', *flags)
@@ -52,6 +57,6 @@ def netem() -> None:
 
 
 if __name__ == '__main__':
-    PARTS = {part.__name__: part for part in (speeds, load, ablations, real, netem)}
+    PARTS = {part.__name__: part for part in (speeds, load, ablations, aomdv, real, netem)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()
