@@ -4,7 +4,8 @@
 # station is at no cost, and its way round a void is sure only in a plane.
 name: drones
 duration: 100s
-radio: wavelan-250m
+# With ns-2's ARP, a packet for a neighbour that has just left could wait for seconds.
+radio: {profile: wavelan-250m, arp: static}
 # A study gives this setting to every protocol, so that all learn of broken links from the radio.
 routing: {protocol: aodv, link_layer_feedback: true}
 nodes:

@@ -74,6 +74,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     prefixes::announce(&mut nodes, &context, &mut warnings);
     radio_settings::fill_in(&world, &mut nodes);
     radio_settings::make_promiscuous(&mut world, &nodes);
+    warnings.extend(radio_settings::warning_of_no_position(&world, &nodes, &root));
     let (own_events, mut faults) = (file.events.len(), Vec::new());
     if let Some(keys) = &file.faults {
         let mut own = timeline.clone();

@@ -3,16 +3,32 @@
 use std::collections::HashMap;
 
 use node_agent_core::hosting::{Router, SettingRole};
+use testbed_model::mobility::Track;
 use testbed_model::node::NodeId;
 use testbed_model::radio::World;
 
+use super::sections::in_effect::abbreviated_list;
 use super::sections::routing::{Node, Routing};
+use super::yaml::At;
 
 /// Puts a radio into promiscuous mode if its node's protocol asks to overhear.
 pub fn make_promiscuous(world: &mut World, nodes: &[Node]) {
     for (id, node) in NodeId::all(nodes.len()).zip(nodes) {
         world.radios[id.first_interface()].is_promiscuous = node.agent().is_some_and(|agent| agent.needs.overhearing);
     }
+}
+
+/// Warns of nodes that have no position, under a protocol that forwards by positions.
+pub fn warning_of_no_position(world: &World, nodes: &[Node], root: &At<'_>) -> Option<String> {
+    let is_lost = |(node, track): &(&Node, &Option<Track>)| {
+        track.is_none() && node.agent().is_some_and(|agent| agent.needs.locations)
+    };
+    let lost = Vec::from_iter(nodes.iter().zip(&world.tracks).filter(is_lost).map(|(node, _)| node));
+    let (routing, names) = (lost.first()?.routing.name(), Vec::from_iter(lost.iter().map(|node| &node.name)));
+    Some(
+        root.key("routing")
+            .warning(format!("`{routing}` needs positions, and these have none: {}", abbreviated_list(&names))),
+    )
 }
 
 /// Fills in the settings in which a protocol describes its node's radio. On a device the user must give these settings.

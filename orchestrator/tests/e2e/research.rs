@@ -98,5 +98,32 @@ every_clock! {
         let run = lab.pass(clock, &[]);
         run.within("summary.received", 36.0..=66.0);
         assert_eq!(run.number("drops.misbehaviour"), run.number("summary.lost"));
+        assert!(clock == "virtual" || run.number("fidelity.host_drops") == 0.0);
     }
+
+    fn a_static_loop_through_the_source_is_not_blamed_on_the_host(clock) {
+        Lab::new(
+            "duration: 3s
+            routing: none
+            nodes: {a: {routes: {c: b}}, b: {routes: {c: a}}, c: {}}
+            layout: line
+            workloads: [{type: cbr, from: a, to: c, interval: 500ms, count: 3}]
+            expect: [drops.ttl_expired == 3]",
+        )
+        .pass(clock, &[]);
+    }
+}
+
+#[test]
+fn an_agent_hears_of_every_frame_of_a_full_queue_that_fails_at_once() {
+    Lab::new(
+        "duration: 12s
+        routing: aomdv
+        nodes: [a, b, c]
+        layout: line
+        workloads: [{type: cbr, from: all, to: c, interval: 5ms, size: 1000}]
+        events: [{at: 5s, link: [a, b], state: down}]
+        expect: [fidelity.host_drops == 0]",
+    )
+    .pass("lockstep", &[]);
 }

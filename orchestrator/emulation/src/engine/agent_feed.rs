@@ -1,7 +1,7 @@
 //! Tells the agents what a radio's driver would: signal strengths, failed unicasts and counters.
 
 use std::cell::LazyCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
@@ -30,6 +30,9 @@ pub struct AgentFeed<'a> {
     next_locations: Time,
     /// On the lockstep clock an agent does not poll its driver for failed unicasts. It is told when it would have.
     failures: BTreeSet<(Time, NodeId, Ipv4Addr)>,
+    /// The orders that an agent's socket had no room for, as when a whole queue fails at once.
+    backlog: BTreeMap<NodeId, VecDeque<ToAgent>>,
+    next_retry: Time,
     /// How many orders were lost because an agent was too far behind to take them.
     pub orders_dropped: u64,
 }
@@ -55,20 +58,23 @@ impl<'a> AgentFeed<'a> {
             next_status,
             next_locations: Time::ZERO,
             failures: BTreeSet::new(),
+            backlog: BTreeMap::new(),
+            next_retry: Time::ZERO,
             orders_dropped: 0,
         }
     }
 
     /// When [`publish_status`](Self::publish_status) is next due.
     pub fn next_status(&self) -> Time {
-        self.failures.first().map_or(Time::NEVER, |(at, ..)| *at).min(self.next_status)
+        let retry = if self.backlog.is_empty() { Time::NEVER } else { self.next_retry };
+        self.failures.first().map_or(Time::NEVER, |(at, ..)| *at).min(self.next_status).min(retry)
     }
 
     pub fn publish_status(&mut self, now: Time, links: &mut dyn Links<'_>) {
         while self.failures.first().is_some_and(|(at, ..)| *at <= now)
             && let Some((_, node, neighbour)) = self.failures.pop_first()
         {
-            self.send(node, &ToAgent::LinkFailed { neighbour, packet: Vec::new() });
+            self.send(node, ToAgent::LinkFailed { neighbour, packet: Vec::new() });
         }
         if self.next_status > now {
             return;
@@ -121,7 +127,7 @@ impl<'a> AgentFeed<'a> {
                 let Some(neighbour) = frame.receiver_address().filter(|_| is_wanted) else { return };
                 if !self.scenario.has_driver(from) {
                     let packet = frame.ipv4().unwrap_or_default().to_vec();
-                    self.send(node, &ToAgent::LinkFailed { neighbour, packet });
+                    self.send(node, ToAgent::LinkFailed { neighbour, packet });
                 } else if self.agents.get(node).is_some_and(|agent| agent.radio.is_lockstep()) {
                     let polls = at.as_nanos() / DRIVER_POLL_INTERVAL.as_nanos() as u64 + 1;
                     self.failures.insert((
@@ -156,7 +162,27 @@ impl<'a> AgentFeed<'a> {
         }
     }
 
-    pub fn send(&mut self, node: NodeId, order: &ToAgent) {
-        self.orders_dropped += u64::from(self.agents.send(node, order).is_err());
+    pub fn send(&mut self, node: NodeId, order: ToAgent) {
+        const MAX_WAITING: usize = 100_000;
+        if self.backlog.contains_key(&node) || self.agents.send(node, &order).is_err() {
+            match self.backlog.entry(node).or_default() {
+                waiting if waiting.len() < MAX_WAITING => waiting.push_back(order),
+                _ => self.orders_dropped += 1,
+            }
+        }
+    }
+
+    /// Sends the waiting orders that there is now room for, and says whether there was room for any.
+    pub fn send_backlog(&mut self, now: Time) -> bool {
+        const RETRY_INTERVAL: Duration = Duration::from_millis(1);
+        let mut has_sent = false;
+        self.backlog.retain(|node, waiting| {
+            while waiting.pop_front_if(|order| self.agents.send(*node, order).is_ok()).is_some() {
+                has_sent = true;
+            }
+            !waiting.is_empty()
+        });
+        self.next_retry = now + RETRY_INTERVAL;
+        has_sent
     }
 }

@@ -144,12 +144,13 @@ impl Engine {
         self.sink.ideal.update(now, &self.sink.requests);
         while let Some(&(_, node)) = self.restarts.front().filter(|(at, _)| *at <= now) {
             self.restarts.pop_front();
-            self.sink.agents.send(node, &ToAgent::Restart);
+            self.sink.agents.send(node, ToAgent::Restart);
             self.sink.has_reached_nodes = true;
         }
         if self.next_flush <= now {
             self.next_flush = if self.sink.recorder.flush_captures() { now + FLUSH_INTERVAL } else { Time::NEVER };
         }
+        self.sink.has_reached_nodes |= self.sink.agents.send_backlog(now);
         self.sink.agents.publish_status(now, &mut *self.links);
     }
 
@@ -214,10 +215,10 @@ impl Engine {
                 break;
             }
         }
-        let EventSink { scenario, mut recorder, mut fidelity, agents, .. } = self.sink;
+        let EventSink { mut recorder, mut fidelity, agents, .. } = self.sink;
         fidelity.frames_dropped += self.links.take_drops()? + agents.orders_dropped;
         agents.agents.iter().for_each(|(_, agent)| fidelity.agents.merge(agent.radio.agent_lateness()));
-        recorder.packets.close(end, &scenario.flows);
+        recorder.close_packets(end);
         let record = Record { at: end, recorder, activity: self.links.activity() };
         Ok(Finished { record, fidelity, links: self.links })
     }

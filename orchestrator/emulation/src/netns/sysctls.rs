@@ -15,7 +15,7 @@ pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<()> {
             set_sysctl(&format!("ipv4/conf/{scope}/{setting}"), "0")?;
         }
     }
-    if node.agent().is_some() {
+    if node.agent().is_some() || !node.routes.is_empty() {
         // Linux would drop in silence a packet that a loop brings back to its source, and the host would get the blame.
         accept_own_addresses()?;
     }

@@ -166,10 +166,16 @@ impl Study<'_> {
     fn series(&self, cells: &[&Cell], measure: &StudyMeasure, shown: Shown) -> Vec<Series> {
         let (Comparison { protocols, baseline, .. }, arrangement) = (self.comparison, &self.arrangement);
         let reference = measure.row.plot_reference.filter(|_| shown == Shown::Means).map(|row| {
-            let points = self.points(cells, baseline, &row.into(), shown).into_iter();
+            let of = |protocol: &String| self.points(cells, protocol, &row.into(), shown);
+            let heights = |protocol: &String| Vec::from_iter(of(protocol).into_iter().flatten().map(|point| point.y));
+            // Where nodes run out of charge, each protocol leaves the network with other paths.
+            let is_shared = protocols.iter().all(|protocol| heights(protocol) == heights(baseline));
+            let lines = protocols.iter().filter(|protocol| !is_shared || *protocol == baseline);
+            let points = lines.flat_map(|protocol| of(protocol).into_iter().chain([None]));
             let points = points.map(|point| Point::at(point?.x, point?.y));
             let across = |point: Option<Point>| {
-                let ends = |x: f64| if arrangement.key.is_some() { [x - 0.4, x + 0.4] } else { arrangement.x.ends };
+                let spans_all = arrangement.key.is_none() && is_shared;
+                let ends = |x: f64| if spans_all { arrangement.x.ends } else { [x - 0.4, x + 0.4] };
                 let [from, to] = [0, 1].map(|end| Point::at(ends(point?.x)[end], point?.y));
                 [from, to, None]
             };

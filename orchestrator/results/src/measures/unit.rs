@@ -65,7 +65,9 @@ impl Unit {
             Self::Kbps => Ok(parse_bit_rate(text)? / 1000.0),
             Self::Bytes => Ok(parse_bytes(text)? as f64),
             Self::Joules => Ok(parse_energy(text)?.0),
-            Self::Microjoules => Ok(parse_energy(text)?.0 * 1e6),
+            Self::Microjoules => {
+                parse_energy(text).map(|energy| energy.0 * 1e6).map_err(|cause| cause.replace("50J", "50uJ"))
+            }
         }
     }
 

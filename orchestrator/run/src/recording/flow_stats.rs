@@ -130,15 +130,24 @@ impl FlowStats {
         arrivals
     }
 
-    /// How much of a gap between arrivals is the source's own pause, beyond one interval between any two of its packets.
+    /// How much of a gap between arrivals is the source's own pause, beyond one interval, before the first packet that
+    /// went missing and after the last. A pause between two such packets is part of the outage.
     fn pause_s(&self, flow: &Flow, [from, until]: [f64; 2], latency_s: f64) -> f64 {
         let Some(times) = &flow.arrivals.times else { return 0.0 };
         let (from, until, interval) = (from - latency_s, until - latency_s, flow.arrivals.interval_nanos / 1e9);
-        let first = times.partition_point(|due| due.as_secs_f64() <= from).saturating_sub(1);
-        let gaps = times[first..].windows(2).map(|pair| [pair[0].as_secs_f64() + interval, pair[1].as_secs_f64()]);
-        gaps.take_while(|[start, _]| *start < until)
-            .map(|[start, end]| (end.min(until) - start.max(from)).max(0.0))
-            .sum()
+        let last_due_by = |time: f64| times.partition_point(|due| due.as_secs_f64() <= time + 1e-9).saturating_sub(1);
+        let (first, last) = (last_due_by(from), last_due_by(until));
+        // No packet has arrived before the first is due, and none ends a gap that lasts beyond the last.
+        let after_arrival = times.first().filter(|due| from >= due.as_secs_f64() - 1e-9).map(|_| first);
+        let is_ended = self.arrivals.iter().rev().any(|at| at.as_secs_f64() - latency_s >= until - 1e-9);
+        let before_arrival = [last.saturating_sub(1).max(first), last].into_iter().filter(|_| is_ended);
+        let mut edges = Vec::from_iter(after_arrival.into_iter().chain(before_arrival));
+        edges.dedup();
+        let pause_after = |index: usize| {
+            let (start, end) = (times.get(index)?.as_secs_f64() + interval, times.get(index + 1)?.as_secs_f64());
+            Some((end.min(until) - start.max(from)).max(0.0))
+        };
+        edges.into_iter().filter_map(pause_after).sum()
     }
 
     /// The gaps between these arrivals, each with the time by which it is longer than the source's own.

@@ -20,13 +20,18 @@ use super::transfers::{self, Observed, measure};
 use super::{RouteLog, RunEnd, outages, replay, routes, tables, verdicts};
 
 impl Recorder<'_> {
-    /// Closes the captures, computes the results, and checks them and the expectations.
-    pub fn into_run(mut self, mut ending: RunEnd) -> Result<Run> {
+    /// Decides the fate of the packets that had not arrived by `end`. A second call changes nothing.
+    pub fn close_packets(&mut self, end: Time) {
         self.fragments
             .iter()
             .flat_map(FragmentLog::missing)
             .for_each(|(id, fate)| self.packets.record_missing_fragment(id, fate));
-        self.packets.close(ending.at, &self.scenario.flows);
+        self.packets.close(end, &self.scenario.flows);
+    }
+
+    /// Closes the captures, computes the results, and checks them and the expectations.
+    pub fn into_run(mut self, mut ending: RunEnd) -> Result<Run> {
+        self.close_packets(ending.at);
         ending.routes.iter_mut().for_each(|routes| routes.close(ending.at));
         self.finish_captures()?;
         Ok(summarise(self.scenario, &self, ending))

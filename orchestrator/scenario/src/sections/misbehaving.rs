@@ -148,13 +148,13 @@ fn draw(
     at: &At<'_>,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<NodeId>, InputError> {
-    let mut is_end = vec![false; keys.len()];
+    let mut flows_at = vec![0; keys.len()];
     for (from, to) in scenario.destinations() {
-        [from].iter().chain(&to.owners).for_each(|end| is_end[end.index()] = true);
+        [from].iter().chain(&to.owners).for_each(|end| flows_at[end.index()] += 1);
     }
     let rank = |node: NodeId| Random::new(scenario.world.seed, "misbehaving", node.index() as u64).below(u64::MAX);
     let mut nodes = Vec::from_iter(scenario.node_ids().filter(|node| keys[node.index()].behaviour.is_none()));
-    nodes.sort_by_cached_key(|node| (is_end[node.index()], rank(*node)));
+    nodes.sort_by_cached_key(|node| (flows_at[node.index()], rank(*node)));
     let wanted = share * keys.len() as f64;
     let count = (wanted + 1e-9).round() as usize;
     if count > nodes.len() {
@@ -164,8 +164,8 @@ fn draw(
     if (count as f64 - wanted).abs() > wanted / 10.0 {
         warnings.push(at.warning(format!("is rounded to {count} of the {} nodes", keys.len())));
     }
-    let ends = nodes.iter().filter(|node| is_end[node.index()]).count();
-    if ends > 0 && is_end.contains(&false) {
+    let ends = nodes.iter().filter(|node| flows_at[node.index()] > 0).count();
+    if ends > 0 && flows_at.contains(&0) {
         warnings.push(at.warning(format!("takes all the nodes that have no flow, and {ends} that have one")));
     }
     Ok(nodes)

@@ -100,7 +100,11 @@ impl<'a> Convergence<'a> {
         let until = wait.until.ok_or_else(never)?;
         let event =
             self.scenario.events.iter().find(|event| event.at > start && [event.at, event.in_force].contains(&until));
-        let ended_by = event.filter(|_| wait.is_ended_by_script).map(|event| event.description.clone());
+        let death = || {
+            let node = self.scenario.node_ids().find(|it| self.scenario.world.script.emptied_at(*it) == Some(until))?;
+            Some(format!("{} runs out of charge", self.scenario.node(node).name))
+        };
+        let ended_by = event.map(|event| event.description.clone()).or_else(death).filter(|_| wait.is_ended_by_script);
         Ok((until, Some(LastRoute { from, to, ended_by })))
     }
 

@@ -140,3 +140,20 @@ fn a_links_signal_falls_by_the_path_loss_as_its_node_walks_away() {
     let from_a = Vec::from_iter(rows.iter().filter(|row| &*row.from == "a").map(|row| (row.time_s, row.signal_dbm)));
     assert_eq!((from_a, rows.len()), (vec![(0.0, -50.0), (4.0, -80.0)], 4));
 }
+
+#[test]
+fn an_outage_lasts_through_the_pauses_of_its_source() {
+    for (arrivals, range) in [("poisson", 37.0..41.0), ("{on: 1s, off: 9s}", 30.9..31.1), ("constant", 39.9..40.1)] {
+        let run = run(&format!(
+            "
+            duration: 90s
+            routing: ideal
+            nodes: [a, b, c]
+            layout: line
+            events: [{{at: 15s, node: b, state: down}}, {{at: 55s, node: b, state: up}}]
+            workloads: [{{type: cbr, from: a, to: c, interval: 250ms, arrivals: {arrivals}}}]"
+        ));
+        let outage_s = run.results.summary.measures.longest_outage_ms.unwrap() / 1e3;
+        assert!(range.contains(&outage_s), "{arrivals}: {outage_s}");
+    }
+}

@@ -96,6 +96,10 @@ impl Placement<'_> {
         text.eq_ignore_ascii_case(word) && self.context.names.find(text).is_err()
     }
 
+    pub fn is_broadcast(&self) -> bool {
+        self.keys.to.as_ref().is_some_and(|to| self.is_word(to, "broadcast"))
+    }
+
     pub fn has_many_sources(&self) -> bool {
         self.keys.flows.is_some() || self.keys.from.as_ref().is_some_and(|from| self.is_word(from, "all"))
     }

@@ -135,6 +135,9 @@ pub fn resolve(
                 .warnings
                 .push(at.key("min_bandwidth").warning("has no effect where no node runs a protocol that admits flows"));
         }
+        if min_bandwidth.is_some() && placement.is_broadcast() {
+            return Err(at.key("min_bandwidth").error("does not go with a broadcast, which no protocol routes"));
+        }
         let class = Class { max_delay: keys.max_delay.map(|bound| bound.0), min_bandwidth };
         let tos = classes.assign(keys.tos.map(|tos| tos.0), class).map_err(|cause| at.error(cause))?;
         let pattern = keys.arrivals.as_ref().map_or(Ok(None), |keys| keys.0.pattern(&at.key("arrivals")))?;
