@@ -29,7 +29,7 @@ use numbers::Sequence;
 use origination::Origination;
 use outbox::Outbox;
 use packet::{Envelope, MessageType, OlsrPacket};
-use routes::Routes;
+use routes::{Graph, Routes};
 use topology::Topology;
 
 use super::shared::ExpiringMap;
@@ -152,9 +152,8 @@ impl Olsr {
             self.origination.trigger_tc(node, &self.config);
         }
         if self.routes.is_affected_by(changes) {
-            let routes = self.routes.recalculated(&self.config, &self.neighbourhood, &self.topology);
-            routes.install(node, &self.config, &self.routes);
-            self.routes = routes;
+            let graph = Graph { neighbourhood: &self.neighbourhood, topology: &self.topology };
+            self.routes.update(node, &self.config, graph, changes);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 use std::net::Ipv4Addr;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::changes::Changes;
 use super::config::Config;
@@ -20,10 +20,17 @@ use crate::{Node, RouteEntry};
 struct Route {
     next_hop: Ipv4Addr,
     hops: u8,
+    /// The place of the first hop among the neighbours that relay. Of equally short paths the earliest wins (3.2 of 10).
+    /// It is `None` for a destination that relays nothing.
+    rank: Option<u16>,
+    /// The node before the destination.
+    last_hop: Ipv4Addr,
 }
 
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Default)]
 pub struct Routes {
+    /// The routes of one hop that the search started from.
+    first_hops: Vec<(Ipv4Addr, Route)>,
     /// The routes that the search for shortest paths has found.
     nodes: FxHashMap<Ipv4Addr, Route>,
     /// The routes to the other interfaces of those nodes.
@@ -42,9 +49,43 @@ impl Routes {
         changes.affects_routes || changes.edges.iter().any(leads_away)
     }
 
+    /// Brings the table and the kernel's routes up to date.
+    pub fn update(&mut self, node: &mut Node<'_>, config: &Config, graph: Graph<'_>, changes: &Changes) {
+        let is_cut = |edge: &Edge| {
+            self.nodes.get(&edge.to).is_some_and(|to| to.hops > 1 && to.last_hop == edge.from)
+                && self.nodes.get(&edge.from).is_none_or(|from| !graph.leads(*edge, from))
+        };
+        // Most changes cut no path that is in use, and the search can then go on from where they are.
+        if !changes.affects_routes
+            && graph.first_hops() == self.first_hops
+            && graph.topology.has_only_links()
+            && !changes.edges.iter().any(is_cut)
+        {
+            let mut starts = Vec::from_iter(changes.edges.iter().map(|edge| edge.from));
+            starts.dedup();
+            for destination in graph.search(&mut self.nodes, starts) {
+                let next_hop = self.nodes[&destination].next_hop;
+                node.set_route(destination, next_hop);
+                if config.external_routes && !node.is_peer(destination) {
+                    node.set_external_route(destination.into(), next_hop);
+                }
+            }
+            return;
+        }
+        let routes = self.recalculated(config, graph);
+        routes.install(node, config, self);
+        *self = routes;
+    }
+
     /// Calculates the table that follows this one.
-    pub fn recalculated(&self, config: &Config, neighbourhood: &Neighbourhood, topology: &Topology) -> Self {
-        let nodes = shortest_paths(neighbourhood, topology, self.nodes.len());
+    pub fn recalculated(&self, config: &Config, graph: Graph<'_>) -> Self {
+        let (topology, first_hops) = (graph.topology, graph.first_hops());
+        let mut nodes = FxHashMap::with_capacity_and_hasher(self.nodes.len(), Default::default());
+        nodes.extend(first_hops.iter().copied());
+        graph.search(
+            &mut nodes,
+            first_hops.iter().filter_map(|(address, route)| route.rank.and(Some(*address))).collect(),
+        );
         let others = topology.interfaces().filter(|(interface, _)| !nodes.contains_key(interface));
         let interfaces = others.filter_map(|(interface, main)| Some((interface, *nodes.get(&main)?))).collect();
         let mut networks = BTreeMap::new();
@@ -57,11 +98,11 @@ impl Routes {
                 }
             }
         }
-        Self { nodes, interfaces, networks }
+        Self { first_hops, nodes, interfaces, networks }
     }
 
     /// Makes the kernel's routes follow this table, where they have followed `former`.
-    pub fn install(&self, node: &mut Node<'_>, config: &Config, former: &Self) {
+    fn install(&self, node: &mut Node<'_>, config: &Config, former: &Self) {
         for (destination, route) in self.hosts() {
             if former.host(destination).is_none_or(|former| former.next_hop != route.next_hop) {
                 node.set_route(destination, route.next_hop);
@@ -87,6 +128,13 @@ impl Routes {
         self.hosts().map(entry).collect()
     }
 
+    /// Each destination's next hop and hops. Which of several equal paths lies behind those is left out.
+    #[cfg(test)]
+    pub fn choices(&self) -> BTreeMap<Ipv4Net, (Ipv4Addr, u8)> {
+        let routes = self.hosts().map(|(address, route)| (address.into(), route)).chain(self.networks.clone());
+        routes.map(|(destination, route)| (destination, (route.next_hop, route.hops))).collect()
+    }
+
     fn host(&self, destination: Ipv4Addr) -> Option<&Route> {
         self.nodes.get(&destination).or_else(|| self.interfaces.get(&destination))
     }
@@ -104,32 +152,60 @@ impl Routes {
     }
 }
 
-/// Searches breadth first, over the 2-hop tuples for the second hop and over the topology tuples from there on.
-fn shortest_paths(neighbourhood: &Neighbourhood, topology: &Topology, expected: usize) -> FxHashMap<Ipv4Addr, Route> {
-    let mut routes = FxHashMap::with_capacity_and_hasher(expected, Default::default());
-    routes.extend(neighbourhood.symmetric_interfaces().map(|next_hop| (next_hop, Route { next_hop, hops: 1 })));
-    // The search keeps this order, so among equally short paths the one through the earliest neighbour wins (3.2 of 10).
-    let mut neighbours = Vec::from_iter(neighbourhood.neighbours());
-    neighbours.sort_by_key(|(main, neighbour)| Reverse((neighbour.willingness, neighbourhood.is_selector(*main))));
-    let mut reached = Vec::with_capacity(expected);
-    for (main, neighbour) in neighbours {
-        let route = *routes.entry(main).or_insert(Route { next_hop: neighbour.interface, hops: 1 });
-        reached.extend((neighbour.willingness != Willingness::NEVER).then_some((main, route)));
+/// The links that a node knows: its 2-hop tuples for the second hop, and its topology tuples from there on.
+#[derive(Clone, Copy)]
+pub struct Graph<'a> {
+    pub neighbourhood: &'a Neighbourhood,
+    pub topology: &'a Topology,
+}
+
+impl Graph<'_> {
+    /// The routes of one hop. Where an address comes twice, the later one counts.
+    fn first_hops(self) -> Vec<(Ipv4Addr, Route)> {
+        let direct = |next_hop, rank| Route { next_hop, hops: 1, rank, last_hop: Ipv4Addr::UNSPECIFIED };
+        let mut routes = Vec::from_iter(self.neighbourhood.symmetric_interfaces().map(|it| (it, direct(it, None))));
+        let interfaces = FxHashSet::from_iter(routes.iter().map(|(interface, _)| *interface));
+        let mut neighbours = Vec::from_iter(self.neighbourhood.neighbours());
+        neighbours.sort_by_key(|(main, it)| Reverse((it.willingness, self.neighbourhood.is_selector(*main))));
+        routes.extend(neighbours.into_iter().zip(0..).map(|((main, neighbour), rank)| {
+            let next_hop = if interfaces.contains(&main) { main } else { neighbour.interface };
+            (main, direct(next_hop, (neighbour.willingness != Willingness::NEVER).then_some(rank)))
+        }));
+        routes
     }
-    let mut searched = 0;
-    while let Some(&(last, Route { next_hop, hops })) = reached.get(searched)
-        && hops < u8::MAX
-    {
-        searched += 1;
-        let reach = |destination| {
-            if let Entry::Vacant(new) = routes.entry(destination) {
-                reached.push((destination, *new.insert(Route { next_hop, hops: hops + 1 })));
-            }
-        };
-        match hops {
-            1 => neighbourhood.behind(last).for_each(reach),
-            _ => topology.advertised_by(last).for_each(reach),
+
+    /// Whether an edge leads on from the node that has the route `from`.
+    fn leads(self, edge: Edge, from: &Route) -> bool {
+        match from.hops {
+            1 => self.neighbourhood.behind(edge.from).any(|to| to == edge.to),
+            _ => self.topology.advertised_by(edge.from).any(|to| to == edge.to),
         }
     }
-    routes
+
+    /// Goes breadth first from the nodes that are `reached`, improves each route that it can, and returns the
+    /// destinations of those.
+    fn search(self, routes: &mut FxHashMap<Ipv4Addr, Route>, mut reached: Vec<Ipv4Addr>) -> Vec<Ipv4Addr> {
+        let (starts, mut searched) = (reached.len(), 0);
+        while let Some(&last_hop) = reached.get(searched) {
+            searched += 1;
+            let Some(&from) = routes.get(&last_hop).filter(|it| it.rank.is_some() && it.hops < u8::MAX) else {
+                continue;
+            };
+            let route = Route { hops: from.hops + 1, last_hop, ..from };
+            let reach = |destination| {
+                match routes.entry(destination) {
+                    Entry::Occupied(known) if (known.get().hops, known.get().rank) <= (route.hops, route.rank) => {
+                        return;
+                    }
+                    entry => entry.insert_entry(route),
+                };
+                reached.push(destination);
+            };
+            match from.hops {
+                1 => self.neighbourhood.behind(last_hop).for_each(reach),
+                _ => self.topology.advertised_by(last_hop).for_each(reach),
+            }
+        }
+        reached.split_off(starts)
+    }
 }

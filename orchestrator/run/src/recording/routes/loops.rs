@@ -30,18 +30,21 @@ pub fn longest_loop(log: &RouteLog, scenario: &Scenario, end: Time) -> Option<(D
             longest = Some((until - *since, Loop { at_s: since.as_secs_f64(), destination, nodes }));
         }
     };
+    let mut changed_at = vec![Time::NEVER; targets.len()];
     let mut scripted = script.next_change(now);
     while now < end {
         walk.tables.play_until(now, |node, target| suspects.push((target, node)));
-        if now == scripted {
+        let is_scripted = now == scripted;
+        if is_scripted {
             let is_back =
                 |node: &NodeId| script.is_on(*node, now) && !script.is_on(*node, now - Duration::from_nanos(1));
             let back = scenario.node_ids().filter(is_back);
             suspects.extend(back.flat_map(|node| (0..targets.len()).map(move |target| (target, node))));
             scripted = script.next_change(now);
         }
+        suspects.iter().for_each(|(target, _)| changed_at[*target] = now);
         loops.retain(|(target, node), known| {
-            let goes_on = walk.comes_back(*node, *target, now);
+            let goes_on = !is_scripted && changed_at[*target] != now || walk.comes_back(*node, *target, now);
             if !goes_on {
                 note(*target, known, now);
             }

@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 
 use node_agent_core::Time;
-use rustc_hash::FxHashMap;
 use testbed_model::node::{Destination, Gateways, Hop, NodeId};
 use testbed_model::radio::World;
 use testbed_scenario::Scenario;
@@ -28,8 +27,8 @@ pub struct Tables<'a> {
     gateways: &'a Gateways,
     log: &'a RouteLog,
     unplayed: &'a [Change],
-    /// Each node's next hops, by prefix.
-    routes: Vec<FxHashMap<u32, u32>>,
+    /// For each prefix that holds a target, each node's next hops. A walk towards one target then stays in the cache.
+    routes: Vec<Vec<Option<u32>>>,
     /// The prefixes that hold each target, with the longest first.
     covering: Vec<Vec<u32>>,
     /// The targets that each prefix holds.
@@ -49,7 +48,8 @@ impl<'a> Tables<'a> {
         covering
             .iter_mut()
             .for_each(|all| all.sort_by_key(|index| Reverse(log.prefixes[*index as usize].prefix_len())));
-        let routes = vec![FxHashMap::default(); world.node_count()];
+        let routes =
+            covered.iter().map(|held| vec![None; if held.is_empty() { 0 } else { world.node_count() }]).collect();
         Self { world, targets, gateways, log, unplayed: &log.changes, routes, covering, covered }
     }
 
@@ -60,11 +60,9 @@ impl<'a> Tables<'a> {
     /// Applies the changes up to `time`. `on_change` gets the node and each target that a change may affect.
     pub fn play_until(&mut self, time: Time, mut on_change: impl FnMut(NodeId, usize)) {
         while let Some((change, rest)) = self.unplayed.split_first().filter(|(change, _)| change.at <= time) {
-            let routes = &mut self.routes[change.node.index()];
-            match change.next_hops {
-                Some(next_hops) => routes.insert(change.prefix, next_hops),
-                None => routes.remove(&change.prefix),
-            };
+            if let Some(route) = self.routes[change.prefix as usize].get_mut(change.node.index()) {
+                *route = change.next_hops;
+            }
             self.covered[change.prefix as usize].iter().for_each(|target| on_change(change.node, *target));
             self.unplayed = rest;
         }
@@ -73,8 +71,9 @@ impl<'a> Tables<'a> {
     /// Each hop on which a node may send a packet for a target, or `None` for one that leads to no node.
     pub fn hops(&self, node: NodeId, target: usize) -> impl Iterator<Item = Option<Hop>> + use<'a> {
         let (world, log, address) = (self.world, self.log, self.targets[target].address);
-        let route =
-            self.covering[target].iter().find_map(|prefix| Some((prefix, self.routes[node.index()].get(prefix)?)));
+        let route = self.covering[target]
+            .iter()
+            .find_map(|prefix| Some((prefix, self.routes[*prefix as usize][node.index()].as_ref()?)));
         let is_discarded =
             |prefix: u32| self.gateways.discards(node, address, log.prefixes[prefix as usize].prefix_len());
         let route = route.filter(|(prefix, _)| !is_discarded(**prefix)).map(|(_, next_hops)| next_hops);

@@ -3,6 +3,7 @@
 use super::super::Olsr;
 use super::super::config::Config;
 use super::super::mpr::{self, Candidate};
+use super::super::routes::Graph;
 use super::*;
 use crate::testing::{Mesh, seeds};
 use crate::{Definition, Event, Needs, Node, Protocol, Random, RoutingTable};
@@ -19,7 +20,7 @@ impl Protocol for Checked {
     fn handle(&mut self, event: Event<'_>, node: &mut Node<'_>) {
         self.0.handle(event, node);
         let Olsr { config, neighbourhood, topology, routes, .. } = &self.0;
-        assert_eq!(*routes, routes.recalculated(config, neighbourhood, topology));
+        assert_eq!(routes.choices(), routes.recalculated(config, Graph { neighbourhood, topology }).choices());
     }
 
     fn next_timer(&self) -> Option<Time> {
