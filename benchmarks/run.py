@@ -164,6 +164,36 @@ def lockstep_scale() -> Figures:
     yield lockstep_speed('4,000 moving nodes, `aodv`', 0, 1, QMRS_80, *at_same_density(4000), '--routing', 'aodv', '--duration', '60s')
 
 
+def lockstep_setup() -> Figures:
+    def setup_s(nodes: int) -> float:
+        time.sleep(REST_S * nodes / 500)
+        return up(written({'duration': '1s', 'nodes': nodes, 'layout': 'grid'}), '--clock', 'lockstep').results['timing']['setup_s']
+
+    times = [setup_s(nodes) for nodes in (250, 1000, 2000, 4000)]
+    measured = '{:.1f}, {:.1f}, {:.1f} and {:.1f} s'.format(*times)
+    yield Figure('Set-up of 250, 1,000, 2,000 and 4,000 nodes, lockstep clock', measured, '40 s', times[-1] <= 40)
+
+
+def lockstep_10000() -> Figures:
+    # The two nodes are 20 hops apart, and AODV searches no further than 35.
+    ping = {'type': 'ping', 'from': 'node1', 'to': 'node1011', 'count': 5}
+    used = up(written({'duration': '10s', 'nodes': 10_000, 'layout': 'grid', 'workloads': [ping]}), '--clock', 'lockstep')
+    summary = used.results['summary']
+    measured = f'{used.wall_s:.0f} s, of which {used.results["timing"]["setup_s"]:.0f} s is set-up; {summary["received"]} of 5 pings cross {summary["hops"]:.0f} hops'
+    yield Figure('10,000 still nodes, `aodv`, lockstep clock', measured, 'routes', summary['received'] == 5)
+
+
+def virtual_olsr() -> Figures:
+    few, many = (up(written({'duration': '20s', 'nodes': nodes, 'layout': 'grid', 'routing': 'olsr'}), '--clock', 'virtual') for nodes in (100, 1000))
+    yield Figure('OLSR on a grid of 1,000 for 20 s, virtual clock', f'{many.cpu_s:.1f} s, {many.cpu_s / few.cpu_s:.0f} times that of 100', '6 s', many.cpu_s <= 6)
+
+
+def virtual_packets() -> Figures:
+    flow = {'type': 'cbr', 'from': 'node1', 'to': 'node2', 'interval': '1ms', 'count': 1_000_000}
+    used = up(written({'duration': '1010s', 'nodes': 2, 'links': [{'between': ['node1', 'node2']}], 'workloads': [flow]}), '--clock', 'virtual')
+    yield Figure('A million packets, virtual clock', f'{used.peak_mb:.0f} MB', '100 MB', used.peak_mb <= 100)
+
+
 def last_packets() -> list[dict[str, str]]:
     with (WORK / 'out/packets.csv').open() as packets:
         return list(csv.DictReader(packets))
@@ -258,8 +288,8 @@ def virtual_scale() -> Figures:
 
 CASES: dict[str, Callable[[], Figures]] = {
     case.__name__: case for case in (
-        start_and_end, real_80, real_1000, long_paths, small_frames, lockstep_80, guest_80, lockstep_scale,
-        virtual_80, virtual_classic, virtual_study, virtual_scale, virtual_clique,
+        start_and_end, real_80, real_1000, long_paths, small_frames, lockstep_80, guest_80, lockstep_scale, lockstep_setup, lockstep_10000,
+        virtual_80, virtual_classic, virtual_study, virtual_scale, virtual_clique, virtual_olsr, virtual_packets,
     )
 }
 

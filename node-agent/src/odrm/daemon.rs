@@ -60,7 +60,7 @@ pub struct Daemon<H> {
 impl<H: Host> Daemon<H> {
     pub fn new(interface: Interface, router: Router, host: H, wireless: Option<Wireless>) -> Result<Self> {
         let is_lockstep = host.radio().is_some_and(SharedRadioState::is_lockstep);
-        let kernel = Kernel::set_up(interface, &router, !is_lockstep)?;
+        let kernel = Kernel::set_up(interface, &router, host.radio())?;
         // The testbed's medium needs no telling.
         if let Some(socket) = kernel.overheard.as_ref().filter(|_| host.radio().is_none())
             && let Err(error) = make_promiscuous(socket, kernel.interface.index)

@@ -15,6 +15,7 @@ use super::interface::Interface;
 use super::links::Link;
 use super::netlink::Netlink;
 use super::routes::{Route, Table};
+use super::shared_radio_state::SharedRadioState;
 use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
 use super::usage::RouteUsage;
 use super::{punt, routes, sys, sysctl};
@@ -36,8 +37,8 @@ pub struct Kernel {
 
 impl Kernel {
     /// Clears what a crashed agent left on the interface, and sets the interface up for `router`.
-    /// `tracks_usage` is false where the host tells the agent when routes were last used.
-    pub fn set_up(interface: Interface, router: &Router, tracks_usage: bool) -> Result<Self> {
+    /// `testbed` is the radio's page, if a testbed has just made this namespace and will delete it.
+    pub fn set_up(interface: Interface, router: &Router, testbed: Option<&SharedRadioState>) -> Result<Self> {
         let lock = lock(interface.index).map_err(|_| anyhow!("another node-agent is running on {}", interface.name))?;
         let to_neighbours = RawSocket::on(&interface).context("needs root, or CAP_NET_ADMIN and CAP_NET_RAW")?;
         let to_applications = RawSocket::local()?;
@@ -49,18 +50,22 @@ impl Kernel {
         overheard.iter().for_each(enlarge_receive_buffer);
         let mut netlink = Netlink::open(NETLINK_ROUTE)?;
         let mut usage = RouteUsage::open(&interface, router.port()).context(NO_NFTABLES)?;
-        clear(&mut netlink, &mut usage, &interface).context("cannot clear what an earlier agent left")?;
+        let mut saved = String::new();
+        if testbed.is_none() {
+            clear(&mut netlink, &mut usage, &interface).context("cannot clear what an earlier agent left")?;
+            let (own, others) = (sysctl::save(&interface)?, punt::find_all(&Link::all(&mut netlink)?));
+            saved = others.iter().fold(own, |saved, other| sysctl::inherit(&saved, &other.saved_sysctls));
+        }
 
         let table = if router.needs().own_packets { Table::Relay } else { Table::Main };
         let mut configure = || -> Result<OwnedFd> {
             // The punt device is created first and deleted last, because it marks that there is something to clear.
             let mtu = router.punt_mtu(interface.mtu);
-            let (saved, others) = (sysctl::save(&interface)?, punt::find_all(&Link::all(&mut netlink)?));
-            let saved = others.iter().fold(saved, |saved, other| sysctl::inherit(&saved, &other.saved_sysctls));
             let punted = punt::create(&mut netlink, &interface, mtu, &saved)?;
             enlarge_receive_buffer(&punted);
             sysctl::apply(&interface)?;
-            if tracks_usage {
+            // On the lockstep clock the testbed tells the agent when routes were last used.
+            if !testbed.is_some_and(SharedRadioState::is_lockstep) {
                 usage.install().context(NO_NFTABLES)?;
             }
             if table == Table::Relay {

@@ -6,7 +6,7 @@ use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::time::Duration;
 
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw};
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollEvent};
 use nix::sys::signal::{SigSet, Signal};
@@ -75,7 +75,7 @@ pub fn map_receive_ring(socket: impl AsFd, slot_bytes: usize, slots: usize) -> i
     let tpacket_req = [BLOCK_BYTES, slot_bytes * slots / BLOCK_BYTES, slot_bytes, slots].map(|number| number as u32);
     set_packet_option(&socket, libc::PACKET_VERSION, &[libc::tpacket_versions::TPACKET_V2 as u32])?;
     set_packet_option(&socket, libc::PACKET_RX_RING, &tpacket_req)?;
-    MmapOptions::new().len(slot_bytes * slots).map_raw(socket.as_fd().as_raw_fd()).map(SharedWords)
+    MmapOptions::new().len(slot_bytes * slots).map_raw(socket.as_fd().as_raw_fd()).and_then(SharedWords::new)
 }
 
 /// Makes a packet socket get the frames that leave its interfaces too, once they are past the queue.
@@ -243,7 +243,12 @@ pub struct SharedWords(MmapRaw);
 impl SharedWords {
     /// Maps the whole of `file`.
     pub fn map(file: &File) -> io::Result<Self> {
-        MmapRaw::map_raw(file).map(Self)
+        MmapRaw::map_raw(file).and_then(Self::new)
+    }
+
+    /// A testbed has a mapping for each agent, and would copy them all to each new process.
+    fn new(mapping: MmapRaw) -> io::Result<Self> {
+        mapping.advise(Advice::DontFork).map(|()| Self(mapping))
     }
 
     /// The words of the file.

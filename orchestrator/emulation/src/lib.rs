@@ -24,6 +24,6 @@ mod traffic;
 
 pub use backend::look_into_frame;
 pub use host::{raise_limits_for, sandbox};
-pub use process::is_agent;
+pub use process::run_if_agent;
 pub use run::Caller;
 pub use {lockstep::Lockstep, real_time::RealTime};

@@ -20,10 +20,11 @@ use tokio::signal::unix::{self, SignalKind};
 use super::backend::Links;
 use super::engine::NetlinkRequest;
 use super::netns::routes::{self, Route};
-use super::netns::{Network, RouteWatch, gateways};
+use super::netns::{Network, RouteWatch, gateways, sysctls};
 use super::process::{Agents, Daemons, Execs, Processes, Role};
 use super::scheduler::Scheduler;
 use super::timing::Deadline;
+use crate::host::sandbox::forget_proc_paths;
 
 /// How often a daemon that is starting is polled.
 pub const STARTUP_POLL_INTERVAL: Duration = Duration::from_millis(10);
@@ -79,6 +80,7 @@ impl<'a> Supervisor<'a> {
         agents: &mut Agents,
         first_routes: Vec<RouteChange>,
     ) -> Result<()> {
+        const NODES_BETWEEN_CHECKS: usize = 32;
         for node in self.scenario.node_ids() {
             self.network.add_namespace(self.scenario).await?;
             let own = self.scenario.node(node);
@@ -88,12 +90,20 @@ impl<'a> Supervisor<'a> {
             gateways::set_up(&self.network, node, &self.scenario.gateways).await?;
             for interface in self.scenario.world.interfaces.of(node) {
                 links.attach(interface, &mut self.network).await?;
+                if self.processes.scheduler.is_some() {
+                    let world = &self.scenario.world;
+                    self.network.inside(node, || sysctls::stop_timers(world.interfaces.name(interface), world.seed))?;
+                }
             }
             if let Some(agent) = self.scenario.node(node).agent() {
                 agents.insert(node, self.processes.start_agent(node, agent, &self.network)?);
             }
             self.processes.scheduler.as_mut().map(Scheduler::run).transpose()?;
-            self.check_health(Time::ZERO).await?;
+            // A look for processes that have ended goes through them all.
+            if (node.index() + 1) % NODES_BETWEEN_CHECKS == 0 {
+                forget_proc_paths();
+                self.check_health(Time::ZERO).await?;
+            }
         }
         let static_routes = self.scenario.node_ids().flat_map(|node| {
             let routes = self.scenario.static_routes(node);

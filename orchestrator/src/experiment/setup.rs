@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use node_agent::Registry;
 use testbed_emulation::sandbox::{self, Side};
-use testbed_emulation::{Caller, guest, is_agent, raise_limits_for};
+use testbed_emulation::{Caller, guest, raise_limits_for, run_if_agent};
 use testbed_input::InputError;
 use testbed_results::{Clock, Kernel};
 use testbed_run::recording::RunOptions;
@@ -116,6 +116,5 @@ pub fn sandboxed(registry: &Registry, work: impl FnOnce() -> Result<ExitCode, Er
 
 /// Does this process's job, if it was started as a node's agent or as the guest kernel's first process.
 pub fn run_if_started_by_testbed(registry: &Registry) -> Option<anyhow::Result<()>> {
-    let agent = is_agent().then(|| node_agent::hosting::run_testbed_agent(registry));
-    agent.or_else(|| guest::is_init().then(|| guest::run_init(registry)))
+    run_if_agent(registry).or_else(|| guest::is_init().then(|| guest::run_init(registry)))
 }

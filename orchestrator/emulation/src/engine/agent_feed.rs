@@ -177,7 +177,8 @@ impl<'a> AgentFeed<'a> {
         const RETRY_INTERVAL: Duration = Duration::from_millis(1);
         let mut has_sent = false;
         self.backlog.retain(|node, waiting| {
-            while waiting.pop_front_if(|order| self.agents.send(*node, order).is_ok()).is_some() {
+            while waiting.front().is_some_and(|order| self.agents.send(*node, order).is_ok()) {
+                waiting.pop_front();
                 has_sent = true;
             }
             !waiting.is_empty()

@@ -108,16 +108,22 @@ pub fn enter(before_waiting: impl FnOnce()) -> Result<Side> {
     let can_mount = mount(nothing, "/", nothing, MsFlags::MS_REC | MsFlags::MS_PRIVATE, nothing).is_ok();
     if can_mount {
         // A new /proc shows programs in the nodes their own process ids. The inherited one will do if this is refused.
-        let _ = mount(
-            Some("proc"),
-            "/proc",
-            Some("proc"),
-            MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC,
-            nothing,
-        );
+        HAS_OWN_PROC.store(mount(Some("proc"), "/proc", Some("proc"), PROC_FLAGS, nothing).is_ok(), Ordering::Relaxed);
     }
     *UNUSED.lock().unwrap_or_else(PoisonError::into_inner) = Some(Sandbox { can_mount });
     Ok(Side::Inside)
+}
+
+const PROC_FLAGS: MsFlags = MsFlags::MS_NOSUID.union(MsFlags::MS_NODEV).union(MsFlags::MS_NOEXEC);
+static HAS_OWN_PROC: AtomicBool = AtomicBool::new(false);
+
+/// Makes the kernel forget the paths that it has looked up in the run's own /proc. All namespaces' sysctls of one name share
+/// a hash chain there, so each new node would take longer than the last.
+pub fn forget_proc_paths() {
+    let nothing: Option<&str> = None;
+    if HAS_OWN_PROC.load(Ordering::Relaxed) {
+        let _ = mount(nothing, "/proc", nothing, MsFlags::MS_REMOUNT | PROC_FLAGS, nothing);
+    }
 }
 
 fn unshare_all() -> Result<()> {

@@ -8,13 +8,9 @@ use testbed_scenario::Scenario;
 use crate::netns::{Network, devices, firewall, sysctls};
 use crate::scheduler::{Unfollowable, cannot_follow};
 
-/// Turns off the timers that can be turned off, and waits for the work that the kernel does in the background when an
-/// interface comes up.
+/// Waits for the work that the kernel does in the background when an interface comes up.
 pub async fn prepare_nodes(scenario: &Scenario, network: &Network) -> Result<()> {
     for interface in scenario.world.interfaces.all() {
-        network.inside(interface.node(), || {
-            sysctls::stop_timers(scenario.world.interfaces.name(interface), scenario.world.seed)
-        })?;
         network.wait_until_usable(interface).await?;
     }
     Ok(())

@@ -58,6 +58,7 @@ struct Namespace {
     /// Whether the node's interface has its own address, which a daemon's `data_interface` otherwise takes.
     is_addressed: bool,
     is_unnumbered: bool,
+    has_ipv6: bool,
     has_global_ipv6: bool,
 }
 
@@ -70,6 +71,7 @@ impl Namespace {
             netlink,
             is_addressed: true,
             is_unnumbered: false,
+            has_ipv6: false,
             has_global_ipv6: false,
         })
     }
@@ -121,7 +123,7 @@ impl Network {
         let id = NodeId::new(self.nodes.len());
         let (node, has_global_ipv6) = (scenario.node(id), scenario.has_ipv6(id));
         let namespace = sysctls::configure_node(node, has_global_ipv6)
-            .and_then(|()| Namespace::current(id.index() < KEPT_NETLINK_SOCKETS));
+            .and_then(|has_ipv6| Ok(Namespace { has_ipv6, ..Namespace::current(id.index() < KEPT_NETLINK_SOCKETS)? }));
         self.hub.enter()?;
         let is_addressed = node.daemon().is_none_or(|daemon| daemon.data_interface.is_none());
         let is_unnumbered = node.daemon().is_some_and(|daemon| daemon.unnumbered);
@@ -193,7 +195,7 @@ impl Network {
     /// Waits until the kernel has finished bringing up a veth: both its ends, and its IPv6 addresses if it has IPv6.
     pub async fn wait_until_usable(&self, interface: InterfaceId) -> Result<()> {
         let (netlink, index) = (self.netlink(interface.node())?, self.index_of(interface));
-        let has_ipv6 = self.inside(interface.node(), || Ok(sysctls::has_ipv6(self.interfaces.name(interface))))?;
+        let has_ipv6 = self.nodes[interface.node().index()].has_ipv6;
         let is_usable = async || {
             if has_ipv6 {
                 let addresses: Vec<_> =

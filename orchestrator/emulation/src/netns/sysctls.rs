@@ -7,8 +7,9 @@ use testbed_scenario::Node;
 
 use crate::host::diagnosis;
 
-/// Configures the namespace that this thread is in. Call it before the node has an interface, which then inherits the settings.
-pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<()> {
+/// Configures the namespace that this thread is in. Call it before the node has an interface, which then inherits
+/// the settings. Returns whether IPv6 is on.
+pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<bool> {
     set_sysctl("ipv4/ip_forward", "1")?;
     for scope in ["all", "default"] {
         for setting in ["send_redirects", "accept_redirects", "rp_filter"] {
@@ -22,8 +23,8 @@ pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<()> {
     // IPv6 would put frames on the air that the virtual clock does not. Other people's daemons may need it.
     match (has_global_ipv6, fs::exists("/proc/sys/net/ipv6")?) {
         (true, false) => bail!("the scenario uses IPv6, which this kernel lacks or has turned off"),
-        (false, false) => return Ok(()),
-        (false, true) if node.daemon().is_none_or(|daemon| !daemon.ipv6) => return disable_ipv6(),
+        (false, false) => return Ok(false),
+        (false, true) if node.daemon().is_none_or(|daemon| !daemon.ipv6) => return disable_ipv6().map(|()| false),
         (_, true) => {}
     }
     // The link-local address is made from the MAC address, and can be used at once.
@@ -34,7 +35,7 @@ pub fn configure_node(node: &Node, has_global_ipv6: bool) -> Result<()> {
         ("default/addr_gen_mode", "0"),
         ("default/disable_ipv6", "0"),
     ];
-    settings.into_iter().try_for_each(|(name, value)| set_sysctl(&format!("ipv6/conf/{name}"), value))
+    settings.into_iter().try_for_each(|(name, value)| set_sysctl(&format!("ipv6/conf/{name}"), value)).map(|()| true)
 }
 
 /// Lets the namespace that this thread is in take packets whose source is one of its own addresses.
@@ -86,12 +87,6 @@ pub fn has_full_backlog() -> bool {
     let counters = fs::read_to_string("/proc/thread-self/net/netstat").unwrap_or_default();
     let [names, values] = [0, 1].map(|line| counters.lines().nth(line).unwrap_or_default().split(' '));
     names.zip(values).any(|(name, value)| name == "ListenOverflows" && value != "0")
-}
-
-/// Whether IPv6 is on for an interface in the namespace that this thread is in.
-pub fn has_ipv6(interface: &str) -> bool {
-    fs::read_to_string(format!("/proc/sys/net/ipv6/conf/{interface}/disable_ipv6"))
-        .is_ok_and(|value| value.trim() == "0")
 }
 
 pub fn disable_ipv6() -> Result<()> {

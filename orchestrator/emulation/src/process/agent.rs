@@ -4,18 +4,21 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::process::Command;
 
 use anyhow::Result;
-use node_agent::hosting::{AgentSetup, ControlSocket, SharedRadioState, ToAgent};
+use node_agent::Registry;
+use node_agent::hosting::{AgentSetup, ControlSocket, SharedRadioState, ToAgent, run_testbed_agent};
 use testbed_model::node::NodeId;
 use testbed_scenario::{Agent, Scenario};
 
+use crate::scheduler::submit_to_scheduler;
 use crate::this_program;
 
 /// How this program is called to become an agent. The node's name follows, only to be seen in `ps`.
 const AGENT_COMMAND: [&str; 2] = ["node-agent", "agent"];
 
-/// Whether this process was started as a node's agent.
-pub fn is_agent() -> bool {
-    this_program::arguments().into_iter().take(2).eq(AGENT_COMMAND)
+/// Routes until the run ends, if this process was started as a node's agent.
+pub fn run_if_agent(registry: &Registry) -> Option<Result<()>> {
+    let is_agent = this_program::arguments().into_iter().take(2).eq(AGENT_COMMAND);
+    is_agent.then(|| submit_to_scheduler().and_then(|()| run_testbed_agent(registry)))
 }
 
 /// The testbed's ends of what it shares with one agent.

@@ -9,7 +9,7 @@ mod logs;
 mod placeholders;
 mod table;
 
-pub use agent::{Agents, is_agent};
+pub use agent::{Agents, run_if_agent};
 pub use daemons::{Daemons, check_installed};
 pub use execs::Execs;
 pub use table::{Processes, Role};

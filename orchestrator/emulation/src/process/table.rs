@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::io::ErrorKind;
+use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -91,7 +92,8 @@ impl<'a> Processes<'a> {
             AgentHandle::new(self.scenario, node, agent, self.scheduler.is_some() || is_guest())?;
         command.stderr(append_to(&self.log_path(node))?).process_group(0);
         let spawn = |command: &mut Command| command.spawn().context("cannot start an agent");
-        let job = JobSpec { is_agent: true, ..self.job(node, Role::Routing(node), "the agent".to_owned()) };
+        let agent_socket = Some(handle.as_fd().try_clone_to_owned()?);
+        let job = JobSpec { agent_socket, ..self.job(node, Role::Routing(node), "the agent".to_owned()) };
         let child = network.inside(node, || match &mut self.scheduler {
             Some(scheduler) => scheduler.start(job, command, spawn),
             None => spawn(&mut command),
@@ -111,7 +113,7 @@ impl<'a> Processes<'a> {
             Role::Routing(_) | Role::Terminating(_) => "routing program".to_owned(),
         };
         let random = Random::new(self.scenario.world.seed, &purpose, *starts << 32 | node.index() as u64);
-        JobSpec { node, node_name: self.scenario.node(node).name.clone(), name, random, is_agent: false }
+        JobSpec { node, node_name: self.scenario.node(node).name.clone(), name, random, agent_socket: None }
     }
 
     /// A node's own mounts, which are made when they are first needed. `None` where nothing can be mounted.

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::process::{Child, Command};
 use std::rc::Rc;
 use std::time::Duration;
@@ -20,7 +20,7 @@ use testbed_model::node::NodeId;
 use super::descriptors::Descriptors;
 use super::kernel::sys::{self, Listener, Reply, Syscall};
 use super::tasks::{Job, Process, State};
-use super::{Scheduler, file_watch};
+use super::{Scheduler, file_watch, kernel};
 
 /// Programs start one after another, each between these two times after the last, as they do on a real host. Copies
 /// that started together would seed their randomness from the same reading of the clock, as BIRD does, and all their
@@ -34,8 +34,21 @@ pub struct JobSpec {
     /// The words that name the program in an error.
     pub name: String,
     pub random: Random,
-    /// An agent starts at once and its timed waits end exactly on time, as a protocol's do on the virtual clock.
-    pub is_agent: bool,
+    /// For an agent, a copy of the testbed's end of the socket that is its standard input. An agent starts at once, and its
+    /// timed waits end exactly on time, as a protocol's do on the virtual clock.
+    pub agent_socket: Option<OwnedFd>,
+}
+
+/// This variable tells an agent to install the filter itself, and whether that is to watch its files. Installing it before
+/// the program is executed takes a fork, which copies the testbed's memory for each of thousands of agents.
+const AGENT_FILTER: &str = "TESTBED_AGENT_FILTER";
+
+/// Puts this agent under the scheduler, if one has started it.
+pub fn submit_to_scheduler() -> Result<()> {
+    let Some(watches_files) = std::env::var_os(AGENT_FILTER) else { return Ok(()) };
+    let others = if watches_files == "files" { file_watch::watched_calls() } else { Vec::new() };
+    // Closing the listener is the agent's first call, so it waits until the scheduler has taken a copy.
+    Ok(sys::filter_and_report(&kernel::filter(&others), std::io::stdin()).map(drop)?)
 }
 
 impl Scheduler {
@@ -49,16 +62,26 @@ impl Scheduler {
         put_first(&mut command, "LD_PRELOAD", self.page.path().into());
         // AddressSanitizer wants to be the first library, and its search for leaks traces the process.
         put_first(&mut command, "ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0".into());
-        let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
-        sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
+        let JobSpec { node, node_name, name, mut random, agent_socket } = spec;
+        let is_agent = agent_socket.is_some();
+        let report = if let Some(socket) = agent_socket {
+            command.env(AGENT_FILTER, if self.opened_files.is_some() { "files" } else { "calls" });
+            socket
+        } else {
+            let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
+            sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
+            report
+        };
         let (child, started) = std::thread::scope(|scope| {
-            let spawner = std::thread::Builder::new().spawn_scoped(scope, move || spawn(&mut command))?;
-            let started = self.follow_to_exec(spec.node, report.into());
+            let spawner = std::thread::Builder::new().spawn_scoped(scope, move || {
+                sys::fix_addresses();
+                spawn(&mut command)
+            })?;
+            let started = self.follow_to_exec(node, report.into());
             anyhow::Ok((spawner.join().map_err(|_| anyhow!("a thread failed"))?, started))
         })?;
         let (started, child) = (started?, child?);
         let Some((mut descriptors, listener, call)) = started else { return Ok(child) };
-        let JobSpec { node, node_name, name, mut random, is_agent } = spec;
         if is_agent {
             // An agent mostly waits on one epoll, and the other descriptors of thousands would pass the limit on open files.
             descriptors.keep_few();

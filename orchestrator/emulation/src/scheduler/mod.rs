@@ -40,7 +40,7 @@ use descriptors::Descriptor;
 use executable::Executables;
 pub use file_watch::watch_on_real_clock;
 pub use kernel::procfs;
-pub use launch::JobSpec;
+pub use launch::{JobSpec, submit_to_scheduler};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollTimeout};
 use nix::unistd::Pid;
 use node_agent::Time;

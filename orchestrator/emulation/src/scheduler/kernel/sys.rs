@@ -101,19 +101,26 @@ pub fn filter_this_thread(filter: &[libc::sock_filter]) -> nix::Result<Listener>
     owned(install_filter(filter)?).map(Listener::new)
 }
 
-/// Makes the command's process install `filter` before it executes the program. The process then writes two 32-bit
-/// numbers to `report`: its id, and its listener's descriptor or else the negated error.
-///
-/// It also turns off address randomisation, since the order of a program's hash tables can follow its addresses.
+/// Turns off address randomisation for the programs that this thread starts, since the order of a program's hash tables
+/// can follow its addresses.
+pub fn fix_addresses() {
+    // SAFETY: the argument is a plain number.
+    unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) };
+}
+
+/// Installs `filter`, and writes two 32-bit numbers to `report`: this process's id, and the listener's descriptor or else
+/// the negated error.
+pub fn filter_and_report(filter: &[libc::sock_filter], report: impl AsFd) -> io::Result<OwnedFd> {
+    let listener = install_filter(filter);
+    let numbers = [nix::unistd::getpid().as_raw(), listener.map_or_else(|errno| -(errno as i32), |fd| fd as i32)];
+    nix::unistd::write(report, numbers.map(i32::to_ne_bytes).as_flattened())?;
+    Ok(owned(listener?)?)
+}
+
+/// Makes the command's process do [`filter_and_report`] before it executes the program.
 pub fn filter_before_exec(command: &mut Command, filter: Arc<[libc::sock_filter]>, report: OwnedFd) {
-    let install = move || {
-        // SAFETY: the argument is a plain number.
-        unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) };
-        let listener = install_filter(&filter);
-        let numbers = [nix::unistd::getpid().as_raw(), listener.map_or_else(|errno| -(errno as i32), |fd| fd as i32)];
-        nix::unistd::write(&report, numbers.map(i32::to_ne_bytes).as_flattened())?;
-        Ok(listener.map(drop)?)
-    };
+    // Executing the program closes the listener.
+    let install = move || filter_and_report(&filter, &report).map(std::mem::forget);
     // SAFETY: the closure makes system calls and nothing else, so it needs no lock that another thread may have held.
     unsafe { command.pre_exec(install) };
 }
