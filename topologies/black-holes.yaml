@@ -15,3 +15,5 @@ compare:
   protocols: [aodv, dsr, olsr]
   vary: {misbehaving.share: [0%, 5%, 10%, 20%]}
   seeds: 8
+plots:
+  labels: {misbehaving.share: Black holes (% of the nodes)}

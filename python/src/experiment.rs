@@ -152,5 +152,5 @@ pub fn summary_of(folder: PathBuf) -> PyResult<String> {
     }
     let plan = Plan::read(&folder).map_err(|error| refused(&error))?;
     let results = plan.read_runs(&folder).map_err(|error| refused(&error))?;
-    Ok(testbed_report::tables(&Comparison::new(&plan, &results)))
+    Ok(testbed_report::tables(&Comparison::new(&plan, &results, &[])))
 }

@@ -19,11 +19,17 @@ pub struct Plot {
     pub image: Image,
 }
 
+impl Plot {
+    pub fn file_stem(&self) -> String {
+        self.name.replace(|letter: char| !letter.is_alphanumeric() && !"-_.".contains(letter), "_")
+    }
+}
+
 /// Writes each plot in each format. Rendering takes long enough to be worth a thread for each core.
 pub fn save(plots: &[Plot], formats: &[Format], folder: &Path) -> Result<()> {
     fs::create_dir_all(folder).with_context(|| format!("cannot write to {}", folder.display()))?;
     let save = |plot: &Plot| {
-        let name = plot.name.replace(|letter: char| !letter.is_alphanumeric() && !"-_.".contains(letter), "_");
+        let name = plot.file_stem();
         plot.image.save(formats.iter().map(|format| format.file(folder, &name)))
     };
     let threads =
@@ -39,11 +45,6 @@ pub fn save(plots: &[Plot], formats: &[Format], folder: &Path) -> Result<()> {
             Err(_) => share(first),
         })
     })
-}
-
-/// The heading and the SVG of each plot.
-pub fn for_page(plots: &[Plot]) -> Vec<(&str, &str)> {
-    plots.iter().map(|plot| (plot.heading.as_str(), plot.image.svg.as_str())).collect()
 }
 
 /// What all plots of one run or study have in common.

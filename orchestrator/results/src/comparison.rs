@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
+use super::best::Best;
 use super::curves::Curves;
 use super::format::{Clock, DropCause, FORMAT, REVISION, Results};
 use super::inputs::MixedInputs;
+use super::measure_names::MeasureNames;
 use super::replayed::Replayed;
-use super::statistics::{Estimate, NoValue};
+use super::statistics::{Estimate, NoValue, holm};
 use super::study::{DifferingSetting, Plan};
 use super::study_measure::StudyMeasure;
 
@@ -53,6 +55,8 @@ pub struct Comparison {
     pub on_guest: IndexMap<String, usize>,
     /// The number of counted runs that a testbed with other models or measures made.
     pub of_other_revision: usize,
+    /// The protocol with the best mean, for each measure and each set of values.
+    pub best: Vec<Best>,
     /// The cells, ordered by the varied values and then by protocol.
     pub cells: Vec<Cell>,
 }
@@ -77,17 +81,28 @@ pub struct Cell {
     pub differences: IndexMap<StudyMeasure, Estimate>,
     /// The share of those seeds that each difference leaves out, because either run has no value.
     pub no_difference: IndexMap<StudyMeasure, NoValue>,
+    /// The p-value of each difference that has an interval.
+    pub p_values: IndexMap<StudyMeasure, PValue>,
     pub sent: u64,
     pub drops: IndexMap<DropCause, u64>,
     #[serde(skip)]
     pub curves: Option<Curves>,
 }
 
+/// The result of a two-sided paired t-test.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct PValue {
+    pub alone: f64,
+    /// This is corrected by Holm's method, for all the study's differences in the same measure.
+    pub corrected: f64,
+}
+
 impl Comparison {
-    /// `results` are in the order of the plan's runs.
-    pub fn new(plan: &Plan, results: &[Option<Results>]) -> Self {
-        let baseline =
-            plan.protocols.iter().find(|name| *name == "aodv").or(plan.protocols.first()).cloned().unwrap_or_default();
+    /// `results` are in the order of the plan's runs. The measures that `requested` or the plan's `plots` name are averaged
+    /// besides the usual ones.
+    pub fn new(plan: &Plan, results: &[Option<Results>], requested: &[String]) -> Self {
+        let baseline = plan.protocols.iter().find(|name| *name == plan.baseline.as_deref().unwrap_or("aodv"));
+        let baseline = baseline.or(plan.protocols.first()).cloned().unwrap_or_default();
         let mut points: IndexMap<Vec<String>, IndexMap<&str, Runs<'_>>> = IndexMap::new();
         for (run, result) in plan.runs.iter().zip(results) {
             let runs = points.entry(plan.point(&run.values)).or_default().entry(&run.protocol);
@@ -102,7 +117,23 @@ impl Comparison {
         }
         let counted = || points.values().flat_map(IndexMap::values).flat_map(|runs| runs.by_seed.values());
         let events: IndexSet<&str> = counted().flat_map(|run| &run.events).map(|event| event.name.as_str()).collect();
-        let mut measures = StudyMeasure::all(events);
+        let workloads = counted().flat_map(|run| &run.workloads).map(|it| (it.name.as_str(), it.is_tcp()));
+        let message_types = counted().flat_map(|run| run.control.keys()).map(String::as_str);
+        let names = MeasureNames {
+            workloads: IndexSet::<_>::from_iter(workloads).into_iter().collect(),
+            message_types: IndexSet::<_>::from_iter(message_types).into_iter().collect(),
+            events: events.iter().copied().collect(),
+        };
+        let (mut measures, others) = (StudyMeasure::all(events), StudyMeasure::on_request(&names));
+        for word in requested.iter().chain(plan.plots.iter().flat_map(|plots| &plots.measures)).map(|word| word.trim())
+        {
+            let Some(measure) = measures.iter().chain(&others).find(|it| it.is_called(word)).cloned() else { continue };
+            for wanted in
+                [measure.row, measure.row.plot_reference.unwrap_or(measure.row)].map(|row| measure.with_row(row))
+            {
+                measures.extend(Some(wanted).filter(|wanted| !measures.contains(wanted)));
+            }
+        }
         measures.retain(|measure| counted().any(|run| measure.is_measured_in(run)));
         let cells = points.iter().flat_map(|(point, protocols)| {
             let (baseline, measures) = (baseline.as_str(), &measures);
@@ -111,6 +142,16 @@ impl Comparison {
                 Cell::new(protocol, point, runs, baseline.map(|runs| &runs.by_seed), measures)
             })
         });
+        let mut cells = Vec::from_iter(cells);
+        for measure in &measures {
+            let mut tested = Vec::from_iter(cells.iter_mut().filter_map(|cell| cell.p_values.get_mut(measure)));
+            let corrected = holm(&Vec::from_iter(tested.iter().map(|it| it.alone)));
+            tested.iter_mut().zip(corrected).for_each(|(it, p)| it.corrected = p);
+        }
+        let contests = Vec::from_iter(points.iter().map(|(point, protocols)| {
+            (&point[..], Vec::from_iter(protocols.iter().map(|(name, runs)| (*name, &runs.by_seed))))
+        }));
+        let best = measures.iter().flat_map(|measure| Best::find(measure, &contests)).collect();
         let names = &plan.protocols;
         let pairs = (0..names.len()).flat_map(|a| (a + 1..names.len()).map(move |b| [&names[a], &names[b]]));
         let identical = pairs.filter(|pair| {
@@ -142,7 +183,8 @@ impl Comparison {
             }),
             mixed_inputs: MixedInputs::among(counted().filter_map(|result| result.inputs.as_ref())),
             of_other_revision: counted().filter(|result| result.revision != REVISION).count(),
-            cells: cells.collect(),
+            best,
+            cells,
             baseline,
             measures,
         }
@@ -196,6 +238,12 @@ impl Cell {
             runs: runs.len(),
             means,
             no_value,
+            p_values: differences
+                .iter()
+                .filter_map(|(measure, it)| {
+                    Some((measure.clone(), it.p_value().map(|p| PValue { alone: p, corrected: p })?))
+                })
+                .collect(),
             differences,
             no_difference,
             curves: Curves::mean_of(&Vec::from_iter(runs.values().filter_map(|run| run.curves.as_ref()))),

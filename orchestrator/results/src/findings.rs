@@ -21,6 +21,16 @@ impl fmt::Display for Loop {
     }
 }
 
+/// The flow that had the longest outage.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FlowOutage {
+    /// When the outage began.
+    pub at_s: f64,
+    pub workload: String,
+    pub from: String,
+    pub to: String,
+}
+
 /// One of the last routes that did not lead to its destination.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LastRoute {

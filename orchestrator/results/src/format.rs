@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::curves::Curves;
-use super::findings::{Crash, LastRoute, Loop};
+use super::findings::{Crash, FlowOutage, LastRoute, Loop};
 use super::inputs::Inputs;
 use super::plot_options::PlotOptions;
 use super::statistics::Lateness;
@@ -58,6 +58,9 @@ pub struct Results {
     /// The loop that lasted for `summary.longest_loop_ms`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub longest_loop: Option<Loop>,
+    /// The outage that lasted for `summary.longest_outage_ms`, unless that is zero.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub longest_outage: Option<FlowOutage>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub crashes: Vec<Crash>,
     pub control: IndexMap<String, u64>,

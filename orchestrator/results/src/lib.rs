@@ -2,6 +2,7 @@
 
 mod arrival_rate;
 mod baseline;
+mod best;
 mod comparison;
 mod curves;
 mod expectation;
@@ -26,10 +27,11 @@ mod study_measure;
 pub mod suite;
 
 pub use baseline::{Baseline, Margin};
+pub use best::{Best, SIGNIFICANT};
 pub use comparison::{Cell, Comparison};
 pub use curves::Curves;
 pub use expectation::{BaselineBound, Expectation};
-pub use findings::{Crash, LastRoute, Loop};
+pub use findings::{Crash, FlowOutage, LastRoute, Loop};
 pub use format::*;
 pub use measure_names::MeasureNames;
 pub use measures::{Bound, Column, Limit, Limits, MEASURES, Measure, Source, StudyUse, Unit};

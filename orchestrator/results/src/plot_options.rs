@@ -1,7 +1,7 @@
 //! How a user wants the plots: the scenario's `plots`, or the flags of `testbed report`.
 
 use indexmap::IndexMap;
-use node_agent_core::hosting::parse_quantity;
+use node_agent_core::hosting::{parse_quantity, unknown_word};
 use serde::{Deserialize, Serialize};
 use testbed_input::units::Quantity;
 
@@ -20,6 +20,8 @@ pub struct PlotOptions {
     pub scales: IndexMap<String, Scale>,
     pub width_pt: Option<f64>,
     pub difference: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub style: Option<MeansStyle>,
     /// The varied key that goes along the x axis.
     pub x: Option<String>,
     /// The only value of a varied key that is shown.
@@ -31,6 +33,18 @@ pub struct PlotOptions {
 pub enum Scale {
     Linear,
     Log,
+}
+
+/// How a study's means are drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MeansStyle {
+    Lines,
+    Bars,
+}
+
+pub fn parse_style(word: &str) -> Result<MeansStyle, String> {
+    serde_json::from_value(word.to_lowercase().into()).map_err(|_| unknown_word("style", word, ["lines", "bars"]))
 }
 
 /// The entry of a map whose key `is_meant`. Of several, the last wins.
@@ -52,6 +66,7 @@ impl PlotOptions {
             title: newer.title.or(self.title),
             width_pt: newer.width_pt.or(self.width_pt),
             difference: newer.difference.or(self.difference),
+            style: newer.style.or(self.style),
             x: newer.x.or(self.x),
             ..self
         }

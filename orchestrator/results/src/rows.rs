@@ -29,6 +29,9 @@ pub struct FlowRow {
     /// The rate at which a flow of packets sent payload.
     #[serde(default)]
     pub offered_kbps: Option<f64>,
+    /// When the longest outage began, unless it has no length.
+    #[serde(default)]
+    pub longest_outage_at_s: Option<f64>,
 }
 
 /// One line of `per-link.csv`.

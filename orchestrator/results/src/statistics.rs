@@ -32,9 +32,28 @@ impl Estimate {
         self.ci95.map(|half| [(self.mean - half).max(least), (self.mean + half).min(most)])
     }
 
+    /// The two-sided p-value of the true mean's being zero, by Student's t.
+    pub fn p_value(self) -> Option<f64> {
+        let distribution = StudentsT::new(0.0, 1.0, self.n as f64 - 1.0).ok()?;
+        let t = self.mean.abs() / self.ci95? * distribution.inverse_cdf(0.975);
+        Some(if self.mean == 0.0 { 1.0 } else { 2.0 * distribution.sf(t.min(1e100)) })
+    }
+
     pub fn excludes_zero(self) -> bool {
         self.ci95.is_some_and(|half| self.mean.abs() > half)
     }
+}
+
+/// Corrects the p-values of a family of tests, by Holm's method (1979). The order is kept.
+pub fn holm(p_values: &[f64]) -> Vec<f64> {
+    let mut order = Vec::from_iter(0..p_values.len());
+    order.sort_by(|a, b| p_values[*a].total_cmp(&p_values[*b]));
+    let (mut corrected, mut highest) = (vec![0.0; p_values.len()], 0.0_f64);
+    for (rank, index) in order.into_iter().enumerate() {
+        highest = highest.max((p_values.len() - rank) as f64 * p_values[index]).min(1.0);
+        corrected[index] = highest;
+    }
+    corrected
 }
 
 /// The runs, or the pairs of runs, that a mean leaves out because they have no value.
@@ -150,6 +169,15 @@ mod tests {
         assert!((half(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap() - 2.7764 * 0.5f64.sqrt()).abs() < 1e-3);
         assert!((half(&[[-1.0, 1.0]; 30].concat()).unwrap() - 2.0010 / 59f64.sqrt()).abs() < 1e-4);
         assert_eq!((half(&[7.0]), half(&[7.0, 7.0]), Estimate::of(&[])), (None, Some(0.0), None));
+    }
+
+    #[test]
+    fn p_values_are_those_of_students_sleep_data_and_of_holms_steps() {
+        let p = |values: &[f64]| Estimate::of(values).unwrap().p_value();
+        assert!((p(&[1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]).unwrap() - 0.002833).abs() < 1e-6);
+        assert_eq!((p(&[3.0]), p(&[0.0, 0.0])), (None, Some(1.0)));
+        assert!(p(&[2.0, 2.0, 2.0]).unwrap() < 1e-9);
+        assert_eq!(holm(&[0.25, 0.0625, 0.3125, 0.9375]), [0.75, 0.25, 0.75, 0.9375]);
     }
 
     #[test]

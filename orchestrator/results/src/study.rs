@@ -31,6 +31,9 @@ pub struct Plan {
     pub kernel: Kernel,
     pub backend: String,
     pub protocols: Vec<String>,
+    /// The protocol that differences are from, if the study names one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<String>,
     /// The keys that are varied.
     pub keys: Vec<String>,
     /// Whether runs in which the host did not keep up count like the others.

@@ -1,75 +1,122 @@
-//! A measure that a study averages: one of the whole run, or one of a named event.
+//! A measure that a study averages: of the whole run, of a named event, of a workload, or of both.
 
 use serde::{Serialize, Serializer};
 
-use super::format::Results;
-use super::measures::{MEASURES, Measure, StudyUse, Unit};
+use super::format::{DropCause, Results};
+use super::measure_names::MeasureNames;
+use super::measures::{Bound, Limit, MEASURES, Measure, Source, StudyUse, Unit};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct StudyMeasure {
     pub row: &'static Measure,
     pub event: Option<String>,
+    pub workload: Option<String>,
+    /// The one cause of `lost`, or the one type of `control_packets`, that is counted.
+    part: Option<String>,
 }
 
 impl StudyMeasure {
+    /// Those that a study averages only if a plot asks for them.
+    pub fn on_request(names: &MeasureNames<'_>) -> Vec<Self> {
+        let mut all = Vec::from_iter(MEASURES.iter().filter(|row| row.study_use != StudyUse::Averaged).map(Self::from));
+        for (field, parts) in
+            [("lost", &DropCause::ALL.map(|(_, name)| name)[..]), ("control_packets", &names.message_types[..])]
+        {
+            let rows = MEASURES.iter().filter(|row| row.field == field);
+            all.extend(
+                rows.flat_map(|row| parts.iter().map(|part| Self { part: Some((*part).to_owned()), ..row.into() })),
+            );
+        }
+        for &(workload, is_tcp) in &names.workloads {
+            for row in MEASURES.iter().filter(|row| matches!(row.source, Source::Flows(_)) && row.applies_to(is_tcp)) {
+                let events =
+                    names.events.iter().filter(|_| row.of_event_workload.is_some()).map(|it| Some((*it).to_owned()));
+                let own = |event| Self { row, event, workload: Some(workload.to_owned()), part: None };
+                all.extend([None].into_iter().chain(events).map(own));
+            }
+        }
+        all
+    }
+
+    /// The same measure of another row.
+    pub fn with_row(&self, row: &'static Measure) -> Self {
+        Self { row, ..self.clone() }
+    }
+
     /// Those of the whole run in the order of the table of measures, and then those of each event.
     pub fn all<'a>(events: impl IntoIterator<Item = &'a str>) -> Vec<Self> {
         let rows = || MEASURES.iter().filter(|row| row.study_use == StudyUse::Averaged);
         let of_event = |event: &'a str| {
-            rows().filter(|row| row.of_event.is_some()).map(move |row| Self { row, event: Some(event.to_owned()) })
+            rows()
+                .filter(|row| row.of_event.is_some())
+                .map(move |row| Self { event: Some(event.to_owned()), ..row.into() })
         };
         rows().map(Self::from).chain(events.into_iter().flat_map(of_event)).collect()
     }
 
-    fn with_event(&self, name: String) -> String {
-        self.event.as_ref().map_or_else(|| name.clone(), |event| format!("{event}.{name}"))
+    fn qualified(&self, name: String) -> String {
+        match &self.part {
+            Some(cause) if self.row.field == "lost" => format!("drops.{cause}"),
+            Some(kind) => format!("control.{kind}"),
+            None => Vec::from_iter(self.event.iter().chain(&self.workload).cloned().chain([name])).join("."),
+        }
     }
 
     /// The name in `expect:`, such as `cut.convergence`.
     pub fn name(&self) -> String {
-        self.with_event(self.row.name())
+        self.qualified(self.row.name())
     }
 
     /// The name in `summary.json` and `runs.csv`.
     pub fn study_name(&self) -> String {
-        self.with_event(self.row.study_name())
+        self.qualified(self.row.study_name())
     }
 
     /// The name of its plot, without the extension.
     pub fn plot_name(&self) -> String {
-        self.with_event(self.row.plot_file.map_or_else(|| self.row.name().replace(['.', '_'], "-"), str::to_owned))
+        // The plot `goodput` is that of each flow.
+        let name = if self.row.name() == "goodput" { self.row.study_name() } else { self.row.name() };
+        self.qualified(self.row.plot_file.map_or_else(|| name.replace(['.', '_'], "-"), str::to_owned))
     }
 
     /// Whether a user may mean this measure by `word`.
     pub fn is_called(&self, word: &str) -> bool {
-        let names = [self.name(), self.study_name(), self.plot_name(), self.with_event(self.row.field.to_owned())];
+        let names = [self.name(), self.study_name(), self.plot_name(), self.qualified(self.row.field.to_owned())];
         names.iter().any(|name| name.replace('-', "_").eq_ignore_ascii_case(&word.replace('-', "_")))
     }
 
     /// The name in words.
     pub fn label(&self) -> String {
-        match &self.event {
+        let label = match &self.event {
             Some(event) => format!("{} after {event}", self.row.label),
             None if self.row.name() == "convergence" => format!("{} from time zero", self.row.label),
             None => self.row.label.to_owned(),
-        }
+        };
+        self.workload.iter().chain(&self.part).fold(label, |label, name| format!("{label}: {name}"))
     }
 
     /// Its heading and its decimals in the terminal's tables, if it has a column there.
     pub fn column(&self) -> Option<(String, usize)> {
         match self.event {
             Some(_) => Some((format!("{} {}", self.name(), self.row.unit.symbol()), 0)),
+            None if self.workload.is_some() || self.part.is_some() => None,
             None => self.row.study_column.map(|column| (column.heading.to_owned(), column.decimals)),
         }
     }
 
     /// The least and the most that it can be, in the unit that is shown.
     pub fn limits(&self) -> [f64; 2] {
-        match self.row.unit {
-            Unit::Share => [0.0, 100.0],
-            _ if self.row.field == "fairness" => [0.0, 1.0],
-            _ => [0.0, f64::INFINITY],
-        }
+        let scale = if self.row.unit == Unit::Share { 100.0 } else { 1.0 };
+        self.row.all_bounds().fold([0.0, f64::INFINITY], |[least, most], bound| match bound {
+            Bound::AtLeast(Limit::Fixed(limit)) => [least.max(limit * scale), most],
+            Bound::AtMost(Limit::Fixed(limit)) => [least, most.min(limit * scale)],
+            _ => [least, most],
+        })
+    }
+
+    pub fn limits_of_difference(&self) -> [f64; 2] {
+        let [least, most] = self.limits();
+        [least - most, most - least]
     }
 
     /// Whether a run measured this, if only to find that the flows never recovered or the routes never converged.
@@ -83,16 +130,28 @@ impl StudyMeasure {
     }
 
     pub fn read(&self, results: &Results) -> Option<f64> {
-        match &self.event {
-            Some(name) => (self.row.of_event?)(results.events.iter().find(|event| event.name == *name)?),
-            None => self.row.read(results),
+        let event = |name: &String| results.events.iter().find(|event| event.name == *name);
+        match (&self.event, &self.workload, &self.part) {
+            (Some(name), Some(workload), _) => {
+                (self.row.of_event_workload?)(event(name)?.workloads.iter().find(|it| it.name == *workload)?)
+            }
+            (Some(name), None, _) => (self.row.of_event?)(event(name)?),
+            (None, Some(name), _) => {
+                self.row.read_flows(&results.workloads.iter().find(|it| it.name == *name)?.measures)
+            }
+            (.., Some(part)) => {
+                let drops = results.drops.iter().find(|(cause, _)| cause.name() == part).map(|(_, count)| count);
+                let count = if self.row.field == "lost" { drops } else { results.control.get(part) };
+                self.row.read(results).map(|_| count.map_or(0.0, |count| *count as f64))
+            }
+            _ => self.row.read(results),
         }
     }
 }
 
 impl From<&'static Measure> for StudyMeasure {
     fn from(row: &'static Measure) -> Self {
-        Self { row, event: None }
+        Self { row, event: None, workload: None, part: None }
     }
 }
 

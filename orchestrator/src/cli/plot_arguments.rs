@@ -4,7 +4,7 @@ use clap::Args;
 use node_agent::hosting::parse_switch;
 use testbed_input::InputError;
 use testbed_report as report;
-use testbed_results::plot_options::{Scale, parse_width};
+use testbed_results::plot_options::{MeansStyle, Scale, parse_style, parse_width};
 use testbed_results::plot_subjects::{Curve, OVERVIEW, PlotSubjects, TIME};
 use testbed_results::{Comparison, PlotOptions};
 
@@ -15,7 +15,7 @@ use super::warn;
 pub struct PlotArguments {
     /// The measures and the curves to plot, such as delivery,routing_load,delay-cdf
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    measures: Vec<String>,
+    pub measures: Vec<String>,
     /// The title of every plot
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
@@ -40,6 +40,9 @@ pub struct PlotArguments {
     /// Whether a study's plots have panels of paired differences
     #[arg(long, value_name = "on|off", value_parser = parse_switch)]
     difference: Option<bool>,
+    /// How a study's means are drawn
+    #[arg(long, value_name = "lines|bars", value_parser = parse_style)]
+    style: Option<MeansStyle>,
     /// The varied key that goes along the x axis
     #[arg(long, value_name = "KEY.PATH")]
     x: Option<String>,
@@ -86,6 +89,7 @@ impl PlotArguments {
             scales: self.scale.iter().cloned().collect(),
             width_pt: self.width,
             difference: self.difference,
+            style: self.style,
             x: self.x.clone(),
             only: self.only.iter().cloned().collect(),
         };
@@ -117,6 +121,10 @@ impl PlotArguments {
         let options = self.options(stored, &report::study_subjects(study))?;
         if self.difference.is_some() && study.protocols.len() < 2 {
             warn("--difference has no effect: the study has only one protocol");
+        }
+        let has_bars = options.style == Some(MeansStyle::Bars);
+        for (flag, key) in self.axes().filter(|(_, word)| has_bars && study.axes.contains(word)) {
+            warn(&format!("--{flag} {key} has no effect on bars, which stand evenly apart"));
         }
         let x_key = report::study_x_key(study, &options);
         for (flag, key) in self.axes().filter(|(_, word)| study.axes.contains(word) && x_key != Some(word)) {
@@ -159,9 +167,10 @@ impl PlotArguments {
     }
 
     pub fn check_fit_a_run(&self) -> Result<(), InputError> {
-        let flag = [("x", self.x.is_some()), ("difference", self.difference.is_some())]
-            .into_iter()
-            .find(|(_, is_given)| *is_given);
+        let flag =
+            [("x", self.x.is_some()), ("difference", self.difference.is_some()), ("style", self.style.is_some())]
+                .into_iter()
+                .find(|(_, is_given)| *is_given);
         flag.map_or(Ok(()), |(flag, _)| Err(InputError::new(format!("--{flag} is for a study, and this is one run"))))
     }
 }

@@ -71,7 +71,7 @@ impl Report {
     fn of_study(&self, folder: &Path) -> Result<u8> {
         let plan = Plan::read(folder)?;
         let results = plan.read_runs(folder)?;
-        let comparison = Comparison::new(&plan, &results);
+        let comparison = Comparison::new(&plan, &results, &self.plots.measures);
         let options = self.plots.options_of_study(plan.plots.as_ref(), &comparison)?;
         if let Some(target) = &self.plots_to {
             return report::write_study_plots(&comparison, &options, target).map(|_| plots_are_in(target));

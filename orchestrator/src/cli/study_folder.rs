@@ -34,7 +34,7 @@ pub fn install_plan(plan: &Plan, folder: &Path) -> Result<()> {
 /// Shows and stores the study as it stands. Returns its exit code.
 pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: Option<&PlotArguments>) -> Result<u8> {
     let results = plan.read_runs(folder.path())?;
-    let comparison = Comparison::new(plan, &results);
+    let comparison = Comparison::new(plan, &results, flags.map_or(&[], |flags| &flags.measures));
     print(&if as_json { report::comparison_text(&comparison)? } else { report::tables(&comparison) })?;
     let options = match flags {
         Some(flags) => flags.options_of_study(plan.plots.as_ref(), &comparison)?,

@@ -173,6 +173,7 @@ impl<'a> Grid<'a> {
             kernel: self.kernel,
             backend: Vec::from_iter(backends).join(" and "),
             protocols,
+            baseline: self.base.study.baseline.clone(),
             keys: design.axes.iter().map(|axis| axis.key.clone()).collect(),
             includes_unsound,
             fails_on_expect: false,

@@ -54,6 +54,7 @@ def use_replay(browser: webdriver.Chrome) -> dict[str, Any]:
         "const start = performance.now(); for (let i = 0; i < 100; i++) seek(run.duration * i / 100); return (performance.now() - start) / 100"
     )
 
+    browser.execute_script("seek(0)")
     flows = Select(find("flow"))
     for index in [len(flows.options) - 1, 0]:
         flows.select_by_index(index)

@@ -163,7 +163,7 @@ plots: {measures: [cut.recovery, delay-cdf]}",
             assert!(text.contains(&format!("({share}0% no value)")) && text.contains("NO VALUE"), "{text}");
         }
     }
-    assert!(lab.read("out/report.html").contains("-<br>(100% no value)</td>"));
+    assert!(lab.read("out/report.html").contains("-<br><small>(100% no value)</small></td>"));
     assert!(lab.read("out/plots/means.tex").contains(&format!(r"({runs}0\% no value)")));
     assert!(lab.read("out/plots/differences.tex").contains(&format!(r"({pairs}0\% no value)")));
     for plot in ["cut.recovery", "overview"] {

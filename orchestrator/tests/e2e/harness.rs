@@ -195,14 +195,15 @@ impl Lab {
 
 #[derive(Debug, serde::Deserialize)]
 pub struct PacketRow {
-    pub lost_at: Option<String>,
-    pub heard_by: Option<u16>,
     pub workload: String,
     pub sent_s: f64,
     pub delay_ms: Option<f64>,
     pub hops: Option<u8>,
     pub lost_to: Option<String>,
+    pub lost_at: Option<String>,
     pub route: String,
+    pub next_hop_chance: Option<f64>,
+    pub heard_by: Option<u16>,
 }
 
 #[derive(Debug)]

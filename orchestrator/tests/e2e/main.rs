@@ -42,6 +42,7 @@ mod research;
 mod reuse;
 mod stock_kernel;
 mod studies;
+mod study_findings;
 mod suites;
 
 const TESTBED: &str = env!("CARGO_BIN_EXE_testbed");

@@ -118,3 +118,40 @@ fn in_a_browser_a_study_and_odd_runs_open_whole() {
     lab.run("report out").exited(0);
     assert!(text(&browse(&lab, "out/report.html"), "first_loss").contains("lost at a"));
 }
+
+#[test]
+#[ignore = "needs chromium, chromium-driver and python3-selenium"]
+fn in_a_browser_the_map_and_the_explanation_agree_with_each_lost_packet() {
+    let (lab, script) = (Lab::new(""), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/browser_replay.py"));
+    for example in ["iron-door", "qmrs-80", "highway"] {
+        let run = lab.run(&format!("up {example} --clock virtual --out out --json")).exited(0);
+        let seen = lab.offline(&["/usr/bin/python3", "-B", script, "out/report.html"]).exited(0);
+        assert_eq!(seen.field("console"), serde_json::json!([]));
+        let lost = Vec::from_iter(lab.packets().into_iter().filter(|packet| packet.lost_to.is_some()));
+        let shown = seen.field("losses").as_array().unwrap().clone();
+        assert_eq!(shown.len(), lost.len());
+        for (packet, shown) in lost.iter().zip(&shown) {
+            let Some(chance) = packet.next_hop_chance else { continue };
+            // The map has the chance both ways, which is at most that of one way.
+            let best_grade = [0.05, 0.5, 0.9].iter().filter(|least| chance + 1e-3 >= **least).count() as u64;
+            assert!(shown["grade"].as_u64().unwrap() <= best_grade, "{example}: {packet:?} {shown}");
+            assert!(!shown["before"].as_str().unwrap().contains("lost most"), "{example}: {packet:?} {shown}");
+        }
+        assert!(shown.iter().any(|loss| loss["blamed"][0].is_array()), "{example}");
+        for pair in seen.field("moments").as_array().unwrap() {
+            assert_eq!(pair[0], pair[1]);
+        }
+        assert_eq!(seen.number("jump.time"), run.number("longest_outage.at_s"));
+        let flow = format!("{} → {}", text(&run, "longest_outage.from"), text(&run, "longest_outage.to"));
+        assert!(text(&seen, "jump.flow").ends_with(&flow));
+        let back = seen.field("back");
+        assert!(back[0][0] == back[1][0] && (back[0][1].as_f64().unwrap() - back[1][1].as_f64().unwrap()).abs() < 1e-6);
+        assert_eq!((seen.number("zoom.factor"), seen.number("zoom.overprints")), (4.0, 0.0));
+        assert!((seen.number("followed.sent") - lost.last().unwrap().sent_s).abs() < 1e-3);
+        assert!(seen.field("followed.is_in_view") == true && seen.field("phone.controls_moved") == false);
+        seen.within("phone.page_width", ..=375.0);
+        seen.within("phone.lane_width", 280.0..);
+        seen.within("phone.slider_error", ..1.0);
+        assert_eq!(text(&seen, "phone.background"), "rgba(20, 23, 26, 1)");
+    }
+}

@@ -11,7 +11,7 @@ const CAUSES = {
   queue_full: (node) => `The interface queue of ${node} was full.`,
   queue_timeout: (node) => `It waited too long in the interface queue of ${node}.`,
   retry_limit: (node, next) => `${node} sent it to ${next}, and no attempt arrived.`,
-  link_loss: (node, next) => `It fell to the loss that is configured from ${node} to ${next}.`,
+  link_loss: (node, next) => (next === nameOf(null) ? `${node} sent it, and no node received it.` : `It fell to the loss that is configured from ${node} to ${next}.`),
   node_down: (node) => `${node} was off.`,
   ttl_expired: (node) => `Its TTL ran out at ${node}.`,
   awaiting_route: (node) => `It was still waiting in ${node} for a route when the run ended, or the node restarted.`,
@@ -32,12 +32,12 @@ function explain(packet) {
   const { flow, sent, route, loss } = packet;
   const node = nameOf(loss.node);
   const what = flow.isPing && route.map(nameOf).includes(flow.to) ? "The reply" : "It";
-  const path = loss.hadPath ? "A path existed then." : "No path existed then.";
+  const path = loss.hadPath ? "A path existed when it was sent." : "No path existed when it was sent.";
   return [
     ["Packet", `${labelOf(flow)}, sent at ${seconds(sent)}. ${path}`],
     ["Where", `${what} was lost at ${node}${loss.time === null ? "" : `, at ${seconds(loss.time)}`}${route.length > 1 ? `, after ${chainOf(route)}` : ""}.`],
     ["Why", `${loss.cause}. ${CAUSES[loss.cause](node, nameOf(loss.nextHop))} ${stateOfHop(loss)}`],
-    ["Before", `${stateOfLastRoute(packet)} ${recentRouteErrors(packet)}`.trim()],
+    ["Before", [lastRoute(packet), lastBreak(packet), recentRouteErrors(packet)].filter(Boolean).join(" ")],
   ].filter(([, text]) => text);
 }
 
@@ -51,17 +51,33 @@ function stateOfHop({ cause, chance, dbm, nextHop, time }) {
   return `The link was ${chance > 0 ? "weak" : "out"}: ${odds}.`;
 }
 
+/** @param {Packet} packet @returns {?Packet} The last packet of its flow that was sent before it, and arrived. */
+const lastArrival = ({ flow, sent }) => flow.packets.findLast((packet) => packet.sent < sent && !packet.loss) ?? null;
+
+/** The links of the last route that were out when a packet was sent. One that failed on a hop of its own blames no other.
+ * @param {Packet} packet @returns {number[][]} */
+function blamedLinks(packet) {
+  const route = packet.loss.nextHop === null && run.hasLinks && !run.isSampled ? (lastArrival(packet)?.route ?? []) : [];
+  const hops = route.slice(1).map((node, index) => [route[index], node].sort((a, b) => a - b));
+  return [...new Map(hops.map((hop) => [hop.join(), hop])).values()].filter(([a, b]) => gradeBetween(a, b, packet.sent) < 2);
+}
+
 /** @param {Packet} packet @returns {string} */
-function stateOfLastRoute({ flow, sent }) {
-  const last = flow.packets.findLast((packet) => packet.sent < sent && !packet.loss);
+function lastRoute(packet) {
+  const last = lastArrival(packet);
   if (!last) return run.isSampled ? "" : "No earlier packet of this flow arrived.";
   if (last.route.length < 2) return "";
-  const hops = new Set(last.route.slice(1).map((node, index) => [node, last.route[index]].sort((a, b) => a - b).join()));
-  const broken = run.links.filter((link) => hops.has(link.ends.join()) && gradeAt(link, sent) < 2);
-  const names = broken.map((link) => link.ends.map(nameOf).join("–")).join(", ");
-  const when = run.linkStep === null ? "When this one was sent" : "At the last sample before this one was sent";
-  const state = names ? ` ${when}, ${names} lost most frames or all.` : "";
+  const names = blamedLinks(packet).map((hop) => hop.map(nameOf).join("–")).join(", ");
+  const state = names ? ` When this one was sent, ${names} lost most frames or all.` : "";
   return `${run.isSampled ? "An earlier" : "The last"} packet to arrive, sent at ${seconds(last.sent)}, took ${chainOf(last.route)}.${state}`;
+}
+
+/** For a packet that no hop failed, the first hop that has failed its flow since a packet last arrived. @param {Packet} packet @returns {string} */
+function lastBreak(packet) {
+  const [since, until] = [lastArrival(packet)?.sent ?? Infinity, packet.loss.time ?? packet.sent];
+  const isBreak = ({ sent, loss }) => sent > since && sent < packet.sent && loss?.cause === "retry_limit" && loss.time <= until;
+  const loss = packet.loss.nextHop === null && !run.isSampled && packet.flow.packets.find(isBreak)?.loss;
+  return loss ? `At ${seconds(loss.time)}, ${nameOf(loss.node)} failed to reach ${nameOf(loss.nextHop)} with another packet of the flow.` : "";
 }
 
 /** Describes the recent RERRs of the nodes that the packet's flow has just used. @param {Packet} packet @returns {string} */

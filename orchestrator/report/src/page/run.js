@@ -7,34 +7,34 @@
  * @typedef {{flow: Flow, sent: number, route: number[], delayMs: ?number, loss: ?Loss}} Packet
  * @typedef {{index: number, workload: string, from: string, to: string, isPing: boolean, colour: string, packets: Packet[]}} Flow
  * @typedef {{destinations: string[], next_hops: string[], changes: [number, number, number, ?number][], until_s: ?number}} Tables
- * @typedef {{time: number, flow: ?Flow, chosen: ?Packet, node: ?number}} View
+ * @typedef {{kind: string, from: number, until: number, text: string, flow: ?string[]}} Moment  A flow is [workload, from, to].
+ * @typedef {{time: number, flow: ?Flow, chosen: ?Packet, node: ?number, zoom: number, centre: ?number[]}} View
  */
 
 /** @param {string} id @returns {any} */
 const element = (id) => document.getElementById(id);
 
 /**
- * @type {{duration: number, isToScale: boolean, nodes: Station[], obstacles: number[][], links: Link[], linkStep: ?number,
+ * @type {{duration: number, isToScale: boolean, nodes: Station[], obstacles: number[][], links: Link[], hasLinks: boolean, linkStep: ?number, moments: Moment[],
  *   outages: [number, number, string][], routeErrors: [number, ?number][], events: [number, string][], flows: Flow[],
  *   routes: number[][], packets: [number, number, number, number | any[]][], tables: ?Tables, isSampled: boolean, notes: string[]}}
  */
 const run = JSON.parse(element("data").textContent);
 
-const INK = "#1c2024";
-const QUIET = "#5a626b";
-const LOST = "#d55e00";
-const ROUTE_ERROR = "#7b3294";
-const FLOW_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933", "#882255", "#44aa99"];
+const STYLE = getComputedStyle(document.documentElement);
+/** A colour of the style sheet, which has a light and a dark set. @param {string} name @returns {string} */
+const colour = (name) => STYLE.getPropertyValue(`--${name}`).trim();
+const FLOW_COLOURS = 8;
 
 /** @type {Flow[]} */
-const flows = run.flows.map((flow, index) => ({ ...flow, index, colour: FLOW_COLOURS[index % FLOW_COLOURS.length], packets: [] }));
+const flows = run.flows.map((flow, index) => ({ ...flow, index, colour: `flow-${index % FLOW_COLOURS}`, packets: [] }));
 
 /** @type {Packet[]} */
 const packets = run.packets.map(([flow, sent, route, fate]) => {
-  const packet = { flow: flows[flow], sent, route: run.routes[route], delayMs: fate, loss: null };
+  const packet = { flow: flows[flow], sent, route: run.routes[route], delayMs: Array.isArray(fate) ? null : fate, loss: null };
   if (Array.isArray(fate)) {
     const [cause, node, time, hadPath, nextHop, chance, dbm] = fate;
-    Object.assign(packet, { delayMs: null, loss: { cause, node, time, hadPath, nextHop, chance, dbm } });
+    packet.loss = { cause, node, time, hadPath, nextHop, chance, dbm };
   }
   packet.flow.packets.push(packet);
   return packet;
@@ -68,6 +68,13 @@ const isOff = (node, time) => node.off.some(([from, until]) => from <= time && t
 
 /** @param {Link} link @param {number} time @returns {number} */
 const gradeAt = ({ grades }, time) => grades[countUntil(grades, time) - 1]?.[1] ?? 0;
+
+/** The links between each two nodes. @type {Map<string, Link[]>} */
+const linksByEnds = new Map();
+run.links.forEach((link) => linksByEnds.set(link.ends.join(), [...(linksByEnds.get(link.ends.join()) ?? []), link]));
+
+/** The grade of the best link between two nodes. @param {number} a @param {number} b @param {number} time @returns {number} */
+const gradeBetween = (a, b, time) => Math.max(0, ...(linksByEnds.get([Math.min(a, b), Math.max(a, b)].join()) ?? []).map((link) => gradeAt(link, time)));
 
 /** The flow's latest packet, while the flow runs. @param {Flow} flow @param {number} time @returns {?Packet} */
 function currentPacket({ packets }, time) {
@@ -131,10 +138,10 @@ function freshPen(canvas, height) {
 
 /**
  * @param {CanvasRenderingContext2D} pen @param {number[][][]} lines  Each is a list of points.
- * @param {string} colour @param {number} width @param {number[]} dashes @returns {void}
+ * @param {string} tone @param {number} width @param {number[]} dashes @returns {void}
  */
-function stroke(pen, lines, colour, width, dashes = []) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+function stroke(pen, lines, tone, width, dashes = []) {
+  Object.assign(pen, { strokeStyle: colour(tone), lineWidth: width });
   pen.setLineDash(dashes);
   pen.beginPath();
   lines.forEach((line) => line.forEach(([x, y], index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y))));
@@ -144,9 +151,9 @@ function stroke(pen, lines, colour, width, dashes = []) {
 
 /**
  * @param {CanvasRenderingContext2D} pen @param {string} text @param {number[]} place @param {CanvasTextAlign} textAlign
- * @param {string} fillStyle @param {number} [mostWidth] @returns {void}
+ * @param {string} tone @param {number} [mostWidth] @returns {void}
  */
-function write(pen, text, [x, y], textAlign, fillStyle, mostWidth) {
-  Object.assign(pen, { textAlign, fillStyle }).fillText(text, x, y, mostWidth);
+function write(pen, text, [x, y], textAlign, tone, mostWidth) {
+  Object.assign(pen, { textAlign, fillStyle: colour(tone) }).fillText(text, x, y, mostWidth);
 }
 

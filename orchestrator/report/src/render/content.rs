@@ -24,6 +24,8 @@ pub struct ReportContent {
     /// The verdict in a word or two.
     pub verdict: String,
     pub reason: String,
+    /// The tables that come before all else, each with its heading.
+    pub findings: Vec<(String, Table)>,
     pub expectations: Table,
     /// The end of each failed program's output, with its heading.
     pub outputs: Vec<(String, String)>,

@@ -21,7 +21,7 @@ pub fn summary(content: &ReportContent) -> String {
         let _ = write!(text, "{}:\n\n{}\n", escape(heading), code_block(output));
     }
     let _ = writeln!(text, "**Fidelity:** {}\n", escape(&content.fidelity));
-    for (heading, rows) in &content.tables {
+    for (heading, rows) in content.findings.iter().chain(&content.tables) {
         let _ = write!(text, "### {}\n\n{}", escape(heading), table(rows));
     }
     for (label, fact) in &content.facts {

@@ -1,9 +1,9 @@
 //! A table, independent of the format that shows it.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use unicode_width::UnicodeWidthStr;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Table {
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
@@ -18,6 +18,14 @@ impl Table {
 
     pub fn push(&mut self, row: impl IntoIterator<Item = impl Into<String>>) {
         self.rows.push(row.into_iter().map(Into::into).collect());
+    }
+
+    pub fn csv(&self) -> anyhow::Result<String> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        for row in [&self.header].into_iter().chain(&self.rows) {
+            writer.write_record(row.iter().cloned().map(escape_formula))?;
+        }
+        Ok(String::from_utf8(writer.into_inner()?)?)
     }
 
     /// Formats the table for a terminal, with a blank line after it.
@@ -39,4 +47,11 @@ impl Table {
         let rule = if self.rows.is_empty() { "" } else { &rule };
         format!("{}{rule}{}\n", lines_of(&self.header), String::from_iter(self.rows.iter().map(lines_of)))
     }
+}
+
+/// Puts an apostrophe before a cell that starts like a formula, which a spreadsheet would otherwise run.
+fn escape_formula(cell: String) -> String {
+    let is_number = cell.chars().all(|letter| letter.is_ascii_digit() || "+-±/.e ".contains(letter));
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
+    if is_formula { format!("'{cell}") } else { cell }
 }

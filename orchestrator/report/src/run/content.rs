@@ -25,6 +25,7 @@ pub fn content_of(results: &Results, resolved: Option<String>) -> ReportContent 
     let clock = if results.clock == Clock::Real { String::new() } else { format!(" --clock {}", results.clock.name()) };
     let clock = clock + results.guest_kernel().map_or("", |_| " --kernel guest");
     ReportContent {
+        findings: Vec::new(),
         title: results.scenario.clone(),
         caption: caption(results),
         status,

@@ -44,7 +44,7 @@ pub fn write_run(run: &Run, options: &PlotOptions, files: PlotFiles, folder: &Pa
         PlotFiles::Svg => plots::save(&plots, &[Format::Svg], &folder.join(PLOTS))?,
         PlotFiles::All => plots::save(&plots, &Format::ALL, &folder.join(PLOTS))?,
     }
-    let page = html::of_run(&content, &replay::data(run)?, &plots::for_page(&plots), &details::tables(run))?;
+    let page = html::of_run(&content, &replay::data(run)?, &plots, &details::tables(run))?;
     store::write_file(&folder.join(PAGE), page)?;
     store::write_file(&folder.join(JOB_SUMMARY), markdown::summary(&content))?;
     store::write_file(

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde_json::{Value, json};
-use testbed_results::{PacketRow, Replay, ReplayLink, ReplayNode, ReplayRoutes, Run};
+use testbed_results::{PacketRow, Replay, ReplayLink, ReplayNode, ReplayRoutes, Results, Run};
 
 use super::layout;
 
@@ -74,6 +74,8 @@ pub fn data(run: &Run) -> serde_json::Result<String> {
         "linkStep": replay.links_sampled_s,
         "outages": Value::from_iter(outages.map(|outage| json!([rounded(outage.from_s, 1e3), rounded(outage.until_s, 1e3), outage.link.join("–")]))),
         "routeErrors": route_errors,
+        "hasLinks": replay.links.is_some(),
+        "moments": moments(&run.results),
         "events": Vec::from_iter(sample_evenly(&replay.events, MAX_MARKS)),
         "flows": Value::from_iter(flows.iter().map(flow)),
         "routes": Value::from_iter(routes.iter().map(|route| Value::from_iter(route.split(' ').filter_map(number)))),
@@ -84,12 +86,49 @@ pub fn data(run: &Run) -> serde_json::Result<String> {
     serde_json::to_string(&Data { links, tables, packets, rest })
 }
 
+/// The periods that the results single out, each as its kind, its start and its end, its description and its flow.
+fn moments(results: &Results) -> Vec<Value> {
+    let period = |kind: &str, from_s: f64, length_ms: f64, text: String, flow: Value| json!({"kind": kind, "from": from_s, "until": from_s + length_ms / 1e3, "text": text, "flow": flow});
+    let (summary, mut moments) = (&results.summary, Vec::new());
+    let outage = results.longest_outage.as_ref().zip(summary.measures.longest_outage_ms);
+    // Where nothing was lost, the longest outage is only a packet that came a little late.
+    if let Some((it, length_ms)) = outage.filter(|(_, length_ms)| summary.measures.lost > 0 || *length_ms > 1e3) {
+        let text = format!("the longest outage, of {} → {}", it.from, it.to);
+        moments.push(period("longest outage", it.at_s, length_ms, text, json!([it.workload, it.from, it.to])));
+    }
+    let of_events =
+        results.events.iter().map(|it| (&*it.name, it.at_s, it.convergence_ms, it.no_convergence.is_some()));
+    let starts =
+        [("time zero", 0.0, summary.convergence_ms, summary.unconverged_ms.is_some())].into_iter().chain(of_events);
+    for (start, from_s, length_ms, is_measured) in starts.take(MAX_MARKS) {
+        let (length_ms, text) = match length_ms {
+            Some(0.0) => continue,
+            Some(length_ms) => (length_ms, format!("routes converge after {start}")),
+            None if is_measured => {
+                ((results.duration_s - from_s) * 1e3, format!("routes never converge after {start}"))
+            }
+            None => continue,
+        };
+        moments.push(period("converging", from_s, length_ms, text, Value::Null));
+    }
+    if let Some((found, length_ms)) = results.longest_loop.as_ref().zip(summary.longest_loop_ms) {
+        let text = format!("the longest loop, to {} round {}", found.destination, found.nodes.join(", "));
+        moments.push(period("longest loop", found.at_s, length_ms, text, Value::Null));
+    }
+    moments
+}
+
 /// Notes for the reader on where the replay shows less than what happened.
 fn notes(run: &Run, packets_shown: usize) -> Vec<String> {
     let mut notes = Vec::from_iter(match &run.replay {
         None => Some("These results hold no positions or links.".to_owned()),
         Some(Replay { links: None, .. }) => Some("There are too many links to draw.".to_owned()),
-        Some(replay) => replay.links_sampled_s.map(|step| format!("Links are sampled every {} s.", rounded(step, 1e3))),
+        Some(replay) => replay.links_sampled_s.map(|step| {
+            format!(
+                "Links are sampled every {} s, and more often where they change or a packet is lost.",
+                rounded(step, 1e3)
+            )
+        }),
     });
     if run.replay.iter().flat_map(|replay| &replay.nodes).any(|node| node.track.is_empty()) {
         notes.push("Nodes that have no position are laid out for the picture.".to_owned());

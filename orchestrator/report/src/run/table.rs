@@ -71,7 +71,9 @@ pub fn facts(results: &Results) -> Vec<(&'static str, String)> {
     let drops = counts(results.drops.iter().map(|(cause, count)| (cause.name(), *count)));
     let mut facts = vec![("control", control), ("drops", drops)];
     if let Some(outage) = measures.longest_outage_ms.filter(|_| measures.lost > 0) {
-        facts.push(("outage", format!("the longest was {:.2} s", outage / 1e3)));
+        let place =
+            results.longest_outage.iter().map(|it| format!(", from {:.2} s, for {} to {}", it.at_s, it.from, it.to));
+        facts.push(("outage", format!("the longest was {:.2} s{}", outage / 1e3, String::from_iter(place))));
     }
     if measures.on_time.is_some() {
         facts.push(("on time", format!("{} of the packets that have a max_delay", percent(measures.on_time, 1))));
@@ -130,8 +132,11 @@ fn routes(results: &Results) -> Option<String> {
     let times = [("time zero", results.summary.convergence_ms)].into_iter().chain(starts);
     let times =
         times.map(|(start, time)| format!("{} after {start}", time.map_or_else(|| "never".to_owned(), seconds)));
-    let loops =
-        if longest_loop > 0.0 { format!("the longest loop lasted {longest_loop:.1} ms") } else { "no loop".to_owned() };
+    let loops = if longest_loop > 0.0 {
+        format!("the longest loop lasted {:.3} s", (longest_loop / 1e3).max(0.001))
+    } else {
+        "no loop".to_owned()
+    };
     let unconverged = results.summary.unconverged_ms.filter(|time| *time > 0.0);
     let unconverged = unconverged.map(|time| format!("; unconverged for {} in all", seconds(time))).unwrap_or_default();
     Some(format!("converged {}{unconverged}; {loops}", Vec::from_iter(times).join(", ")))

@@ -1,11 +1,12 @@
 //! Which of a study's values go along the x axis, and which get panels of their own.
 
 use indexmap::{IndexMap, IndexSet};
+use testbed_results::plot_options::MeansStyle;
 use testbed_results::plot_subjects::{Curve, PlotSubjects, numbers_of};
 use testbed_results::{Cell, Comparison, PlotOptions};
 
 use super::key_names::in_words;
-use crate::plots::{AxisPlan, Sheet};
+use crate::plots::{AxisPlan, Sheet, with_unit};
 use crate::render::chart::Axis;
 
 /// The most sets of values that one plot has panels for.
@@ -128,9 +129,12 @@ pub fn grouped<'a>(
 
 /// The axis of a key, and the place of each value if they are numbers.
 fn key_axis(sheet: &Sheet<'_>, key: &str, name: &str, values: &[String]) -> (Axis, Vec<f64>) {
-    let Some((numbers, unit)) = numbers_of(key, values) else {
-        let label = sheet.options.labels.get(key).map_or(name, String::as_str);
-        return (Axis::of_categories(label.to_owned(), values.to_vec()), Vec::new());
+    let numbers = numbers_of(key, values);
+    let Some((numbers, unit)) = numbers.clone().filter(|_| sheet.options.style != Some(MeansStyle::Bars)) else {
+        let unit =
+            numbers.filter(|_| values.iter().all(|value| value.parse::<f64>().is_ok())).map_or("", |(_, unit)| unit);
+        let label = sheet.options.labels.get(key).cloned().unwrap_or_else(|| with_unit(name, unit));
+        return (Axis::of_categories(label, values.to_vec()), Vec::new());
     };
     let mut marked = numbers.clone();
     marked.sort_by(f64::total_cmp);

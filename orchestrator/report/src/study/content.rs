@@ -5,7 +5,7 @@ use testbed_results::study::Plan;
 use testbed_results::{Clock, Comparison, Results, store};
 
 use super::caption::{caption, identical_entries};
-use super::table::{differences, losses, means, notes, settings, settings_facts};
+use super::table::{best, differences, losses, means, notes, p_values, settings, settings_facts};
 use crate::render::content::{ReportContent, Status, VIRTUAL_FIDELITY};
 use crate::render::table::Table;
 
@@ -26,7 +26,10 @@ pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison
     reasons.extend((failed > 0).then(|| format!("Runs that failed an expectation: {failed}")));
     reasons.extend(notes(comparison));
     reasons.extend(identical_entries(comparison));
-    let tables = differences(comparison).into_iter().chain([("Means".to_owned(), means(comparison))]);
+    let tables = differences(comparison)
+        .into_iter()
+        .chain(p_values(comparison))
+        .chain([("Means".to_owned(), means(comparison))]);
     let estimates = comparison.estimates.iter().map(|(reading, how)| ("estimate", format!("{reading}: {how}")));
     let seeds = || plan.runs.iter().map(|run| run.seed);
     let include = if plan.includes_unsound { " --include-unsound" } else { "" };
@@ -36,6 +39,7 @@ pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison
         status,
         verdict: verdict.to_owned(),
         reason: reasons.join(". "),
+        findings: best(comparison).into_iter().chain(failed_runs(plan, results)).collect(),
         expectations: expectations(plan, results),
         outputs: Vec::new(),
         fidelity: fidelity(comparison, results),
@@ -45,6 +49,29 @@ pub fn content(plan: &Plan, results: &[Option<Results>], comparison: &Comparison
         seeds: format!("seeds {} to {}", seeds().next().unwrap_or(0), seeds().next_back().unwrap_or(0)),
         resolved: plan.resolved.clone(),
         command: format!("testbed compare {}{include}", store::RESOLVED),
+    }
+}
+
+/// The heading and the table of the runs that are missing or unsound, broke a bound or failed an expectation.
+fn failed_runs(plan: &Plan, results: &[Option<Results>]) -> Option<(String, Table)> {
+    const MAX_LISTED: usize = 20;
+    let fault = |results: &Option<Results>| match results {
+        None => Some((0, "It has no results: it could not run, or has not run yet".to_owned())),
+        Some(run) if !run.broken_bounds.is_empty() => Some((0, format!("BUG IN TESTBED: {}", run.broken_bounds[0]))),
+        Some(run) if !run.is_sound() => Some((1, format!("Unsound: {}", run.fidelity.as_ref()?.problems.join("; ")))),
+        Some(run) => {
+            let verdict = run.expectations.iter().find(|verdict| !verdict.passed)?;
+            Some((2, format!("It failed `{}` with {}", verdict.expectation, verdict.measured)))
+        }
+    };
+    let mut failed = Vec::from_iter(plan.runs.iter().zip(results).filter_map(|(run, it)| Some((run, fault(it)?))));
+    failed.sort_by_key(|(_, (gravity, _))| *gravity);
+    let mut table = Table::new(["run", "what went wrong"], 2);
+    failed.iter().take(MAX_LISTED).for_each(|(run, (_, why))| table.push([plan.describe(run), why.clone()]));
+    match failed.len() {
+        0 => None,
+        1..=MAX_LISTED => Some(("Runs that failed".to_owned(), table)),
+        count => Some((format!("{MAX_LISTED} of the {count} runs that failed"), table)),
     }
 }
 

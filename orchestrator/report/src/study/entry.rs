@@ -1,6 +1,6 @@
 //! An estimate as a table shows it.
 
-use testbed_results::{Cell, Estimate, NoValue, StudyMeasure};
+use testbed_results::{Cell, Estimate, NoValue, SIGNIFICANT, StudyMeasure};
 
 /// Makes the entry of a cell and a measure, with so many decimals.
 pub type MakeEntry = fn(&Cell, &StudyMeasure, usize) -> Entry;
@@ -17,18 +17,17 @@ struct Number {
     mean: String,
     /// How far the interval reaches above and below the mean.
     reach: Option<[String; 2]>,
-    excludes_zero: bool,
+    is_marked: bool,
 }
 
 impl Number {
-    fn new(Estimate { mean, ci95, .. }: Estimate, limits: Option<[f64; 2]>, decimals: usize) -> Self {
-        let [least, most] = limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
-        let show = |it: f64| format!("{it:.decimals$}");
+    fn new(Estimate { mean, ci95, .. }: Estimate, [least, most]: [f64; 2], decimals: usize) -> Self {
+        let show = |it: f64| format!("{:.decimals$}", it + 0.0);
         let reach = ci95.map(|half| [most - mean, mean - least].map(|room| show(half.min(room).max(0.0))));
-        Self { mean: show(mean), reach, excludes_zero: false }
+        Self { mean: show(mean), reach, is_marked: false }
     }
 
-    fn of_difference(estimate: Estimate, decimals: usize) -> Self {
+    fn of_difference(estimate: Estimate, limits: [f64; 2], decimals: usize) -> Self {
         // A difference that is marked as real must not be rounded to nothing, and nor must its interval.
         const MAX_EXTRA_DECIMALS: usize = 4;
         let needed = |value: f64| {
@@ -37,7 +36,8 @@ impl Number {
         let values = [estimate.mean].into_iter().chain(estimate.ci95).filter(|_| estimate.excludes_zero());
         let decimals = values.filter_map(needed).max().unwrap_or(decimals);
         let mean = format!("{:+.decimals$}", estimate.mean);
-        Self { mean, excludes_zero: estimate.excludes_zero(), ..Self::new(estimate, None, decimals) }
+        let mean = if mean.contains(|digit| ('1'..='9').contains(&digit)) { mean } else { mean[1..].to_owned() };
+        Self { mean, is_marked: estimate.excludes_zero(), ..Self::new(estimate, limits, decimals) }
     }
 
     fn text(&self) -> String {
@@ -46,7 +46,7 @@ impl Number {
             Some([above, below]) => format!(" +{above}/-{below}"),
             None => String::new(),
         };
-        format!("{}{}{reach}", if self.excludes_zero { "*" } else { "" }, self.mean)
+        format!("{}{}{reach}", if self.is_marked { "*" } else { "" }, self.mean)
     }
 
     fn latex(&self) -> String {
@@ -55,14 +55,14 @@ impl Number {
             Some([above, below]) => format!(r"\,^{{+{above}}}_{{-{below}}}\rule[-1.2ex]{{0pt}}{{3.6ex}}"),
             None => String::new(),
         };
-        format!("${}{{{}}}{reach}$", if self.excludes_zero { "^{*}" } else { "" }, self.mean)
+        format!("${}{{{}}}{reach}$", if self.is_marked { "^{*}" } else { "" }, self.mean)
     }
 }
 
 impl Entry {
-    /// The interval of a share stops at 0 and 100%.
+    /// The interval stops at the least and the most that the measure can be.
     pub fn mean(cell: &Cell, measure: &StudyMeasure, decimals: usize) -> Self {
-        let limits = Some(measure.limits()).filter(|[_, most]| most.is_finite());
+        let limits = measure.limits();
         let number = cell.means.get(measure).map(|it| Number::new(it.as_shown(measure.row.unit), limits, decimals));
         Self { number, no_value: cell.no_value.get(measure).copied().unwrap_or_default(), pairs: None }
     }
@@ -71,10 +71,22 @@ impl Entry {
         let estimate = cell.differences.get(measure);
         let no_value = cell.no_difference.get(measure).copied().unwrap_or_default();
         Self {
-            number: estimate.map(|it| Number::of_difference(it.as_shown(measure.row.unit), decimals)),
+            number: estimate.map(|it| {
+                Number::of_difference(it.as_shown(measure.row.unit), measure.limits_of_difference(), decimals)
+            }),
             no_value,
             pairs: estimate.map(|it| it.n).filter(|_| no_value.out_of < cell.runs),
         }
+    }
+
+    /// The corrected p-value of a difference.
+    pub fn p_value(cell: &Cell, measure: &StudyMeasure, _: usize) -> Self {
+        let number = cell.p_values.get(measure).map(|p| Number {
+            mean: if p.corrected < 0.001 { "<0.001".to_owned() } else { format!("{:.3}", p.corrected) },
+            reach: None,
+            is_marked: p.corrected < SIGNIFICANT,
+        });
+        Self { number, no_value: NoValue::default(), pairs: None }
     }
 
     pub fn text(&self) -> String {

@@ -9,7 +9,7 @@ use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
 use super::key_names::in_words;
 use super::plot::chosen;
-use super::table::{differences_heading, losses};
+use super::table::{differences_heading, losses, p_values_heading};
 use crate::plots::with_unit;
 use crate::render::latex::{escaped, tabular};
 use crate::render::table::Table;
@@ -27,6 +27,7 @@ pub fn files(comparison: &Comparison, options: &PlotOptions) -> Vec<(&'static st
             Some((differences_heading(comparison), tables.of_measures(&others, Entry::difference, "points"))),
             &notes,
         ),
+        ("p-values.tex", Some((p_values_heading(comparison), tables.of_p_values(&others))), &notes),
         (
             "losses.tex",
             losses(comparison).map(|(heading, all)| (heading, tables.of_losses(&cells, &all))),
@@ -88,6 +89,13 @@ impl Tables<'_> {
         let values =
             |cell: &Cell| measures.iter().map(|measure| make(cell, measure, self.decimals(measure)).latex()).collect();
         self.table(cells, measures.iter().map(heading).collect(), values)
+    }
+
+    fn of_p_values(&self, cells: &[&Cell]) -> Table {
+        let (measures, mut cells) = (self.measures(), cells.to_vec());
+        cells.retain(|cell| !cell.p_values.is_empty());
+        let values = |cell: &Cell| measures.iter().map(|measure| Entry::p_value(cell, measure, 0).latex()).collect();
+        self.table(&cells, measures.iter().map(|measure| measure.label()).collect(), values)
     }
 
     /// Those of the terminal's table, or else enough to give the smallest mean three digits.

@@ -43,7 +43,7 @@ pub fn write_study(
     store::write_file(&folder.join(RUNS_CSV), &csv)?;
     store::write_file(&folder.join(SUMMARY), comparison_text(comparison)?)?;
     let plots = write_study_plots(comparison, options, &folder.join(PLOTS))?;
-    store::write_file(&folder.join(PAGE), html::of_study(&content, &plots::for_page(&plots), &csv)?)?;
+    store::write_file(&folder.join(PAGE), html::of_study(&content, &plots, &csv)?)?;
     store::write_file(&folder.join(JOB_SUMMARY), markdown::summary(&content))?;
     store::write_file(&folder.join(JUNIT), junit_xml(plan, results, comparison)?)
 }

@@ -1,6 +1,7 @@
 //! A study's plots: the means and the paired differences of each measure, an overview, and the curves.
 
 use anyhow::Result;
+use testbed_results::plot_options::MeansStyle;
 use testbed_results::plot_subjects::{Curve, OVERVIEW};
 use testbed_results::{Cell, Comparison, NoValue, PlotOptions, StudyMeasure, Unit};
 
@@ -8,7 +9,7 @@ use super::arrangement::{Arrangement, grouped, subjects};
 use super::caption::{caption, caveats, seeds_and_clock};
 use crate::curves;
 use crate::plots::{AxisPlan, Contents, Plot, Sheet, rows_of};
-use crate::render::chart::{Panel, Point, Series, Style};
+use crate::render::chart::{Panel, Point, Series, Style, series_numbers};
 
 /// The measures that `measures` names in its order, or else those that are `usual`.
 pub fn chosen<'a>(
@@ -27,7 +28,12 @@ pub fn chosen<'a>(
 /// Draws the plots, with the overview first.
 pub fn plots(comparison: &Comparison, options: &PlotOptions) -> Result<Vec<Plot>> {
     let sheet = Sheet { options, scenario: &comparison.scenario, caveats: caveats(comparison) };
-    let study = Study { comparison, arrangement: Arrangement::new(comparison, &sheet), sheet };
+    let study = Study {
+        comparison,
+        arrangement: Arrangement::new(comparison, &sheet),
+        sheet,
+        numbers: series_numbers(&comparison.protocols),
+    };
     let in_overview = chosen(comparison, options, |measure| measure.column().is_some());
     // Protocols that find routes on demand have nothing to converge on at time zero.
     let is_idle = |measure: &StudyMeasure| {
@@ -49,6 +55,8 @@ struct Study<'a> {
     comparison: &'a Comparison,
     sheet: Sheet<'a>,
     arrangement: Arrangement<'a>,
+    /// The number of each protocol's series.
+    numbers: Vec<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -141,9 +149,16 @@ impl Study<'_> {
         }
     }
 
-    /// Lines join only numbers, since nothing lies between two categories.
+    /// Unless the user asks, lines join only numbers, since nothing lies between two categories.
     fn style(&self, protocol: usize) -> Style {
-        if self.arrangement.x.categories.is_empty() { Style::MarkedLine(protocol) } else { Style::Marks(protocol) }
+        let (number, count) = (self.numbers[protocol], self.comparison.protocols.len());
+        match self.sheet.options.style {
+            Some(MeansStyle::Bars) if self.arrangement.key.is_none() => Style::Bars(number, 0.9),
+            Some(MeansStyle::Bars) => Style::Bars(number, 0.9 / count.max(4) as f64),
+            Some(MeansStyle::Lines) if self.arrangement.key.is_some() => Style::MarkedLine(number),
+            _ if self.arrangement.x.categories.is_empty() => Style::MarkedLine(number),
+            _ => Style::Marks(number),
+        }
     }
 
     fn points(&self, cells: &[&Cell], protocol: &str, measure: &StudyMeasure, shown: Shown) -> Vec<Option<Point>> {
@@ -155,7 +170,7 @@ impl Study<'_> {
             let (estimates, limits) = match shown {
                 Shown::NoValue => return Point::at(x, 100.0 * cell.no_value.get(measure)?.share()),
                 Shown::Means => (&cell.means, measure.limits()),
-                Shown::Differences => (&cell.differences, [-measure.limits()[1], measure.limits()[1]]),
+                Shown::Differences => (&cell.differences, measure.limits_of_difference()),
             };
             let estimate = estimates.get(measure)?.as_shown(measure.row.unit);
             Some(Point { interval: estimate.interval_within(limits), ..Point::at(x, estimate.mean)? })
@@ -166,7 +181,7 @@ impl Study<'_> {
     fn series(&self, cells: &[&Cell], measure: &StudyMeasure, shown: Shown) -> Vec<Series> {
         let (Comparison { protocols, baseline, .. }, arrangement) = (self.comparison, &self.arrangement);
         let reference = measure.row.plot_reference.filter(|_| shown == Shown::Means).map(|row| {
-            let of = |protocol: &String| self.points(cells, protocol, &row.into(), shown);
+            let of = |protocol: &String| self.points(cells, protocol, &measure.with_row(row), shown);
             let heights = |protocol: &String| Vec::from_iter(of(protocol).into_iter().flatten().map(|point| point.y));
             // Where nodes run out of charge, each protocol leaves the network with other paths.
             let is_shared = protocols.iter().all(|protocol| heights(protocol) == heights(baseline));
@@ -202,7 +217,11 @@ impl Study<'_> {
             Shown::Means => {
                 let (label, limits) = (measure.label(), measure.limits());
                 // A share lies near its upper limit, and a stretch near 1, so their axes need not reach zero.
-                let anchor = if limits[1].is_finite() { limits[1] } else { f64::from(measure.row.field == "stretch") };
+                let (anchor, limits) = match measure.row.field {
+                    _ if self.sheet.options.style == Some(MeansStyle::Bars) => (0.0, [0.0, limits[1]]),
+                    field if unit == Unit::Share || field == "fairness" => (limits[1], limits),
+                    field => (f64::from(field == "stretch"), [0.0, limits[1]]),
+                };
                 let plan =
                     AxisPlan { anchor: Some(anchor), limits, ..AxisPlan::from_zero((&label, unit.symbol()), heights) };
                 self.sheet.axis(&plan, |word| measure.is_called(word))
@@ -238,7 +257,7 @@ impl Study<'_> {
             (&self.comparison.protocols, grouped(self.comparison, self.sheet.options, None));
         let groups = groups.into_iter().map(|(heading, cells)| {
             let members = cells.into_iter().filter_map(|cell| {
-                Some((protocols.iter().position(|name| *name == cell.protocol)?, cell.curves.as_ref()?))
+                Some((self.numbers[protocols.iter().position(|name| *name == cell.protocol)?], cell.curves.as_ref()?))
             });
             (heading, members.collect())
         });
@@ -256,7 +275,7 @@ impl Study<'_> {
             heading: curve.title().to_owned(),
             caption: format!("{}; each run weighs the same", seeds_and_clock(self.comparison)),
             omissions: omission.into_iter().chain(no_value).collect(),
-            legend: protocols.iter().cloned().zip((0..).map(Style::Line)).collect(),
+            legend: protocols.iter().cloned().zip(self.numbers.iter().copied().map(Style::Line)).collect(),
             rows: self.sheet.in_rows(curves::panels(&self.sheet, curve, &Vec::from_iter(groups))),
         };
         self.sheet.plot(contents, |word| curve.is_called(word))

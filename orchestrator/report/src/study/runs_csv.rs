@@ -6,6 +6,7 @@ use testbed_results::study::Plan;
 use testbed_results::{DropCause, MEASURES, Results, StudyMeasure, StudyUse};
 
 use crate::render::canvas::format_number;
+use crate::render::table::Table;
 
 /// Makes the CSV, with a row for each stored run.
 pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
@@ -14,7 +15,6 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
     let events: IndexSet<&str> =
         results.iter().flatten().flat_map(|run| &run.events).map(|it| it.name.as_str()).collect();
     let of_events = Vec::from_iter(StudyMeasure::all(events).into_iter().filter(|measure| measure.event.is_some()));
-    let mut table = csv::Writer::from_writer(Vec::new());
     let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| (*word).to_owned()));
     let header = [
         words(&["protocol"]),
@@ -25,7 +25,7 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
         DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
         of_events.iter().map(StudyMeasure::study_name).collect(),
     ];
-    table.write_record(header.concat().into_iter().map(escape_formula))?;
+    let mut table = Table::new(header.concat(), 0);
     for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
         let cell = |value: Option<f64>| value.map_or_else(String::new, |value| format_number(&value));
         let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
@@ -38,13 +38,7 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
             DropCause::ALL.iter().map(|(cause, _)| count(run.drops.get(cause))).collect(),
             of_events.iter().map(|measure| cell(measure.read(run))).collect(),
         ];
-        table.write_record(row.concat().into_iter().map(escape_formula))?;
+        table.push(row.concat());
     }
-    Ok(String::from_utf8(table.into_inner()?)?)
-}
-
-/// Puts an apostrophe before a cell that starts like a formula, which a spreadsheet would otherwise run.
-fn escape_formula(cell: String) -> String {
-    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
-    if is_formula { format!("'{cell}") } else { cell }
+    table.csv()
 }

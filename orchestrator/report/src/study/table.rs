@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use testbed_results::{Cell, Comparison, DropCause};
+use indexmap::IndexMap;
+use testbed_results::{Cell, Comparison, DropCause, SIGNIFICANT};
 
 use super::caption::{caption, caveats, no_value_note};
 use super::entry::{Entry, MakeEntry};
@@ -50,6 +51,40 @@ pub fn differences(comparison: &Comparison) -> Option<(String, Table)> {
     let others = comparison.cells.iter().filter(|cell| cell.protocol != comparison.baseline);
     let table = table(comparison, others, Entry::difference);
     (!table.rows.is_empty()).then_some((differences_heading(comparison), table))
+}
+
+/// The heading and the table of the differences' p-values, if they have any.
+pub fn p_values(comparison: &Comparison) -> Option<(String, Table)> {
+    let tested = comparison.cells.iter().filter(|cell| !cell.p_values.is_empty());
+    let table = table(comparison, tested, Entry::p_value);
+    (!table.rows.is_empty()).then_some((p_values_heading(comparison), table))
+}
+
+pub fn p_values_heading(comparison: &Comparison) -> String {
+    let baseline = &comparison.baseline;
+    format!(
+        "p-values of the differences from {baseline}, with Holm's correction in each column; * where below {SIGNIFICANT}"
+    )
+}
+
+/// The heading and the table of the protocol with the best mean, unless there is only one protocol.
+pub fn best(comparison: &Comparison) -> Option<(String, Table)> {
+    let measures = Vec::from_iter(comparison.measures.iter().filter(|measure| measure.column().is_some()));
+    let header = comparison.axes.iter().cloned().chain(measures.iter().map(|measure| measure.label()));
+    let mut table = Table::new(header, comparison.axes.len() + measures.len());
+    let mut rows: IndexMap<&[String], Vec<String>> = IndexMap::new();
+    for best in &comparison.best {
+        let Some(column) = measures.iter().position(|measure| **measure == best.measure) else { continue };
+        let verdict = match &best.not_ahead_of[..] {
+            [] => "significant".to_owned(),
+            others => format!("not significant against {}", others.join(", ")),
+        };
+        let caveat = if best.lacks_values { "; some runs have no value" } else { "" };
+        let row = rows.entry(&best.values).or_insert_with(|| vec!["-".to_owned(); measures.len()]);
+        row[column] = format!("{} ({verdict}{caveat})", best.protocol);
+    }
+    rows.into_iter().for_each(|(values, row)| table.push(values.iter().cloned().chain(row)));
+    (!table.rows.is_empty()).then(|| ("The protocol with the best mean".to_owned(), table))
 }
 
 pub fn differences_heading(comparison: &Comparison) -> String {

@@ -159,12 +159,17 @@ impl FlowStats {
     }
 
     /// The longest gap between arrivals, less the interval. A flow whose first arrival is late, or that never resumes,
-    /// is out for that time too, but not beyond the run's end.
-    fn longest_outage_ms(&self, flow: &Flow, end: Time) -> Option<f64> {
+    /// is out for that time too, but not beyond the run's end. Returns its start and its length, in seconds.
+    pub fn longest_outage_s(&self, flow: &Flow, end: Time) -> Option<(f64, f64)> {
         let ([first, last], interval) = (self.sending_s?, flow.arrivals.interval_nanos / 1e9);
         let until = (last + interval).min(end.as_secs_f64());
         let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![until]].concat();
-        Some(self.gaps_s(flow, &arrivals).iter().map(|(_, excess)| excess * 1e3).fold(0.0, f64::max))
+        let ([from, until], length) =
+            self.gaps_s(flow, &arrivals).into_iter().rev().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        // The outage begins when the first packet that is missing was due.
+        let mut dues = flow.arrivals.times.iter().flat_map(|times| times.iter()).map(|due| due.as_secs_f64());
+        let start = dues.find(|due| *due > from).unwrap_or(from + interval).min(until - length);
+        Some((start.max(0.0), length.max(0.0)))
     }
 
     /// Whether every packet that was sent in this time had a path.
@@ -223,7 +228,10 @@ pub fn measure_packets(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
         within_150ms: within(150.0),
         within_400ms: within(400.0),
         recovery_ms: mean(flows.iter().flat_map(|(flow, stats)| stats.stalls_ms(flow))),
-        longest_outage_ms: flows.iter().filter_map(|(flow, stats)| stats.longest_outage_ms(flow, end)).reduce(f64::max),
+        longest_outage_ms: flows
+            .iter()
+            .filter_map(|(flow, stats)| Some(stats.longest_outage_s(flow, end)?.1 * 1e3))
+            .reduce(f64::max),
         goodput_kbps: None,
         delay_ms: Delays { min, mean: mean(delays.iter().copied()), p50, p95, p99, max },
         jitter_ms: mean(

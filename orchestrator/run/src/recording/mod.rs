@@ -5,6 +5,7 @@ mod flow_stats;
 mod fragments;
 mod goodput;
 mod limits;
+mod link_history;
 mod outages;
 mod packet_log;
 mod packet_rows;

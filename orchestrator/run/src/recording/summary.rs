@@ -4,8 +4,8 @@ use anyhow::Result;
 use node_agent_core::Time;
 use testbed_model::workload::Flow;
 use testbed_results::{
-    DropCause, EventResult, FORMAT, Limits, Results, Run, SelfCheck, Summary, Timeline, WorkloadRecovery,
-    WorkloadResult, mean,
+    DropCause, EventResult, FORMAT, FlowOutage, FlowRow, Limits, Results, Run, SelfCheck, Summary, Timeline,
+    WorkloadRecovery, WorkloadResult, mean,
 };
 use testbed_scenario::{Node, Scenario};
 
@@ -112,6 +112,10 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     let energy_j = nodes.iter().filter_map(|node| node.energy_j).reduce(|sum, node| sum + node);
     let of_packets = packets.iter().filter(|packet| packet.delay_ms.is_some()).filter_map(|packet| packet.size);
     let delivered_bytes: u64 = of_packets.map(u64::from).chain(ending.transfers.iter().map(|log| log.bytes)).sum();
+    let worst_flow = flow_rows.iter().find(|flow| flow.longest_outage_ms == measures.longest_outage_ms);
+    let longest_outage = worst_flow.cloned().and_then(|FlowRow { longest_outage_at_s, workload, from, to, .. }| {
+        Some(FlowOutage { at_s: longest_outage_at_s?, workload, from, to })
+    });
     let mut results = Results {
         format: FORMAT,
         version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -154,6 +158,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         no_convergence: converged[0].clone().err(),
         last_route: converged[0].clone().ok().and_then(|(_, route)| route),
         longest_loop: longest_loop.flatten().map(|(_, found)| found),
+        longest_outage,
         crashes: ending.crashes,
         control: recorder.control.iter().map(|(kind, count)| (kind.name().to_owned(), *count)).collect(),
         drops: DropCause::ALL.iter().map(|(cause, _)| (*cause, recorder.packets.count_lost_to(*cause))).collect(),
@@ -207,9 +212,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
             events,
             plots: scenario.plots.clone(),
         },
-        replay: recorder
-            .keeps_replay
-            .then(|| replay::make(scenario, &recorder.route_errors, ending.routes.as_ref(), ending.at)),
+        replay: recorder.keeps_replay.then(|| replay::make(recorder, ending.routes.as_ref(), ending.at)),
         resolved: Some(scenario.resolved.clone()),
     }
 }

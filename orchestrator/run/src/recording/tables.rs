@@ -11,7 +11,7 @@ use super::flow_stats::FlowStats;
 use super::limits::LimitFinder;
 use super::packet_log::Fate;
 use super::recorder::Recorder;
-use super::transfers::{Observed, measure};
+use super::transfers::{Observed, longest_outage, measure};
 
 /// Measures each flow and each transfer by itself, and checks the measures.
 pub fn flow_rows(
@@ -47,6 +47,11 @@ pub fn flow_rows(
                 longest_outage_ms: measures.longest_outage_ms,
                 retransmissions: measures.retransmissions,
                 completion_ms: measures.completion_ms,
+                longest_outage_at_s: flow
+                    .first()
+                    .and_then(|(flow, stats)| Some(stats.longest_outage_s(flow, end)?.0))
+                    .or(transfer.first().map(|it| longest_outage(it, end).1.as_secs_f64()))
+                    .filter(|_| measures.longest_outage_ms > Some(0.0)),
                 offered_kbps: flow.first().map(|(flow, stats)| stats.offered_kbps(flow, end)),
             }
         };

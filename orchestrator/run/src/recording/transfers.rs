@@ -15,7 +15,8 @@ pub struct TransferLog {
     size: Option<u64>,
     pub(super) bytes: u64,
     last_arrival: Time,
-    longest_gap: Duration,
+    /// The length of the longest wait between two arrivals, and its start.
+    longest_gap: (Duration, Time),
     step: Duration,
     bytes_by_step: Vec<u64>,
     pub retransmissions: u64,
@@ -32,7 +33,7 @@ impl TransferLog {
             size: transfer.size,
             bytes: 0,
             last_arrival: transfer.start,
-            longest_gap: Duration::ZERO,
+            longest_gap: (Duration::ZERO, transfer.start),
             step: LEAST_STEP.mul_f64((duration / MAX_STEPS).div_duration_f64(LEAST_STEP).ceil().max(1.0)),
             bytes_by_step: Vec::new(),
             retransmissions: 0,
@@ -45,7 +46,7 @@ impl TransferLog {
         let step = (at - Time::ZERO).div_duration_f64(self.step) as usize;
         self.bytes_by_step.resize(self.bytes_by_step.len().max(step + 1), 0);
         self.bytes_by_step[step] += bytes;
-        self.longest_gap = self.longest_gap.max(at - self.last_arrival);
+        self.longest_gap = self.longest_gap.max((at - self.last_arrival, self.last_arrival));
         (self.bytes, self.last_arrival) = (self.bytes + bytes, at);
     }
 
@@ -65,22 +66,28 @@ impl TransferLog {
 /// A transfer, its log, and the sum and the count of the hops that its segments took.
 pub type Observed<'a> = (&'a Transfer, &'a TransferLog, [u64; 2]);
 
+fn finish((transfer, log, _): &Observed<'_>, end: Time) -> Time {
+    if log.is_complete() { log.last_arrival } else { transfer.stop.min(end).max(log.last_arrival) }
+}
+
+/// The length and the start of the longest time in which no byte arrived.
+pub fn longest_outage(it @ (_, log, _): &Observed<'_>, end: Time) -> (Duration, Time) {
+    log.longest_gap.max((finish(it, end) - log.last_arrival, log.last_arrival))
+}
+
 /// The measures of some flows and transfers together.
 pub fn measure(flows: &[(&Flow, &FlowStats)], transfers: &[Observed<'_>], end: Time) -> Measures {
     let packets = measure_packets(flows, end);
     let started = || transfers.iter().filter(|(transfer, ..)| transfer.start < end);
-    let finish = |(transfer, log, _): &Observed<'_>| {
-        if log.is_complete() { log.last_arrival } else { transfer.stop.min(end).max(log.last_arrival) }
-    };
     let delivered = || {
         started().map(|it| Delivered {
-            period: it.1.start..finish(it),
+            period: it.1.start..finish(it, end),
             bits: it.1.bytes as f64 * 8.0,
             late: Vec::new(),
         })
     };
     let goodputs = delivered().filter_map(|one| goodput::kbps([one].into_iter()));
-    let outages = started().map(|it| millis(it.1.longest_gap.max(finish(it) - it.1.last_arrival)));
+    let outages = started().map(|it| millis(longest_outage(it, end).0));
     let sized = transfers.iter().filter(|(transfer, ..)| transfer.size.is_some());
     let completions: Option<Vec<f64>> =
         sized.map(|(_, log, _)| log.is_complete().then(|| millis(log.last_arrival - log.start))).collect();

@@ -1,6 +1,7 @@
 //! The `compare:` section: the study that `testbed compare` runs.
 
 use indexmap::IndexMap;
+use node_agent_core::hosting::unknown_word;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_yaml::Value;
@@ -14,6 +15,8 @@ use crate::yaml::{At, Override};
 #[serde(deny_unknown_fields, expecting = "a study, such as {protocols: [aodv, qmrs], seeds: 10}")]
 pub struct CompareKeys {
     protocols: Option<Vec<Text>>,
+    /// The protocol that differences are taken from. The default is aodv, or else the first.
+    baseline: Option<Text>,
     /// Keys of the scenario, such as mobility.max_speed, and the values that each takes.
     #[serde(default)]
     #[schemars(with = "std::collections::BTreeMap<String, Vec<serde_json::Value>>")]
@@ -33,6 +36,7 @@ pub struct CompareKeys {
 pub struct StudyDesign {
     /// The protocols to compare. If the list is empty, only the scenario's own routing runs.
     pub protocols: Vec<String>,
+    pub baseline: Option<String>,
     pub axes: Vec<Axis>,
     pub seeds: usize,
     /// The clock to use. `None` means the virtual clock if every run can use it.
@@ -77,7 +81,18 @@ pub fn resolve(keys: &CompareKeys, at: &At<'_>) -> Result<StudyDesign, InputErro
     if points * seeds as f64 * protocols.len().max(1) as f64 > MAX_RUNS {
         return Err(at.key("seeds").error(format!("a study has at most {MAX_RUNS} runs")));
     }
-    Ok(StudyDesign { protocols, axes, seeds, clock, kernel })
+    let mut design = StudyDesign { protocols, baseline: None, axes, seeds, clock, kernel };
+    if let Some(Text(word)) = &keys.baseline {
+        let varied = design.protocol_axis().into_iter().flat_map(|axis| &design.axes[axis].values);
+        let names = Vec::from_iter(design.protocols.iter().chain(varied.map(|(label, _)| label)));
+        let unknown = || match names.is_empty() {
+            true => "needs `protocols` to choose among".to_owned(),
+            false => unknown_word("protocol of this study", word, names.iter().map(|name| name.as_str())),
+        };
+        let found = names.iter().find(|name| name.eq_ignore_ascii_case(word));
+        design.baseline = Some((*found.ok_or_else(|| at.key("baseline").error(unknown()))?).clone());
+    }
+    Ok(design)
 }
 
 fn change(key: &str, value: &Value, at: &At<'_>) -> Result<Override, InputError> {

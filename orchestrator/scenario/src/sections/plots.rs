@@ -4,9 +4,9 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use testbed_input::InputError;
-use testbed_results::plot_options::{Scale, parse_width};
+use testbed_results::plot_options::{Scale, parse_style, parse_width};
 use testbed_results::plot_subjects::{Curve, PlotSubjects};
-use testbed_results::{PlotOptions, StudyMeasure};
+use testbed_results::{MeasureNames, PlotOptions, StudyMeasure};
 
 use crate::Scenario;
 use crate::yaml::At;
@@ -40,6 +40,9 @@ pub struct PlotKeys {
     width: Option<Text>,
     /// Whether a measure's plot has a panel of paired differences.
     difference: Option<Switch>,
+    /// How a study's means are drawn.
+    #[schemars(extend("enum" = ["lines", "bars"]))]
+    style: Option<Text>,
     /// The varied key that goes along the x axis.
     x: Option<Text>,
     /// The only value of a varied key that is shown.
@@ -60,6 +63,7 @@ pub fn resolve(
         Ok((key.clone(), scale.map_err(|cause| at.key("scales").key(key).error(cause))?))
     };
     let width = keys.width.as_ref().map(|width| parse_width(&width.0).map_err(|cause| at.key("width").error(cause)));
+    let style = keys.style.as_ref().map(|word| parse_style(&word.0));
     let options = PlotOptions {
         measures: keys.measures.iter().flatten().map(|name| name.0.clone()).collect(),
         title: keys.title.clone().map(|title| title.0),
@@ -70,14 +74,25 @@ pub fn resolve(
         scales: keys.scales.iter().map(scale).collect::<Result<_, InputError>>()?,
         width_pt: width.transpose()?,
         difference: keys.difference.map(|switch| switch.0),
+        style: style.transpose().map_err(|cause| at.key("style").error(cause))?,
         x: keys.x.clone().map(|key| key.0),
         only: texts(&keys.only),
     };
     let (study, workloads) = (&scenario.study, scenario.workloads.iter().map(|workload| workload.name.clone()));
     let varied =
         study.axes.iter().map(|axis| (axis.key.clone(), axis.values.iter().map(|(label, _)| label.clone()).collect()));
+    // The other protocols of a study have types of message that this one's results lack.
+    let message_types = options
+        .measures
+        .iter()
+        .filter(|_| !study.protocols.is_empty())
+        .filter_map(|word| word.strip_prefix("control."));
+    let of_messages =
+        MeasureNames { workloads: Vec::new(), message_types: message_types.collect(), events: Vec::new() };
+    let (names, of_messages) = (scenario.measure_names(), StudyMeasure::on_request(&of_messages));
     let mut subjects = PlotSubjects {
-        measures: StudyMeasure::all(scenario.events.iter().filter_map(|event| event.name.as_deref())),
+        measures: [StudyMeasure::all(names.events.iter().copied()), StudyMeasure::on_request(&names), of_messages]
+            .concat(),
         curves: Curve::ALL.to_vec(),
         series: study
             .protocols

@@ -8,7 +8,7 @@ use anyhow::Result;
 pub use axis::Axis;
 pub use panel::{Bar, Panel, Point, Series};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-pub use style::Style;
+pub use style::{Style, series_numbers};
 
 use super::canvas::{Area, Figure, PIXELS_PER_POINT, font, text_width, wrapped};
 

@@ -212,6 +212,12 @@ impl Panel {
         }
         for point in points.iter().flatten().filter(|point| is_within(self.x.share(point.x))) {
             let ([x, y], colour) = (place(point), style.colour());
+            if let Style::Bars(_, share) = style {
+                let (half, zero) = (share * reach, if self.y.is_log { 0.0 } else { self.y.share(0.0) });
+                let corners = [[x - half, y], [x + half, zero]].map(|[x, y]| frame.pixel([x, y.clamp(0.0, 1.0)]));
+                area.draw(&Rectangle::new(corners, colour.mix(0.4).filled()))?;
+                area.draw(&Rectangle::new(corners, colour))?;
+            }
             let ends = point.interval.map(|ends| ends.map(|end| self.y.share(end)));
             if let Some(ends) = ends.filter(|[low, high]| *high >= 0.0 && *low <= 1.0) {
                 area.draw(&PathElement::new(ends.map(|end| frame.pixel([x, end.clamp(0.0, 1.0)])), colour))?;

@@ -207,6 +207,8 @@ plots.width | column | page
 plots.difference | true | false
 plots.x | duration | nodes
 plots.only | {duration: 20s} | {duration: 30s}
+compare.baseline | aodv | qmrs
+plots.style | lines | bars
 compare.seeds | 2 | 3
 compare.kernel | host | guest
 faults.kinds | [link] | [crash]
@@ -216,7 +218,7 @@ faults.stop | 5s | 8s
 compare.clock | real | virtual";
 
 /// Scenarios that together give every key a use. Each scenario also gets the keys of [`COMMON`] that it lacks.
-const BASES: [&str; 30] = [
+const BASES: [&str; 31] = [
     "{layout: line, misbehaving: {behaviour: {greyhole: 50%}, share: 33%}, nodes: {b: null, a: {behaviour: {greyhole: 50%}}, c: null}, workloads: [{type: cbr, from: b, to: c, interval: 100ms}]}",
     "{layout: line, routing: none, misbehaving: {behaviour: {greyhole: 50%}, share: 33%}, nodes: {a: {routes: {c: b}}, b: null, c: null}}",
     "{radio: {propagation: log-distance, fading: {sigma: 2dB}}, nodes: {a: {position: [0, 0]}, b: {position: [100, 0]}, c: {position: [200, 0]}},
@@ -246,7 +248,7 @@ const BASES: [&str; 30] = [
     "{layout: line, routing: ideal, nodes: {a: null, b: {interfaces: [wlan0, eth0]}, c: {interfaces: [eth0]}}, links: [{between: ['b:eth0', 'c:eth0']}]}",
     "{layout: line, workloads: [{type: tcp, from: a, to: c}]}",
     "{layout: line, backend: hwsim, routing: {command: [daemon], data_interface: tun0}, nodes: {a: {routing: {command: [daemon], data_interface: tun0}}, b: null, c: null}}",
-    "{layout: line, routing: {processes: [[daemon]]}}",
+    "{layout: line, routing: {processes: [[daemon]]}}", "{layout: line, compare: {protocols: [aodv, qmrs]}}",
     "{layout: line, routing: {python: aodv.py}}",
     "{nodes: {a: {position: [0, 0, 5]}, b: {position: [100, 0, 5]}, c: {position: [200, 0, 5]}},
       obstacles: [{from: [50, -10], to: [50, 10], height: 9m, attenuation: 90dB}]}",
@@ -355,7 +357,16 @@ fn meaning(scenario: &Scenario) -> String {
     let labels = Vec::from_iter(study.axes.iter().flat_map(|axis| &axis.values).map(|(label, _)| label));
     format!(
         "{:?}",
-        (scenario.substance(), &study.protocols, labels, study.seeds, study.clock, study.kernel, &scenario.plots)
+        (
+            scenario.substance(),
+            &study.protocols,
+            &study.baseline,
+            labels,
+            study.seeds,
+            study.clock,
+            study.kernel,
+            &scenario.plots
+        )
     )
 }
 

@@ -1,0 +1,66 @@
+//! Which protocol of a study is best at a measure, and whether that is more than chance.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::format::Results;
+use super::measures::Better;
+use super::statistics::{Estimate, holm, mean};
+use super::study_measure::StudyMeasure;
+
+/// The p-value below which a difference is called significant.
+pub const SIGNIFICANT: f64 = 0.05;
+
+/// A protocol's runs by their seeds.
+type Runs<'a> = &'a BTreeMap<u64, &'a Results>;
+/// One set of values, and each protocol's runs there.
+pub type Contest<'a> = (&'a [String], Vec<(&'a str, Runs<'a>)>);
+
+#[derive(Debug, Serialize)]
+pub struct Best {
+    pub measure: StudyMeasure,
+    /// The value of each varied key, but for one whose values are the protocols.
+    pub values: Vec<String>,
+    pub protocol: String,
+    /// The protocols that it is not significantly better than.
+    pub not_ahead_of: Vec<String>,
+    /// Whether some run has no value, so that the means are not of the same seeds.
+    pub lacks_values: bool,
+}
+
+impl Best {
+    /// The best was picked after looking at the means, so the tests are corrected for every pair at every set of values.
+    pub fn find(measure: &StudyMeasure, contests: &[Contest<'_>]) -> Vec<Self> {
+        let sign = if measure.row.better == Better::Higher { 1.0 } else { -1.0 };
+        let lead = |own: Runs<'_>, other: Runs<'_>| {
+            let pairs = own.iter().filter_map(|(seed, run)| Some(measure.read(run)? - measure.read(other.get(seed)?)?));
+            Estimate::of(&Vec::from_iter(pairs.map(|difference| sign * difference)))
+        };
+        let mut tests = Vec::new();
+        for (place, (_, entries)) in contests.iter().enumerate() {
+            for (a, b) in (0..entries.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
+                let Some(lead) = lead(entries[a].1, entries[b].1) else { continue };
+                let (winner, loser) = if lead.mean > 0.0 { (a, b) } else { (b, a) };
+                tests.extend(lead.p_value().map(|p| ((place, winner, loser), p)));
+            }
+        }
+        let corrected = holm(&Vec::from_iter(tests.iter().map(|(_, p)| *p)));
+        let p_of: BTreeMap<_, _> = tests.iter().map(|(pair, _)| *pair).zip(corrected).collect();
+        let best = |(place, (values, entries)): (usize, &Contest<'_>)| {
+            let means = entries.iter().map(|(_, runs)| mean(runs.values().filter_map(|run| measure.read(run))));
+            let means = means.enumerate().filter_map(|(index, mean)| Some((index, sign * mean?)));
+            let (first, _) = means.rev().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| entries.len() > 1)?;
+            let is_close =
+                |other: &usize| *other != first && p_of.get(&(place, first, *other)).is_none_or(|p| *p >= SIGNIFICANT);
+            Some(Self {
+                measure: measure.clone(),
+                values: values.to_vec(),
+                protocol: entries[first].0.to_owned(),
+                not_ahead_of: (0..entries.len()).filter(is_close).map(|other| entries[other].0.to_owned()).collect(),
+                lacks_values: entries.iter().flat_map(|(_, runs)| runs.values()).any(|run| measure.read(run).is_none()),
+            })
+        };
+        contests.iter().enumerate().filter_map(best).collect()
+    }
+}

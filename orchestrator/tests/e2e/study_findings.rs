@@ -1,0 +1,56 @@
+//! A study's baseline, its p-values, its best protocols, and the measures that it plots on request.
+
+use crate::harness::Lab;
+
+/// With no routing only the flow to the neighbour arrives, so the outcome is known.
+const STUDY: &str = "duration: 10s
+nodes: [a, b, c]
+layout: line
+events: [{at: 0s, link: [a, b], loss: 10%}]
+workloads:
+  - {name: near, type: cbr, from: a, to: b, interval: 50ms}
+  - {name: far, type: cbr, from: a, to: c, interval: 50ms, start: 1.02s}
+expect: [far.received > 0]
+compare: {protocols: [aodv, ideal, none], baseline: none, vary: {workloads.near.size: [64, 512]}, seeds: 5}";
+
+#[test]
+fn differences_are_from_the_baseline_and_the_page_begins_with_what_was_found() {
+    let lab = Lab::new(STUDY);
+    let study = lab.run("compare topology.yaml --out out --json").exited(0);
+    assert_eq!(study.field("baseline"), "none");
+    let cells = study.field("cells");
+    let tests = cells.as_array().unwrap().iter().map(|cell| &cell["p_values"]["delivery"]).filter(|it| it.is_object());
+    let mut tests = Vec::from_iter(tests.map(|it| [&it["alone"], &it["corrected"]].map(|p| p.as_f64().unwrap())));
+    tests.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    assert!(tests.len() == 4 && (tests[0][1] / tests[0][0] - 4.0).abs() < 1e-9, "{tests:?}");
+    let best = study.field("best");
+    let best = best.as_array().unwrap().iter().find(|it| it["measure"] == "delivery").unwrap();
+    assert!(best["protocol"] != "none" && !best["not_ahead_of"].to_string().contains("none"), "{best}");
+    let page = lab.read("out/report.html");
+    let order = [
+        "The protocol with the best mean",
+        "Runs that failed</h2>",
+        "It failed `far.received",
+        "<h2>Plots",
+        "p-values of",
+    ];
+    assert!(order.map(|part| page.find(part).unwrap()).is_sorted());
+    assert!(lab.read("out/plots/p-values.tex").contains("<0.001"));
+    lab.run("compare topology.yaml --out out --protocols aodv,ideal").exited(2).said("compare.baseline");
+}
+
+#[test]
+fn any_measure_of_any_workload_is_plotted_on_request() {
+    let lab = Lab::new(STUDY);
+    lab.run("compare topology.yaml --out out").exited(0);
+    let names = ["far.delivery", "near.delay.p99", "drops.link_loss", "control.rreq"];
+    let study = lab.run(&format!("report out --json --style bars --measures {}", names.join(","))).exited(0);
+    let cells = study.field("cells");
+    let mean = |cell: usize, name: &str| cells[cell]["means"][name]["mean"].as_f64().unwrap();
+    assert!(mean(1, "far.delivery") > 0.8 && mean(2, "far.delivery") == 0.0);
+    assert!(mean(0, "control.rreq") > 0.0 && mean(1, "control.rreq") == 0.0 && mean(1, "drops.link_loss") > 10.0);
+    for file in ["far.delivery", "near.delay-p99", "drops.link_loss", "control.rreq"] {
+        assert!(lab.path(&format!("out/plots/{file}.pdf")).exists(), "{file}");
+    }
+    lab.run("report out --measures further.delivery").exited(2).said("further.delivery");
+}
