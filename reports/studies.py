@@ -32,7 +32,7 @@ def show(cell: Results, measure: str) -> str:
 
 def show_gain(cell: Results) -> str:
     gain = cell['differences'].get('delivery')
-    return f'{100 * gain["mean"]:+.2f} ± {100 * gain["ci95"]:.2f}' if gain else ''
+    return f'{100 * gain["mean"]:+z.2f} ± {100 * gain["ci95"]:.2f}' if gain else ''
 
 
 @dataclass

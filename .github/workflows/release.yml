@@ -4,12 +4,19 @@ on:
 permissions: {contents: read}
 jobs:
   build:
-    # The binaries run with the builder's glibc, which is 2.35, or any later one.
-    strategy: {matrix: {runner: [ubuntu-22.04, ubuntu-22.04-arm]}}
+    strategy: {matrix: {runner: [ubuntu-24.04, ubuntu-24.04-arm]}}
     runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v4
-      - run: cargo build --release --locked --bin testbed
+      # The binary runs with its builder's glibc or any later one, so it is built in a container that has 2.35.
+      - name: Build
+        run: |
+          docker run --rm --volume "$PWD:/source" --volume "$(rustc --print sysroot):/rust:ro" --workdir /source ubuntu:22.04 sh -ec '
+            apt-get update -qq
+            apt-get install -y -qq --no-install-recommends ca-certificates gcc libc6-dev
+            PATH=/rust/bin:$PATH cargo build --release --locked --bin testbed'
+          sudo chown -R "$USER" target
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
       - name: The tag names the version
         run: test "$(target/release/testbed --version)" = "testbed ${GITHUB_REF_NAME#v}"
       - if: runner.arch == 'X64'

@@ -1,4 +1,4 @@
-//! Scenarios that must come out alike on both clocks. Their margins are wide enough for a busy machine.
+//! Scenarios that must come out alike on every clock. Their margins are wide enough for a busy machine.
 
 use crate::harness::{Lab, chain, shipped};
 
