@@ -25,7 +25,7 @@ pub struct Job {
     pub listener: Listener,
     /// The source of every random byte that it gets.
     pub random: std::cell::RefCell<Random>,
-    /// See [`JobSpec::is_agent`](super::JobSpec::is_agent).
+    /// See [`JobSpec::agent_socket`](super::JobSpec::agent_socket).
     pub is_agent: bool,
 }
 
