@@ -120,11 +120,12 @@ fn in_a_browser_a_study_and_odd_runs_open_whole() {
 }
 
 #[test]
-#[ignore = "needs chromium, chromium-driver and python3-selenium"]
+#[ignore = "needs babeld, chromium, chromium-driver and python3-selenium"]
 fn in_a_browser_the_map_and_the_explanation_agree_with_each_lost_packet() {
     let (lab, script) = (Lab::new(""), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/browser_replay.py"));
-    for example in ["iron-door", "qmrs-80", "highway"] {
-        let run = lab.run(&format!("up {example} --clock virtual --out out --json")).exited(0);
+    for example in ["iron-door", "qmrs-80", "highway", "backhaul"] {
+        let clock = if example == "backhaul" { "lockstep" } else { "virtual" };
+        let run = lab.run(&format!("up {example} --clock {clock} --out out --json")).exited(0);
         let seen = lab.offline(&["/usr/bin/python3", "-B", script, "out/report.html"]).exited(0);
         assert_eq!(seen.field("console"), serde_json::json!([]));
         let lost = Vec::from_iter(lab.packets().into_iter().filter(|packet| packet.lost_to.is_some()));
@@ -137,7 +138,8 @@ fn in_a_browser_the_map_and_the_explanation_agree_with_each_lost_packet() {
             assert!(shown["grade"].as_u64().unwrap() <= best_grade, "{example}: {packet:?} {shown}");
             assert!(!shown["before"].as_str().unwrap().contains("lost most"), "{example}: {packet:?} {shown}");
         }
-        assert!(shown.iter().any(|loss| loss["blamed"][0].is_array()), "{example}");
+        // In backhaul every packet is lost on its way to the crashed gateway, so no other link is to blame.
+        assert_eq!(shown.iter().any(|loss| loss["blamed"][0].is_array()), example != "backhaul", "{example}");
         for pair in seen.field("moments").as_array().unwrap() {
             assert_eq!(pair[0], pair[1]);
         }
