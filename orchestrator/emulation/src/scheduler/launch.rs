@@ -34,8 +34,8 @@ pub struct JobSpec {
     /// The words that name the program in an error.
     pub name: String,
     pub random: Random,
-    /// For an agent, a copy of the testbed's end of the socket that is its standard input. An agent starts at once, and its
-    /// timed waits end exactly on time, as a protocol's do on the virtual clock.
+    /// Only an agent has this. It is a copy of the testbed's end of the socket that is the agent's standard input.
+    /// An agent starts at once, and its timed waits end exactly on time, as a protocol's do on the virtual clock.
     pub agent_socket: Option<OwnedFd>,
 }
 

@@ -12,7 +12,7 @@ use super::descriptors::Descriptors;
 use super::kernel::sys::{Listener, Syscall};
 use super::wait::Wait;
 
-/// So many polls in a row with a timeout of zero take no time. Any more are a busy-wait.
+/// A thread may poll this many times in a row with a timeout of zero before its polls take time, as a busy-wait.
 pub const FREE_POLLS: u32 = 32;
 
 /// A program that the testbed has started, with all its descendants. They share one seccomp filter.

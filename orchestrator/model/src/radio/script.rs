@@ -154,7 +154,7 @@ fn periods<T>(history: Option<&History<T>>, holds: impl Fn(&T) -> bool) -> Vec<R
 struct Histories {
     /// For each directed link, each change together with all the settings that are in force after it.
     links: FxHashMap<(InterfaceId, InterfaceId), History<(LinkSettings, LinkSettings)>>,
-    /// For each node, the switch of each change together with the state of all switches after it.
+    /// Each entry of a node's history says which switch changed, and how all its switches stood afterwards.
     switches: FxHashMap<NodeId, History<(Switch, [bool; 4])>>,
     interfaces: FxHashMap<InterfaceId, History<bool>>,
     partitions: History<Partition>,

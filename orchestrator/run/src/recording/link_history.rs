@@ -56,7 +56,7 @@ pub fn links(recorder: &Recorder<'_>, end: Time) -> Option<(Vec<ReplayLink>, Opt
     Some((links.collect(), step))
 }
 
-/// For each lost packet, the link that it failed on, or else those of the last route that worked for its flow.
+/// Gives the link that each lost packet failed on, or else the links of the last route that worked for its flow.
 fn moments_of_loss<'a>(recorder: &'a Recorder<'_>) -> impl Iterator<Item = ([NodeId; 2], Time)> + 'a {
     let mut last_paths = vec![None; recorder.scenario.flows.len()];
     recorder.packets.records().iter().flat_map(move |record| {

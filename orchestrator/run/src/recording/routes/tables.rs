@@ -27,7 +27,7 @@ pub struct Tables<'a> {
     gateways: &'a Gateways,
     log: &'a RouteLog,
     unplayed: &'a [Change],
-    /// For each prefix that holds a target, each node's next hops. A walk towards one target then stays in the cache.
+    /// The next hops are indexed by prefix and then by node, so that a walk towards one target stays in the cache.
     routes: Vec<Vec<Option<u32>>>,
     /// The prefixes that hold each target, with the longest first.
     covering: Vec<Vec<u32>>,
