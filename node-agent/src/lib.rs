@@ -63,6 +63,7 @@ pub mod hosting {
     pub use crate::odrm::control::{AgentSetup, ControlSocket, FromAgent, ToAgent};
     pub use crate::odrm::frame_ring::FrameRing;
     pub use crate::odrm::genetlink::GenericNetlink;
+    pub use crate::odrm::links::with_one_queue;
     pub use crate::odrm::netlink::{Netlink, messages_in};
     pub use crate::odrm::shared_radio_state::{AgentLateness, SharedRadioState};
     pub use crate::odrm::sys::{

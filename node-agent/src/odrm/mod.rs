@@ -14,7 +14,7 @@ mod headers;
 pub mod interface;
 mod kernel;
 pub mod link_events;
-mod links;
+pub mod links;
 pub mod netlink;
 mod nftables;
 pub mod nl80211;

@@ -12,7 +12,7 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use nix::net::if_::if_nametoindex;
 
 use super::interface::Interface;
-use super::links::Link;
+use super::links::{Link, with_one_queue};
 use super::netlink::Netlink;
 use super::{routes, sys};
 
@@ -53,8 +53,8 @@ fn with_up_flag(mut link: LinkMessage) -> LinkMessage {
 /// `saved_sysctls` becomes the device's alias, where the values outlive a crash.
 pub fn create(netlink: &mut Netlink, interface: &Interface, mtu: u32, saved_sysctls: &str) -> Result<OwnedFd> {
     let (routed_end, capture_end) = (routed_end(interface.index), format!("{}x", routed_end(interface.index)));
-    let mut pair = with_up_flag(link_named(&capture_end));
-    let peer = InfoData::Veth(InfoVeth::Peer(link_named(&routed_end)));
+    let mut pair = with_one_queue(with_up_flag(link_named(&capture_end)));
+    let peer = InfoData::Veth(InfoVeth::Peer(with_one_queue(link_named(&routed_end))));
     pair.attributes.push(LinkAttribute::Mtu(interface.mtu));
     pair.attributes.push(LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Veth), LinkInfo::Data(peer)]));
     netlink

@@ -13,7 +13,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use futures::TryStreamExt;
 use nix::sched::{CloneFlags, setns, unshare};
-use node_agent::hosting::disable_offloads;
+use node_agent::hosting::{disable_offloads, with_one_queue};
 use rtnetlink::packet_route::AddressFamily;
 use rtnetlink::packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressScope};
 use rtnetlink::packet_route::link::{InfoData, InfoVeth, LinkFlags, LinkMessage};
@@ -145,8 +145,8 @@ impl Network {
         let port =
             LinkVeth::new(&format!("port{}", interface.number()), name).index(port_of(interface)).arp(false).up();
         // A daemon may raise its own end's MTU, to make room for its header.
-        let pair = port.mtu(MTU + 400).set_info_data(InfoData::Veth(InfoVeth::Peer(radio.build())));
-        let request = self.hub_netlink.link().add(pair.build());
+        let peer = InfoData::Veth(InfoVeth::Peer(with_one_queue(radio.build())));
+        let request = self.hub_netlink.link().add(with_one_queue(port.mtu(MTU + 400).set_info_data(peer).build()));
         request.execute().await.context("cannot create a veth pair (kernel module veth)")?;
         self.inside(node, || disable_offloads(name).context("cannot turn off checksum offload"))?;
         self.adopt_interface(interface, index).await

@@ -1,6 +1,7 @@
 //! The built-in routing agents: how one is started, and how the testbed talks to it.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use anyhow::Result;
@@ -21,6 +22,12 @@ pub fn run_if_agent(registry: &Registry) -> Option<Result<()>> {
     is_agent.then(|| submit_to_scheduler().and_then(|()| run_testbed_agent(registry)))
 }
 
+pub fn agent_command(node: &str) -> Command {
+    let mut command = this_program::command_named(AGENT_COMMAND[0]);
+    command.args([AGENT_COMMAND[1], node]).process_group(0);
+    command
+}
+
 /// The testbed's ends of what it shares with one agent.
 pub struct AgentHandle {
     /// The socket for orders and reports.
@@ -30,8 +37,8 @@ pub struct AgentHandle {
 }
 
 impl AgentHandle {
-    /// Makes the handle, and the command that starts the agent at its other end.
-    pub fn new(scenario: &Scenario, node: NodeId, agent: &Agent, is_lockstep: bool) -> Result<(Self, Command)> {
+    /// Makes the handle, and the agent's ends of it, which are to be its standard input and output.
+    pub fn new(scenario: &Scenario, node: NodeId, agent: &Agent, is_lockstep: bool) -> Result<(Self, [OwnedFd; 2])> {
         let ((control, their_control), (radio, their_radio)) =
             (ControlSocket::pair()?, SharedRadioState::create(scenario.world.interfaces.count(), is_lockstep)?);
         control.try_send(&ToAgent::Setup(AgentSetup {
@@ -43,10 +50,7 @@ impl AgentHandle {
             seed: scenario.world.seed,
             has_driver: scenario.has_driver(node.first_interface()),
         }))?;
-        let mut command = this_program::command_named(AGENT_COMMAND[0]);
-        command.args([AGENT_COMMAND[1], &scenario.node(node).name]);
-        command.stdin(their_control).stdout(their_radio);
-        Ok((Self { control, radio }, command))
+        Ok((Self { control, radio }, [their_control, their_radio.into()]))
     }
 }
 

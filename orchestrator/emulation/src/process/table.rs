@@ -21,7 +21,7 @@ use testbed_results::Crash;
 use testbed_results::folder::LOGS;
 use testbed_scenario::{Agent, Scenario};
 
-use super::agent::{AgentHandle, Agents};
+use super::agent::{AgentHandle, Agents, agent_command};
 use super::family::Family;
 use super::logs::{append_to, last_lines};
 use crate::host::sandbox::is_guest;
@@ -88,16 +88,15 @@ impl<'a> Processes<'a> {
     }
 
     pub fn start_agent(&mut self, node: NodeId, agent: &Agent, network: &Network) -> Result<AgentHandle> {
-        let (handle, mut command) =
-            AgentHandle::new(self.scenario, node, agent, self.scheduler.is_some() || is_guest())?;
-        command.stderr(append_to(&self.log_path(node))?).process_group(0);
-        let spawn = |command: &mut Command| command.spawn().context("cannot start an agent");
-        let agent_socket = Some(handle.as_fd().try_clone_to_owned()?);
-        let job = JobSpec { agent_socket, ..self.job(node, Role::Routing(node), "the agent".to_owned()) };
+        let is_lockstep = self.scheduler.is_some() || is_guest();
+        let (handle, [control, radio]) = AgentHandle::new(self.scenario, node, agent, is_lockstep)?;
+        let (mut command, log) = (agent_command(&self.scenario.node(node).name), append_to(&self.log_path(node))?);
+        let job = self.job(node, Role::Routing(node), "the agent".to_owned());
         let child = network.inside(node, || match &mut self.scheduler {
-            Some(scheduler) => scheduler.start(job, command, spawn),
-            None => spawn(&mut command),
-        })?;
+            Some(scheduler) => scheduler.start_agent(job, command, [control, radio, log.into()], handle.as_fd()),
+            None => Ok(command.stdin(control).stdout(radio).stderr(log).spawn()?),
+        });
+        let child = child.context("cannot start an agent")?;
         tracing::debug!(node = self.scenario.node(node).name, pid = child.id(), "started the agent");
         self.running.insert(Pid::from_raw(child.id().cast_signed()), Role::Routing(node));
         Ok(handle)
@@ -113,7 +112,7 @@ impl<'a> Processes<'a> {
             Role::Routing(_) | Role::Terminating(_) => "routing program".to_owned(),
         };
         let random = Random::new(self.scenario.world.seed, &purpose, *starts << 32 | node.index() as u64);
-        JobSpec { node, node_name: self.scenario.node(node).name.clone(), name, random, agent_socket: None }
+        JobSpec { node, node_name: self.scenario.node(node).name.clone(), name, random }
     }
 
     /// A node's own mounts, which are made when they are first needed. `None` where nothing can be mounted.

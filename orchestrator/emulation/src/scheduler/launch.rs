@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::process::{Child, Command};
 use std::rc::Rc;
+use std::thread::{Scope, ScopedJoinHandle};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
@@ -34,10 +35,10 @@ pub struct JobSpec {
     /// The words that name the program in an error.
     pub name: String,
     pub random: Random,
-    /// Only an agent has this. It is a copy of the testbed's end of the socket that is the agent's standard input.
-    /// An agent starts at once, and its timed waits end exactly on time, as a protocol's do on the virtual clock.
-    pub agent_socket: Option<OwnedFd>,
 }
+
+/// A process that is held at its first system call.
+type Started = (Descriptors, Listener, Syscall);
 
 /// This variable tells an agent to install the filter itself, and whether that is to watch its files. Installing it before
 /// the program is executed takes a fork, which copies the testbed's memory for each of thousands of agents.
@@ -59,29 +60,62 @@ impl Scheduler {
         mut command: Command,
         spawn: impl FnOnce(&mut Command) -> Result<Child> + Send,
     ) -> Result<Child> {
-        put_first(&mut command, "LD_PRELOAD", self.page.path().into());
-        // AddressSanitizer wants to be the first library, and its search for leaks traces the process.
-        put_first(&mut command, "ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0".into());
-        let JobSpec { node, node_name, name, mut random, agent_socket } = spec;
-        let is_agent = agent_socket.is_some();
-        let report = if let Some(socket) = agent_socket {
-            command.env(AGENT_FILTER, if self.opened_files.is_some() { "files" } else { "calls" });
-            socket
-        } else {
-            let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
-            sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
-            report
-        };
+        let (report, their_end) = pipe2(OFlag::O_CLOEXEC)?;
+        sys::filter_before_exec(&mut command, self.filter.clone(), their_end);
         let (child, started) = std::thread::scope(|scope| {
-            let spawner = std::thread::Builder::new().spawn_scoped(scope, move || {
-                sys::fix_addresses();
-                spawn(&mut command)
-            })?;
-            let started = self.follow_to_exec(node, report.into());
+            let spawner = self.spawn_on_thread(scope, command, spawn)?;
+            let started = self.follow_to_exec(spec.node, report.into());
             anyhow::Ok((spawner.join().map_err(|_| anyhow!("a thread failed"))?, started))
         })?;
         let (started, child) = (started?, child?);
-        let Some((mut descriptors, listener, call)) = started else { return Ok(child) };
+        if let Some(started) = started {
+            self.add_job(spec, started, false);
+        }
+        Ok(child)
+    }
+
+    /// Starts an agent with `stdio` as its standard files. `socket` is the testbed's end of the first.
+    /// An agent starts at once, and its timed waits end exactly on time, as a protocol's do on the virtual clock.
+    pub fn start_agent(
+        &mut self,
+        spec: JobSpec,
+        mut command: Command,
+        stdio: [OwnedFd; 3],
+        socket: BorrowedFd<'_>,
+    ) -> Result<Child> {
+        command.env(AGENT_FILTER, if self.opened_files.is_some() { "files" } else { "calls" });
+        // The testbed has several descriptors for each node, which every agent would otherwise have to close.
+        let spawn = |command: &mut Command| {
+            let [input, output, log] = sys::keep_only(&stdio)?.try_into().map_err(|_| Errno::EBADF)?;
+            Ok(command.stdin(input).stdout(output).stderr(log).spawn()?)
+        };
+        let child = std::thread::scope(|scope| {
+            self.spawn_on_thread(scope, command, spawn)?.join().map_err(|_| anyhow!("a thread failed"))?
+        })?;
+        drop(stdio);
+        if let Some(started) = self.follow_to_exec(spec.node, socket.try_clone_to_owned()?.into())? {
+            self.add_job(spec, started, true);
+        }
+        Ok(child)
+    }
+
+    fn spawn_on_thread<'scope>(
+        &self,
+        scope: &'scope Scope<'scope, '_>,
+        mut command: Command,
+        spawn: impl FnOnce(&mut Command) -> Result<Child> + Send + 'scope,
+    ) -> std::io::Result<ScopedJoinHandle<'scope, Result<Child>>> {
+        put_first(&mut command, "LD_PRELOAD", self.page.path().into());
+        // AddressSanitizer wants to be the first library, and its search for leaks traces the process.
+        put_first(&mut command, "ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0".into());
+        std::thread::Builder::new().spawn_scoped(scope, move || {
+            sys::fix_addresses();
+            spawn(&mut command)
+        })
+    }
+
+    fn add_job(&mut self, spec: JobSpec, (mut descriptors, listener, call): Started, is_agent: bool) {
+        let JobSpec { node, node_name, name, mut random } = spec;
         if is_agent {
             // An agent mostly waits on one epoll, and the other descriptors of thousands would pass the limit on open files.
             descriptors.keep_few();
@@ -95,7 +129,6 @@ impl Scheduler {
             (thread.state, thread.starts_at) = (State::Held { call, wait: None }, starts_at);
         });
         self.deadlines.insert((starts_at, call.thread));
-        Ok(child)
     }
 
     fn book_start(&mut self, random: &mut Random) -> Time {
@@ -111,7 +144,7 @@ impl Scheduler {
 
     /// Takes the new process's listener, lets its `execve` through, and returns the program's first system call.
     /// Returns `None` if the process ends before that.
-    fn follow_to_exec(&mut self, node: NodeId, mut report: File) -> Result<Option<(Descriptors, Listener, Syscall)>> {
+    fn follow_to_exec(&mut self, node: NodeId, mut report: File) -> Result<Option<Started>> {
         let mut numbers = [[0; 4]; 2];
         if report.read_exact(numbers.as_flattened_mut()).is_err() {
             return Ok(None);

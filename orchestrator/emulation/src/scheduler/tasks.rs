@@ -25,7 +25,7 @@ pub struct Job {
     pub listener: Listener,
     /// The source of every random byte that it gets.
     pub random: std::cell::RefCell<Random>,
-    /// See [`JobSpec::agent_socket`](super::JobSpec::agent_socket).
+    /// See [`Scheduler::start_agent`](super::Scheduler::start_agent).
     pub is_agent: bool,
 }
 

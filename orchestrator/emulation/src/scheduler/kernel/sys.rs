@@ -108,6 +108,15 @@ pub fn fix_addresses() {
     unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) };
 }
 
+/// Gives this thread a table of descriptors of its own, with the standard three and copies of `files`. A program that it
+/// starts then has no others to close. The thread must use no descriptor of the process from now on.
+pub fn keep_only(files: &[OwnedFd]) -> nix::Result<Vec<OwnedFd>> {
+    // SAFETY: the descriptors are closed only in this thread's new table, and the caller uses none of them.
+    Errno::result(unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_UNSHARE) })?;
+    let process = PidFd::open(nix::unistd::getpid())?;
+    files.iter().map(|file| process.duplicate(file.as_raw_fd())).collect()
+}
+
 /// Installs `filter`, and writes two 32-bit numbers to `report`: this process's id, and the listener's descriptor or else
 /// the negated error.
 pub fn filter_and_report(filter: &[libc::sock_filter], report: impl AsFd) -> io::Result<OwnedFd> {
