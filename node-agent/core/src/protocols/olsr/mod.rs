@@ -58,6 +58,7 @@ struct Olsr {
 }
 
 /// Whether another node could have `address`. One with several interfaces may have addresses outside the subnet.
+#[inline(always)]
 fn is_other_node(node: &Node<'_>, address: Ipv4Addr) -> bool {
     node.is_peer(address) || node.is_external(Ipv4Net::from(address))
 }

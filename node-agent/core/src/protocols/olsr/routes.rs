@@ -51,15 +51,11 @@ impl Routes {
 
     /// Brings the table and the kernel's routes up to date.
     pub fn update(&mut self, node: &mut Node<'_>, config: &Config, graph: Graph<'_>, changes: &Changes) {
-        let is_cut = |edge: &Edge| {
-            self.nodes.get(&edge.to).is_some_and(|to| to.hops > 1 && to.last_hop == edge.from)
-                && self.nodes.get(&edge.from).is_none_or(|from| !graph.leads(*edge, from))
-        };
-        // Most changes cut no path that is in use, and the search can then go on from where they are.
-        if !changes.affects_routes
+        // Most changes leave every path in use as short as it was, and the search can then go on from where they are.
+        if changes.lost_neighbours.is_empty()
             && graph.first_hops() == self.first_hops
-            && graph.topology.has_only_links()
-            && !changes.edges.iter().any(is_cut)
+            && (graph.topology.has_only_links() && self.interfaces.is_empty() && self.networks.is_empty())
+            && changes.edges.iter().all(|edge| self.survives(*edge, graph))
         {
             let mut starts = Vec::from_iter(changes.edges.iter().map(|edge| edge.from));
             starts.dedup();
@@ -75,6 +71,20 @@ impl Routes {
         let routes = self.recalculated(config, graph);
         routes.install(node, config, self);
         *self = routes;
+    }
+
+    /// Whether the route to the end of an edge that has changed still stands, or can take an equal last hop in its place.
+    fn survives(&mut self, edge: Edge, graph: Graph<'_>) -> bool {
+        let Some(&route) = self.nodes.get(&edge.to).filter(|it| it.hops > 1 && it.last_hop == edge.from) else {
+            return true;
+        };
+        let is_last_hop = |from: &Ipv4Addr| {
+            let before = self.nodes.get(from).filter(|it| (it.hops, it.rank) == (route.hops - 1, route.rank));
+            before.is_some_and(|before| graph.leads(Edge { from: *from, ..edge }, before))
+        };
+        // Most links are advertised from both ends, so the destination's own neighbours are the likely ones.
+        let last_hop = [edge.from].into_iter().chain(graph.topology.advertised_by(edge.to)).find(is_last_hop);
+        last_hop.inspect(|&last_hop| _ = self.nodes.insert(edge.to, Route { last_hop, ..route })).is_some()
     }
 
     /// Calculates the table that follows this one.
