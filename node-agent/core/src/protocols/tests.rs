@@ -70,3 +70,11 @@ fn no_bytes_can_panic_any_protocol_or_stall_its_timer() {
         }
     }
 }
+
+#[test]
+fn no_two_protocols_share_a_port() {
+    let mut ports = Vec::from_iter(STANDARD.iter().map(Definition::port));
+    ports.sort_unstable();
+    // Each also has the next port, for the packets that it carries.
+    assert!(ports.windows(2).all(|pair| pair[1] - pair[0] >= 2), "{ports:?}");
+}

@@ -20,7 +20,7 @@ use crate::protocol::Purge;
 use crate::{Definition, Event, Message, Needs, Node, Packet, Protocol, RoutingTable, SettingError, Settings, Time};
 
 pub const DEFINITION: Definition =
-    Definition::new("aomdv", 6560, |settings| Ok(Box::new(Aomdv::new(Config::read(settings)?))))
+    Definition::new("aomdv", 6600, |settings| Ok(Box::new(Aomdv::new(Config::read(settings)?))))
         .with_summary("AODV with several disjoint paths from each search")
         .with_mechanism_settings(&["max_paths", "salvaging"])
         .heeding_conduct()

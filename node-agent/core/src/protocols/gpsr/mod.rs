@@ -19,7 +19,7 @@ use crate::protocol::{PacketFate, Purge};
 use crate::suggest::unknown_word;
 use crate::{Definition, Event, Needs, Node, Packet, Protocol, RouteEntry, RoutingTable, SettingError, Settings, Time};
 
-pub const DEFINITION: Definition = Definition::new("gpsr", 6570, |settings| Ok(Box::new(Gpsr::new(settings)?)))
+pub const DEFINITION: Definition = Definition::new("gpsr", 6610, |settings| Ok(Box::new(Gpsr::new(settings)?)))
     .with_summary("Forwards by position, greedily or round a void, with an ideal location service")
     .with_mechanism_settings(&["link_layer_feedback", "purge_queue"])
     .with_message_types(&["beacon"], |_| "beacon");
