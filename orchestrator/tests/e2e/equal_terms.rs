@@ -177,7 +177,9 @@ fn what_single_nodes_keep_or_lose_in_a_study_is_warned_of() {
     };
     let both = ["--protocols", "aodv,qmrs"];
     compare(&with("aodv-ns3"), &both).said("so it runs `aodv` where the others run `qmrs`");
-    compare(&with("{local_repair: true}"), &both).said("`qmrs` runs without it, since it has no such setting");
+    let two_nodes = [&both[..], &["--set", "nodes.node2.routing={local_repair: true}"]].concat();
+    let warnings = compare(&with("{local_repair: true}"), &two_nodes).stderr;
+    assert_eq!(warnings.matches("`qmrs` runs without it, since it has no such setting").count(), 1, "{warnings}");
     let ring = compare(&with("{expanding_ring_search: true}"), &both).said("part of its own mechanism");
     assert_eq!(ring.field("cells.1.means"), compare(&Lab::new(RESTART), &both).field("cells.1.means"));
     with("{hello_interval: 200ms}").run("validate topology.yaml --routing cell").said("expects a HELLO within 400ms");

@@ -121,6 +121,7 @@ pub fn resolve(
     warnings.extend(own.settings_that_no_entry_has(&entries).into_iter().filter(|_| chosen.is_some()));
     let is_other_protocol =
         own.definition().is_some_and(|own| Some(own.name()) != common.definition().map(Definition::name));
+    let mut refused = BTreeSet::new();
     let nodes = node_keys.iter().enumerate().map(|(index, keys)| {
         let routing = match *keys {
             None => common_routing.clone(),
@@ -131,7 +132,8 @@ pub fn resolve(
                 if is_other_protocol && keys.only_adjusts() {
                     keys.0.retain(|key, _| {
                         let refusal = common.refusal_of(key, &own);
-                        let told = refusal.as_ref().filter(|_| common.definition().is_some());
+                        let told =
+                            refusal.as_ref().filter(|_| common.definition().is_some() && refused.insert(key.clone()));
                         warnings.extend(told.map(|cause| at.key(key).warning(cause)));
                         refusal.is_none()
                     });
