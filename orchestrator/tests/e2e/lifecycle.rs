@@ -120,14 +120,18 @@ fn kill_at_any_moment(clock: &str, kills: usize) {
     let [setup, teardown] = ["timing.setup_s", "timing.teardown_s"].map(|field| timing.number(field));
     // Set-up, the run, the teardown and the writing of results each get a quarter of the kills.
     let end = setup + if clock == "real" { 0.1 } else { 0.01 };
-    let phases = [0.0, setup, end, end + teardown, began.elapsed().as_secs_f64()];
+    let mut phases = [0.0, setup, end, end + teardown, began.elapsed().as_secs_f64()];
     let (mut run, mut random, mut killed) = (Running { lab, child: None }, Random::new(1, "kills", 0), 0);
     for round in 0..1000 {
         let [from, until] = [0, 1].map(|end| Duration::from_secs_f64(phases[round % 4 + end]));
         run.child = Some(run.lab.up_command(clock, &[]).env(MARK, run.lab.path("")).spawn().unwrap());
         std::thread::sleep(from + random.duration_up_to(until.saturating_sub(from)));
         run.signal(Signal::SIGKILL);
-        killed += usize::from(run.end().code.is_none());
+        match run.end().code {
+            None => killed += 1,
+            // The run that was timed may have met a busier host than the later ones do.
+            Some(_) => phases = phases.map(|time| 0.9 * time),
+        }
         assert_eq!(host_state(), before);
         if killed == kills {
             break;
