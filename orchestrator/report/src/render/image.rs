@@ -74,9 +74,15 @@ impl Image {
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::Fast);
         let mut writer = encoder.write_header()?;
-        let colours =
-            Vec::from_iter(pixels.data().as_chunks().0.iter().map(|&[red, green, blue, _]| [red, green, blue]));
-        writer.write_image_data(colours.as_flattened())?;
+        // A figure for print should have no alpha channel. In the tests' unoptimised build, an iterator drops it ten times slower.
+        let (bytes, mut pixel) = (pixels.data_mut(), 0);
+        while 4 * pixel < bytes.len() {
+            bytes[3 * pixel] = bytes[4 * pixel];
+            bytes[3 * pixel + 1] = bytes[4 * pixel + 1];
+            bytes[3 * pixel + 2] = bytes[4 * pixel + 2];
+            pixel += 1;
+        }
+        writer.write_image_data(&bytes[..3 * pixel])?;
         writer.finish()?;
         Ok(png)
     }

@@ -34,7 +34,7 @@ pub struct Routes {
     /// The routes that the search for shortest paths has found.
     nodes: FxHashMap<Ipv4Addr, Route>,
     /// The routes to the other interfaces of those nodes.
-    interfaces: BTreeMap<Ipv4Addr, Route>,
+    interfaces: FxHashMap<Ipv4Addr, Route>,
     networks: BTreeMap<Ipv4Net, Route>,
 }
 

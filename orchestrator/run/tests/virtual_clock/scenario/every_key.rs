@@ -373,9 +373,10 @@ fn meaning(scenario: &Scenario) -> String {
 #[test]
 fn in_any_combination_another_value_changes_the_scenario_or_is_refused_or_warned_of() {
     const COMBINATIONS: usize = 6;
-    let (walk, mut random, mut silent) = (Walk::new(), Random::new(1, "every key", 0), BTreeSet::new());
-    for (index, base) in walk.bases.iter().enumerate() {
-        let mut others = Vec::new();
+    let walk = &Walk::new();
+    let silent_in = |index: usize, base: &String| {
+        let mut random = Random::new(1, "every key", index as u64);
+        let (mut others, mut silent) = (Vec::new(), BTreeSet::new());
         for _ in 0..COMBINATIONS {
             let before = walk.load(base, &others).expect("a base is valid").warnings;
             for key in
@@ -398,7 +399,13 @@ fn in_any_combination_another_value_changes_the_scenario_or_is_refused_or_warned
             .find(|changes| walk.load(base, changes).is_some())
             .unwrap();
         }
-    }
+        silent
+    };
+    let silent = std::thread::scope(|scope| {
+        let bases = walk.bases.iter().enumerate();
+        let threads = Vec::from_iter(bases.map(|(index, base)| scope.spawn(move || silent_in(index, base))));
+        Vec::from_iter(threads.into_iter().flat_map(|thread| thread.join().unwrap()))
+    });
     assert!(silent.is_empty(), "{silent:#?}");
 }
 
