@@ -2,13 +2,21 @@
 
 use indexmap::IndexMap;
 
-use super::format::{PacketRow, TransferProgress};
+use super::format::TransferProgress;
+use super::packets::Packets;
 use super::rows::FlowRow;
+
+struct Arrival {
+    at_s: f64,
+    delay_s: f64,
+    bytes: f64,
+}
 
 /// A packet's payload is spread over its flow's interval, or over the time that a slower link took for it. If it fell
 /// into one step whole, a step that held one packet more than its share would read above the offered load and the link.
 pub fn bytes_by_step(
-    packets: &[&PacketRow],
+    packets: &Packets,
+    counted: &[usize],
     flows: &[FlowRow],
     transfers: &[&TransferProgress],
     step_s: f64,
@@ -27,25 +35,25 @@ pub fn bytes_by_step(
         }
     };
     // The packets do not say which of two flows with the same ends they belong to, so such flows count as one.
-    let mut by_flow: IndexMap<[&str; 3], (f64, Vec<&PacketRow>)> = IndexMap::new();
+    let mut by_flow: IndexMap<[&str; 3], (f64, Vec<Arrival>)> = IndexMap::new();
     for flow in flows {
         let (offered_kbps, _) = by_flow.entry([&flow.workload, &flow.from, &flow.to]).or_default();
         *offered_kbps = offered_kbps.max(flow.offered_kbps.unwrap_or(0.0));
     }
-    for packet in packets.iter().filter(|packet| packet.delay_ms.is_some()) {
-        by_flow.entry([&packet.workload, &packet.from, &packet.to]).or_default().1.push(packet);
+    for &index in counted {
+        let packet = packets.row(index);
+        let Some(delay_s) = packet.delay_ms.map(|delay| delay / 1e3) else { continue };
+        let arrival = Arrival { at_s: packet.sent_s + delay_s, delay_s, bytes: packet.size.unwrap_or(0).into() };
+        by_flow.entry(packets.flow(index)).or_default().1.push(arrival);
     }
-    let delay_s = |packet: &PacketRow| packet.delay_ms.unwrap_or(0.0) / 1e3;
-    let arrival_s = |packet: &PacketRow| packet.sent_s + delay_s(packet);
-    for (offered_kbps, mut received) in by_flow.into_values() {
-        received.sort_by(|a, b| arrival_s(a).total_cmp(&arrival_s(b)));
+    for (offered_kbps, mut arrivals) in by_flow.into_values() {
+        arrivals.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
         let mut gap_s = f64::INFINITY;
-        for (index, packet) in received.iter().enumerate() {
-            let size = f64::from(packet.size.unwrap_or(0));
+        for (index, &Arrival { at_s, delay_s, bytes }) in arrivals.iter().enumerate() {
             // The flows of earlier releases' results have no offered rate.
-            let interval_s = if offered_kbps > 0.0 { size * 8e-3 / offered_kbps } else { 0.0 };
-            gap_s = received.get(index + 1).map_or(gap_s, |next| arrival_s(next) - arrival_s(packet));
-            spread(arrival_s(packet), interval_s.max(gap_s.min(delay_s(packet))), size);
+            let interval_s = if offered_kbps > 0.0 { bytes * 8e-3 / offered_kbps } else { 0.0 };
+            gap_s = arrivals.get(index + 1).map_or(gap_s, |next| next.at_s - at_s);
+            spread(at_s, interval_s.max(gap_s.min(delay_s)), bytes);
         }
     }
     for transfer in transfers {

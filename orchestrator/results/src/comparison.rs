@@ -83,6 +83,9 @@ pub struct Cell {
     pub no_difference: IndexMap<StudyMeasure, NoValue>,
     /// The p-value of each difference that has an interval.
     pub p_values: IndexMap<StudyMeasure, PValue>,
+    /// The least and the most that each measure can be in this cell's runs and the baseline's, in the unit that is shown.
+    #[serde(skip)]
+    limits: IndexMap<StudyMeasure, [f64; 2]>,
     pub sent: u64,
     pub drops: IndexMap<DropCause, u64>,
     #[serde(skip)]
@@ -216,6 +219,18 @@ impl Runs<'_> {
 }
 
 impl Cell {
+    /// Where the interval of a mean ends at the latest. The mean itself always lies within.
+    pub fn limits(&self, measure: &StudyMeasure) -> [f64; 2] {
+        let [least, most] = self.limits.get(measure).copied().unwrap_or_else(|| measure.limits(None));
+        let mean = self.means.get(measure).map_or(least, |it| it.as_shown(measure.row.unit).mean);
+        [least.min(mean), most.max(mean)]
+    }
+
+    pub fn limits_of_difference(&self, measure: &StudyMeasure) -> [f64; 2] {
+        let [least, most] = self.limits(measure);
+        [least - most, most - least]
+    }
+
     fn new(
         protocol: &str,
         point: &[String],
@@ -230,7 +245,13 @@ impl Cell {
             pairs.iter().map(|(run, baseline)| Some(measure.read(run)? - measure.read(baseline)?)).collect()
         });
         let total = |count: &dyn Fn(&Results) -> u64| runs.values().map(|run| count(run)).fold(0, u64::saturating_add);
+        let limits = |measure: &StudyMeasure| {
+            let all = runs.values().chain(baseline.into_iter().flat_map(BTreeMap::values));
+            let widest = all.map(|run| measure.limits(Some(run))).reduce(|[a, b], [c, d]| [a.min(c), b.max(d)]);
+            Some((measure.clone(), widest?))
+        };
         Self {
+            limits: measures.iter().filter_map(limits).collect(),
             protocol: protocol.to_owned(),
             values: own.values.to_vec(),
             point: point.to_vec(),

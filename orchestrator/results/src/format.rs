@@ -1,7 +1,5 @@
 //! The stored format. Fields may be added; none is ever renamed, removed or given another meaning.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -225,6 +223,9 @@ pub struct WorkloadResult {
     pub flows: usize,
     #[serde(flatten)]
     pub measures: Measures,
+    /// The sum of the rates at which its flows of packets sent payload.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offered_kbps: Option<f64>,
     /// Why a TCP transfer never connected, or ended early.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
@@ -417,46 +418,6 @@ pub struct Verdict {
     /// The last lines that a failed program wrote.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub output: Option<String>,
-}
-
-/// One line of `packets.csv`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct PacketRow {
-    pub workload: Arc<str>,
-    pub from: Arc<str>,
-    pub to: Arc<str>,
-    pub sent_s: f64,
-    pub reachable: bool,
-    pub delay_ms: Option<f64>,
-    pub hops: Option<u8>,
-    pub lost_to: Option<DropCause>,
-    /// The last node that had the lost packet.
-    pub lost_at: Option<Arc<str>>,
-    /// When the lost packet was last seen.
-    #[serde(default)]
-    pub lost_s: Option<f64>,
-    /// The neighbour that the lost packet was sent to and did not reach.
-    #[serde(default)]
-    pub next_hop: Option<Arc<str>>,
-    /// The nodes that the packet passed, with spaces between them. A ping's route goes there and back.
-    #[serde(default)]
-    pub route: Option<Arc<str>>,
-    /// The chance that one attempt at full power, alone on the channel, would have reached `next_hop` at `lost_s`.
-    #[serde(default)]
-    pub next_hop_chance: Option<f64>,
-    #[serde(default)]
-    pub next_hop_dbm: Option<f64>,
-    /// The hops of the shortest path when the packet was sent.
-    #[serde(default)]
-    pub shortest_hops: Option<u16>,
-    /// The bytes of payload.
-    #[serde(default)]
-    pub size: Option<u16>,
-    /// For a broadcast, the number of nodes in range, and how many of those received it.
-    #[serde(default)]
-    pub in_range: Option<u16>,
-    #[serde(default)]
-    pub heard_by: Option<u16>,
 }
 
 /// The content of `timeline.json`.

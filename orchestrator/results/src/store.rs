@@ -12,7 +12,8 @@ use serde::de::DeserializeOwned;
 use testbed_input::{InputError, LineNote, read_text};
 use tracing::{debug, info};
 
-use super::format::{FORMAT, PacketRow, Results};
+use super::format::{FORMAT, Results};
+use super::packets::Packets;
 use super::replay::Replay;
 use super::run::Run;
 
@@ -82,7 +83,7 @@ fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {
 }
 
 /// Writes a CSV file, which has its header even if there are no rows.
-pub fn write_rows<T: Serialize + Default>(path: &Path, rows: &[T]) -> Result<()> {
+pub fn write_rows<T: Serialize + Default>(path: &Path, rows: impl IntoIterator<Item = T>) -> Result<()> {
     // The writer learns the columns' names only from a row.
     let mut sample = csv::Writer::from_writer(Vec::new());
     sample.serialize(T::default())?;
@@ -90,7 +91,7 @@ pub fn write_rows<T: Serialize + Default>(path: &Path, rows: &[T]) -> Result<()>
     replace(path, |file| {
         let mut table = csv::WriterBuilder::new().has_headers(false).from_writer(file);
         let written =
-            table.write_byte_record(&header).and_then(|()| rows.iter().try_for_each(|row| table.serialize(row)));
+            table.write_byte_record(&header).and_then(|()| rows.into_iter().try_for_each(|row| table.serialize(row)));
         written.map_err(|error| match error.kind() {
             csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
             _ => io::Error::other(error),
@@ -99,7 +100,7 @@ pub fn write_rows<T: Serialize + Default>(path: &Path, rows: &[T]) -> Result<()>
     })
 }
 
-fn read_rows<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, InputError> {
+fn read_rows<T: DeserializeOwned, Rows: FromIterator<T>>(path: &Path) -> Result<Rows, InputError> {
     let text = read_text(path, MAX_MEGABYTES)?;
     csv::Reader::from_reader(text.as_bytes()).deserialize().collect::<Result<_, _>>().map_err(|error| {
         LineNote::new(error.position().map_or(1, |position| position.line() as usize), error.to_string()).in_file(path)
@@ -108,10 +109,10 @@ fn read_rows<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, InputError> {
 
 /// Writes all but the signals, which only some runs are asked for.
 pub fn write(run: &Run, folder: &Path) -> Result<()> {
-    write_rows(&folder.join(PACKETS), &run.packets)?;
-    write_rows(&folder.join(FLOWS), &run.flows)?;
-    write_rows(&folder.join(NODES), &run.nodes)?;
-    run.links.iter().try_for_each(|rows| write_rows(&folder.join(LINKS), rows))?;
+    write_rows(&folder.join(PACKETS), run.packets.iter())?;
+    write_rows(&folder.join(FLOWS), run.flows.iter().cloned())?;
+    write_rows(&folder.join(NODES), run.nodes.iter().cloned())?;
+    run.links.iter().try_for_each(|rows| write_rows(&folder.join(LINKS), rows.iter().cloned()))?;
     write_file(&folder.join(TIMELINE), serde_json::to_string(&run.timeline)? + "\n")?;
     if let Some(replay) = &run.replay {
         write_file(&folder.join(REPLAY), serde_json::to_string(replay)? + "\n")?;
@@ -124,7 +125,7 @@ pub fn read(folder: &Path) -> Result<Run, InputError> {
     info!(?folder, "reading a stored run");
     let results: Results = read_json(&folder.join(RESULTS))?;
     let path = folder.join(PACKETS);
-    let packets: Vec<PacketRow> = read_rows(&path)?;
+    let packets: Packets = read_rows(&path)?;
     if let Some(row) = packets.iter().position(|row| !(row.sent_s + row.delay_ms.unwrap_or(0.0)).is_finite()) {
         return Err(LineNote::new(row + 2, "a time is not a number").in_file(&path));
     }

@@ -4,7 +4,7 @@ use serde::{Serialize, Serializer};
 
 use super::format::{DropCause, Results};
 use super::measure_names::MeasureNames;
-use super::measures::{Bound, Limit, MEASURES, Measure, Source, StudyUse, Unit};
+use super::measures::{Bound, Limit, Limits, MEASURES, Measure, Source, StudyUse, Unit};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct StudyMeasure {
@@ -104,19 +104,38 @@ impl StudyMeasure {
         }
     }
 
-    /// The least and the most that it can be, in the unit that is shown.
-    pub fn limits(&self) -> [f64; 2] {
+    /// The least and the most that it can be, in the unit that is shown: in any scenario, or else in that of `run`.
+    pub fn limits(&self, run: Option<&Results>) -> [f64; 2] {
         let scale = if self.row.unit == Unit::Share { 100.0 } else { 1.0 };
-        self.row.all_bounds().fold([0.0, f64::INFINITY], |[least, most], bound| match bound {
-            Bound::AtLeast(Limit::Fixed(limit)) => [least.max(limit * scale), most],
-            Bound::AtMost(Limit::Fixed(limit)) => [least, most.min(limit * scale)],
-            _ => [least, most],
-        })
+        let value = |limit| match limit {
+            Limit::Fixed(limit) => Some(limit),
+            Limit::Given(_, read) => read(&self.limits_of_scenario(run?)),
+            // Of the other measures, only the packets sent follow from the scenario and not from the protocol's luck.
+            Limit::Field(field) => {
+                let row = MEASURES.iter().find(|row| row.field == field && field == "sent")?;
+                Self { part: None, ..self.with_row(row) }.read(run?)
+            }
+        };
+        let range = self.row.all_bounds().fold([0.0, f64::INFINITY], |[least, most], bound| match bound {
+            Bound::AtLeast(limit) => [value(limit).map_or(least, |limit| limit.max(least)), most],
+            Bound::AtMost(limit) => [least, value(limit).map_or(most, |limit| limit.min(most))],
+        });
+        range.map(|end| end * scale)
     }
 
-    pub fn limits_of_difference(&self) -> [f64; 2] {
-        let [least, most] = self.limits();
-        [least - most, most - least]
+    /// What a run's stored results tell of its scenario's limits.
+    fn limits_of_scenario(&self, run: &Results) -> Limits {
+        let workloads = run.workloads.iter().filter(|it| self.workload.as_ref().is_none_or(|name| *name == it.name));
+        let start_s = run.events.iter().find(|it| Some(&it.name) == self.event.as_ref()).map_or(0.0, |it| it.at_s);
+        let flows = workloads.clone().map(|it| it.flows).sum();
+        let sharers = if self.row.field == "goodput_per_flow_kbps" { flows as f64 } else { 1.0 };
+        Limits {
+            run_ms: (run.duration_s - start_s) * 1e3,
+            flows,
+            nodes: Some(run.nodes as f64),
+            offered_kbps: workloads.map(|it| Some(it.offered_kbps? / sharers)).sum(),
+            ..Limits::default()
+        }
     }
 
     /// Whether a run measured this, if only to find that the flows never recovered or the routes never converged.

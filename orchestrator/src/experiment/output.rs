@@ -55,7 +55,7 @@ impl Output {
         write_run(run, &run.timeline.plots.clone().unwrap_or_default(), self.plots, &staging)?;
         store::write(run, &staging)?;
         if self.extras.contains(&store::SIGNALS) {
-            store::write_rows(&staging.join(store::SIGNALS), &run.signals)?;
+            store::write_rows(&staging.join(store::SIGNALS), run.signals.iter().cloned())?;
         }
         self.folder.publish()
     }

@@ -54,3 +54,29 @@ fn any_measure_of_any_workload_is_plotted_on_request() {
     }
     lab.run("report out --measures further.delivery").exited(2).said("further.delivery");
 }
+
+#[test]
+fn no_interval_passes_the_nodes_the_runs_length_or_what_was_offered() {
+    // The batteries run out near the end, and the seed draws the losses, so three seeds give wide intervals.
+    let lab = Lab::new(
+        "duration: 20s
+nodes: 6
+layout: {type: random, area: [300, 300]}
+radio: {battery: 0.2J, power_draw: {idle: 1mW}}
+workloads: [{name: all, type: cbr, flows: 2, interval: 500ms, size: 125}]
+compare: {protocols: [aodv], seeds: 3}
+plots: {measures: [alive, lifetime, goodput, all.received]}",
+    );
+    let means = lab.run("compare topology.yaml --out out --json").exited(0).field("cells.0.means");
+    let table = lab.read("out/plots/means.tex");
+    let shown = Vec::from_iter(table.split('$').filter_map(|it| it.split_once(r"\,^{+")).map(|(mean, rest)| {
+        let number = |text: &str| text.trim_matches(['{', '}']).parse::<f64>().unwrap();
+        number(mean) + number(rest.split('_').next().unwrap())
+    }));
+    let limits = [("alive", 6.0), ("lifetime_s", 20.0), ("goodput_per_flow_kbps", 2.0), ("all.received", 68.0)];
+    for (name, limit) in limits {
+        let [mean, half] = ["mean", "ci95"].map(|field| means[name][field].as_f64().unwrap());
+        assert!(mean + half > limit, "{name} is {mean} ± {half}, which tests nothing");
+        assert!(shown.iter().any(|end| (end - limit).abs() < 0.11), "{name}: {table}");
+    }
+}

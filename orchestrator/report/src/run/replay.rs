@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde_json::{Value, json};
-use testbed_results::{PacketRow, Replay, ReplayLink, ReplayNode, ReplayRoutes, Results, Run};
+use testbed_results::{PacketRow, Packets, Replay, ReplayLink, ReplayNode, ReplayRoutes, Results, Run};
 
 use super::layout;
 
@@ -148,27 +148,29 @@ fn notes(run: &Run, packets_shown: usize) -> Vec<String> {
 }
 
 /// Makes a replay of only the nodes' names, for results that were stored without a replay.
-fn from_packets(packets: &[PacketRow]) -> Replay {
-    let names = packets.iter().flat_map(|packet| {
+fn from_packets(packets: &Packets) -> Replay {
+    let mut names = IndexSet::new();
+    for packet in packets.iter() {
         let ends = [&packet.from, &packet.to].into_iter().chain(&packet.lost_at).chain(&packet.next_hop);
-        packet.route.iter().chain(ends).flat_map(|names| names.split_whitespace())
-    });
-    let node = |name: &str| ReplayNode { name: name.to_owned(), ..ReplayNode::default() };
-    Replay { nodes: IndexSet::<&str>::from_iter(names).into_iter().map(node).collect(), ..Replay::default() }
+        names.extend(packet.route.iter().chain(ends).flat_map(|names| names.split_whitespace()).map(str::to_owned));
+    }
+    Replay {
+        nodes: names.into_iter().map(|name| ReplayNode { name, ..ReplayNode::default() }).collect(),
+        ..Replay::default()
+    }
 }
 
 /// The packets that the page shows, in the order of sending.
-fn sample(packets: &[PacketRow]) -> Vec<&PacketRow> {
-    let (mut lost, mut delivered): (Vec<_>, Vec<_>) = packets.iter().partition(|packet| packet.lost_to.is_some());
-    // The packets are sorted by flow, since a stride that matched the number of flows would otherwise sample one flow.
-    for group in [(&mut lost, MAX_LOST), (&mut delivered, MAX_DELIVERED)]
-        .into_iter()
-        .filter(|(group, limit)| group.len() > *limit)
-    {
-        group.0.sort_by(|a, b| (&a.workload, &a.from, &a.to).cmp(&(&b.workload, &b.from, &b.to)));
+fn sample(packets: &Packets) -> Vec<PacketRow> {
+    let (lost, delivered): (Vec<_>, Vec<_>) = (0..packets.len()).partition(|it| packets.row(*it).lost_to.is_some());
+    let mut shown = Vec::new();
+    for (mut group, limit) in [(lost, MAX_LOST), (delivered, MAX_DELIVERED)] {
+        // The packets are sorted by flow, since a stride that matched the number of flows would otherwise sample one flow.
+        if group.len() > limit {
+            group.sort_by_key(|index| packets.flow(*index));
+        }
+        shown.extend(sample_evenly(&group, limit).map(|index| packets.row(*index)));
     }
-    let mut shown: Vec<&PacketRow> =
-        sample_evenly(&lost, MAX_LOST).chain(sample_evenly(&delivered, MAX_DELIVERED)).copied().collect();
     shown.sort_by(|a, b| a.sent_s.total_cmp(&b.sent_s));
     shown
 }

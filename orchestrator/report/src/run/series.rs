@@ -1,7 +1,7 @@
 //! A run's packets in intervals of time, for plotting.
 
 use testbed_input::units::round_step;
-use testbed_results::{PacketRow, quantile};
+use testbed_results::{Packets, quantile};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Bin {
@@ -29,7 +29,7 @@ pub fn bin_width_s(duration_s: f64, packets: usize) -> f64 {
     round_step((duration_s / (packets as f64 * 1.25).clamp(1.0, 200.0)).max(1e-6))
 }
 
-pub fn bins(packets: &[PacketRow], duration_s: f64, width_s: f64) -> Vec<Bin> {
+pub fn bins(packets: &Packets, duration_s: f64, width_s: f64) -> Vec<Bin> {
     let count = ((duration_s / width_s).ceil() as usize).max(1);
     let bin = |index: usize| Bin {
         from_s: index as f64 * width_s,
@@ -37,7 +37,7 @@ pub fn bins(packets: &[PacketRow], duration_s: f64, width_s: f64) -> Vec<Bin> {
         ..Bin::default()
     };
     let mut bins: Vec<Bin> = (0..count).map(bin).collect();
-    for packet in packets {
+    for packet in packets.iter() {
         // A packet due exactly on an edge belongs after it, whichever way the division rounds.
         let bin = &mut bins[((packet.sent_s / width_s + 1e-9) as usize).min(count - 1)];
         bin.sent += 1;

@@ -62,7 +62,7 @@ impl Number {
 impl Entry {
     /// The interval stops at the least and the most that the measure can be.
     pub fn mean(cell: &Cell, measure: &StudyMeasure, decimals: usize) -> Self {
-        let limits = measure.limits();
+        let limits = cell.limits(measure);
         let number = cell.means.get(measure).map(|it| Number::new(it.as_shown(measure.row.unit), limits, decimals));
         Self { number, no_value: cell.no_value.get(measure).copied().unwrap_or_default(), pairs: None }
     }
@@ -72,7 +72,7 @@ impl Entry {
         let no_value = cell.no_difference.get(measure).copied().unwrap_or_default();
         Self {
             number: estimate.map(|it| {
-                Number::of_difference(it.as_shown(measure.row.unit), measure.limits_of_difference(), decimals)
+                Number::of_difference(it.as_shown(measure.row.unit), cell.limits_of_difference(measure), decimals)
             }),
             no_value,
             pairs: estimate.map(|it| it.n).filter(|_| no_value.out_of < cell.runs),

@@ -169,8 +169,8 @@ impl Study<'_> {
         let point = |(x, cell): (f64, &&Cell)| {
             let (estimates, limits) = match shown {
                 Shown::NoValue => return Point::at(x, 100.0 * cell.no_value.get(measure)?.share()),
-                Shown::Means => (&cell.means, measure.limits()),
-                Shown::Differences => (&cell.differences, measure.limits_of_difference()),
+                Shown::Means => (&cell.means, cell.limits(measure)),
+                Shown::Differences => (&cell.differences, cell.limits_of_difference(measure)),
             };
             let estimate = estimates.get(measure)?.as_shown(measure.row.unit);
             Some(Point { interval: estimate.interval_within(limits), ..Point::at(x, estimate.mean)? })
@@ -215,7 +215,7 @@ impl Study<'_> {
         let unit = measure.row.unit;
         let y = match shown {
             Shown::Means => {
-                let (label, limits) = (measure.label(), measure.limits());
+                let (label, limits) = (measure.label(), measure.limits(None));
                 // A share lies near its upper limit, and a stretch near 1, so their axes need not reach zero.
                 let (anchor, limits) = match measure.row.field {
                     _ if self.sheet.options.style == Some(MeansStyle::Bars) => (0.0, [0.0, limits[1]]),

@@ -8,6 +8,7 @@ pub struct Limits {
     /// The time that there was for anything to take.
     pub run_ms: f64,
     pub flows: usize,
+    pub nodes: Option<f64>,
     pub offered_kbps: Option<f64>,
     pub carried_kbps: Option<f64>,
     pub least_delay_ms: Option<f64>,

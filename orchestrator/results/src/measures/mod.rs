@@ -169,6 +169,7 @@ pub static MEASURES: &[Measure] = &[
         .in_study_table("lifetime s", 1)
         .plotted("lifetime"),
     Measure::new("alive", "Nodes alive at the end", Number(""), Higher, Run(|run| Some(run.summary.alive? as f64)))
+        .within(&[AtMost(Given("the number of nodes", |limits| limits.nodes))])
         .in_study_table("alive", 1)
         .plotted("alive"),
     Measure::new("crashes", "Crashes", Number(""), Lower, Run(|run| Some(run.summary.crashes as f64))),

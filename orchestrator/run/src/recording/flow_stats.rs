@@ -125,7 +125,7 @@ impl FlowStats {
     /// that one is no gap in the flow.
     fn sorted_arrivals_s(&self) -> Vec<f64> {
         let mut arrivals = Vec::from_iter(self.arrivals.iter().map(|at| at.as_secs_f64()));
-        arrivals.sort_by(f64::total_cmp);
+        arrivals.sort_unstable_by(f64::total_cmp);
         arrivals.truncate(arrivals.partition_point(|at| self.sending_s.is_some_and(|[_, last]| *at < last)) + 1);
         arrivals
     }
@@ -151,11 +151,12 @@ impl FlowStats {
     }
 
     /// The gaps between these arrivals, each with the time by which it is longer than the source's own.
-    fn gaps_s(&self, flow: &Flow, arrivals: &[f64]) -> Vec<([f64; 2], f64)> {
+    fn gaps_s(&self, flow: &Flow, arrivals: &[f64]) -> impl DoubleEndedIterator<Item = ([f64; 2], f64)> {
         let latency_s = self.delays_ms.iter().copied().reduce(f64::min).unwrap_or(0.0) / 1e3;
-        let excess =
-            |gap: [f64; 2]| gap[1] - gap[0] - flow.arrivals.interval_nanos / 1e9 - self.pause_s(flow, gap, latency_s);
-        arrivals.windows(2).map(|pair| [pair[0], pair[1]]).map(|gap| (gap, excess(gap))).collect()
+        let excess = move |gap: [f64; 2]| {
+            gap[1] - gap[0] - flow.arrivals.interval_nanos / 1e9 - self.pause_s(flow, gap, latency_s)
+        };
+        arrivals.windows(2).map(|pair| [pair[0], pair[1]]).map(move |gap| (gap, excess(gap)))
     }
 
     /// The longest gap between arrivals, less the interval. A flow whose first arrival is late, or that never resumes,
@@ -163,9 +164,10 @@ impl FlowStats {
     pub fn longest_outage_s(&self, flow: &Flow, end: Time) -> Option<(f64, f64)> {
         let ([first, last], interval) = (self.sending_s?, flow.arrivals.interval_nanos / 1e9);
         let until = (last + interval).min(end.as_secs_f64());
-        let arrivals = [vec![first - interval], self.sorted_arrivals_s(), vec![until]].concat();
-        let ([from, until], length) =
-            self.gaps_s(flow, &arrivals).into_iter().rev().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let mut arrivals = self.sorted_arrivals_s();
+        arrivals.insert(0, first - interval);
+        arrivals.push(until);
+        let ([from, until], length) = self.gaps_s(flow, &arrivals).rev().max_by(|a, b| a.1.total_cmp(&b.1))?;
         // The outage begins when the first packet that is missing was due.
         let mut dues = flow.arrivals.times.iter().flat_map(|times| times.iter()).map(|due| due.as_secs_f64());
         let start = dues.find(|due| *due > from).unwrap_or(from + interval).min(until - length);
@@ -200,7 +202,7 @@ impl FlowStats {
         let (arrivals, interval) = (self.sorted_arrivals_s(), flow.arrivals.interval_nanos / 1e9);
         let is_stall =
             |([from, until], excess): &([f64; 2], f64)| *excess > 0.5 * interval && self.had_path(*from, *until);
-        self.gaps_s(flow, &arrivals).into_iter().filter(is_stall).map(|(_, excess)| excess * 1e3).collect()
+        self.gaps_s(flow, &arrivals).filter(is_stall).map(|(_, excess)| excess * 1e3).collect()
     }
 }
 
@@ -209,7 +211,7 @@ pub fn measure_packets(flows: &[(&Flow, &FlowStats)], end: Time) -> Measures {
     let total = |count: fn(&FlowStats) -> u64| -> u64 { flows.iter().map(|(_, stats)| count(stats)).sum() };
     let ratio = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
     let mut delays: Vec<f64> = flows.iter().flat_map(|(_, stats)| &stats.delays_ms).copied().collect();
-    delays.sort_by(f64::total_cmp);
+    delays.sort_unstable_by(f64::total_cmp);
     let (sent, received) = (total(|stats| stats.sent), delays.len() as u64);
     let bounded = || flows.iter().filter_map(|(flow, stats)| Some((millis(flow.max_delay?), stats)));
     let on_time =

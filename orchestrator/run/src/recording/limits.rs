@@ -158,7 +158,13 @@ impl<'a> LimitFinder<'a> {
             most_j += watts.into_iter().fold(0.0, f64::max) * run_s;
             radio_s += run_s;
         }
-        Limits { least_energy_j: Some(least_j), most_energy_j: Some(most_j), radio_s: Some(radio_s), ..limits }
+        Limits {
+            least_energy_j: Some(least_j),
+            most_energy_j: Some(most_j),
+            radio_s: Some(radio_s),
+            nodes: Some(world.node_count() as f64),
+            ..limits
+        }
     }
 }
 

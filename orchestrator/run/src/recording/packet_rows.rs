@@ -15,12 +15,12 @@ use super::flow_stats::millis;
 use super::packet_log::{Fate, Record};
 use super::recorder::Recorder;
 
-pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRow> {
+pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> impl Iterator<Item = PacketRow> {
     let (records, paths, mut routes) = (recorder.packets.records(), &recorder.packets.paths, FxHashMap::default());
     let nodes: Vec<Arc<str>> = scenario.nodes.iter().map(|node| node.name.as_str().into()).collect();
     let workloads: Vec<Arc<str>> = scenario.workloads.iter().map(|workload| workload.name.as_str().into()).collect();
     let mut shortest = ShortestPaths::new(&scenario.world);
-    let row = |(index, record): (usize, &Record)| {
+    let row = move |(index, record): (usize, &Record)| {
         let flow = &scenario.flows[record.flow as usize];
         let (hops, loss) = match record.fate {
             Fate::Received { .. } if recorder.has_tunnels && !flow.to.is_broadcast() => {
@@ -73,7 +73,7 @@ pub fn packet_rows(scenario: &Scenario, recorder: &Recorder<'_>) -> Vec<PacketRo
             in_range: in_range.map(|nodes| nodes.len() as u16),
         }
     };
-    records.iter().enumerate().map(row).collect()
+    records.iter().enumerate().map(row)
 }
 
 /// The nodes that a data frame from a flow's source would reach at least half of the time, if it were alone on the channel.

@@ -40,12 +40,15 @@ impl Recorder<'_> {
 
 fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Run {
     let records = recorder.packets.records();
-    let packets = packet_rows(scenario, recorder);
     let mut flow_stats: Vec<FlowStats> = scenario.flows.iter().map(|_| FlowStats::default()).collect();
-    for (record, row) in records.iter().zip(&packets) {
-        let source = scenario.node(scenario.flows[record.flow as usize].from);
-        flow_stats[record.flow as usize].add(row, record, source.daemon().is_none());
-    }
+    let mut delivered_bytes: u64 = ending.transfers.iter().map(|log| log.bytes).sum();
+    let packets = records.iter().zip(packet_rows(scenario, recorder)).map(|(record, row)| {
+        let flow = &scenario.flows[record.flow as usize];
+        flow_stats[record.flow as usize].add(&row, record, scenario.node(flow.from).daemon().is_none());
+        delivered_bytes += row.delay_ms.map_or(0, |_| flow.size as u64);
+        row
+    });
+    let packets = packets.collect();
     add_route_limits(recorder, &mut flow_stats);
     let flows: Vec<(&Flow, &FlowStats)> = scenario.flows.iter().zip(&flow_stats).collect();
     let logs = scenario.transfers.iter().zip(&ending.transfers).zip(&recorder.transfer_hops);
@@ -90,6 +93,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         kind: workload.kind.name().to_owned(),
         flows: flows.len() + transfers.len(),
         measures: measure(flows, transfers, ending.at),
+        offered_kbps: flows.iter().map(|(flow, stats)| stats.offered_kbps(flow, ending.at)).reduce(|a, b| a + b),
         error: transfers.iter().find_map(|(_, log, _)| log.shortfall()),
     });
     // Without being told what a daemon's messages look like, the testbed cannot tell them from other programs' data.
@@ -110,8 +114,6 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     // TCP's segments are not counted as packets, so they would seem to have cost nothing.
     let delivered = Some(measures.received).filter(|received| *received > 0 && transfers.is_empty());
     let energy_j = nodes.iter().filter_map(|node| node.energy_j).reduce(|sum, node| sum + node);
-    let of_packets = packets.iter().filter(|packet| packet.delay_ms.is_some()).filter_map(|packet| packet.size);
-    let delivered_bytes: u64 = of_packets.map(u64::from).chain(ending.transfers.iter().map(|log| log.bytes)).sum();
     let worst_flow = flow_rows.iter().find(|flow| flow.longest_outage_ms == measures.longest_outage_ms);
     let longest_outage = worst_flow.cloned().and_then(|FlowRow { longest_outage_at_s, workload, from, to, .. }| {
         Some(FlowOutage { at_s: longest_outage_at_s?, workload, from, to })

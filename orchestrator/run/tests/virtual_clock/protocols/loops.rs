@@ -104,7 +104,7 @@ fn the_loops_of_a_link_state_protocol_end_when_nothing_is_stale() {
 #[test]
 fn a_loop_shows_in_a_packets_route() {
     let text = "duration: 2s\nrouting: ideal\nnodes: [a, b]\nlayout: line\nworkloads: [{type: ping, from: a, to: b}]";
-    let packet = run(&scenario(text)).packets.remove(0);
+    let packet = run(&scenario(text)).packets.row(0);
     let visits = |route: &str| most_visits(&PacketRow { route: Some(route.into()), ..packet.clone() });
     assert_eq!(most_visits(&packet), 1);
     assert_eq!(["a x b x a", "a x y x b a", "a b x y x y x", "a x a"].map(visits), [1, 2, 3, 2]);
@@ -124,6 +124,6 @@ fn a_packet_that_is_sent_again_after_a_lost_ack_has_the_route_of_the_copy_that_a
     for packet in run.packets.iter().filter(|packet| packet.hops.is_some()) {
         let route = packet.route.as_deref().unwrap();
         assert!(route.starts_with("a b d") || route.starts_with("a c d"), "{packet:?}");
-        assert_eq!((route.ends_with('d'), most_visits(packet)), (&*packet.workload == "cbr1", 1), "{packet:?}");
+        assert_eq!((route.ends_with('d'), most_visits(&packet)), (&*packet.workload == "cbr1", 1), "{packet:?}");
     }
 }

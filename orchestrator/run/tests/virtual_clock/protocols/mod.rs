@@ -21,7 +21,7 @@ use std::ops::Range;
 use bounds::Bounds;
 use node_agent_core::Registry;
 use testbed_model::node::NodeId;
-use testbed_results::{PacketRow, Run};
+use testbed_results::{PacketRow, Packets, Run};
 use testbed_run::recording::RunOptions;
 use testbed_scenario::{ProfileKind, Scenario};
 
@@ -81,7 +81,7 @@ fn run(scenario: &Scenario) -> Run {
 }
 
 /// The share of the packets sent within `seconds` that arrived.
-fn delivery(packets: &[PacketRow], seconds: Range<f64>) -> f64 {
+fn delivery(packets: &Packets, seconds: Range<f64>) -> f64 {
     let sent = Vec::from_iter(packets.iter().filter(|packet| seconds.contains(&packet.sent_s)));
     assert!(sent.len() >= 20, "too few packets were sent in {seconds:?}");
     sent.iter().filter(|packet| packet.delay_ms.is_some()).count() as f64 / sent.len() as f64

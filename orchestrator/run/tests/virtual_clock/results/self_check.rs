@@ -4,6 +4,7 @@ use testbed_results::{Bound, Limit, Limits, MEASURES, Run, SelfCheck, Source};
 const LIMITS: Limits = Limits {
     run_ms: 10_000.0,
     flows: 2,
+    nodes: Some(3.0),
     offered_kbps: Some(11.0),
     carried_kbps: Some(900.0),
     least_delay_ms: Some(0.5),

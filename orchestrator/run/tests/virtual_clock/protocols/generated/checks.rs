@@ -305,7 +305,7 @@ fn stopped_early(bench: &Bench, sketch: &Sketch, run: &Run) -> Result<(), String
     let stop = Time::from_secs_f64(sketch.duration_s * dice(sketch).pick(&[0.0, 0.001, 0.25, 0.251, 0.6]));
     let partial = bench.run_files(sketch.files("stopped"), stop)?;
     let arrivals = |run: &Run| {
-        let arrival = |packet: &PacketRow| Some((packet.sent_s, packet.sent_s + packet.delay_ms? / 1e3));
+        let arrival = |packet: PacketRow| Some((packet.sent_s, packet.sent_s + packet.delay_ms? / 1e3));
         let is_early = |(_, at_s): &(f64, f64)| *at_s < partial.results.duration_s - 1e-6;
         Vec::from_iter(run.packets.iter().filter_map(arrival).filter(is_early))
     };
