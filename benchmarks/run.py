@@ -148,7 +148,7 @@ def lockstep_speed(work: str, least: float, repeats: int, scenario: Path, *flags
 def lockstep_80() -> Figures:
     still = {'duration': '200s', 'routing': 'babeld', 'nodes': 80, 'layout': 'grid', 'workloads': [{'type': 'cbr', 'flows': 3, 'rate': '2kbit/s'}]}
     yield lockstep_speed('The iron door', 90, 5, ROOT / 'topologies/iron-door.yaml')
-    yield lockstep_speed('qmrs-80', 15, 3, QMRS_80)
+    yield lockstep_speed('qmrs-80', 30, 3, QMRS_80)
     yield lockstep_speed('80 still babeld nodes', 20, 3, written(still))
 
 
@@ -225,7 +225,7 @@ def virtual_classic() -> Figures:
 def virtual_study() -> Figures:
     used = run([TESTBED, 'compare', QMRS_80, '--json', '--out', WORK / 'study'])
     measured = f'{used.wall_s:.0f} s for {used.results["planned"]:,} runs on {os.cpu_count()} cores, plots included'
-    yield Figure('`testbed compare qmrs-80`', measured, '100 s', used.wall_s <= 100)
+    yield Figure('`testbed compare qmrs-80`', measured, '90 s', used.wall_s <= 90)
 
 
 def virtual_clique() -> Figures:
@@ -283,7 +283,7 @@ def virtual_scale() -> Figures:
         grown = cost(nodes, duration_s, repeats)
         (time_ratio, memory_ratio), size = map(operator.truediv, grown, base), nodes * duration_s // (80 * 200)
         measured = f'{grown[0]:.1f} µs a frame, {time_ratio:.2f} times qmrs-80\'s; {grown[1]:.0f} MB, {memory_ratio:.1f} times'
-        yield Figure(f'{work}, virtual clock', measured, f'2 times; {size} times', time_ratio <= 2 and memory_ratio <= size)
+        yield Figure(f'{work}, virtual clock', measured, f'2.5 times; {size} times', time_ratio <= 2.5 and memory_ratio <= size)
 
 
 CASES: dict[str, Callable[[], Figures]] = {

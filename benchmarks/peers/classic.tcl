@@ -1,5 +1,5 @@
 # The CMU Monarch set-up on Debian's ns-2 (package ns2): 50 WaveLAN nodes on 1500 m by 300 m, with 64-byte CBR four times a second.
-#   ns classic.tcl AODV|DSR|DSDV MOVEMENT FLOWS.csv SECONDS [BYTES INTERVAL NODES RUN]
+#   ns classic.tcl AODV|AOMDV|DSR|DSDV MOVEMENT FLOWS.csv SECONDS [BYTES INTERVAL NODES RUN]
 # It prints one CSV line: sent, delivered, their ratio, median delay in ms, control packets.
 set defaults {64 0.25 50 1}
 lassign [concat $argv [lrange $defaults [expr {[llength $argv] - 4}] end]] protocol movement flows duration size interval count run

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Remakes this folder's tables and plots: `make.py [study|ns2|rules]...`, or all. `ns2` needs Debian's ns2."""
+"""Remakes this folder's tables and plots: `make.py [study|ns2|aomdv|rules]...`, or all. `ns2` and `aomdv` need Debian's ns2."""
 import csv
 import os
 import re
@@ -126,6 +126,19 @@ def ns2() -> None:
     replace_table(HERE / 'README.md', rows, '## Beside ns-2')
 
 
+def aomdv() -> None:
+    rows = [['Nodes', "Delivery (%): ours, ns-2's", "Control packets: ours, ns-2's"]]
+    for title, pause_s in (('Always moving', 0), ('Still', 300)):
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            programs = list(zip(*pool.map(run_both, [Case(LIGHT, pause_s, 'aomdv', seed) for seed in SEEDS])))
+        rows.append([
+            title,
+            ', '.join(f'{100 * mean(run.delivery for run in runs):.1f}' for runs in programs),
+            ', '.join(f'{mean(run.control_packets for run in runs):.0f}' for runs in programs),
+        ])
+    replace_table(ROOT / 'docs/protocols/aomdv.md', rows, '## Beside ns-2')
+
+
 def rules() -> None:
     def cell(load: Load, protocol: str, changes: Sequence[str]) -> str:
         with tempfile.TemporaryDirectory() as folder:
@@ -150,6 +163,6 @@ def rules() -> None:
 
 
 if __name__ == '__main__':
-    PARTS = {'study': study, 'ns2': ns2, 'rules': rules}
+    PARTS = {'study': study, 'ns2': ns2, 'aomdv': aomdv, 'rules': rules}
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

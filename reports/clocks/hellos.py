@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Counts the hellos that six idle BIRDs in one room hear of each other, on the real clock and with each wake-up latency.
 
-It rewrites the table in docs/reference/lockstep.md, needs Debian's bird2, and takes two minutes.
+It rewrites the table in reports/clocks/README.md, needs Debian's bird2, and takes two minutes.
 """
 import json
 import subprocess
@@ -49,7 +49,7 @@ def row(title: str, seeds: range, clock: str, keys: dict[str, str]) -> list[str]
 def main() -> None:
     rows = [['Clock', 'Hellos heard (%)', f'Fewest of {REMEMBERED}'], row('Real', REAL_SEEDS, 'real', {})]
     rows += [row(f'Lockstep, `{it}`', LOCKSTEP_SEEDS, 'lockstep', {'wake_up_latency': it}) for it in LATENCIES]
-    replace_table(ROOT / 'docs/reference/lockstep.md', rows, '## Wake-up latency')
+    replace_table(ROOT / 'reports/clocks/README.md', rows, '## Wake-up latency')
 
 
 if __name__ == '__main__':

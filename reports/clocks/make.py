@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs qmrs-80 on each clock with the same seeds, and rewrites the table in docs/reference/clocks.md.
+"""Runs qmrs-80 on each clock with the same seeds, and rewrites the table in reports/clocks/README.md.
 
 `make.py [virtual|lockstep|guest|real]...` runs only those, and takes the others from runs.csv. All take at least 30 minutes.
 """
@@ -66,7 +66,7 @@ def main(clocks: list[str]) -> None:
         of = {clock: [float(row[name]) for row in runs if row['clock'] == clock and row['seed'] not in unsound] for clock in CLOCKS}
         differences = [[one - other for one, other in zip(of[ours], of[theirs])] for ours, theirs in pairs]
         rows.append([name, *(interval(column, decimals) for column in [*of.values(), *differences])])
-    replace_table(ROOT / 'docs/reference/clocks.md', rows, '## How well they agree')
+    replace_table(ROOT / 'reports/clocks/README.md', rows, '## AODV on 80 nodes')
 
 
 if __name__ == '__main__':

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs TCP on the real clock and on the guest kernel, and rewrites its table in docs/reference/clocks.md. Takes 7 minutes."""
+"""Runs TCP on the real clock and on the guest kernel, and rewrites its table in reports/clocks/README.md. Takes 7 minutes."""
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -38,7 +38,7 @@ def main() -> None:
             real, guest = (goodputs([*chosen, '--clock', clock]) for clock in ('real', 'lockstep'))
             difference = [ours - theirs for ours, theirs in zip(guest, real)]
             rows.append([path, control, *(interval(column, 0) for column in (real, guest, difference))])
-    replace_table(ROOT / 'docs/reference/clocks.md', rows, '### TCP')
+    replace_table(ROOT / 'reports/clocks/README.md', rows, '## TCP')
 
 
 if __name__ == '__main__':

@@ -17,7 +17,7 @@ fn markdown_under(path: PathBuf) -> Vec<PathBuf> {
 }
 
 pub fn pages() -> Vec<PathBuf> {
-    let places = ["README.md", "CONTRIBUTING.md", "docs", "reports"];
+    let places = ["README.md", "CONTRIBUTING.md", "docs", "reports", "node-agent/core/src/protocols"];
     places.into_iter().flat_map(|place| markdown_under(root().join(place))).collect()
 }
 
@@ -57,21 +57,21 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
 }
 
 /// Follows a page as its reader would. A block that opens with `# File: NAME` is saved under that name. In a `console`
-/// block, each line after `$ ` is run, and must print the lines below it.
-fn follow(page: &str) {
+/// block, each line after `$ ` is run, and must print the lines below it. Commands that have a word of `skipped` are not run.
+fn follow(page: &str, skipped: &[&str]) {
     let (lab, text, mut commands) = (Lab::new(""), fs::read_to_string(root().join(page)).unwrap(), 0);
     fs::remove_file(lab.path("topology.yaml")).unwrap();
     let path = format!("{}:{}", Path::new(crate::TESTBED).parent().unwrap().display(), std::env::var("PATH").unwrap());
     for block in text.split("```").skip(1).step_by(2) {
         let (language, body) = block.split_once('\n').unwrap();
-        if let Some(rest) = body.strip_prefix("# File: ") {
+        if let Some(rest) = ["# File: ", "% File: "].iter().find_map(|mark| body.strip_prefix(mark)) {
             let name = rest.lines().next().unwrap();
             fs::create_dir_all(lab.path(name).parent().unwrap()).unwrap();
             lab.write(name, body);
         } else if language == "console" {
             let body = format!("\n{}", body.replace("\\\n", ""));
             let mut last_code = 0;
-            for step in body.split("\n$ ").skip(1) {
+            for step in body.split("\n$ ").skip(1).filter(|step| !skipped.iter().any(|word| step.contains(word))) {
                 let (command, shown) = step.split_once('\n').unwrap_or((step, ""));
                 let script = format!("exec 2>&1; (exit {last_code}); {command}");
                 let ended = Ended::from(lab.command_of("sh", &["-c", &script]).env("PATH", &path).output().unwrap());
@@ -92,26 +92,38 @@ fn follow(page: &str) {
 
 #[test]
 fn the_readme_prints_what_it_shows() {
-    follow("README.md");
+    follow("README.md", &["hwsim"]);
+}
+
+#[test]
+#[ignore = "needs the guest kernel"]
+fn the_readmes_run_on_hwsim_prints_what_it_shows() {
+    follow("README.md", &[]);
 }
 
 #[test]
 #[ignore = "needs Debian's babeld"]
 fn the_tutorial_of_a_daemon_in_ci_prints_what_it_shows() {
-    follow("docs/tutorials/daemon-in-ci.md");
+    follow("docs/tutorials/daemon-in-ci.md", &[]);
 }
 
 #[test]
 fn the_tutorial_of_a_link_failure_prints_what_it_shows() {
-    follow("docs/tutorials/link-failure.md");
+    follow("docs/tutorials/link-failure.md", &[]);
 }
 
 #[test]
 fn the_tutorial_of_a_comparison_prints_what_it_shows() {
-    follow("docs/tutorials/comparison.md");
+    follow("docs/tutorials/comparison.md", &["pdflatex"]);
+}
+
+#[test]
+#[ignore = "needs Debian's texlive-latex-recommended"]
+fn the_tutorial_of_a_comparison_ends_with_a_page_that_latex_builds() {
+    follow("docs/tutorials/comparison.md", &[]);
 }
 
 #[test]
 fn the_tutorial_of_a_rare_failure_prints_what_it_shows() {
-    follow("docs/tutorials/rare-bug.md");
+    follow("docs/tutorials/rare-bug.md", &[]);
 }
