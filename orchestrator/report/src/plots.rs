@@ -108,7 +108,10 @@ impl<'a> AxisPlan<'a> {
         match is_log {
             true => [least - room, most + room].map(f64::exp),
             // A mark at the upper limit needs a little room too.
-            false => [(least - room).max(self.limits[0]), (most + room).min(self.limits[1] + room / 2.0)],
+            false => [
+                (least - room).max(self.limits[0]),
+                (most + room).min(self.limits[1] + (room / 2.0).min(self.limits[1] / 100.0)),
+            ],
         }
     }
 }

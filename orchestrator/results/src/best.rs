@@ -25,6 +25,8 @@ pub struct Best {
     pub protocol: String,
     /// The protocols that it is not significantly better than.
     pub not_ahead_of: Vec<String>,
+    /// The protocols that have the same mean.
+    pub tied_with: Vec<String>,
     /// Whether some run has no value, so that the means are not of the same seeds.
     pub lacks_values: bool,
 }
@@ -33,8 +35,12 @@ impl Best {
     /// The best was picked after looking at the means, so the tests are corrected for every pair at every set of values.
     pub fn find(measure: &StudyMeasure, contests: &[Contest<'_>]) -> Vec<Self> {
         let sign = if measure.row.better == Better::Higher { 1.0 } else { -1.0 };
+        // If no battery ran out, the network lived for at least the whole run.
+        let is_lifetime = measure.row.field == "lifetime_s";
+        let read =
+            |run: &Results| measure.read(run).or(run.summary.alive.filter(|_| is_lifetime).map(|_| run.duration_s));
         let lead = |own: Runs<'_>, other: Runs<'_>| {
-            let pairs = own.iter().filter_map(|(seed, run)| Some(measure.read(run)? - measure.read(other.get(seed)?)?));
+            let pairs = own.iter().filter_map(|(seed, run)| Some(read(run)? - read(other.get(seed)?)?));
             Estimate::of(&Vec::from_iter(pairs.map(|difference| sign * difference)))
         };
         let mut tests = Vec::new();
@@ -48,17 +54,26 @@ impl Best {
         let corrected = holm(&Vec::from_iter(tests.iter().map(|(_, p)| *p)));
         let p_of: BTreeMap<_, _> = tests.iter().map(|(pair, _)| *pair).zip(corrected).collect();
         let best = |(place, (values, entries)): (usize, &Contest<'_>)| {
-            let means = entries.iter().map(|(_, runs)| mean(runs.values().filter_map(|run| measure.read(run))));
-            let means = means.enumerate().filter_map(|(index, mean)| Some((index, sign * mean?)));
-            let (first, _) = means.rev().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| entries.len() > 1)?;
-            let is_close =
-                |other: &usize| *other != first && p_of.get(&(place, first, *other)).is_none_or(|p| *p >= SIGNIFICANT);
+            let means = entries.iter().map(|(_, runs)| Some(sign * mean(runs.values().filter_map(|run| read(run)))?));
+            let means = Vec::from_iter(means);
+            // A protocol that the measure does not apply to is no rival, but one that never recovered is.
+            let is_rival = |index: &usize| {
+                means[*index].is_some() || entries[*index].1.values().any(|run| measure.is_measured_in(run))
+            };
+            let rivals = Vec::from_iter((0..entries.len()).filter(is_rival));
+            let scores = rivals.iter().rev().filter_map(|index| Some((*index, means[*index]?)));
+            let (first, _) = scores.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| rivals.len() > 1)?;
+            let others = |is_meant: &dyn Fn(usize) -> bool| {
+                let meant = rivals.iter().filter(|other| **other != first && is_meant(**other));
+                meant.map(|other| entries[*other].0.to_owned()).collect()
+            };
             Some(Self {
                 measure: measure.clone(),
                 values: values.to_vec(),
                 protocol: entries[first].0.to_owned(),
-                not_ahead_of: (0..entries.len()).filter(is_close).map(|other| entries[other].0.to_owned()).collect(),
-                lacks_values: entries.iter().flat_map(|(_, runs)| runs.values()).any(|run| measure.read(run).is_none()),
+                not_ahead_of: others(&|other| p_of.get(&(place, first, other)).is_none_or(|p| *p >= SIGNIFICANT)),
+                tied_with: others(&|other| means[other] == means[first]),
+                lacks_values: rivals.iter().flat_map(|it| entries[*it].1.values()).any(|run| read(run).is_none()),
             })
         };
         contests.iter().enumerate().filter_map(best).collect()

@@ -154,7 +154,8 @@ impl Comparison {
         let contests = Vec::from_iter(points.iter().map(|(point, protocols)| {
             (&point[..], Vec::from_iter(protocols.iter().map(|(name, runs)| (*name, &runs.by_seed))))
         }));
-        let best = measures.iter().flat_map(|measure| Best::find(measure, &contests)).collect();
+        let ranked = measures.iter().filter(|measure| measure.row.field != "sent");
+        let best = ranked.flat_map(|measure| Best::find(measure, &contests)).collect();
         let names = &plan.protocols;
         let pairs = (0..names.len()).flat_map(|a| (a + 1..names.len()).map(move |b| [&names[a], &names[b]]));
         let identical = pairs.filter(|pair| {
@@ -247,8 +248,11 @@ impl Cell {
         let total = |count: &dyn Fn(&Results) -> u64| runs.values().map(|run| count(run)).fold(0, u64::saturating_add);
         let limits = |measure: &StudyMeasure| {
             let all = runs.values().chain(baseline.into_iter().flat_map(BTreeMap::values));
-            let widest = all.map(|run| measure.limits(Some(run))).reduce(|[a, b], [c, d]| [a.min(c), b.max(d)]);
-            Some((measure.clone(), widest?))
+            let (all, fixed) = (Vec::from_iter(all.map(|run| measure.limits(Some(run)))), measure.limits(None));
+            // A limit that the seed draws, such as the packets of a random flow, says nothing about the true mean.
+            let is_shared = |end: usize| all.iter().all(|it| (it[end] / all[0][end] - 1.0).abs() <= 1e-9);
+            let first = all.first()?;
+            Some((measure.clone(), [0, 1].map(|end| if is_shared(end) { first[end] } else { fixed[end] })))
         };
         Self {
             limits: measures.iter().filter_map(limits).collect(),

@@ -223,7 +223,7 @@ pub struct WorkloadResult {
     pub flows: usize,
     #[serde(flatten)]
     pub measures: Measures,
-    /// The sum of the rates at which its flows of packets sent payload.
+    /// The sum of its flows' rates of payload, if all of them sent packets at a constant interval.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub offered_kbps: Option<f64>,
     /// Why a TCP transfer never connected, or ended early.

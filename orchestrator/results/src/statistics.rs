@@ -32,11 +32,15 @@ impl Estimate {
         self.ci95.map(|half| [(self.mean - half).max(least), (self.mean + half).min(most)])
     }
 
-    /// The two-sided p-value of the true mean's being zero, by Student's t.
+    /// The two-sided p-value of the true mean's being zero, by Student's t. Values that are all the same have no t, and
+    /// get the sign test.
     pub fn p_value(self) -> Option<f64> {
+        if self.mean != 0.0 && self.ci95? <= 1e-9 * self.mean.abs() {
+            return Some(0.5f64.powi(self.n as i32 - 1));
+        }
         let distribution = StudentsT::new(0.0, 1.0, self.n as f64 - 1.0).ok()?;
         let t = self.mean.abs() / self.ci95? * distribution.inverse_cdf(0.975);
-        Some(if self.mean == 0.0 { 1.0 } else { 2.0 * distribution.sf(t.min(1e100)) })
+        Some(if self.mean == 0.0 { 1.0 } else { 2.0 * distribution.sf(t) })
     }
 
     pub fn excludes_zero(self) -> bool {
@@ -176,7 +180,7 @@ mod tests {
         let p = |values: &[f64]| Estimate::of(values).unwrap().p_value();
         assert!((p(&[1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]).unwrap() - 0.002833).abs() < 1e-6);
         assert_eq!((p(&[3.0]), p(&[0.0, 0.0])), (None, Some(1.0)));
-        assert!(p(&[2.0, 2.0, 2.0]).unwrap() < 1e-9);
+        assert_eq!((p(&[2.0, 2.0]), p(&[0.1; 6])), (Some(0.5), Some(0.03125)));
         assert_eq!(holm(&[0.25, 0.0625, 0.3125, 0.9375]), [0.75, 0.25, 0.75, 0.9375]);
     }
 

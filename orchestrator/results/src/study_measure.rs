@@ -95,7 +95,7 @@ impl StudyMeasure {
         self.workload.iter().chain(&self.part).fold(label, |label, name| format!("{label}: {name}"))
     }
 
-    /// Its heading and its decimals in the terminal's tables, if it has a column there.
+    /// Its heading and its decimals, if it is one of the usual columns of a study's tables.
     pub fn column(&self) -> Option<(String, usize)> {
         match self.event {
             Some(_) => Some((format!("{} {}", self.name(), self.row.unit.symbol()), 0)),
@@ -104,14 +104,21 @@ impl StudyMeasure {
         }
     }
 
+    /// The same, and a column for each measure of a workload or a cause, which a study has only on request.
+    pub fn table_column(&self) -> Option<(String, usize)> {
+        let own = || (format!("{} {}", self.name(), self.row.unit.symbol()).trim_end().to_owned(), 2);
+        self.column().or_else(|| (self.workload.is_some() || self.part.is_some()).then(own))
+    }
+
     /// The least and the most that it can be, in the unit that is shown: in any scenario, or else in that of `run`.
     pub fn limits(&self, run: Option<&Results>) -> [f64; 2] {
         let scale = if self.row.unit == Unit::Share { 100.0 } else { 1.0 };
         let value = |limit| match limit {
             Limit::Fixed(limit) => Some(limit),
             Limit::Given(_, read) => read(&self.limits_of_scenario(run?)),
-            // Of the other measures, only the packets sent follow from the scenario and not from the protocol's luck.
+            // Of the other measures, only the packets sent at a constant interval follow from the scenario.
             Limit::Field(field) => {
+                self.limits_of_scenario(run?).offered_kbps?;
                 let row = MEASURES.iter().find(|row| row.field == field && field == "sent")?;
                 Self { part: None, ..self.with_row(row) }.read(run?)
             }
@@ -126,6 +133,7 @@ impl StudyMeasure {
     /// What a run's stored results tell of its scenario's limits.
     fn limits_of_scenario(&self, run: &Results) -> Limits {
         let workloads = run.workloads.iter().filter(|it| self.workload.as_ref().is_none_or(|name| *name == it.name));
+        let workloads = workloads.filter(|it| it.is_tcp() || it.measures.sent > 0);
         let start_s = run.events.iter().find(|it| Some(&it.name) == self.event.as_ref()).map_or(0.0, |it| it.at_s);
         let flows = workloads.clone().map(|it| it.flows).sum();
         let sharers = if self.row.field == "goodput_per_flow_kbps" { flows as f64 } else { 1.0 };

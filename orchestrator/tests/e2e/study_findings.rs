@@ -80,3 +80,45 @@ plots: {measures: [alive, lifetime, goodput, all.received]}",
         assert!(shown.iter().any(|end| (end - limit).abs() < 0.11), "{name}: {table}");
     }
 }
+
+#[test]
+fn an_interval_is_not_cut_at_a_limit_that_the_seed_draws_or_that_a_silent_flow_lowers() {
+    let lab = Lab::new(
+        "duration: 20s
+nodes: 3
+layout: line
+links: [{between: [node1, node2], loss: 30%}]
+workloads:
+  - {name: steady, type: cbr, from: node1, to: node2, rate: 10kbit/s, size: 125}
+  - {name: silent, type: cbr, from: node2, to: node1, interval: 100000s, arrivals: poisson}
+compare: {protocols: [ideal], seeds: 4}",
+    );
+    let random =
+        "workloads.steady={name: steady, type: cbr, from: node2, to: node3, interval: 100ms, arrivals: poisson}";
+    for flags in [&[][..], &["--set", random]] {
+        let measures = ["--set", "plots.measures=[goodput, steady.received]"];
+        lab.testbed(&[&["compare", "topology.yaml", "--out", "out"], &measures[..], flags].concat()).exited(0);
+        let table = lab.read("out/plots/means.tex");
+        assert_eq!(table.matches(r"\pm").count(), 2, "{table}");
+        assert!(lab.read("out/runs.csv").lines().next().unwrap().ends_with(",steady.received"));
+        assert!(lab.read("out/summary.md").contains("steady.received"));
+    }
+}
+
+#[test]
+fn a_network_that_outlives_the_run_is_the_best_and_equal_means_are_a_tie() {
+    // Only OLSR sends enough to empty a battery, and only its convergence is measured.
+    let lab = Lab::new(
+        "duration: 30s
+nodes: 3
+layout: line
+radio: {battery: 0.02J, power_draw: {idle: 0W}}
+compare: {protocols: [olsr, ideal, none], seeds: 3}",
+    );
+    let best = lab.run("compare topology.yaml --out out --json").exited(0).field("best");
+    let of = |measure: &str| best.as_array().unwrap().iter().find(|it| it["measure"] == measure).cloned();
+    let lifetime = of("lifetime_s").unwrap();
+    assert_eq!((&lifetime["protocol"], &lifetime["tied_with"][0]), (&"ideal".into(), &"none".into()));
+    assert!(lab.read("out/summary.md").contains("ideal, none (a tie)"));
+    assert_eq!(of("convergence_ms"), None);
+}

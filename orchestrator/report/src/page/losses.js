@@ -12,7 +12,7 @@ const CAUSES = {
   queue_timeout: (node) => `It waited too long in the interface queue of ${node}.`,
   retry_limit: (node, next) => `${node} sent it to ${next}, and no attempt arrived.`,
   link_loss: (node, next) => (next === nameOf(null) ? `${node} sent it, and no node received it.` : `It fell to the loss that is configured from ${node} to ${next}.`),
-  node_down: (node) => `${node} was off.`,
+  node_down: (node) => `${node} was off: stopped, absent, taken down or out of charge.`,
   ttl_expired: (node) => `Its TTL ran out at ${node}.`,
   awaiting_route: (node) => `It was still waiting in ${node} for a route when the run ended, or the node restarted.`,
   in_flight: (node) => `It was still in the queue of ${node}, or on the air, when the run ended.`,

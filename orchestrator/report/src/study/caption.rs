@@ -50,8 +50,8 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
 
 /// What `no value` means, if the means of any of these measures leave runs out.
 pub fn no_value_note<'a>(comparison: &Comparison, mut shown: impl Iterator<Item = &'a StudyMeasure>) -> Option<String> {
-    let note = "NO VALUE: some runs have no value for a measure, as when a flow never recovers. A mean leaves those \
-                runs out, and so may look better than it is";
+    let note = "NO VALUE: some runs have no value for a measure, as when a flow never recovers or no battery runs \
+                out. A mean leaves those runs out, and so may mislead";
     shown
         .any(|measure| comparison.cells.iter().filter_map(|cell| cell.no_value.get(measure)).any(|it| it.count > 0))
         .then(|| note.to_owned())

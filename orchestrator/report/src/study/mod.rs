@@ -39,7 +39,7 @@ pub fn write_study(
     folder: &Path,
 ) -> Result<()> {
     tracing::info!(?folder, "writing the study's tables, plots, page and verdicts");
-    let (csv, content) = (runs_csv(plan, results)?, content::content(plan, results, comparison));
+    let (csv, content) = (runs_csv(plan, results, &comparison.measures)?, content::content(plan, results, comparison));
     store::write_file(&folder.join(RUNS_CSV), &csv)?;
     store::write_file(&folder.join(SUMMARY), comparison_text(comparison)?)?;
     let plots = write_study_plots(comparison, options, &folder.join(PLOTS))?;

@@ -180,24 +180,21 @@ impl Study<'_> {
 
     fn series(&self, cells: &[&Cell], measure: &StudyMeasure, shown: Shown) -> Vec<Series> {
         let (Comparison { protocols, baseline, .. }, arrangement) = (self.comparison, &self.arrangement);
-        let reference = measure.row.plot_reference.filter(|_| shown == Shown::Means).map(|row| {
+        let reference = measure.row.plot_reference.filter(|_| shown == Shown::Means).and_then(|row| {
             let of = |protocol: &String| self.points(cells, protocol, &measure.with_row(row), shown);
             let heights = |protocol: &String| Vec::from_iter(of(protocol).into_iter().flatten().map(|point| point.y));
-            // Where nodes run out of charge, each protocol leaves the network with other paths.
+            // Where nodes run out of charge, each protocol leaves the network with other paths, and no one line fits.
             let is_shared = protocols.iter().all(|protocol| heights(protocol) == heights(baseline));
-            let lines = protocols.iter().filter(|protocol| !is_shared || *protocol == baseline);
-            let points = lines.flat_map(|protocol| of(protocol).into_iter().chain([None]));
-            let points = points.map(|point| Point::at(point?.x, point?.y));
+            let points = of(baseline).into_iter().map(|point| Point::at(point?.x, point?.y));
             let across = |point: Option<Point>| {
-                let spans_all = arrangement.key.is_none() && is_shared;
-                let ends = |x: f64| if spans_all { arrangement.x.ends } else { [x - 0.4, x + 0.4] };
+                let ends = |x: f64| if arrangement.key.is_none() { arrangement.x.ends } else { [x - 0.4, x + 0.4] };
                 let [from, to] = [0, 1].map(|end| Point::at(ends(point?.x)[end], point?.y));
                 [from, to, None]
             };
-            match arrangement.x.categories.is_empty() {
+            is_shared.then(|| match arrangement.x.categories.is_empty() {
                 true => Series::new(Style::Reference, points),
                 false => Series::new(Style::Reference, points.flat_map(across)),
-            }
+            })
         });
         let own = protocols.iter().enumerate().map(|(number, protocol)| {
             let aside = (2.0 * number as f64 + 1.0 - protocols.len() as f64) / protocols.len().max(4) as f64;

@@ -8,8 +8,8 @@ use testbed_results::{DropCause, MEASURES, Results, StudyMeasure, StudyUse};
 use crate::render::canvas::format_number;
 use crate::render::table::Table;
 
-/// Makes the CSV, with a row for each stored run.
-pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
+/// Makes the CSV, with a row for each stored run. It has the usual columns, and then any other of the `averaged` measures.
+pub fn runs_csv(plan: &Plan, results: &[Option<Results>], averaged: &[StudyMeasure]) -> Result<String> {
     let messages: IndexSet<&String> = results.iter().flatten().flat_map(|run| run.control.keys()).collect();
     let measures = || MEASURES.iter().filter(|measure| measure.study_use != StudyUse::Ignored);
     let events: IndexSet<&str> =
@@ -25,7 +25,9 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
         DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
         of_events.iter().map(StudyMeasure::study_name).collect(),
     ];
-    let mut table = Table::new(header.concat(), 0);
+    let header = header.concat();
+    let others = Vec::from_iter(averaged.iter().filter(|measure| !header.contains(&measure.study_name())));
+    let mut table = Table::new(header.into_iter().chain(others.iter().map(|measure| measure.study_name())), 0);
     for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
         let cell = |value: Option<f64>| value.map_or_else(String::new, |value| format_number(&value));
         let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
@@ -36,7 +38,7 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>]) -> Result<String> {
             measures().map(|measure| cell(measure.read(run))).collect(),
             messages.iter().map(|kind| count(run.control.get(*kind))).collect(),
             DropCause::ALL.iter().map(|(cause, _)| count(run.drops.get(cause))).collect(),
-            of_events.iter().map(|measure| cell(measure.read(run))).collect(),
+            of_events.iter().chain(others.iter().copied()).map(|measure| cell(measure.read(run))).collect(),
         ];
         table.push(row.concat());
     }

@@ -24,7 +24,7 @@ pub fn tables(comparison: &Comparison) -> String {
         let failed = comparison.failed_expectations;
         let _ = writeln!(
             text,
-            "{failed} of the runs failed an expectation. They count, and set the exit code only with --fail-on-expect"
+            "{failed} of the runs failed an expectation. They count in the means. With --fail-on-expect, the exit code is then 1"
         );
     }
     notes(comparison).for_each(|note| text += &format!("{note}\n"));
@@ -33,7 +33,7 @@ pub fn tables(comparison: &Comparison) -> String {
 
 /// What a reader of these tables must know.
 pub fn notes(comparison: &Comparison) -> impl Iterator<Item = String> {
-    let shown = comparison.measures.iter().filter(|measure| measure.column().is_some());
+    let shown = comparison.measures.iter().filter(|measure| measure.table_column().is_some());
     let outdated = (comparison.of_other_revision > 0).then(|| {
         "OTHER RELEASE: a testbed with another radio model or other measures made these runs. Run the study again \
          before you compare it with new results"
@@ -69,19 +69,23 @@ pub fn p_values_heading(comparison: &Comparison) -> String {
 
 /// The heading and the table of the protocol with the best mean, unless there is only one protocol.
 pub fn best(comparison: &Comparison) -> Option<(String, Table)> {
-    let measures = Vec::from_iter(comparison.measures.iter().filter(|measure| measure.column().is_some()));
+    let measures = Vec::from_iter(comparison.measures.iter().filter(|measure| measure.table_column().is_some()));
     let header = comparison.axes.iter().cloned().chain(measures.iter().map(|measure| measure.label()));
     let mut table = Table::new(header, comparison.axes.len() + measures.len());
     let mut rows: IndexMap<&[String], Vec<String>> = IndexMap::new();
     for best in &comparison.best {
         let Some(column) = measures.iter().position(|measure| **measure == best.measure) else { continue };
         let verdict = match &best.not_ahead_of[..] {
+            _ if !best.tied_with.is_empty() => "a tie".to_owned(),
             [] => "significant".to_owned(),
             others => format!("not significant against {}", others.join(", ")),
         };
         let caveat = if best.lacks_values { "; some runs have no value" } else { "" };
         let row = rows.entry(&best.values).or_insert_with(|| vec!["-".to_owned(); measures.len()]);
-        row[column] = format!("{} ({verdict}{caveat})", best.protocol);
+        row[column] = format!(
+            "{} ({verdict}{caveat})",
+            [std::slice::from_ref(&best.protocol), &best.tied_with].concat().join(", ")
+        );
     }
     rows.into_iter().for_each(|(values, row)| table.push(values.iter().cloned().chain(row)));
     (!table.rows.is_empty()).then(|| ("The protocol with the best mean".to_owned(), table))
@@ -95,7 +99,8 @@ pub fn differences_heading(comparison: &Comparison) -> String {
 
 /// A table with a row for each cell and a column for each measure.
 fn table<'a>(comparison: &Comparison, cells: impl Iterator<Item = &'a Cell>, entry: MakeEntry) -> Table {
-    let columns = Vec::from_iter(comparison.measures.iter().filter_map(|measure| Some((measure, measure.column()?))));
+    let columns =
+        Vec::from_iter(comparison.measures.iter().filter_map(|measure| Some((measure, measure.table_column()?))));
     let keys = comparison.axes.iter().map(String::as_str);
     let header = keys.chain(["protocol", "runs"]).chain(columns.iter().map(|(_, (heading, _))| heading.as_str()));
     let mut table = Table::new(header, comparison.axes.len() + 1);

@@ -105,6 +105,11 @@ impl FlowStats {
         flow.size as f64 * 8e6 / interval_nanos
     }
 
+    /// That rate, if the flow has sent packets at a constant interval.
+    pub fn steady_kbps(&self, flow: &Flow, end: Time) -> Option<f64> {
+        (self.sent > 0 && flow.arrivals.times.is_none()).then(|| self.offered_kbps(flow, end))
+    }
+
     /// What counts towards goodput, if the flow has sent anything.
     pub fn delivered(&self, flow: &Flow, end: Time) -> Option<Delivered> {
         // A long link makes packets late without making the flow slow.

@@ -93,7 +93,11 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
         kind: workload.kind.name().to_owned(),
         flows: flows.len() + transfers.len(),
         measures: measure(flows, transfers, ending.at),
-        offered_kbps: flows.iter().map(|(flow, stats)| stats.offered_kbps(flow, ending.at)).reduce(|a, b| a + b),
+        offered_kbps: flows
+            .iter()
+            .map(|(flow, stats)| stats.steady_kbps(flow, ending.at))
+            .sum::<Option<f64>>()
+            .filter(|sum| *sum > 0.0),
         error: transfers.iter().find_map(|(_, log, _)| log.shortfall()),
     });
     // Without being told what a daemon's messages look like, the testbed cannot tell them from other programs' data.

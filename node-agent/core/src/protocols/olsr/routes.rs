@@ -176,7 +176,7 @@ impl Graph<'_> {
         let mut routes = Vec::from_iter(self.neighbourhood.symmetric_interfaces().map(|it| (it, direct(it, None))));
         let interfaces = FxHashSet::from_iter(routes.iter().map(|(interface, _)| *interface));
         let mut neighbours = Vec::from_iter(self.neighbourhood.neighbours());
-        neighbours.sort_by_key(|(main, it)| Reverse((it.willingness, self.neighbourhood.is_selector(*main))));
+        neighbours.sort_by_cached_key(|(main, it)| Reverse((it.willingness, self.neighbourhood.is_selector(*main))));
         routes.extend(neighbours.into_iter().zip(0..).map(|((main, neighbour), rank)| {
             let next_hop = if interfaces.contains(&main) { main } else { neighbour.interface };
             (main, direct(next_hop, (neighbour.willingness != Willingness::NEVER).then_some(rank)))
