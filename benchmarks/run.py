@@ -9,6 +9,7 @@ import math
 import operator
 import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -175,12 +176,16 @@ def lockstep_setup() -> Figures:
 
 
 def lockstep_10000() -> Figures:
+    work, open_files = '10,000 still nodes, `aodv`, lockstep clock', resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    if open_files < 42_000:
+        yield Figure(work, f'Not run: they need about 41,000 open files, and this host allows {open_files:,}', 'routes', False)
+        return
     # The two nodes are 20 hops apart, and AODV searches no further than 35.
     ping = {'type': 'ping', 'from': 'node1', 'to': 'node1011', 'count': 5}
     used = up(written({'duration': '10s', 'nodes': 10_000, 'layout': 'grid', 'workloads': [ping]}), '--clock', 'lockstep')
     summary = used.results['summary']
     measured = f'{used.wall_s:.0f} s, of which {used.results["timing"]["setup_s"]:.0f} s is set-up; {summary["received"]} of 5 pings cross {summary["hops"]:.0f} hops'
-    yield Figure('10,000 still nodes, `aodv`, lockstep clock', measured, 'routes', summary['received'] == 5)
+    yield Figure(work, measured, 'routes', summary['received'] == 5)
 
 
 def virtual_olsr() -> Figures:

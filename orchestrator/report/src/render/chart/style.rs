@@ -24,10 +24,10 @@ const COLOURS: [RGBColor; 21] = [
     RGBColor(204, 102, 119),
     RGBColor(119, 119, 119),
     RGBColor(204, 51, 17),
-    RGBColor(51, 102, 255),
+    RGBColor(238, 51, 119),
     RGBColor(102, 166, 30),
     RGBColor(140, 86, 20),
-    RGBColor(238, 51, 119),
+    RGBColor(51, 102, 255),
     RGBColor(0, 95, 115),
 ];
 /// The protocols that have a number of their own. The order keeps those apart that are often compared.
