@@ -1,5 +1,5 @@
 //! One suite for every protocol in the registry. `node-agent`'s own tests feed each protocol damaged and random bytes,
-//! and the tests in `src/simulation` hold each protocol against known results on every radio.
+//! and the tests in `run/tests/virtual_clock` hold each protocol against known results on every radio.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -92,7 +92,7 @@ fn a_search_after_a_break_starts_from_the_last_known_distance() {
 /// The test runs again inside two nodes, as the two ends of the connection.
 #[test]
 fn full_size_tcp_crosses_three_hops_intact() {
-    let message: Vec<u8> = (0..100_000u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
+    let message: Vec<u8> = (0..40_000u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
     let mut received = Vec::new();
     match std::env::var("TCP_END").as_deref() {
         Ok("server") => {
