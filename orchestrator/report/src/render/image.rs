@@ -75,14 +75,13 @@ impl Image {
         encoder.set_compression(png::Compression::Fast);
         let mut writer = encoder.write_header()?;
         // A figure for print should have no alpha channel. In the tests' unoptimised build, an iterator drops it ten times slower.
-        let (bytes, mut pixel) = (pixels.data_mut(), 0);
-        while 4 * pixel < bytes.len() {
-            bytes[3 * pixel] = bytes[4 * pixel];
-            bytes[3 * pixel + 1] = bytes[4 * pixel + 1];
-            bytes[3 * pixel + 2] = bytes[4 * pixel + 2];
-            pixel += 1;
+        let mut colours = vec![0; pixels.data().len() / 4 * 3];
+        let mut unfilled = (pixels.data(), &mut colours[..]);
+        while let ([red, green, blue, _, from @ ..], [r, g, b, to @ ..]) = unfilled {
+            (*r, *g, *b) = (*red, *green, *blue);
+            unfilled = (from, to);
         }
-        writer.write_image_data(&bytes[..3 * pixel])?;
+        writer.write_image_data(&colours)?;
         writer.finish()?;
         Ok(png)
     }
