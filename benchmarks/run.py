@@ -284,11 +284,11 @@ def virtual_scale() -> Figures:
         return median(used.cpu_s for used in runs) * 1e6 / frames, max(used.peak_mb for used in runs)
 
     base = cost(80, 200, 7)
-    for work, nodes, duration_s, repeats in [('800 nodes', 800, 200, 3), ('8,000 nodes', 8000, 200, 1), ('80 nodes for 2,000 s', 80, 2000, 3)]:
+    for work, nodes, duration_s, repeats, most in [('800 nodes', 800, 200, 3, 2), ('8,000 nodes', 8000, 200, 1, 2.5), ('80 nodes for 2,000 s', 80, 2000, 3, 2)]:
         grown = cost(nodes, duration_s, repeats)
         (time_ratio, memory_ratio), size = map(operator.truediv, grown, base), nodes * duration_s // (80 * 200)
         measured = f'{grown[0]:.1f} µs a frame, {time_ratio:.2f} times qmrs-80\'s; {grown[1]:.0f} MB, {memory_ratio:.1f} times'
-        yield Figure(f'{work}, virtual clock', measured, f'2.5 times; {size} times', time_ratio <= 2.5 and memory_ratio <= size)
+        yield Figure(f'{work}, virtual clock', measured, f'{most} times; {size} times', time_ratio <= most and memory_ratio <= size)
 
 
 CASES: dict[str, Callable[[], Figures]] = {

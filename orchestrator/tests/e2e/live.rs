@@ -97,8 +97,7 @@ fn links_and_moves_change_the_routes_and_are_in_the_results() {
     lab.run("move node9 0 0").exited(2).said("unknown node `node9`");
 
     let down = lab.run("down --json").exited(0);
-    // A busy host may be late with a route and rightly get the blame, so `drops.host` need not be zero.
-    assert_eq!(down.field("partial"), true);
+    assert_eq!((down.field("partial"), down.field("drops.host")), (true.into(), 0.into()));
     assert!(down.number("summary.reachable") < 0.95 && down.number("drops.no_route") > 10.0);
     let packets = lab.packets();
     let mut routes =
