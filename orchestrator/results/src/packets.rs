@@ -40,9 +40,10 @@ pub struct PacketRow {
     /// The bytes of payload.
     #[serde(default)]
     pub size: Option<u16>,
-    /// For a broadcast, the number of nodes in range, and how many of those received it.
+    /// The number of nodes that were in the sender's range. Only a broadcast has it.
     #[serde(default)]
     pub in_range: Option<u16>,
+    /// The number of nodes in range that received the broadcast.
     #[serde(default)]
     pub heard_by: Option<u16>,
 }

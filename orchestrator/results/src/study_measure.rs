@@ -104,7 +104,7 @@ impl StudyMeasure {
         }
     }
 
-    /// The same, and a column for each measure of a workload or a cause, which a study has only on request.
+    /// Its heading and its decimals in a study's tables. A measure of a workload or a cause always gets a column, since the user asked for it.
     pub fn table_column(&self) -> Option<(String, usize)> {
         let own = || (format!("{} {}", self.name(), self.row.unit.symbol()).trim_end().to_owned(), 2);
         self.column().or_else(|| (self.workload.is_some() || self.part.is_some()).then(own))
@@ -116,12 +116,13 @@ impl StudyMeasure {
         let value = |limit| match limit {
             Limit::Fixed(limit) => Some(limit),
             Limit::Given(_, read) => read(&self.limits_of_scenario(run?)),
-            // Of the other measures, only the packets sent at a constant interval follow from the scenario.
-            Limit::Field(field) => {
-                self.limits_of_scenario(run?).offered_kbps?;
-                let row = MEASURES.iter().find(|row| row.field == field && field == "sent")?;
+            // The scenario fixes how many packets are sent if each flow has a constant interval, which `offered_kbps` shows.
+            Limit::Field(field @ "sent") if self.limits_of_scenario(run?).offered_kbps.is_some() => {
+                let row = MEASURES.iter().find(|row| row.field == field)?;
                 Self { part: None, ..self.with_row(row) }.read(run?)
             }
+            // Any other measure differs from seed to seed, so it sets no limit to a mean over seeds.
+            Limit::Field(_) => None,
         };
         let range = self.row.all_bounds().fold([0.0, f64::INFINITY], |[least, most], bound| match bound {
             Bound::AtLeast(limit) => [value(limit).map_or(least, |limit| limit.max(least)), most],

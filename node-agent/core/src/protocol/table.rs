@@ -48,7 +48,7 @@ impl RouteEntry {
 impl RoutingTable {
     /// Formats the table in the columns of the ODRM thesis, section 5.2.
     pub(crate) fn render(mut self, now: Time, address: Ipv4Addr, interface: &str) -> String {
-        /// Padding by hand is several times faster, which counts when a thousand nodes log a thousand routes each.
+        /// The formatter pads one character at a time, which counts when a thousand nodes log a thousand routes each.
         fn column(text: &mut String, width: usize, value: Option<impl Display>) {
             const SPACES: &str = "                ";
             let start = text.len();

@@ -74,7 +74,7 @@ impl Image {
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::Fast);
         let mut writer = encoder.write_header()?;
-        // A figure for print should have no alpha channel. In the tests' unoptimised build, an iterator drops it ten times slower.
+        // A figure for print should have no alpha channel. In the tests' unoptimised build, iterators are too slow at dropping it.
         let mut colours = vec![0; pixels.data().len() / 4 * 3];
         let mut unfilled = (pixels.data(), &mut colours[..]);
         while let ([red, green, blue, _, from @ ..], [r, g, b, to @ ..]) = unfilled {

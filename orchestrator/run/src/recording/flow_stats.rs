@@ -105,7 +105,7 @@ impl FlowStats {
         flow.size as f64 * 8e6 / interval_nanos
     }
 
-    /// That rate, if the flow has sent packets at a constant interval.
+    /// The offered rate of a flow that has sent packets at a constant interval.
     pub fn steady_kbps(&self, flow: &Flow, end: Time) -> Option<f64> {
         (self.sent > 0 && flow.arrivals.times.is_none()).then(|| self.offered_kbps(flow, end))
     }
