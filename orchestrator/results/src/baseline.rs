@@ -7,7 +7,7 @@ use testbed_input::InputError;
 
 use super::expectation::Expectation;
 use super::format::{Clock, Results};
-use super::measure_names::{MeasureNames, NamedMeasure};
+use super::measure_names::MeasureNames;
 use super::measures::{Better, Unit};
 use super::store::{RESULTS, read_json};
 
@@ -84,17 +84,6 @@ impl Baseline {
         measure_names: &MeasureNames<'_>,
         clock: Clock,
     ) -> Result<Vec<Expectation>, InputError> {
-        let own = MeasureNames {
-            workloads: self
-                .results
-                .workloads
-                .iter()
-                .map(|workload| (workload.name.as_str(), workload.is_tcp()))
-                .collect(),
-            message_types: self.results.control.keys().map(String::as_str).collect(),
-            events: self.results.events.iter().map(|event| event.name.as_str()).collect(),
-        };
-        let value_of = |measure: &NamedMeasure| own.find(&measure.name).ok()?.read(&self.results);
         let is_real = clock == Clock::Real || self.results.clock == Clock::Real;
         let mut expectations = indexmap::IndexMap::new();
         let (named, general): (Vec<&Margin>, Vec<&Margin>) =
@@ -109,18 +98,18 @@ impl Baseline {
                 None => measure_names.baseline_defaults(),
             };
             for measure in measures {
-                let value = match value_of(&measure) {
+                let value = match measure.read_as_stored(&self.results) {
                     Some(value) => value,
                     None if margin.measure.is_none() => continue,
                     None => return Err(fault(format!("{} has no value for it", self.path.display()))),
                 };
-                let mut tolerance = margin.tolerance_for(value, measure.unit).map_err(fault)?;
-                if is_real && margin.measure.is_none() && measure.unit == Unit::Milliseconds {
+                let mut tolerance = margin.tolerance_for(value, measure.row.unit).map_err(fault)?;
+                if is_real && margin.measure.is_none() && measure.row.unit == Unit::Milliseconds {
                     tolerance = tolerance.max(HOST_NOISE_MS);
                 }
-                let bound = if measure.better == Better::Higher { value - tolerance } else { value + tolerance };
-                let reason = format!("baseline {}, margin {}", measure.unit.show(value), margin.amount);
-                expectations.insert(measure.name.clone(), Expectation::no_worse_than(measure, bound, &reason));
+                let bound = if measure.row.better == Better::Higher { value - tolerance } else { value + tolerance };
+                let reason = format!("baseline {}, margin {}", measure.row.unit.show(value), margin.amount);
+                expectations.insert(measure.name(), Expectation::no_worse_than(measure, bound, &reason));
             }
         }
         let is_idle = self.results.summary.measures.sent == 0 && !self.results.workloads.iter().any(|it| it.is_tcp());

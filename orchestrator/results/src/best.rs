@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::format::Results;
 use super::measures::Better;
+use super::named_measure::NamedMeasure;
 use super::statistics::{Estimate, holm, mean};
-use super::study_measure::StudyMeasure;
 
 /// The p-value below which a difference is called significant.
 pub const SIGNIFICANT: f64 = 0.05;
@@ -19,7 +19,7 @@ pub type Contest<'a> = (&'a [String], Vec<(&'a str, Runs<'a>)>);
 
 #[derive(Debug, Serialize)]
 pub struct Best {
-    pub measure: StudyMeasure,
+    pub measure: NamedMeasure,
     /// The value of each varied key, but for one whose values are the protocols.
     pub values: Vec<String>,
     pub protocol: String,
@@ -33,7 +33,7 @@ pub struct Best {
 
 impl Best {
     /// The best was picked after looking at the means, so the tests are corrected for every pair at every set of values.
-    pub fn find(measure: &StudyMeasure, contests: &[Contest<'_>]) -> Vec<Self> {
+    pub fn find(measure: &NamedMeasure, contests: &[Contest<'_>]) -> Vec<Self> {
         let sign = if measure.row.better == Better::Higher { 1.0 } else { -1.0 };
         // If no battery ran out, the network lived for at least the whole run.
         let is_lifetime = measure.row.field == "lifetime_s";

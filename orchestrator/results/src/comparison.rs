@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::best::Best;
@@ -10,10 +10,10 @@ use super::curves::Curves;
 use super::format::{Clock, DropCause, FORMAT, REVISION, Results};
 use super::inputs::MixedInputs;
 use super::measure_names::MeasureNames;
+use super::named_measure::NamedMeasure;
 use super::replayed::Replayed;
 use super::statistics::{Estimate, NoValue, holm};
 use super::study::{DifferingSetting, Plan};
-use super::study_measure::StudyMeasure;
 
 /// The content of `summary.json`.
 #[derive(Debug, Serialize)]
@@ -31,7 +31,7 @@ pub struct Comparison {
     pub axes: Vec<String>,
     /// The measures that some run measured.
     #[serde(skip)]
-    pub measures: Vec<StudyMeasure>,
+    pub measures: Vec<NamedMeasure>,
     pub planned: usize,
     /// The number of runs that have failed or have not run yet.
     pub missing: usize,
@@ -74,18 +74,18 @@ pub struct Cell {
     /// The number of runs that count.
     pub runs: usize,
     /// The mean of each measure. Each run weighs the same, and a run with nothing to measure is left out of that mean.
-    pub means: IndexMap<StudyMeasure, Estimate>,
+    pub means: IndexMap<NamedMeasure, Estimate>,
     /// The share of the runs that each mean leaves out.
-    pub no_value: IndexMap<StudyMeasure, NoValue>,
+    pub no_value: IndexMap<NamedMeasure, NoValue>,
     /// The mean differences from the baseline, over the seeds that both this protocol and the baseline have.
-    pub differences: IndexMap<StudyMeasure, Estimate>,
+    pub differences: IndexMap<NamedMeasure, Estimate>,
     /// The share of those seeds that each difference leaves out, because either run has no value.
-    pub no_difference: IndexMap<StudyMeasure, NoValue>,
+    pub no_difference: IndexMap<NamedMeasure, NoValue>,
     /// The p-value of each difference that has an interval.
-    pub p_values: IndexMap<StudyMeasure, PValue>,
+    pub p_values: IndexMap<NamedMeasure, PValue>,
     /// The least and the most that each measure can be in this cell's runs and the baseline's, in the unit that is shown.
     #[serde(skip)]
-    limits: IndexMap<StudyMeasure, [f64; 2]>,
+    limits: IndexMap<NamedMeasure, [f64; 2]>,
     pub sent: u64,
     pub drops: IndexMap<DropCause, u64>,
     #[serde(skip)]
@@ -110,7 +110,7 @@ impl Comparison {
         for (run, result) in plan.runs.iter().zip(results) {
             let runs = points.entry(plan.point(&run.values)).or_default().entry(&run.protocol);
             let runs = runs.or_insert_with(|| Runs { values: &run.values, routing: None, by_seed: BTreeMap::new() });
-            let counted = result.iter().filter(|result| plan.includes_unsound || result.is_sound());
+            let counted = result.iter().filter(|result| plan.counts(result));
             runs.by_seed.extend(counted.map(|result| (run.seed, result)));
         }
         for entry in &plan.routings {
@@ -119,15 +119,8 @@ impl Comparison {
             }
         }
         let counted = || points.values().flat_map(IndexMap::values).flat_map(|runs| runs.by_seed.values());
-        let events: IndexSet<&str> = counted().flat_map(|run| &run.events).map(|event| event.name.as_str()).collect();
-        let workloads = counted().flat_map(|run| &run.workloads).map(|it| (it.name.as_str(), it.is_tcp()));
-        let message_types = counted().flat_map(|run| run.control.keys()).map(String::as_str);
-        let names = MeasureNames {
-            workloads: IndexSet::<_>::from_iter(workloads).into_iter().collect(),
-            message_types: IndexSet::<_>::from_iter(message_types).into_iter().collect(),
-            events: events.iter().copied().collect(),
-        };
-        let (mut measures, others) = (StudyMeasure::all(events), StudyMeasure::on_request(&names));
+        let names = MeasureNames::of(counted().copied());
+        let (mut measures, others) = (NamedMeasure::averaged(names.events.clone()), names.all());
         for word in requested.iter().chain(plan.plots.iter().flat_map(|plots| &plots.measures)).map(|word| word.trim())
         {
             let Some(measure) = measures.iter().chain(&others).find(|it| it.is_called(word)).cloned() else { continue };
@@ -221,13 +214,13 @@ impl Runs<'_> {
 
 impl Cell {
     /// Where the interval of a mean ends at the latest. The mean itself always lies within.
-    pub fn limits(&self, measure: &StudyMeasure) -> [f64; 2] {
+    pub fn limits(&self, measure: &NamedMeasure) -> [f64; 2] {
         let [least, most] = self.limits.get(measure).copied().unwrap_or_else(|| measure.limits(None));
         let mean = self.means.get(measure).map_or(least, |it| it.as_shown(measure.row.unit).mean);
         [least.min(mean), most.max(mean)]
     }
 
-    pub fn limits_of_difference(&self, measure: &StudyMeasure) -> [f64; 2] {
+    pub fn limits_of_difference(&self, measure: &NamedMeasure) -> [f64; 2] {
         let [least, most] = self.limits(measure);
         [least - most, most - least]
     }
@@ -237,7 +230,7 @@ impl Cell {
         point: &[String],
         own: &Runs<'_>,
         baseline: Option<&BTreeMap<u64, &Results>>,
-        measures: &[StudyMeasure],
+        measures: &[NamedMeasure],
     ) -> Self {
         let runs = &own.by_seed;
         let (means, no_value) = averages(measures, |measure| runs.values().map(|run| measure.read(run)).collect());
@@ -246,7 +239,7 @@ impl Cell {
             pairs.iter().map(|(run, baseline)| Some(measure.read(run)? - measure.read(baseline)?)).collect()
         });
         let total = |count: &dyn Fn(&Results) -> u64| runs.values().map(|run| count(run)).fold(0, u64::saturating_add);
-        let limits = |measure: &StudyMeasure| {
+        let limits = |measure: &NamedMeasure| {
             let all = runs.values().chain(baseline.into_iter().flat_map(BTreeMap::values));
             let (all, fixed) = (Vec::from_iter(all.map(|run| measure.limits(Some(run)))), measure.limits(None));
             // A limit that the seed draws, such as the packets of a random flow, says nothing about the true mean.
@@ -283,9 +276,9 @@ impl Cell {
 
 /// The mean of each measure's samples, and how many of them have no value.
 fn averages(
-    measures: &[StudyMeasure],
-    samples_of: impl Fn(&StudyMeasure) -> Vec<Option<f64>>,
-) -> (IndexMap<StudyMeasure, Estimate>, IndexMap<StudyMeasure, NoValue>) {
+    measures: &[NamedMeasure],
+    samples_of: impl Fn(&NamedMeasure) -> Vec<Option<f64>>,
+) -> (IndexMap<NamedMeasure, Estimate>, IndexMap<NamedMeasure, NoValue>) {
     let mut means = IndexMap::new();
     let mut no_value = IndexMap::new();
     for measure in measures {

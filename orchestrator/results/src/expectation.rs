@@ -1,8 +1,9 @@
 //! `expect:` lines, such as `probe.delay.p95 < 50ms`.
 
 use super::format::{Results, Verdict};
-use super::measure_names::{MeasureNames, NamedMeasure, Scope};
-use super::measures::{Better, Measure, Source, Unit};
+use super::measure_names::MeasureNames;
+use super::measures::{Better, Source, Unit};
+use super::named_measure::NamedMeasure;
 
 type Operator = fn(&f64, &f64) -> bool;
 
@@ -49,34 +50,39 @@ impl std::fmt::Debug for Expectation {
 }
 
 impl Expectation {
-    pub fn parse(text: &str, measure_names: &MeasureNames<'_>) -> Result<Self, String> {
+    /// The measure's name, and the comparison with its value.
+    pub(super) fn split(text: &str) -> (&str, &str) {
         let (name, rest) = text.split_at(text.find(|c| "<>=!≥≤".contains(c)).unwrap_or(text.len()));
-        let name = name.trim().strip_prefix("summary.").unwrap_or(name.trim());
+        (name.trim().strip_prefix("summary.").unwrap_or(name.trim()), rest)
+    }
+
+    pub fn parse(text: &str, measure_names: &MeasureNames<'_>) -> Result<Self, String> {
+        let (name, rest) = Self::split(text);
         let measure = measure_names.find(name)?;
         let comparison = OPERATORS.iter().find_map(|(symbol, holds)| Some((*holds, rest.strip_prefix(symbol)?.trim())));
         let (holds, bound) = match comparison {
             Some(comparison) => comparison,
-            None if rest.is_empty() && measure.unit == Unit::Switch => (f64::eq as Operator, "true"),
+            None if rest.is_empty() && measure.row.unit == Unit::Switch => (f64::eq as Operator, "true"),
             None => return Err("expected a measure, a comparison and a value, such as `delivery >= 90%`".to_owned()),
         };
-        let unit_is_in_name = !measure.name.eq_ignore_ascii_case(name);
+        let unit_is_in_name = !measure.name().eq_ignore_ascii_case(name);
         let bound = match bound.parse::<f64>() {
             Ok(number) if unit_is_in_name && number.is_finite() => number,
-            _ => measure.unit.parse(bound)?,
+            _ => measure.row.unit.parse(bound)?,
         };
         if bound < 0.0 {
-            return Err(format!("`{}` is never negative", measure.name));
+            return Err(format!("`{}` is never negative", measure.name()));
         }
         Ok(Self { text: text.trim().to_owned(), measure, holds, bound, is_from_baseline: false })
     }
 
     pub(super) fn no_worse_than(measure: NamedMeasure, bound: f64, reason: &str) -> Self {
-        let (symbol, holds): (&str, Operator) = match measure.better {
+        let (symbol, holds): (&str, Operator) = match measure.row.better {
             Better::Higher => (">=", f64::ge),
             Better::Lower => ("<=", f64::le),
         };
         Self {
-            text: format!("{} {symbol} {} ({reason})", measure.name, measure.unit.show(bound)),
+            text: format!("{} {symbol} {} ({reason})", measure.name(), measure.row.unit.show(bound)),
             measure,
             holds,
             bound,
@@ -85,45 +91,45 @@ impl Expectation {
     }
 
     pub fn baseline_bound(&self) -> Option<BaselineBound> {
-        let bound = || BaselineBound { text: self.text.clone(), measure: self.measure.name.clone(), bound: self.bound };
+        let bound = || BaselineBound { text: self.text.clone(), measure: self.measure.name(), bound: self.bound };
         self.is_from_baseline.then(bound)
     }
 
     /// Checks the expectation against a run. A measure that has no value fails: no delay is not a short delay.
     pub fn check(&self, results: &Results) -> Verdict {
-        let verdict = self.verdict(self.measure.read(results));
+        let verdict = self.verdict(self.measure.read_as_stored(results));
         if verdict.value.is_some() {
             let detail = self.detail(results, verdict.passed).map(|detail| format!(": {detail}"));
             return Verdict { measured: verdict.measured.clone() + &detail.unwrap_or_default(), ..verdict };
         }
-        if self.measure.name == "lifetime" && results.summary.alive.is_some() {
+        if self.measure.name() == "lifetime" && results.summary.alive.is_some() {
             // The lifetime is then known only to be longer than the run.
             let passed = [results.duration_s + 1e-6, f64::MAX].iter().all(|time| self.verdict(Some(*time)).passed);
             let measured = format!("over {} s: no battery ran out", results.duration_s);
             return Verdict { passed, measured, ..verdict };
         }
-        let why = match self.measure.scope {
-            Scope::Event { event, .. } if self.is_of_routes() => results
-                .events
-                .get(event)
-                .and_then(|event| event.no_convergence.clone())
+        let why = match self.is_of_routes() {
+            true => self
+                .measure
+                .event_in(results)
+                .and_then(|it| it.no_convergence.clone())
                 .or(results.no_convergence.clone()),
-            _ if self.is_of_routes() => results.no_convergence.clone(),
-            Scope::Workload { workload, .. } => results.workloads.get(workload).and_then(|it| it.error.clone()),
-            _ => None,
+            false => {
+                let name = self.measure.workload.as_ref().filter(|_| self.measure.event.is_none());
+                results.workloads.iter().find(|it| Some(&it.name) == name).and_then(|it| it.error.clone())
+            }
         };
         Verdict { measured: why.map_or_else(|| verdict.measured.clone(), |why| format!("nothing: {why}")), ..verdict }
     }
 
     /// What lies behind a measure of the forwarding tables. A pass gets it only if the routing did not earn that.
     fn detail(&self, results: &Results, passed: bool) -> Option<String> {
-        let last_route = match self.measure.scope {
-            _ if self.is_of_loops() => {
-                return results.longest_loop.as_ref().filter(|_| !passed).map(ToString::to_string);
-            }
-            _ if self.is_of_first_convergence() => &results.last_route,
-            Scope::Event { event, .. } if self.is_of_routes() => &results.events.get(event)?.last_route,
-            _ => return None,
+        if self.is_of_loops() {
+            return results.longest_loop.as_ref().filter(|_| !passed).map(ToString::to_string);
+        }
+        let last_route = match self.is_of_first_convergence() {
+            true => &results.last_route,
+            false => &self.measure.event_in(results).filter(|_| self.is_of_routes())?.last_route,
         };
         last_route.as_ref().filter(|route| !passed || route.ended_by.is_some()).map(ToString::to_string)
     }
@@ -133,17 +139,17 @@ impl Expectation {
     }
 
     pub fn is_of_loops(&self) -> bool {
-        self.measure.name == "longest_loop"
+        self.measure.name() == "longest_loop"
     }
 
     /// Whether the expectation is about the forwarding tables.
     pub fn is_of_routes(&self) -> bool {
-        self.measure.is_of_routes
+        self.measure.row.is_of_routes
     }
 
     /// Whether the expectation is about the convergence from time zero.
     pub fn is_of_first_convergence(&self) -> bool {
-        self.measure.name == "convergence"
+        self.measure.name() == "convergence"
     }
 
     /// Checks the expectation against any JSON. JSON that is not a run's results has no value for any measure.
@@ -152,18 +158,15 @@ impl Expectation {
     }
 
     fn verdict(&self, value: Option<f64>) -> Verdict {
-        let scope = &self.measure.scope;
-        let skipped = value.is_none() && matches!(scope, Scope::Run(Measure { source: Source::RealClock(_), .. }));
+        let skipped = value.is_none() && matches!(self.measure.row.source, Source::RealClock(_));
         // The tolerance makes 7 of 100 equal to 7%, whichever way each was rounded.
         let is_equal = |value: f64| (value - self.bound).abs() <= 1e-12 * self.bound.abs();
         let passed = skipped
             || value.is_some_and(|value| (self.holds)(&if is_equal(value) { self.bound } else { value }, &self.bound));
         let measured = match value {
-            Some(value) => self.measure.unit.show(value),
+            Some(value) => self.measure.row.unit.show(value),
             None if skipped => "only on the real clock".to_owned(),
-            None if matches!(scope, Scope::Event { .. } | Scope::EventWorkload { .. }) => {
-                "no recovery, or no flow at the time".to_owned()
-            }
+            None if self.measure.event.is_some() => "no recovery, or no flow at the time".to_owned(),
             None => "nothing to measure".to_owned(),
         };
         Verdict { expectation: self.text.clone(), passed, skipped, value, measured, output: None }
@@ -191,6 +194,8 @@ mod tests {
         let summary = &mut results.summary.measures;
         (summary.delivery, summary.goodput_kbps, summary.delay_ms.p95) = (Some(0.07), Some(1500.0), None);
         results.workloads = vec![results.workloads[0].clone(); 2];
+        results.workloads[0].name = "load".to_owned();
+        results.workloads[1].name = "probe".to_owned();
         results.workloads[1].measures.delay_ms.p95 = Some(50.0);
         results.control.insert("rerr".to_owned(), 3);
         let fidelity = results.fidelity.as_mut().unwrap();

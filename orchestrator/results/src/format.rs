@@ -402,7 +402,6 @@ pub struct Timing {
     pub setup_s: f64,
     pub teardown_s: f64,
     /// What the nodes' wall clock read at time zero.
-    #[serde(default)]
     pub time_zero_unix_s: Option<f64>,
 }
 

@@ -1,9 +1,11 @@
 //! The names that a scenario's expectations can use: the table of measures, applied to its workloads and events.
 
+use indexmap::IndexSet;
 use node_agent_core::hosting::unknown_word;
 
-use super::format::{DropCause, EventResult, Results, WorkloadRecovery};
-use super::measures::{Better, MEASURES, Measure, PACKETS, Reader, Source, Unit};
+use super::format::{DropCause, Results};
+use super::measures::{MEASURES, Source};
+use super::named_measure::NamedMeasure;
 
 /// The parts of a scenario that appear in the names of measures.
 pub struct MeasureNames<'a> {
@@ -13,72 +15,15 @@ pub struct MeasureNames<'a> {
     pub events: Vec<&'a str>,
 }
 
-/// One number in a run's results that a user can name, such as `probe.delay.p95`.
-#[derive(Clone)]
-pub struct NamedMeasure {
-    pub name: String,
-    /// The name with its unit, such as `probe.delay_ms.p95`.
-    field: String,
-    pub unit: Unit,
-    pub better: Better,
-    pub is_of_routes: bool,
-    pub scope: Scope,
-}
-
-/// Where a named measure is in the results. Workloads and events are given by their indices.
-#[derive(Clone)]
-pub enum Scope {
-    Run(&'static Measure),
-    Workload {
-        workload: usize,
-        measure: &'static Measure,
-    },
-    Event {
-        event: usize,
-        read: Reader<EventResult>,
-    },
-    EventWorkload {
-        event: usize,
-        workload: usize,
-        read: Reader<WorkloadRecovery>,
-    },
-    /// The count of the control messages of one type.
-    Control(String),
-    /// The count of the packets that were lost to one cause.
-    Drops(DropCause),
-}
-
-impl NamedMeasure {
-    fn new(prefix: &str, measure: &Measure, scope: Scope) -> Self {
-        let (name, field) = (format!("{prefix}{}", measure.name()), format!("{prefix}{}", measure.field));
-        Self { name, field, unit: measure.unit, better: measure.better, is_of_routes: measure.is_of_routes, scope }
+impl<'a> MeasureNames<'a> {
+    /// The names that any of these runs has.
+    pub fn of(runs: impl Iterator<Item = &'a Results> + Clone) -> Self {
+        let workloads = runs.clone().flat_map(|run| &run.workloads).map(|it| (it.name.as_str(), it.is_tcp()));
+        let message_types = runs.clone().flat_map(|run| run.control.keys()).map(String::as_str);
+        let events = runs.flat_map(|run| &run.events).map(|event| event.name.as_str());
+        Self { workloads: distinct(workloads), message_types: distinct(message_types), events: distinct(events) }
     }
 
-    fn counter(name: String, scope: Scope) -> Self {
-        Self { field: name.clone(), name, unit: PACKETS, better: Better::Lower, is_of_routes: false, scope }
-    }
-
-    fn is_called(&self, name: &str) -> bool {
-        self.name.eq_ignore_ascii_case(name) || self.field.eq_ignore_ascii_case(name)
-    }
-
-    /// The value as `results.json` stores it, so a value that is not finite is `None`.
-    pub fn read(&self, results: &Results) -> Option<f64> {
-        let value = match &self.scope {
-            Scope::Run(measure) => measure.read(results),
-            Scope::Workload { workload, measure } => measure.read_flows(&results.workloads.get(*workload)?.measures),
-            Scope::Event { event, read } => read(results.events.get(*event)?),
-            Scope::EventWorkload { event, workload, read } => {
-                read(results.events.get(*event)?.workloads.get(*workload)?)
-            }
-            Scope::Control(kind) => results.control.get(kind).map(|count| *count as f64),
-            Scope::Drops(cause) => results.drops.get(cause).map(|count| *count as f64),
-        };
-        value.filter(|value| value.is_finite())
-    }
-}
-
-impl MeasureNames<'_> {
     /// Whether a workload or an event of this name would make expectations ambiguous.
     pub fn is_reserved(name: &str) -> bool {
         ["summary", "control", "drops", "fidelity", "timing"].contains(&name.to_lowercase().as_str())
@@ -86,22 +31,20 @@ impl MeasureNames<'_> {
 
     /// Finds a measure by its name, with or without the unit, and in any case.
     pub fn find(&self, name: &str) -> Result<NamedMeasure, String> {
-        let mut measures = self.measures();
-        match measures.iter().position(|known| known.is_called(name)) {
-            Some(index) => Ok(measures.swap_remove(index)),
-            None => Err(self.of_other_type(name).unwrap_or_else(|| unknown_measure(name, &measures))),
-        }
+        self.named(name).ok_or_else(|| self.of_other_type(name).unwrap_or_else(|| unknown_measure(name, &self.all())))
+    }
+
+    fn named(&self, name: &str) -> Option<NamedMeasure> {
+        let spellings = |it: &NamedMeasure| [it.name(), it.qualified(it.row.field.to_owned())];
+        self.all().into_iter().find(|it| spellings(it).iter().any(|own| own.eq_ignore_ascii_case(name)))
     }
 
     /// Says so if a name would be a measure for another type of workload.
     fn of_other_type(&self, name: &str) -> Option<String> {
         let flipped = self.workloads.iter().map(|(name, is_tcp)| (*name, !is_tcp)).collect();
         let others = MeasureNames { workloads: flipped, message_types: Vec::new(), events: self.events.clone() };
-        let found = others.measures().into_iter().find(|known| known.is_called(name))?;
-        let (Scope::Workload { workload, .. } | Scope::EventWorkload { workload, .. }) = found.scope else {
-            return None;
-        };
-        Some(match self.workloads[workload] {
+        let workload = others.named(name)?.workload?;
+        Some(match self.workloads.iter().find(|(own, _)| *own == workload)? {
             (own, true) => format!(
                 "`{own}` is a tcp workload, which has goodput, retransmissions, completion, longest_outage and hops"
             ),
@@ -112,48 +55,44 @@ impl MeasureNames<'_> {
     /// The measures that a `--margin` applies to if it names none. They are those of the summary, and of each workload
     /// if there are several, because one workload that collapses can hide in the sum of many.
     pub fn baseline_defaults(&self) -> Vec<NamedMeasure> {
-        let is_default = |named: &NamedMeasure| match named.scope {
-            Scope::Run(measure) => measure.is_baseline_default,
-            Scope::Workload { measure, .. } => measure.is_baseline_default && self.workloads.len() > 1,
-            _ => false,
-        };
-        self.measures().into_iter().filter(is_default).collect()
+        let is_default =
+            |it: &NamedMeasure| it.row.is_baseline_default && (it.workload.is_none() || self.workloads.len() > 1);
+        self.all().into_iter().filter(is_default).collect()
     }
 
-    fn measures(&self) -> Vec<NamedMeasure> {
-        let rows = || MEASURES.iter();
-        let mut all = Vec::from_iter(rows().map(|measure| NamedMeasure::new("", measure, Scope::Run(measure))));
-        for &kind in &self.message_types {
-            all.push(NamedMeasure::counter(format!("control.{kind}"), Scope::Control(kind.to_owned())));
-        }
-        for (cause, name) in DropCause::ALL {
-            all.push(NamedMeasure::counter(format!("drops.{name}"), Scope::Drops(cause)));
-        }
-        for (workload, (name, is_tcp)) in self.workloads.iter().enumerate() {
-            for measure in
-                rows().filter(|measure| matches!(measure.source, Source::Flows(_)) && measure.applies_to(*is_tcp))
-            {
-                all.push(NamedMeasure::new(&format!("{name}."), measure, Scope::Workload { workload, measure }));
+    pub fn all(&self) -> Vec<NamedMeasure> {
+        let mut all = Vec::from_iter(MEASURES.iter().map(NamedMeasure::from));
+        for (field, parts) in [("control_packets", &self.message_types[..]), ("lost", &DropCause::ALL.map(|it| it.1))] {
+            for row in MEASURES.iter().filter(|row| row.field == field) {
+                all.extend(parts.iter().map(|part| NamedMeasure { part: Some((*part).to_owned()), ..row.into() }));
             }
         }
-        for (event, event_name) in self.events.iter().enumerate() {
-            for (measure, read) in rows().filter_map(|measure| Some((measure, measure.of_event?))) {
-                all.push(NamedMeasure::new(&format!("{event_name}."), measure, Scope::Event { event, read }));
+        let own = |row, event: Option<&str>, workload: Option<&str>| NamedMeasure {
+            row,
+            event: event.map(str::to_owned),
+            workload: workload.map(str::to_owned),
+            part: None,
+        };
+        for &(workload, is_tcp) in &self.workloads {
+            for row in MEASURES.iter().filter(|row| matches!(row.source, Source::Flows(_)) && row.applies_to(is_tcp)) {
+                let events = self.events.iter().filter(|_| row.of_event_workload.is_some()).map(|it| Some(*it));
+                all.extend([None].into_iter().chain(events).map(|event| own(row, event, Some(workload))));
             }
-            for (measure, read) in rows().filter_map(|measure| Some((measure, measure.of_event_workload?))) {
-                let of_packets = self.workloads.iter().enumerate().filter(|(_, (_, is_tcp))| !is_tcp);
-                all.extend(of_packets.map(|(workload, (name, _))| {
-                    let scope = Scope::EventWorkload { event, workload, read };
-                    NamedMeasure::new(&format!("{event_name}.{name}."), measure, scope)
-                }));
-            }
+        }
+        for event in &self.events {
+            all.extend(MEASURES.iter().filter(|row| row.of_event.is_some()).map(|row| own(row, Some(event), None)));
         }
         all
     }
 }
 
+fn distinct<T: std::hash::Hash + Eq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    IndexSet::<T>::from_iter(items).into_iter().collect()
+}
+
 fn unknown_measure(name: &str, measures: &[NamedMeasure]) -> String {
-    let names = || measures.iter().map(|measure| measure.name.as_str());
+    let names = Vec::from_iter(measures.iter().map(NamedMeasure::name));
+    let names = || names.iter().map(String::as_str);
     let parts: Vec<&str> =
         names().filter(|known| known.strip_prefix(name).is_some_and(|rest| rest.starts_with('.'))).collect();
     match node_agent_core::hosting::nearest_word(name, names()) {

@@ -2,7 +2,10 @@
 
 use serde::Serialize;
 
+use super::expectation::Expectation;
 use super::format::Verdict;
+use super::measure_names::MeasureNames;
+use super::measures::Better;
 use super::suite::SuiteEntry;
 
 #[derive(Serialize)]
@@ -41,9 +44,12 @@ impl OverSeeds {
         }
         let whole = Vec::from_iter(runs.iter().filter_map(|run| run.results.as_ref().filter(|it| !it.partial)));
         let count = whole.iter().map(|results| results.expectations.len()).max().unwrap_or(0);
+        let names = MeasureNames::of(whole.iter().copied());
         let expectations = Vec::from_iter((0..count).filter_map(|index| {
             let verdicts = whole.iter().filter_map(|results| Some((results.expectations.get(index)?, results.seed)));
             let mut verdicts = Vec::from_iter(verdicts.filter(|(verdict, _)| !verdict.skipped).rev());
+            let sign = if wants_more(&verdicts.first()?.0.expectation, &names) { -1.0 } else { 1.0 };
+            let badness = |verdict: &Verdict| verdict.value.map_or(f64::INFINITY, |value| sign * value);
             verdicts.sort_by(|(one, _), (other, _)| {
                 other.passed.cmp(&one.passed).then(badness(one).total_cmp(&badness(other)))
             });
@@ -73,8 +79,10 @@ impl OverSeeds {
     }
 }
 
-/// A number that is higher for a worse value. Less is taken for better, unless the expectation is a floor or wants all.
-fn badness(verdict: &Verdict) -> f64 {
-    let wants_more = verdict.expectation.contains(['>', '≥']) || verdict.expectation.ends_with("100%");
-    verdict.value.map_or(f64::INFINITY, |value| if wants_more { -value } else { value })
+/// Whether a higher value is better. Where the comparison does not tell, as in `received == 30`, the measure does.
+fn wants_more(expectation: &str, names: &MeasureNames<'_>) -> bool {
+    let (name, comparison) = Expectation::split(expectation);
+    let is_by_measure =
+        !comparison.starts_with(['<', '≤']) && names.find(name).is_ok_and(|it| it.row.better == Better::Higher);
+    comparison.starts_with(['>', '≥']) || is_by_measure
 }

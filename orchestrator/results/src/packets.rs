@@ -21,30 +21,21 @@ pub struct PacketRow {
     /// The last node that had the lost packet.
     pub lost_at: Option<Arc<str>>,
     /// When the lost packet was last seen.
-    #[serde(default)]
     pub lost_s: Option<f64>,
     /// The neighbour that the lost packet was sent to and did not reach.
-    #[serde(default)]
     pub next_hop: Option<Arc<str>>,
     /// The nodes that the packet passed, with spaces between them. A ping's route goes there and back.
-    #[serde(default)]
     pub route: Option<Arc<str>>,
     /// The chance that one attempt at full power, alone on the channel, would have reached `next_hop` at `lost_s`.
-    #[serde(default)]
     pub next_hop_chance: Option<f64>,
-    #[serde(default)]
     pub next_hop_dbm: Option<f64>,
     /// The hops of the shortest path when the packet was sent.
-    #[serde(default)]
     pub shortest_hops: Option<u16>,
     /// The bytes of payload.
-    #[serde(default)]
     pub size: Option<u16>,
     /// The number of nodes that were in the sender's range. Only a broadcast has it.
-    #[serde(default)]
     pub in_range: Option<u16>,
     /// The number of nodes in range that received the broadcast.
-    #[serde(default)]
     pub heard_by: Option<u16>,
 }
 

@@ -4,8 +4,8 @@ use indexmap::IndexMap;
 use node_agent_core::hosting::unknown_word;
 use testbed_input::units::Quantity;
 
+use super::named_measure::NamedMeasure;
 use super::plot_options::{PlotOptions, Scale, entry, parse_range};
-use super::study_measure::StudyMeasure;
 
 pub const OVERVIEW: &str = "overview";
 /// The name of the x axis of the plots over time.
@@ -64,7 +64,7 @@ impl Curve {
 /// The things of one scenario, run or study that options can name.
 #[derive(Default)]
 pub struct PlotSubjects {
-    pub measures: Vec<StudyMeasure>,
+    pub measures: Vec<NamedMeasure>,
     pub curves: Vec<Curve>,
     /// The protocols, or the workloads.
     pub series: Vec<String>,
@@ -114,7 +114,7 @@ impl PlotSubjects {
             let plots = self
                 .measures
                 .iter()
-                .map(StudyMeasure::name)
+                .map(NamedMeasure::name)
                 .chain(self.curves.iter().map(|curve| curve.name().to_owned()));
             let known = Vec::from_iter(plots.chain(others.map(str::to_owned)));
             unknown_word("name", word, known.iter().map(String::as_str))

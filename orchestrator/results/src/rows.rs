@@ -27,10 +27,8 @@ pub struct FlowRow {
     pub retransmissions: Option<u64>,
     pub completion_ms: Option<f64>,
     /// The rate at which a flow of packets sent payload.
-    #[serde(default)]
     pub offered_kbps: Option<f64>,
     /// When the longest outage began, unless it has no length.
-    #[serde(default)]
     pub longest_outage_at_s: Option<f64>,
 }
 
@@ -61,12 +59,9 @@ pub struct NodeRow {
     pub idle_s: Option<f64>,
     pub energy_j: Option<f64>,
     /// What was left in the node's battery at the end, and when it was empty.
-    #[serde(default)]
     pub charge_j: Option<f64>,
-    #[serde(default)]
     pub died_s: Option<f64>,
     /// How the node misbehaves, if it does.
-    #[serde(default)]
     pub behaviour: Option<String>,
 }
 

@@ -43,23 +43,18 @@ pub struct Plan {
     pub fails_on_expect: bool,
     pub runs: Vec<PlannedRun>,
     /// The scenario as YAML, with the flags applied.
-    #[serde(default)]
     pub resolved: Option<String>,
     /// The varied key whose values are the protocols, as with `--vary routing=a,b`.
-    #[serde(default)]
     pub protocol_key: Option<String>,
     /// What each protocol ran as at each set of values. Daemons, `ideal` and `none` have no settings to give.
     #[serde(default)]
     pub routings: Vec<EntryRouting>,
     /// The settings in which the protocols differ. It is `None` if the study has fewer than two protocols with
     /// settings, or is older than this field.
-    #[serde(default)]
     pub differing_settings: Option<Vec<DifferingSetting>>,
     /// The scenario's `plots`.
-    #[serde(default)]
     pub plots: Option<PlotOptions>,
     /// The inputs that are the same in every seed. It is `None` if the study is older than this field.
-    #[serde(default)]
     pub replayed: Option<Vec<Replayed>>,
     /// The words and the files' texts of the programs that the runs start. Only a plan that was just made has them.
     #[serde(skip)]
@@ -107,13 +102,22 @@ impl PlannedRun {
 }
 
 impl Plan {
+    /// Whether a run is sound enough to count.
+    pub fn counts(&self, run: &Results) -> bool {
+        self.includes_unsound || run.is_sound()
+    }
+
+    /// Pairs the runs that have results with those. `results` are in the order of the runs.
+    pub fn stored<'a>(&'a self, results: &'a [Option<Results>]) -> impl Iterator<Item = (&'a PlannedRun, &'a Results)> {
+        self.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?)))
+    }
+
     /// The expectations that counted runs have failed, if those fail the study. `results` are in the order of the runs.
     pub fn failures<'a>(
         &'a self,
         results: &'a [Option<Results>],
     ) -> impl Iterator<Item = (&'a PlannedRun, &'a Verdict)> {
-        let runs = self.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?)));
-        let counted = runs.filter(|(_, results)| self.fails_on_expect && (self.includes_unsound || results.is_sound()));
+        let counted = self.stored(results).filter(|(_, results)| self.fails_on_expect && self.counts(results));
         counted.flat_map(|(run, results)| results.expectations.iter().filter(|it| !it.passed).map(move |it| (run, it)))
     }
 

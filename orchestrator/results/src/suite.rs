@@ -31,7 +31,6 @@ pub struct Member {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub seed: Option<u64>,
     /// The [`digest_of`] the results that this suite got, or an empty text if it got none. An older index lacks it.
-    #[serde(default)]
     pub results_digest: Option<String>,
 }
 

@@ -85,5 +85,5 @@ pub fn counted(plan: &Plan, number: usize, folders: &[&Path]) -> impl Iterator<I
     let read = move |folder: &&Path| {
         plan.runs[number].read(folder).inspect_err(|error| warn(&format!("{error}; that run is done again"))).ok()?
     };
-    folders.iter().filter_map(read).filter(|results| plan.includes_unsound || results.is_sound())
+    folders.iter().filter_map(read).filter(|results| plan.counts(results))
 }

@@ -66,7 +66,7 @@ pub fn publish_study(plan: &Plan, folder: &OutputFolder, as_json: bool, flags: O
 
 /// Fails if the results of any run broke a bound. `results` are in the order of the plan's runs.
 pub fn check_bounds(plan: &Plan, results: &[Option<Results>]) -> Result<()> {
-    let bugs = plan.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?.bug()?)));
+    let bugs = plan.stored(results).filter_map(|(run, results)| Some((run, results.bug()?)));
     let bugs = Vec::from_iter(bugs.take(MAX_NAMED).map(|(run, bug)| format!("{}: {bug}", plan.describe(run))));
     anyhow::ensure!(bugs.is_empty(), bugs.join("\n"));
     Ok(())

@@ -26,7 +26,7 @@ impl Results {
     /// This fails if there is no such measure, or if the results broke one of their bounds, which is a bug of ours.
     pub fn measure(&self, name: &str) -> Result<Option<f64>, Error> {
         self.results.bug().map_or(Ok(()), |bug| Err(anyhow::anyhow!(bug)))?;
-        Ok(self.scenario.measure_names().find(name).map_err(InputError::new)?.read(&self.results))
+        Ok(self.scenario.measure_names().find(name).map_err(InputError::new)?.read_as_stored(&self.results))
     }
 
     /// Whether the run reached its end and met every expectation.

@@ -49,6 +49,8 @@ fn each_seed_is_judged_and_the_worst_is_named_and_repeats() {
         allowed.stdout.contains(&format!("The worst seed is {worst}"))
             && !lab.read("all/junit.xml").contains("<failure")
     );
+    let all_arrive = run(" --json --set expect=[received==50]").exited(1);
+    assert_eq!(all_arrive.number("seeds.0.worst_seed"), worst as f64);
     // Each seed has its own baseline, which it equals.
     lab.run("up topology.yaml --clock virtual --seeds 10 --set expect=[] --baseline all --margin 0% --out again")
         .exited(0);

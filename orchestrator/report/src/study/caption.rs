@@ -1,6 +1,6 @@
 //! The caption and the warnings that go with a study's tables and plots.
 
-use testbed_results::{Comparison, StudyMeasure};
+use testbed_results::{Comparison, NamedMeasure};
 
 fn seeds(comparison: &Comparison) -> usize {
     comparison.planned / comparison.cells.len().max(1)
@@ -49,7 +49,7 @@ pub fn caveats(comparison: &Comparison) -> Vec<String> {
 }
 
 /// What `no value` means, if the means of any of these measures leave runs out.
-pub fn no_value_note<'a>(comparison: &Comparison, mut shown: impl Iterator<Item = &'a StudyMeasure>) -> Option<String> {
+pub fn no_value_note<'a>(comparison: &Comparison, mut shown: impl Iterator<Item = &'a NamedMeasure>) -> Option<String> {
     let note = "NO VALUE: some runs have no value for a measure, as when a flow never recovers or no battery runs \
                 out. A mean leaves those runs out, and so may mislead";
     shown

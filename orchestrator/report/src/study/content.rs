@@ -78,8 +78,7 @@ fn failed_runs(plan: &Plan, results: &[Option<Results>]) -> Option<(String, Tabl
 /// A table of how many of each protocol's runs met each expectation.
 fn expectations(plan: &Plan, results: &[Option<Results>]) -> Table {
     let mut outcomes: IndexMap<&str, IndexMap<&str, Vec<bool>>> = IndexMap::new();
-    let stored = plan.runs.iter().zip(results).filter_map(|(run, results)| Some((run, results.as_ref()?)));
-    for (run, results) in stored.filter(|(_, results)| plan.includes_unsound || results.is_sound()) {
+    for (run, results) in plan.stored(results).filter(|(_, results)| plan.counts(results)) {
         for verdict in results.expectations.iter().filter(|verdict| !verdict.skipped) {
             outcomes.entry(&verdict.expectation).or_default().entry(&run.protocol).or_default().push(verdict.passed);
         }

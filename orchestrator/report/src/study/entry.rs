@@ -1,9 +1,9 @@
 //! An estimate as a table shows it.
 
-use testbed_results::{Cell, Estimate, NoValue, SIGNIFICANT, StudyMeasure};
+use testbed_results::{Cell, Estimate, NamedMeasure, NoValue, SIGNIFICANT};
 
 /// Makes the entry of a cell and a measure, with so many decimals.
-pub type MakeEntry = fn(&Cell, &StudyMeasure, usize) -> Entry;
+pub type MakeEntry = fn(&Cell, &NamedMeasure, usize) -> Entry;
 
 pub struct Entry {
     /// It is `None` if no run has a value.
@@ -61,13 +61,13 @@ impl Number {
 
 impl Entry {
     /// The interval stops at the least and the most that the measure can be.
-    pub fn mean(cell: &Cell, measure: &StudyMeasure, decimals: usize) -> Self {
+    pub fn mean(cell: &Cell, measure: &NamedMeasure, decimals: usize) -> Self {
         let limits = cell.limits(measure);
         let number = cell.means.get(measure).map(|it| Number::new(it.as_shown(measure.row.unit), limits, decimals));
         Self { number, no_value: cell.no_value.get(measure).copied().unwrap_or_default(), pairs: None }
     }
 
-    pub fn difference(cell: &Cell, measure: &StudyMeasure, decimals: usize) -> Self {
+    pub fn difference(cell: &Cell, measure: &NamedMeasure, decimals: usize) -> Self {
         let estimate = cell.differences.get(measure);
         let no_value = cell.no_difference.get(measure).copied().unwrap_or_default();
         Self {
@@ -80,7 +80,7 @@ impl Entry {
     }
 
     /// The corrected p-value of a difference.
-    pub fn p_value(cell: &Cell, measure: &StudyMeasure, _: usize) -> Self {
+    pub fn p_value(cell: &Cell, measure: &NamedMeasure, _: usize) -> Self {
         let number = cell.p_values.get(measure).map(|p| Number {
             mean: if p.corrected < 0.001 { "<0.001".to_owned() } else { format!("{:.3}", p.corrected) },
             reach: None,

@@ -2,7 +2,7 @@
 
 use testbed_results::plot_options::entry;
 use testbed_results::plot_subjects::numbers_of;
-use testbed_results::{Cell, Comparison, PlotOptions, StudyMeasure, Unit};
+use testbed_results::{Cell, Comparison, NamedMeasure, PlotOptions, Unit};
 
 use super::arrangement::shown_cells;
 use super::caption::{caption, caveats, no_value_note};
@@ -75,13 +75,13 @@ impl Tables<'_> {
         table
     }
 
-    fn measures(&self) -> Vec<&StudyMeasure> {
+    fn measures(&self) -> Vec<&NamedMeasure> {
         chosen(self.comparison, self.options, |measure| measure.column().is_some())
     }
 
     fn of_measures(&self, cells: &[&Cell], make: MakeEntry, unit_of_shares: &str) -> Table {
         let measures = self.measures();
-        let heading = |measure: &&StudyMeasure| {
+        let heading = |measure: &&NamedMeasure| {
             let unit = if measure.row.unit == Unit::Share { unit_of_shares } else { measure.row.unit.symbol() };
             let own = entry(&self.options.labels, |word| measure.is_called(word));
             own.cloned().unwrap_or_else(|| with_unit(&measure.label(), unit))
@@ -99,7 +99,7 @@ impl Tables<'_> {
     }
 
     /// Those of the terminal's table, or else enough to give the smallest mean three digits.
-    fn decimals(&self, measure: &StudyMeasure) -> usize {
+    fn decimals(&self, measure: &NamedMeasure) -> usize {
         let means = self
             .comparison
             .cells

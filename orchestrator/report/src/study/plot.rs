@@ -3,7 +3,7 @@
 use anyhow::Result;
 use testbed_results::plot_options::MeansStyle;
 use testbed_results::plot_subjects::{Curve, OVERVIEW};
-use testbed_results::{Cell, Comparison, NoValue, PlotOptions, StudyMeasure, Unit};
+use testbed_results::{Cell, Comparison, NamedMeasure, NoValue, PlotOptions, Unit};
 
 use super::arrangement::{Arrangement, grouped, subjects};
 use super::caption::{caption, caveats, seeds_and_clock};
@@ -15,13 +15,13 @@ use crate::render::chart::{Panel, Point, Series, Style, series_numbers};
 pub fn chosen<'a>(
     comparison: &'a Comparison,
     options: &PlotOptions,
-    usual: impl Fn(&StudyMeasure) -> bool,
-) -> Vec<&'a StudyMeasure> {
+    usual: impl Fn(&NamedMeasure) -> bool,
+) -> Vec<&'a NamedMeasure> {
     let named =
         options.measures.iter().filter_map(|word| comparison.measures.iter().find(|measure| measure.is_called(word)));
     match options.measures.is_empty() {
         true => comparison.measures.iter().filter(|measure| usual(measure)).collect(),
-        false => indexmap::IndexSet::<&StudyMeasure>::from_iter(named).into_iter().collect(),
+        false => indexmap::IndexSet::<&NamedMeasure>::from_iter(named).into_iter().collect(),
     }
 }
 
@@ -36,7 +36,7 @@ pub fn plots(comparison: &Comparison, options: &PlotOptions) -> Result<Vec<Plot>
     };
     let in_overview = chosen(comparison, options, |measure| measure.column().is_some());
     // Protocols that find routes on demand have nothing to converge on at time zero.
-    let is_idle = |measure: &StudyMeasure| {
+    let is_idle = |measure: &NamedMeasure| {
         measure.row.is_of_routes
             && comparison.cells.iter().filter_map(|cell| cell.means.get(measure)).all(|it| it.mean == 0.0)
     };
@@ -68,7 +68,7 @@ enum Shown {
 }
 
 impl Study<'_> {
-    fn overview(&self, measures: &[&StudyMeasure]) -> Result<Plot> {
+    fn overview(&self, measures: &[&NamedMeasure]) -> Result<Plot> {
         let kinds = |measure| [Shown::Means].into_iter().chain(self.no_value_panels(measure));
         let panels = measures.iter().flat_map(|measure| kinds(measure).map(|shown| self.panels(measure, shown)));
         let notes = measures.iter().filter_map(|measure| self.no_value_note(measure)).collect();
@@ -81,7 +81,7 @@ impl Study<'_> {
         })
     }
 
-    fn of_measure(&self, measure: &StudyMeasure) -> Result<Plot> {
+    fn of_measure(&self, measure: &NamedMeasure) -> Result<Plot> {
         let has_differences = self.comparison.protocols.len() > 1 && self.sheet.options.difference != Some(false);
         let kinds = [Shown::Means].into_iter().chain(has_differences.then_some(Shown::Differences));
         let panels = kinds.chain(self.no_value_panels(measure)).map(|shown| self.panels(measure, shown));
@@ -112,13 +112,13 @@ impl Study<'_> {
     }
 
     /// A protocol that always or never has a value needs no panel to show that, since the note says it.
-    fn no_value_panels(&self, measure: &StudyMeasure) -> Option<Shown> {
+    fn no_value_panels(&self, measure: &NamedMeasure) -> Option<Shown> {
         let totals = self.no_value_by_protocol(|cell| cell.no_value.get(measure).copied());
         totals.iter().any(|(_, total)| total.is_some_but_not_all()).then_some(Shown::NoValue)
     }
 
     /// Warns of means that leave out the runs with no value, such as those in which a flow never recovered.
-    fn no_value_note(&self, measure: &StudyMeasure) -> Option<String> {
+    fn no_value_note(&self, measure: &NamedMeasure) -> Option<String> {
         self.left_out(&measure.label(), "runs", |cell| cell.no_value.get(measure))
     }
 
@@ -161,7 +161,7 @@ impl Study<'_> {
         }
     }
 
-    fn points(&self, cells: &[&Cell], protocol: &str, measure: &StudyMeasure, shown: Shown) -> Vec<Option<Point>> {
+    fn points(&self, cells: &[&Cell], protocol: &str, measure: &NamedMeasure, shown: Shown) -> Vec<Option<Point>> {
         let mut cells = Vec::from_iter(
             cells.iter().filter(|cell| cell.protocol == protocol).map(|cell| (self.arrangement.place(cell), cell)),
         );
@@ -178,7 +178,7 @@ impl Study<'_> {
         cells.into_iter().map(point).collect()
     }
 
-    fn series(&self, cells: &[&Cell], measure: &StudyMeasure, shown: Shown) -> Vec<Series> {
+    fn series(&self, cells: &[&Cell], measure: &NamedMeasure, shown: Shown) -> Vec<Series> {
         let (Comparison { protocols, baseline, .. }, arrangement) = (self.comparison, &self.arrangement);
         let reference = measure.row.plot_reference.filter(|_| shown == Shown::Means).and_then(|row| {
             let of = |protocol: &String| self.points(cells, protocol, &measure.with_row(row), shown);
@@ -205,7 +205,7 @@ impl Study<'_> {
     }
 
     /// A panel for each set of the other keys' values. They share their axes.
-    fn panels(&self, measure: &StudyMeasure, shown: Shown) -> Vec<Panel> {
+    fn panels(&self, measure: &NamedMeasure, shown: Shown) -> Vec<Panel> {
         let series =
             Vec::from_iter(self.arrangement.panels.iter().map(|(_, cells)| self.series(cells, measure, shown)));
         let heights = Vec::from_iter(series.iter().flatten().flat_map(Series::heights));

@@ -3,18 +3,19 @@
 use anyhow::Result;
 use indexmap::IndexSet;
 use testbed_results::study::Plan;
-use testbed_results::{DropCause, MEASURES, Results, StudyMeasure, StudyUse};
+use testbed_results::{DropCause, MEASURES, NamedMeasure, Results, StudyUse};
 
 use crate::render::canvas::format_number;
 use crate::render::table::Table;
 
 /// Makes the CSV, with a row for each stored run. It has the usual columns, and then any other of the `averaged` measures.
-pub fn runs_csv(plan: &Plan, results: &[Option<Results>], averaged: &[StudyMeasure]) -> Result<String> {
+pub fn runs_csv(plan: &Plan, results: &[Option<Results>], averaged: &[NamedMeasure]) -> Result<String> {
     let messages: IndexSet<&String> = results.iter().flatten().flat_map(|run| run.control.keys()).collect();
     let measures = || MEASURES.iter().filter(|measure| measure.study_use != StudyUse::Ignored);
     let events: IndexSet<&str> =
         results.iter().flatten().flat_map(|run| &run.events).map(|it| it.name.as_str()).collect();
-    let of_events = Vec::from_iter(StudyMeasure::all(events).into_iter().filter(|measure| measure.event.is_some()));
+    let of_events =
+        Vec::from_iter(NamedMeasure::averaged(events).into_iter().filter(|measure| measure.event.is_some()));
     let words = |words: &[&str]| Vec::from_iter(words.iter().map(|word| (*word).to_owned()));
     let header = [
         words(&["protocol"]),
@@ -23,12 +24,12 @@ pub fn runs_csv(plan: &Plan, results: &[Option<Results>], averaged: &[StudyMeasu
         measures().map(|measure| measure.study_name()).collect(),
         messages.iter().map(|kind| format!("control.{kind}")).collect(),
         DropCause::ALL.iter().map(|(_, cause)| format!("drops.{cause}")).collect(),
-        of_events.iter().map(StudyMeasure::study_name).collect(),
+        of_events.iter().map(NamedMeasure::study_name).collect(),
     ];
     let header = header.concat();
     let others = Vec::from_iter(averaged.iter().filter(|measure| !header.contains(&measure.study_name())));
     let mut table = Table::new(header.into_iter().chain(others.iter().map(|measure| measure.study_name())), 0);
-    for (planned, run) in plan.runs.iter().zip(results).filter_map(|(planned, run)| Some((planned, run.as_ref()?))) {
+    for (planned, run) in plan.stored(results) {
         let cell = |value: Option<f64>| value.map_or_else(String::new, |value| format_number(&value));
         let count = |count: Option<&u64>| cell(count.map(|count| *count as f64));
         let row = [

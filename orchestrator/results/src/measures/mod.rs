@@ -17,13 +17,13 @@ pub use bounds::{Limit, Limits, exceeds};
 use definition::AppliesTo::{Both, Tcp};
 use definition::Better::{Higher, Lower};
 use definition::Source::{Flows, RealClock, Run};
-pub use definition::{Better, Column, Measure, Reader, Source, StudyUse};
+pub use definition::{Better, Column, Measure, Source, StudyUse};
 pub use unit::Unit;
 use unit::Unit::{Bytes, Joules, Kbps, Microjoules, Microseconds, Milliseconds, Number, Seconds, Share, Switch};
 
 use super::format::Results;
 
-pub const PACKETS: Unit = Number("packets");
+const PACKETS: Unit = Number("packets");
 
 const OFFERED: Limit = Given("what was offered", |limits| limits.offered_kbps);
 const CARRIED: Limit = Given("what the links carry", |limits| limits.carried_kbps);

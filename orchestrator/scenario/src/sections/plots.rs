@@ -6,7 +6,7 @@ use serde::Deserialize;
 use testbed_input::InputError;
 use testbed_results::plot_options::{Scale, parse_style, parse_width};
 use testbed_results::plot_subjects::{Curve, PlotSubjects};
-use testbed_results::{MeasureNames, PlotOptions, StudyMeasure};
+use testbed_results::{NamedMeasure, PlotOptions};
 
 use crate::Scenario;
 use crate::yaml::At;
@@ -82,17 +82,11 @@ pub fn resolve(
     let varied =
         study.axes.iter().map(|axis| (axis.key.clone(), axis.values.iter().map(|(label, _)| label.clone()).collect()));
     // The other protocols of a study have types of message that this one's results lack.
-    let message_types = options
-        .measures
-        .iter()
-        .filter(|_| !study.protocols.is_empty())
-        .filter_map(|word| word.strip_prefix("control."));
-    let of_messages =
-        MeasureNames { workloads: Vec::new(), message_types: message_types.collect(), events: Vec::new() };
-    let (names, of_messages) = (scenario.measure_names(), StudyMeasure::on_request(&of_messages));
+    let mut names = scenario.measure_names();
+    let of_others = options.measures.iter().filter(|_| !study.protocols.is_empty());
+    names.message_types.extend(of_others.filter_map(|word| word.strip_prefix("control.")));
     let mut subjects = PlotSubjects {
-        measures: [StudyMeasure::all(names.events.iter().copied()), StudyMeasure::on_request(&names), of_messages]
-            .concat(),
+        measures: [NamedMeasure::averaged(names.events.clone()), names.all()].concat(),
         curves: Curve::ALL.to_vec(),
         series: study
             .protocols

@@ -1,50 +1,27 @@
-//! A measure that a study averages: of the whole run, of a named event, of a workload, or of both.
+//! One number in a run's results that a user can name: of the whole run, of a named event, of a workload, or of both.
 
 use serde::{Serialize, Serializer};
 
-use super::format::{DropCause, Results};
-use super::measure_names::MeasureNames;
-use super::measures::{Bound, Limit, Limits, MEASURES, Measure, Source, StudyUse, Unit};
+use super::format::{EventResult, Results};
+use super::measures::{Bound, Limit, Limits, MEASURES, Measure, StudyUse, Unit};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct StudyMeasure {
+pub struct NamedMeasure {
     pub row: &'static Measure,
     pub event: Option<String>,
     pub workload: Option<String>,
     /// The one cause of `lost`, or the one type of `control_packets`, that is counted.
-    part: Option<String>,
+    pub(super) part: Option<String>,
 }
 
-impl StudyMeasure {
-    /// Those that a study averages only if a plot asks for them.
-    pub fn on_request(names: &MeasureNames<'_>) -> Vec<Self> {
-        let mut all = Vec::from_iter(MEASURES.iter().filter(|row| row.study_use != StudyUse::Averaged).map(Self::from));
-        for (field, parts) in
-            [("lost", &DropCause::ALL.map(|(_, name)| name)[..]), ("control_packets", &names.message_types[..])]
-        {
-            let rows = MEASURES.iter().filter(|row| row.field == field);
-            all.extend(
-                rows.flat_map(|row| parts.iter().map(|part| Self { part: Some((*part).to_owned()), ..row.into() })),
-            );
-        }
-        for &(workload, is_tcp) in &names.workloads {
-            for row in MEASURES.iter().filter(|row| matches!(row.source, Source::Flows(_)) && row.applies_to(is_tcp)) {
-                let events =
-                    names.events.iter().filter(|_| row.of_event_workload.is_some()).map(|it| Some((*it).to_owned()));
-                let own = |event| Self { row, event, workload: Some(workload.to_owned()), part: None };
-                all.extend([None].into_iter().chain(events).map(own));
-            }
-        }
-        all
-    }
-
+impl NamedMeasure {
     /// The same measure of another row.
     pub fn with_row(&self, row: &'static Measure) -> Self {
         Self { row, ..self.clone() }
     }
 
-    /// Those of the whole run in the order of the table of measures, and then those of each event.
-    pub fn all<'a>(events: impl IntoIterator<Item = &'a str>) -> Vec<Self> {
+    /// Those that every study averages: of the whole run in the order of the table of measures, and then of each event.
+    pub fn averaged<'a>(events: impl IntoIterator<Item = &'a str>) -> Vec<Self> {
         let rows = || MEASURES.iter().filter(|row| row.study_use == StudyUse::Averaged);
         let of_event = |event: &'a str| {
             rows()
@@ -54,7 +31,7 @@ impl StudyMeasure {
         rows().map(Self::from).chain(events.into_iter().flat_map(of_event)).collect()
     }
 
-    fn qualified(&self, name: String) -> String {
+    pub(super) fn qualified(&self, name: String) -> String {
         match &self.part {
             Some(cause) if self.row.field == "lost" => format!("drops.{cause}"),
             Some(kind) => format!("control.{kind}"),
@@ -135,7 +112,7 @@ impl StudyMeasure {
     fn limits_of_scenario(&self, run: &Results) -> Limits {
         let workloads = run.workloads.iter().filter(|it| self.workload.as_ref().is_none_or(|name| *name == it.name));
         let workloads = workloads.filter(|it| it.is_tcp() || it.measures.sent > 0);
-        let start_s = run.events.iter().find(|it| Some(&it.name) == self.event.as_ref()).map_or(0.0, |it| it.at_s);
+        let start_s = self.event_in(run).map_or(0.0, |it| it.at_s);
         let flows = workloads.clone().map(|it| it.flows).sum();
         let sharers = if self.row.field == "goodput_per_flow_kbps" { flows as f64 } else { 1.0 };
         Limits {
@@ -149,41 +126,51 @@ impl StudyMeasure {
 
     /// Whether a run measured this, if only to find that the flows never recovered or the routes never converged.
     pub fn is_measured_in(&self, results: &Results) -> bool {
-        let event = results.events.iter().find(|event| Some(&event.name) == self.event.as_ref());
         self.read(results).is_some()
-            || event.is_some_and(|event| match self.row.is_of_routes {
+            || self.event_in(results).is_some_and(|event| match self.row.is_of_routes {
                 true => event.no_convergence.is_some(),
                 false => !event.workloads.is_empty(),
             })
     }
 
+    pub(super) fn event_in<'a>(&self, results: &'a Results) -> Option<&'a EventResult> {
+        results.events.iter().find(|event| Some(&event.name) == self.event.as_ref())
+    }
+
     pub fn read(&self, results: &Results) -> Option<f64> {
-        let event = |name: &String| results.events.iter().find(|event| event.name == *name);
         match (&self.event, &self.workload, &self.part) {
-            (Some(name), Some(workload), _) => {
-                (self.row.of_event_workload?)(event(name)?.workloads.iter().find(|it| it.name == *workload)?)
+            (Some(_), Some(workload), _) => {
+                (self.row.of_event_workload?)(self.event_in(results)?.workloads.iter().find(|it| it.name == *workload)?)
             }
-            (Some(name), None, _) => (self.row.of_event?)(event(name)?),
+            (Some(_), None, _) => (self.row.of_event?)(self.event_in(results)?),
             (None, Some(name), _) => {
                 self.row.read_flows(&results.workloads.iter().find(|it| it.name == *name)?.measures)
             }
-            (.., Some(part)) => {
-                let drops = results.drops.iter().find(|(cause, _)| cause.name() == part).map(|(_, count)| count);
-                let count = if self.row.field == "lost" { drops } else { results.control.get(part) };
-                self.row.read(results).map(|_| count.map_or(0.0, |count| *count as f64))
-            }
+            (.., Some(_)) => self.row.read(results).map(|_| self.count(results).unwrap_or(0.0)),
             _ => self.row.read(results),
         }
     }
+
+    /// The value as `results.json` stores it. That has no value which is not finite, and has the count of each type of
+    /// message even where their sum is in doubt.
+    pub fn read_as_stored(&self, results: &Results) -> Option<f64> {
+        self.count(results).or(self.read(results)).filter(|value| value.is_finite())
+    }
+
+    fn count(&self, results: &Results) -> Option<f64> {
+        let part = self.part.as_ref()?;
+        let drops = results.drops.iter().find(|(cause, _)| cause.name() == part).map(|(_, count)| count);
+        if self.row.field == "lost" { drops } else { results.control.get(part) }.map(|count| *count as f64)
+    }
 }
 
-impl From<&'static Measure> for StudyMeasure {
+impl From<&'static Measure> for NamedMeasure {
     fn from(row: &'static Measure) -> Self {
         Self { row, event: None, workload: None, part: None }
     }
 }
 
-impl Serialize for StudyMeasure {
+impl Serialize for NamedMeasure {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&self.study_name())
     }
