@@ -33,7 +33,7 @@ impl Aodv {
 
     /// Handles a broken link to a next hop (6.11, case (i)).
     pub(super) fn on_link_break(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr, cause: &str) {
-        self.sensing.neighbours.forget(neighbour);
+        self.signalling.sensing.neighbours.forget(neighbour);
         self.purge_queue(node, neighbour);
         let mut broken = self.table.through(neighbour);
         if broken.is_empty() {
@@ -74,17 +74,13 @@ impl Aodv {
         let destination = packet.destination();
         node.discard(packet);
         self.table.invalidate(node, destination, None);
-        let mut sequence = self.table.get(destination).and_then(|route| route.sequence);
-        if self.is_in_reboot_wait(node) {
-            self.reboot_wait_until = node.now() + self.config.base.delete_period;
-            self.discoveries.postpone_until(self.reboot_wait_until);
-            // A sequence number overheard since the reboot may be older than the sender's,
-            // which would then ignore the RERR.
-            sequence = None;
-        }
+        self.discoveries.postpone_until(self.signalling.restart_reboot_wait(node.now()));
+        // A sequence number overheard since the reboot may be older than the sender's, which would then ignore the RERR.
+        let known = self.table.get(destination).filter(|_| !self.signalling.is_in_reboot_wait(node.now()));
+        let sequence = known.and_then(|route| route.sequence);
         // The kernel does not say which neighbour the packet came from, so all neighbours are told.
         let error = RouteError { no_delete: false, unreachable: vec![(destination, sequence.unwrap_or_default())] };
-        self.send_error(node, None, error);
+        self.signalling.send_error(node, None, &error);
     }
 
     /// Handles a RERR from a neighbour (6.11, case (iii)).
@@ -125,7 +121,7 @@ impl Aodv {
         // ns-2 reports every route that it finds broken, whether or not the route has precursors.
         let with_sequence = |destination: &Ipv4Addr| Some((*destination, self.table.get(*destination)?.sequence?));
         for part in Vec::from_iter(destinations.iter().filter_map(with_sequence)).chunks(RouteError::MAX_DESTINATIONS) {
-            self.send_error(node, None, RouteError { no_delete: false, unreachable: part.to_vec() });
+            self.signalling.send_error(node, None, &RouteError { no_delete: false, unreachable: part.to_vec() });
         }
     }
 
@@ -143,19 +139,8 @@ impl Aodv {
                 route.precursors.0.clear();
             }
         }
-        broken_routes.errors(no_delete).for_each(|(to, error)| self.send_error(node, to, error));
-    }
-
-    /// Sends a RERR, or drops it if it is over the rate limit. The next packet for its
-    /// destination then causes another RERR.
-    fn send_error(&mut self, node: &mut Node<'_>, to: Option<Ipv4Addr>, error: RouteError) {
-        if !self.error_limit.admit(node.now()) {
-            return;
-        }
-        node.log(format_args!("RERR sent about {:?}", error.destinations()));
-        match to.filter(|_| !self.is_like_ns2()) {
-            Some(neighbour) => node.send(neighbour, 1, AodvMessage::Error(error).encode()),
-            None => self.broadcast(node, 1, &AodvMessage::Error(error)),
+        for (to, error) in broken_routes.errors(no_delete) {
+            self.signalling.send_error(node, to.filter(|_| !self.is_like_ns2()), &error);
         }
     }
 

@@ -11,7 +11,7 @@ use crate::protocols::shared::DEFAULT_HELLO_INTERVAL;
 
 impl Aodv {
     pub(super) fn send_hello_if_due(&mut self, node: &mut Node<'_>) {
-        if !self.sensing.take_hello(node) || self.is_in_reboot_wait(node) {
+        if !self.signalling.take_hello(node) {
             return;
         }
         let interval = self.config.base.hello_interval;
@@ -39,9 +39,9 @@ impl Aodv {
             || self.config.base.allowed_silence().max(DEFAULT_HELLO_INTERVAL * self.config.base.allowed_hello_loss),
             |interval| interval * self.config.base.allowed_hello_loss,
         );
-        let hellos = self.sensing.neighbours.hello(node.now(), from, allowed_silence);
+        let hellos = self.signalling.sensing.neighbours.hello(node.now(), from, allowed_silence);
         // A blacklisted neighbour's HELLOs prove only the direction that was never in doubt.
-        if hellos >= self.config.receive_n_hellos && !self.blacklist.contains(node.now(), from) {
+        if hellos >= self.config.receive_n_hellos && !self.signalling.blacklist.contains(node.now(), from) {
             // The route lasts just past the link's deadline, so that silence is taken for a
             // break and not for an idle route.
             let lifetime = node.now() + allowed_silence + Duration::from_millis(1);

@@ -20,7 +20,7 @@ use hop_times::HopTimes;
 use packet::AodvMessage;
 use route::{Advertisement, State, Table};
 
-use super::shared::{Discoveries, ExpiringMap, JitteredBroadcasts, LinkSensing, RateLimit, SequenceNumber, Variant};
+use super::shared::{Discoveries, ExpiringMap, RateLimit, SequenceNumber, Signalling, Variant};
 use crate::{Definition, Event, Message, Needs, Node, Protocol, RoutingTable, Time};
 
 pub const DEFINITION: Definition =
@@ -34,20 +34,15 @@ struct Aodv {
     sequence: SequenceNumber,
     request_id: u32,
     table: Table,
-    sensing: LinkSensing,
+    signalling: Signalling,
     discoveries: Discoveries,
     seen_requests: ExpiringMap<(Ipv4Addr, u32)>,
     /// The sequence number and the hop count of the best reply that this node has sent since an originator's last
     /// request. The key is that originator and its destination.
     replies_sent: ExpiringMap<(Ipv4Addr, Ipv4Addr), Option<(SequenceNumber, u8)>>,
     hop_times: HopTimes,
-    blacklist: ExpiringMap<Ipv4Addr>,
     /// The neighbours that owe a RREP-ACK, each with its deadline.
     awaited_acks: BTreeMap<Ipv4Addr, Time>,
-    error_limit: RateLimit,
-    broadcasts: JitteredBroadcasts,
-    /// The end of the wait after a reboot (6.13).
-    reboot_wait_until: Time,
 }
 
 impl Aodv {
@@ -56,16 +51,13 @@ impl Aodv {
             sequence: SequenceNumber(0),
             request_id: 0,
             table: Table::new(config.base.active_route_timeout, config.base.delete_period),
-            sensing: LinkSensing::new(&config.base),
+            // Any broadcast also serves as a HELLO (6.9), unless neighbours count real HELLOs.
+            signalling: Signalling::new(&config.base, config.receive_n_hellos == 0),
             discoveries: Discoveries::new(config.base.ring.clone(), RateLimit::new(config.base.rreq_ratelimit)),
             seen_requests: ExpiringMap::new(config.base.path_discovery_time),
             replies_sent: ExpiringMap::new(config.base.path_discovery_time),
             hop_times: HopTimes::new(),
-            blacklist: ExpiringMap::new(config.base.blacklist_timeout),
             awaited_acks: BTreeMap::new(),
-            error_limit: RateLimit::new(config.base.rerr_ratelimit),
-            broadcasts: JitteredBroadcasts::new(config.base.broadcast_jitter),
-            reboot_wait_until: Time::ZERO,
             config,
         }
     }
@@ -73,19 +65,11 @@ impl Aodv {
     fn start(&mut self, node: &mut Node<'_>, rebooted: bool) {
         self.request_id = self.config.base.initial_sequence(node, rebooted);
         self.sequence = SequenceNumber(self.request_id);
-        if rebooted && self.config.base.wait_on_reboot {
-            self.reboot_wait_until = node.now() + self.config.base.delete_period;
-            node.log(format_args!("waiting {:?} after the reboot", self.config.base.delete_period));
-        }
-        self.sensing.start(node);
+        self.signalling.start(node, rebooted);
     }
 
     fn is_like_ns2(&self) -> bool {
         self.config.variant == Variant::Ns2
-    }
-
-    fn is_in_reboot_wait(&self, node: &Node<'_>) -> bool {
-        node.now() < self.reboot_wait_until
     }
 
     fn on_message(&mut self, node: &mut Node<'_>, message: &Message<'_>) {
@@ -93,13 +77,13 @@ impl Aodv {
         let Some(decoded) = AodvMessage::decode(message.bytes) else {
             return node.log_detail(format_args!("ignored {} unreadable bytes from {from}", message.bytes.len()));
         };
-        self.sensing.neighbours.heard(node.now(), from);
+        self.signalling.sensing.neighbours.heard(node.now(), from);
         match decoded {
             AodvMessage::Reply(reply) if message.broadcast || reply.originator == reply.destination => {
                 self.on_hello(node, from, &reply);
             }
             _ if self.config.receive_n_hellos > 0
-                && self.sensing.neighbours.hellos_from(from) < self.config.receive_n_hellos => {}
+                && self.signalling.sensing.neighbours.hellos_from(from) < self.config.receive_n_hellos => {}
             AodvMessage::Request(request) => self.on_request(node, message, request),
             AodvMessage::Reply(reply) => self.on_reply(node, message, reply),
             AodvMessage::Error(error) => self.on_error(node, from, &error),
@@ -109,9 +93,9 @@ impl Aodv {
 
     #[inline(never)]
     fn on_timer(&mut self, node: &mut Node<'_>) {
-        self.broadcasts.send_due(node);
+        self.signalling.send_due(node);
         // Lost links are handled before expiry, or a route and its link could lapse together with no RERR.
-        for neighbour in self.sensing.take_lost(node, |node, since| self.table.next_hops_used(node, since)) {
+        for neighbour in self.signalling.sensing.take_lost(node, |node, since| self.table.next_hops_used(node, since)) {
             self.on_link_break(node, neighbour, "silent for too long");
         }
         let unrepaired = self.table.expire(node, |destination| self.discoveries.is_pending(destination));
@@ -124,7 +108,7 @@ impl Aodv {
     /// Takes an advertised route if it is better, and ends any search for its destination.
     fn learn(&mut self, node: &mut Node<'_>, advertisement: &Advertisement) -> bool {
         // With a route, the kernel would go on relaying for neighbours that must instead be told of the reboot.
-        if self.is_in_reboot_wait(node) {
+        if self.signalling.is_in_reboot_wait(node.now()) {
             self.table.remember(node.now(), advertisement);
             return false;
         }
@@ -138,7 +122,7 @@ impl Aodv {
 
     /// Adds the route that every request and reply gives to the neighbour that sent it (6.5 and 6.7).
     fn learn_previous_hop(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
-        if !self.is_in_reboot_wait(node)
+        if !self.signalling.is_in_reboot_wait(node.now())
             && !self.is_like_ns2()
             && self.table.link(node, neighbour, None, node.now() + self.config.base.active_route_timeout)
         {
@@ -162,14 +146,6 @@ impl Aodv {
             self.report_longer_routes(node, &[destination]);
         }
     }
-
-    /// Broadcasts a message. Any broadcast also serves as a HELLO (6.9), unless neighbours count real HELLOs.
-    fn broadcast(&mut self, node: &mut Node<'_>, ttl: u8, message: &AodvMessage<'_>) {
-        self.broadcasts.broadcast(node, ttl, |_| message.encode());
-        if self.config.receive_n_hellos == 0 {
-            self.sensing.postpone_hello(node);
-        }
-    }
 }
 
 impl Protocol for Aodv {
@@ -189,8 +165,7 @@ impl Protocol for Aodv {
     }
 
     fn next_timer(&self) -> Option<Time> {
-        let timers = self.broadcasts.next_due().min(self.sensing.next_due()).min(self.table.next_check());
-        let timers = timers.min(self.discoveries.next_due());
+        let timers = self.signalling.next_due().min(self.table.next_check()).min(self.discoveries.next_due());
         Some(if self.awaited_acks.is_empty() {
             timers
         } else {

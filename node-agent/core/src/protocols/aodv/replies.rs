@@ -106,7 +106,7 @@ impl Aodv {
     }
 
     pub(super) fn add_to_blacklist(&mut self, node: &mut Node<'_>, neighbour: Ipv4Addr) {
-        if self.blacklist.insert(node.now(), neighbour) {
+        if self.signalling.blacklist.insert(node.now(), neighbour) {
             node.log(format_args!("{neighbour} blacklisted: a RREP did not reach it"));
             self.on_link_break(node, neighbour, "it may be one-way");
         }

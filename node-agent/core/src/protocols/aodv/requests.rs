@@ -28,7 +28,7 @@ impl Aodv {
         node.log(format_args!("seeking a route to {destination}"));
         node.hold(packet);
         let last_known_hops = self.table.get(destination).map(|route| route.hops);
-        self.discoveries.start(node.now().max(self.reboot_wait_until), destination, last_known_hops);
+        self.discoveries.start(node.now().max(self.signalling.reboot_wait_until), destination, last_known_hops);
         self.begin_search(node, destination);
     }
 
@@ -77,12 +77,12 @@ impl Aodv {
             originator_sequence: self.sequence,
             extensions: Extensions(&timestamp),
         };
-        self.broadcast(node, ttl, &AodvMessage::Request(request));
+        self.signalling.broadcast(node, ttl, |_| AodvMessage::Request(request).encode());
     }
 
     pub(super) fn on_request(&mut self, node: &mut Node<'_>, message: &Message<'_>, request: Request<'_>) {
         let (now, from) = (node.now(), message.from);
-        if self.blacklist.contains(now, from) {
+        if self.signalling.blacklist.contains(now, from) {
             return;
         }
         self.learn_previous_hop(node, from);
@@ -129,11 +129,8 @@ impl Aodv {
         {
             let known = self.table.get(request.destination).and_then(Route::least_useful_sequence);
             let destination_sequence = request.destination_sequence.map(|asked| asked.or_newer(known)).or(known);
-            self.broadcast(
-                node,
-                message.ttl - 1,
-                &AodvMessage::Request(Request { hops, destination_sequence, ..request }),
-            );
+            let relayed = Request { hops, destination_sequence, ..request };
+            self.signalling.broadcast(node, message.ttl - 1, |_| AodvMessage::Request(relayed).encode());
         }
     }
 

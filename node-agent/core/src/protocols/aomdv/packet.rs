@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use crate::protocols::shared::{Reader, RouteError, SequenceNumber};
+use crate::protocols::shared::{Reader, RouteError, SequenceNumber, encode, layout};
 
 const RREQ: u8 = 1;
 const RREP: u8 = 2;
@@ -46,6 +46,8 @@ pub enum AomdvMessage {
     Hello(SequenceNumber),
 }
 
+layout!(Advertisement: destination, sequence, last_hop; hops);
+
 impl AomdvMessage {
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let mut reader = Reader(bytes);
@@ -56,12 +58,7 @@ impl AomdvMessage {
             _ => {}
         }
         let id = reader.u32()?;
-        let offer = Advertisement {
-            destination: reader.address()?,
-            sequence: SequenceNumber(reader.u32()?),
-            hops,
-            last_hop: reader.address()?,
-        };
+        let offer = Advertisement { hops, ..reader.read()? };
         let (other_end, number) = (reader.address()?, reader.u32()?);
         match kind {
             RREQ => {
@@ -79,27 +76,17 @@ impl AomdvMessage {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let search = |kind: u8, flags: u8, id: u32, offer: &Advertisement, other_end: Ipv4Addr, number: u32| {
-            let numbers = [
-                id,
-                offer.destination.to_bits(),
-                offer.sequence.0,
-                offer.last_hop.to_bits(),
-                other_end.to_bits(),
-                number,
-            ];
-            [&[kind, flags, 0, offer.hops], numbers.map(u32::to_be_bytes).as_flattened()].concat()
-        };
         match self {
             Self::Request(Request { id, back, destination, destination_sequence }) => {
                 let flags = if destination_sequence.is_none() { UNKNOWN_SEQUENCE } else { 0 };
-                search(RREQ, flags, *id, back, *destination, destination_sequence.unwrap_or_default().0)
+                encode!([RREQ, flags, 0, back.hops], *id, *back, *destination, *destination_sequence)
             }
             Self::Reply(Reply { id, onward, originator, lifetime }) => {
-                search(RREP, 0, *id, onward, *originator, lifetime.as_millis().try_into().unwrap_or(u32::MAX))
+                let millis = u32::try_from(lifetime.as_millis()).unwrap_or(u32::MAX);
+                encode!([RREP, 0, 0, onward.hops], *id, *onward, *originator, millis)
             }
             Self::Error(error) => error.encode(),
-            Self::Hello(sequence) => [[HELLO, 0, 0, 0], sequence.0.to_be_bytes()].concat(),
+            Self::Hello(sequence) => encode!([HELLO, 0, 0, 0], *sequence),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Cell;
 use super::packet::{CellMessage, read_route};
-use crate::protocols::shared::{Flow, QosRequirement, Reader, addresses};
+use crate::protocols::shared::{Flow, QosRequirement, Reader, encode};
 use crate::{Node, Packet, Time};
 
 const MAX_CONNECTIONS: usize = 4096;
@@ -89,7 +89,7 @@ impl Cell {
         };
         connection.last_used = node.now();
         match connection.next_hop(node.address()).filter(|_| connection.repair_deadline.is_none()) {
-            Some(next_hop) => node.carry(packet, next_hop, &addresses(&connection.route)),
+            Some(next_hop) => node.carry(packet, next_hop, &encode!(connection.route)),
             None => qos.hold(node, packet),
         }
     }

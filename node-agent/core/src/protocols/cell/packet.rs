@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use crate::protocols::shared::{Flow, QosRequirement, Reader, addresses, micros};
+use crate::protocols::shared::{Flow, QosRequirement, Reader, encode};
 
 /// The most nodes in a route, including both ends. A data packet's header is its route.
 pub const MAX_NODES: usize = 24;
@@ -69,13 +69,9 @@ pub struct Hello {
     pub neighbours: Vec<(Ipv4Addr, bool)>,
 }
 
-fn read_cell(reader: &mut Reader<'_>) -> Option<CellId> {
-    Some([reader.u32()?.cast_signed(), reader.u32()?.cast_signed()])
-}
-
 /// Reads a route. A route that names a node twice is refused, so no route loops.
 pub fn read_route(reader: &mut Reader<'_>, count: u8) -> Option<Vec<Ipv4Addr>> {
-    let route = reader.addresses(count).filter(|route| route.len() <= MAX_NODES)?;
+    let route = reader.list(count).filter(|route| route.len() <= MAX_NODES)?;
     (1..route.len()).all(|index| !route[..index].contains(&route[index])).then_some(route)
 }
 
@@ -84,63 +80,43 @@ impl CellMessage {
         let reader = &mut Reader(bytes);
         let [kind, flags, _, count] = reader.array()?;
         Some(match kind {
-            RREQ => {
-                Self::Request { id: reader.u32()?, flow: Flow::decode(reader)?, qos: QosRequirement::decode(reader)? }
-            }
+            RREQ => Self::Request { id: reader.u32()?, flow: reader.read()?, qos: reader.read()? },
             RREP => Self::Reply {
                 id: reader.u32()?,
-                flow: Flow::decode(reader)?,
-                delay: reader.micros()?,
+                flow: reader.read()?,
+                delay: reader.read()?,
                 route: read_route(reader, count)?,
             },
-            RERR => Self::Error { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
+            RERR => Self::Error { flow: reader.read()?, route: read_route(reader, count)? },
             HELLO => Self::Hello(Hello {
                 is_backbone: flags & BACKBONE != 0,
-                cell: (flags & HAS_CELL != 0).then_some(read_cell(reader)?),
+                cell: (flags & HAS_CELL != 0).then_some(reader.read()?),
                 own_backbone: Some(reader.address()?).filter(|address| !address.is_unspecified()),
-                neighbours: (0..count)
-                    .map(|_| Some((reader.address()?, reader.array::<1>()? != [0])))
-                    .collect::<Option<_>>()?,
+                neighbours: reader.list(count)?,
             }),
-            ELECTION => Self::Election(read_cell(reader)?),
-            CLAIM => Self::Claim(read_cell(reader)?),
-            FAILURE => Self::Failure { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
-            FAILURE_REPLY => Self::FailureReply { flow: Flow::decode(reader)?, route: read_route(reader, count)? },
+            ELECTION => Self::Election(reader.read()?),
+            CLAIM => Self::Claim(reader.read()?),
+            FAILURE => Self::Failure { flow: reader.read()?, route: read_route(reader, count)? },
+            FAILURE_REPLY => Self::FailureReply { flow: reader.read()?, route: read_route(reader, count)? },
             _ => return None,
         })
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let cell_bytes = |cell: &CellId| cell.map(i32::to_be_bytes).concat();
-        let routed = |kind: u8, fields: Vec<u8>, route: &[Ipv4Addr]| {
-            [vec![kind, 0, 0, route.len() as u8], fields, addresses(route)].concat()
-        };
+        let head = |kind: u8, route: &[Ipv4Addr]| [kind, 0, 0, route.len() as u8];
         match self {
-            Self::Request { id, flow, qos } => {
-                routed(RREQ, [&id.to_be_bytes()[..], &flow.encode(), &qos.encode()].concat(), &[])
-            }
-            Self::Reply { id, flow, delay, route } => {
-                routed(RREP, [&id.to_be_bytes()[..], &flow.encode(), &micros(*delay)].concat(), route)
-            }
-            Self::Error { flow, route } => routed(RERR, flow.encode(), route),
+            Self::Request { id, flow, qos } => encode!(head(RREQ, &[]), *id, *flow, *qos),
+            Self::Reply { id, flow, delay, route } => encode!(head(RREP, route), *id, *flow, *delay, *route),
+            Self::Error { flow, route } => encode!(head(RERR, route), *flow, *route),
             Self::Hello(Hello { is_backbone, cell, own_backbone, neighbours }) => {
                 let flags = if *is_backbone { BACKBONE } else { 0 } | cell.map_or(0, |_| HAS_CELL);
-                let list = neighbours
-                    .iter()
-                    .flat_map(|(address, is_mutual)| address.octets().into_iter().chain([(*is_mutual).into()]));
-                let own_backbone = addresses(&[own_backbone.unwrap_or(Ipv4Addr::UNSPECIFIED)]);
-                [
-                    vec![HELLO, flags, 0, neighbours.len() as u8],
-                    cell_bytes(&cell.unwrap_or_default()),
-                    own_backbone,
-                    list.collect(),
-                ]
-                .concat()
+                let own_backbone = own_backbone.unwrap_or(Ipv4Addr::UNSPECIFIED);
+                encode!([HELLO, flags, 0, neighbours.len() as u8], *cell, own_backbone, *neighbours)
             }
-            Self::Election(cell) => routed(ELECTION, cell_bytes(cell), &[]),
-            Self::Claim(cell) => routed(CLAIM, cell_bytes(cell), &[]),
-            Self::Failure { flow, route } => routed(FAILURE, flow.encode(), route),
-            Self::FailureReply { flow, route } => routed(FAILURE_REPLY, flow.encode(), route),
+            Self::Election(cell) => encode!(head(ELECTION, &[]), *cell),
+            Self::Claim(cell) => encode!(head(CLAIM, &[]), *cell),
+            Self::Failure { flow, route } => encode!(head(FAILURE, route), *flow, *route),
+            Self::FailureReply { flow, route } => encode!(head(FAILURE_REPLY, route), *flow, *route),
         }
     }
 }

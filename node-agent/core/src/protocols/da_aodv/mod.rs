@@ -138,11 +138,8 @@ impl DaAodv {
                 true if is_fresher => path.quality < self.delay_request(destination),
                 true => same_next_hop.is_none() || is_faster,
             };
-        let is_taken = is_better
-            && match self.config.is_multipath {
-                false => self.table.replace(node, destination, Some(sequence), path),
-                true => self.table.consider(node, destination, Some(sequence), path),
-            };
+        let is_taken =
+            is_better && self.table.consider(node, destination, Some(sequence), path, !self.config.is_multipath);
         if is_taken {
             self.on_new_route(node, destination);
         }

@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::protocols::aodv::packet::Extensions;
-use crate::protocols::shared::{Reader, Timestamp, micros};
+use crate::protocols::shared::{Reader, Timestamp, encode};
 
 const DELAY: u8 = 64;
 const ROUTE: u8 = 65;
@@ -23,23 +23,15 @@ pub struct DelayExtension {
 
 impl DelayExtension {
     pub fn decode(extensions: Extensions<'_>) -> Option<Self> {
-        let mut delay = Reader(extensions.find(DELAY)?);
-        let route = extensions.find(ROUTE).map(Reader).and_then(|mut route| Some((route.u32()?, route.address()?)));
+        let (previous_transmit_time, accumulated_delay) = Reader(extensions.find(DELAY)?).read()?;
+        let route = extensions.find(ROUTE).and_then(|route| Reader(route).read());
         let no_reverse_route = extensions.find(NO_REVERSE_ROUTE).is_some();
-        Some(Self {
-            previous_transmit_time: delay.timestamp()?,
-            accumulated_delay: delay.micros()?,
-            route,
-            no_reverse_route,
-        })
+        Some(Self { previous_transmit_time, accumulated_delay, route, no_reverse_route })
     }
 
     pub fn encode(self) -> Vec<u8> {
-        let mut bytes =
-            [&[DELAY, 8][..], &self.previous_transmit_time.0.to_be_bytes(), &micros(self.accumulated_delay)].concat();
-        if let Some((request_id, route_id)) = self.route {
-            bytes.extend([&[ROUTE, 8][..], &request_id.to_be_bytes(), &route_id.octets()].concat());
-        }
+        let mut bytes = encode!([DELAY, 8], self.previous_transmit_time, self.accumulated_delay);
+        bytes.extend(self.route.iter().flat_map(|route| encode!([ROUTE, 8], *route)));
         bytes.extend(if self.no_reverse_route { &[NO_REVERSE_ROUTE, 0][..] } else { &[] });
         bytes
     }

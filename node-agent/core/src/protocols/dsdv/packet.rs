@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::distance::Distance;
-use crate::protocols::shared::{Reader, SequenceNumber, addresses};
+use crate::protocols::shared::{Reader, SequenceNumber, encode};
 
 const FULL_DUMP: u8 = 1;
 const INCREMENTAL: u8 = 2;
@@ -51,9 +51,8 @@ impl Update {
     pub fn encode(&self) -> Vec<Vec<u8>> {
         let kind = if self.kind == UpdateKind::FullDump { FULL_DUMP } else { INCREMENTAL };
         let flags = if self.neighbours.is_some() { LISTS_NEIGHBOURS } else { 0 };
-        let neighbours = self.neighbours.as_deref().unwrap_or_default();
-        let header = [[kind, flags, 0, neighbours.len() as u8], self.sequence.0.to_be_bytes()];
-        let header = [header.as_flattened(), &addresses(neighbours)].concat();
+        let neighbours = self.neighbours.clone().unwrap_or_default();
+        let header = encode!([kind, flags, 0, neighbours.len() as u8], self.sequence, neighbours);
         let packet = |routes: &[Advertisement]| {
             let fields = routes.iter().flat_map(|Advertisement { destination, distance }| {
                 let metric = distance.hops.unwrap_or(Distance::INFINITE_METRIC);
@@ -73,7 +72,7 @@ impl Update {
             _ => return None,
         };
         let sequence = Distance::new(SequenceNumber(reader.u32()?), 0)?.sequence;
-        let neighbours = Some(reader.addresses(count)?).filter(|_| flags & LISTS_NEIGHBOURS != 0);
+        let neighbours = Some(reader.list(count)?).filter(|_| flags & LISTS_NEIGHBOURS != 0);
         let mut routes = Vec::with_capacity(reader.0.len() / ROUTE_BYTES);
         while !reader.0.is_empty() {
             let (destination, sequence, [_, _, _, metric]) = (reader.address()?, reader.u32()?, reader.array()?);

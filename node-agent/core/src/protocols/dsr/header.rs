@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use crate::protocols::shared::{Reader, addresses};
+use crate::protocols::shared::{Reader, encode, layout};
 
 const PAD_N: u8 = 0;
 const ROUTE_REQUEST: u8 = 1;
@@ -101,6 +101,11 @@ pub struct Header {
     pub route: Option<SourceRoute>,
 }
 
+layout!(RequestId: 0);
+layout!(AckId: 0);
+layout!(Request: id, target, record);
+layout!(Ack: id, source, destination);
+
 impl Header {
     /// The header that is the whole of `bytes`, or `None` if it is malformed or one of flow state.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
@@ -122,13 +127,10 @@ impl Header {
         let mut is_repeated = false;
         match kind {
             PAD_N => {}
-            ROUTE_REQUEST => {
-                let (id, target) = (RequestId(data.u16()?), data.address()?);
-                is_repeated = self.request.replace(Request { id, target, record: address_list(data)? }).is_some();
-            }
+            ROUTE_REQUEST => is_repeated = self.request.replace(data.read()?).is_some(),
             ROUTE_REPLY => {
                 let [_flags] = data.array()?;
-                self.replies.push(address_list(data)?);
+                self.replies.push(data.read()?);
             }
             ROUTE_ERROR => {
                 let ([kind, salvage], source, destination) = (data.array()?, data.address()?, data.address()?);
@@ -140,13 +142,11 @@ impl Header {
                 self.errors.push(RouteError { salvage: salvage & MAX_SALVAGE_COUNT, source, destination, kind });
             }
             ACKNOWLEDGEMENT_REQUEST => is_repeated = self.ack_request.replace(AckId(data.u16()?)).is_some(),
-            ACKNOWLEDGEMENT => {
-                self.acks.push(Ack { id: AckId(data.u16()?), source: data.address()?, destination: data.address()? });
-            }
+            ACKNOWLEDGEMENT => self.acks.push(data.read()?),
             SOURCE_ROUTE => {
                 let fields = data.u16()?;
                 let (salvage, segments_left) = ((fields >> 6) as u8 & MAX_SALVAGE_COUNT, fields as u8 & 0x3F);
-                let route = SourceRoute { salvage, segments_left, addresses: address_list(data)? };
+                let route = SourceRoute { salvage, segments_left, addresses: data.read()? };
                 is_repeated = self.route.replace(route).is_some();
             }
             _ => self.unknown.push(UnknownOption { kind, data: data.0.to_vec() }),
@@ -168,10 +168,7 @@ impl Header {
 
     pub fn encode(&self, next_header: u8) -> Vec<u8> {
         let mut bytes = vec![next_header, 0, 0, 0];
-        let mut add = |kind: u8, parts: &[&[u8]]| {
-            bytes.extend([kind, parts.iter().map(|part| part.len()).sum::<usize>() as u8]);
-            parts.iter().for_each(|part| bytes.extend_from_slice(part));
-        };
+        let mut add = |kind: u8, data: Vec<u8>| bytes.extend([kind, data.len() as u8].into_iter().chain(data));
         // Options are processed in order, so an error comes before the request that it is to keep stale routes from.
         for RouteError { salvage, source, destination, kind } in &self.errors {
             let (kind, information) = match kind {
@@ -179,20 +176,16 @@ impl Header {
                 ErrorKind::UnsupportedOption(option) => (OPTION_NOT_SUPPORTED, vec![*option]),
                 ErrorKind::Other(kind, information) => (*kind, information.clone()),
             };
-            add(ROUTE_ERROR, &[&[kind, *salvage], &addresses(&[*source, *destination]), &information]);
+            add(ROUTE_ERROR, encode!([kind, *salvage], *source, *destination, information));
         }
-        if let Some(Request { id, target, record }) = &self.request {
-            add(ROUTE_REQUEST, &[&id.0.to_be_bytes(), &target.octets(), &addresses(record)]);
-        }
-        self.replies.iter().for_each(|route| add(ROUTE_REPLY, &[&[0], &addresses(route)]));
-        self.ack_request.iter().for_each(|id| add(ACKNOWLEDGEMENT_REQUEST, &[&id.0.to_be_bytes()]));
-        for Ack { id, source, destination } in &self.acks {
-            add(ACKNOWLEDGEMENT, &[&id.0.to_be_bytes(), &addresses(&[*source, *destination])]);
-        }
-        self.unknown.iter().for_each(|option| add(option.kind, &[&option.data]));
+        self.request.iter().for_each(|request| add(ROUTE_REQUEST, encode!(*request)));
+        self.replies.iter().for_each(|route| add(ROUTE_REPLY, encode!(0u8, *route)));
+        self.ack_request.iter().for_each(|id| add(ACKNOWLEDGEMENT_REQUEST, encode!(*id)));
+        self.acks.iter().for_each(|ack| add(ACKNOWLEDGEMENT, encode!(*ack)));
+        self.unknown.iter().for_each(|option| add(option.kind, option.data.clone()));
         if let Some(route) = &self.route {
             let fields = u16::from(route.salvage) << 6 | u16::from(route.segments_left);
-            add(SOURCE_ROUTE, &[&fields.to_be_bytes(), &addresses(&route.addresses)]);
+            add(SOURCE_ROUTE, encode!(fields, route.addresses));
         }
         // Only a header that another follows must end on a multiple of four (6.8).
         match bytes.len().next_multiple_of(4) - bytes.len() {
@@ -204,9 +197,4 @@ impl Header {
         bytes[2..FIXED_BYTES].copy_from_slice(&length.to_be_bytes());
         bytes
     }
-}
-
-fn address_list(data: Reader<'_>) -> Option<Vec<Ipv4Addr>> {
-    let (whole, rest) = data.0.as_chunks::<4>();
-    rest.is_empty().then(|| whole.iter().copied().map(Ipv4Addr::from).collect())
 }

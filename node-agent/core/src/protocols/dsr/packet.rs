@@ -7,7 +7,7 @@
 use std::net::Ipv4Addr;
 
 use super::header::{Header, NO_NEXT_HEADER, SourceRoute};
-use crate::protocols::shared::{Reader, addresses};
+use crate::protocols::shared::{Reader, encode};
 use crate::{Node, Packet};
 
 pub const MESSAGE_TYPES: &[&str] = &["rreq", "rrep", "rerr", "ack"];
@@ -117,7 +117,7 @@ impl DsrPacket {
     }
 
     pub fn to_message(&self) -> Vec<u8> {
-        [addresses(&[self.source, self.destination]), self.header.encode(NO_NEXT_HEADER)].concat()
+        encode!(self.source, self.destination, self.header.encode(NO_NEXT_HEADER))
     }
 
     /// Sends the packet over one hop. Data for a neighbour needs no header (8.1.1).

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::geometry::Point;
-use crate::protocols::shared::Reader;
+use crate::protocols::shared::{Reader, encode, layout};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
@@ -24,16 +24,15 @@ pub struct Perimeter {
     pub first_link: [Ipv4Addr; 2],
 }
 
-fn point(reader: &mut Reader<'_>) -> Option<Point> {
-    Some(Point([reader.u32()?, reader.u32()?, reader.u32()?].map(u32::cast_signed)))
-}
+layout!(Point: 0);
+layout!(Perimeter: entered, face_entered, first_link);
 
 pub fn encode_beacon(place: Point) -> Vec<u8> {
-    place.0.map(i32::to_be_bytes).concat()
+    encode!(place)
 }
 
 pub fn decode_beacon(bytes: &[u8]) -> Option<Point> {
-    point(&mut Reader(bytes))
+    Reader(bytes).read()
 }
 
 impl Header {
@@ -42,23 +41,11 @@ impl Header {
     /// The header's length tells its mode.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let reader = &mut Reader(bytes);
-        let mut header = Self { sender: point(reader)?, destination: point(reader)?, perimeter: None };
-        if !reader.0.is_empty() {
-            header.perimeter = Some(Perimeter {
-                entered: point(reader)?,
-                face_entered: reader.u32()?,
-                first_link: [reader.address()?, reader.address()?],
-            });
-        }
-        Some(header)
+        let [sender, destination] = reader.read()?;
+        Some(Self { sender, destination, perimeter: if reader.0.is_empty() { None } else { Some(reader.read()?) } })
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = [self.sender, self.destination].map(encode_beacon).concat();
-        if let Some(Perimeter { entered, face_entered, first_link: [from, to] }) = self.perimeter {
-            bytes.extend(encode_beacon(entered));
-            bytes.extend([face_entered, from.to_bits(), to.to_bits()].map(u32::to_be_bytes).as_flattened());
-        }
-        bytes
+        encode!(self.sender, self.destination, Vec::from_iter(self.perimeter))
     }
 }

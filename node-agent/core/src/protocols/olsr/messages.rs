@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use super::numbers::{Sequence, TimeCode, Willingness};
 use super::packet::{Envelope, MessageType, OlsrPacket};
 use crate::Ipv4Net;
-use crate::protocols::shared::{Reader, addresses};
+use crate::protocols::shared::{Reader, encode};
 
 pub const MESSAGE_TYPES: &[&str] = &["hello", "tc", "mid", "hna"];
 const LINK_MESSAGE_HEADER_BYTES: usize = 4;
@@ -129,13 +129,11 @@ impl Body {
     pub fn encode(&self) -> (MessageType, Vec<u8>) {
         match self {
             Self::Hello(hello) => (MessageType::HELLO, hello.encode()),
-            Self::Tc(tc) => {
-                (MessageType::TC, [&tc.ansn.0.to_be_bytes(), &[0, 0], &addresses(&tc.neighbours)[..]].concat())
-            }
-            Self::Mid(interfaces) => (MessageType::MID, addresses(interfaces)),
+            Self::Tc(tc) => (MessageType::TC, encode!([tc.ansn.0, 0], tc.neighbours)),
+            Self::Mid(interfaces) => (MessageType::MID, encode!(*interfaces)),
             Self::Hna(networks) => {
                 let pairs = networks.iter().flat_map(|prefix| [prefix.network(), prefix.netmask()]);
-                (MessageType::HNA, addresses(&Vec::from_iter(pairs)))
+                (MessageType::HNA, encode!(Vec::from_iter(pairs)))
             }
             Self::Unknown(kind) => (*kind, Vec::new()),
         }

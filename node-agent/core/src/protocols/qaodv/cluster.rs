@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
-use crate::protocols::shared::{Reader, addresses};
+use crate::protocols::shared::{Reader, encode, layout};
 
 const MAX_NEIGHBOURS: usize = 1024;
 /// The most entries in each list of a HELLO, so that the HELLO fits in a frame.
@@ -42,6 +42,8 @@ struct HeadRoute {
     is_cooperative: bool,
 }
 
+layout!(HeadRoute: head, through, is_cooperative);
+
 impl Beacon {
     const STATES: [State; 5] =
         [State::Unassigned, State::Head, State::Gateway, State::CooperatingGateway, State::Member];
@@ -49,30 +51,19 @@ impl Beacon {
     pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
         let [state, heads, head_routes] =
             reader.array().filter(|[_, heads, head_routes]| usize::from(*heads.max(head_routes)) <= MAX_ENTRIES)?;
-        let (state, heads) = (*Self::STATES.get(usize::from(state))?, reader.addresses(heads)?);
-        let route = |_| {
-            Some(HeadRoute {
-                head: reader.address()?,
-                through: reader.address()?,
-                is_cooperative: reader.array::<1>()? != [0],
-            })
-        };
-        let head_routes = (0..head_routes).map(route).collect::<Option<_>>()?;
+        let (state, heads) = (*Self::STATES.get(usize::from(state))?, reader.list(heads)?);
+        let head_routes = reader.list(head_routes)?;
         let heard = match reader.array() {
-            Some([count]) => Some(reader.addresses(count)?),
+            Some([count]) => Some(reader.list(count)?),
             None => None,
         };
         Some(Self { state, heads, head_routes, heard })
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let head_routes = self
-            .head_routes
-            .iter()
-            .flat_map(|route| [addresses(&[route.head, route.through]), vec![route.is_cooperative.into()]].concat());
-        let heard = self.heard.iter().flat_map(|heard| [vec![heard.len() as u8], addresses(heard)].concat());
-        let counts = vec![self.state as u8, self.heads.len() as u8, self.head_routes.len() as u8];
-        [counts, addresses(&self.heads), head_routes.collect(), heard.collect()].concat()
+        let counts = [self.state as u8, self.heads.len() as u8, self.head_routes.len() as u8];
+        let heard = Vec::from_iter(self.heard.iter().map(|heard| (heard.len() as u8, heard.clone())));
+        encode!(counts, self.heads, self.head_routes, heard)
     }
 }
 

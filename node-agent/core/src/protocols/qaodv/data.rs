@@ -38,7 +38,7 @@ impl Qaodv {
 
     pub(super) fn on_data(&mut self, node: &mut Node<'_>, header: &[u8], packet: Packet) {
         let (mut reader, flow, now) = (Reader(header), Flow::of(&packet), node.now());
-        let Some((id, sent)) = reader.u32().zip(reader.timestamp()) else { return node.discard(packet) };
+        let Some((id, sent)) = reader.read() else { return node.discard(packet) };
         let route = self.reservations.use_route(node, (flow.source, id), flow);
         if flow.destination != node.address() {
             match route.and_then(|route| route.next_hop) {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::cluster::Beacon;
-use crate::protocols::shared::{Flow, QosRequirement, Reader, RouteError, Timestamp, micros};
+use crate::protocols::shared::{Flow, QosRequirement, Reader, RouteError, Timestamp, encode, layout};
 
 const RREQ: u8 = 1;
 const RREP: u8 = 2;
@@ -48,29 +48,17 @@ pub struct Reply {
     pub sent: Timestamp,
 }
 
+layout!(Request: id, flow, qos, delay, sent);
+layout!(Reply: id, flow, delay, request_sent, sent; hops);
+
 impl QaodvMessage {
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let mut reader = Reader(bytes);
         let [kind, flags, _, count] = reader.array()?;
         Some(match kind {
-            RREQ => Self::Request(Request {
-                id: reader.u32()?,
-                flow: Flow::decode(&mut reader)?,
-                qos: QosRequirement::decode(&mut reader)?,
-                delay: reader.micros()?,
-                sent: reader.timestamp()?,
-            }),
-            RREP => {
-                let reply = Reply {
-                    id: reader.u32()?,
-                    flow: Flow::decode(&mut reader)?,
-                    hops: count,
-                    delay: reader.micros()?,
-                    request_sent: reader.timestamp()?,
-                    sent: reader.timestamp()?,
-                };
-                if flags & UPDATE_FLAG == 0 { Self::Reply(reply) } else { Self::Update(reply) }
-            }
+            RREQ => Self::Request(reader.read()?),
+            RREP if flags & UPDATE_FLAG == 0 => Self::Reply(Reply { hops: count, ..reader.read()? }),
+            RREP => Self::Update(Reply { hops: count, ..reader.read()? }),
             RouteError::TYPE => Self::Error(RouteError::decode(flags, count, &mut reader)?),
             HELLO if reader.0.is_empty() => Self::Hello(None),
             HELLO => Self::Hello(Some(Beacon::decode(&mut reader)?)),
@@ -79,29 +67,10 @@ impl QaodvMessage {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let reply = |flags: u8, Reply { id, flow, hops, delay, request_sent, sent }: Reply| {
-            [
-                &[RREP, flags, 0, hops][..],
-                &id.to_be_bytes(),
-                &flow.encode(),
-                &micros(delay),
-                &request_sent.0.to_be_bytes(),
-                &sent.0.to_be_bytes(),
-            ]
-            .concat()
-        };
         match self {
-            &Self::Request(Request { id, flow, qos, delay, sent }) => [
-                &[RREQ, 0, 0, 0][..],
-                &id.to_be_bytes(),
-                &flow.encode(),
-                &qos.encode(),
-                &micros(delay),
-                &sent.0.to_be_bytes(),
-            ]
-            .concat(),
-            Self::Reply(fields) => reply(0, *fields),
-            Self::Update(fields) => reply(UPDATE_FLAG, *fields),
+            Self::Request(request) => encode!([RREQ, 0, 0, 0], *request),
+            Self::Reply(reply) => encode!([RREP, 0, 0, reply.hops], *reply),
+            Self::Update(update) => encode!([RREP, UPDATE_FLAG, 0, update.hops], *update),
             Self::Error(error) => error.encode(),
             Self::Hello(beacon) => {
                 [vec![HELLO, 0, 0, 0], beacon.as_ref().map(Beacon::encode).unwrap_or_default()].concat()

@@ -146,7 +146,7 @@ impl Qmrs {
     }
 
     fn learn(&mut self, node: &mut Node<'_>, destination: Ipv4Addr, sequence: Option<SequenceNumber>, path: Path) {
-        if self.table.consider(node, destination, sequence, path) {
+        if self.table.consider(node, destination, sequence, path, false) {
             self.finish_discovery_if_path_found(node, destination);
         }
     }

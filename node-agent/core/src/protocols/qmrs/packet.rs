@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use crate::Dbm;
-use crate::protocols::shared::{NO_BOUND, Reader, RouteError, SequenceNumber, addresses, micros};
+use crate::protocols::shared::{NO_BOUND, Reader, RouteError, SequenceNumber, encode, fields, layout};
 
 const RREQ: u8 = 1;
 const RREP: u8 = 2;
@@ -108,28 +108,18 @@ pub struct InspectReply {
     pub recorded_route: Vec<Ipv4Addr>,
 }
 
-impl Reader<'_> {
-    fn signal(&mut self) -> Option<Dbm> {
-        Some(Dbm(f64::from(i16::from_be_bytes(self.array()?)) / 100.0))
-    }
-
-    fn quality(&mut self) -> Option<Quality> {
-        Some(Quality { signal: self.signal()?, delay: self.micros()? })
-    }
-
-    fn recorded_route(&mut self, count: u8) -> Option<Vec<Ipv4Addr>> {
-        self.addresses(count).filter(|_| count > 0)
-    }
+// A signal is in hundredths of a decibel.
+fields! {
+    Dbm: |bytes| Dbm(f64::from(i16::from_be_bytes(bytes)) / 100.0),
+        |level: Dbm| ((level.0 * 100.0).round() as i16).to_be_bytes();
 }
-
-fn signal(level: Dbm) -> [u8; 2] {
-    ((level.0 * 100.0).round() as i16).to_be_bytes()
-}
-
-fn quality(quality: Quality) -> [u8; 6] {
-    let ([a, b], [c, d, e, f]) = (signal(quality.signal), micros(quality.delay));
-    [a, b, c, d, e, f]
-}
+layout!(Quality: signal, delay);
+layout!(Request: id, destination, destination_sequence, originator, originator_sequence, first_hop, so_far, bound;
+    destination_only, hops);
+layout!(Reply: request_id, destination, destination_sequence, originator, first_hop, request_signal, onward, bound,
+    lifetime; hops);
+layout!(Inspect: destination, so_far, bound; recorded_route);
+layout!(InspectReply: destination, first_hop, request_signal, onward; recorded_route);
 
 impl QmrsMessage {
     /// Returns `None` for a message that is cut short or of an unknown type.
@@ -137,98 +127,45 @@ impl QmrsMessage {
         let mut reader = Reader(bytes);
         let [kind, flags, _, count] = reader.array()?;
         Some(match kind {
-            RREQ => Self::Request(Request {
-                destination_only: flags & DESTINATION_ONLY != 0,
-                hops: count,
-                id: reader.u32()?,
-                destination: reader.address()?,
-                destination_sequence: (flags & UNKNOWN_SEQUENCE == 0).then_some(SequenceNumber(reader.u32()?)),
-                originator: reader.address()?,
-                originator_sequence: SequenceNumber(reader.u32()?),
-                first_hop: reader.address()?,
-                so_far: reader.quality()?,
-                bound: reader.micros()?,
-            }),
-            RREP => Self::Reply(Reply {
-                hops: count,
-                request_id: (flags & GRATUITOUS == 0).then_some(reader.u32()?),
-                destination: reader.address()?,
-                destination_sequence: SequenceNumber(reader.u32()?),
-                originator: reader.address()?,
-                first_hop: reader.address()?,
-                request_signal: reader.signal()?,
-                onward: reader.quality()?,
-                bound: reader.micros()?,
-                lifetime: reader.micros()?,
-            }),
+            RREQ => {
+                let request: Request = reader.read()?;
+                let destination_sequence = request.destination_sequence.filter(|_| flags & UNKNOWN_SEQUENCE == 0);
+                let destination_only = flags & DESTINATION_ONLY != 0;
+                Self::Request(Request { destination_only, hops: count, destination_sequence, ..request })
+            }
+            RREP => {
+                let reply: Reply = reader.read()?;
+                let request_id = reply.request_id.filter(|_| flags & GRATUITOUS == 0);
+                Self::Reply(Reply { hops: count, request_id, ..reply })
+            }
             RouteError::TYPE => Self::Error(RouteError::decode(flags, count, &mut reader)?),
-            INSPECT_PATH => Self::Inspect(Inspect {
-                destination: reader.address()?,
-                so_far: reader.quality()?,
-                bound: reader.micros()?,
-                recorded_route: reader.recorded_route(count)?,
-            }),
-            REPLY_INSPECT_PATH => Self::InspectReply(InspectReply {
-                destination: reader.address()?,
-                first_hop: reader.address()?,
-                request_signal: reader.signal()?,
-                onward: reader.quality()?,
-                recorded_route: reader.recorded_route(count)?,
-            }),
+            INSPECT_PATH if count > 0 => {
+                let inspect = reader.read()?;
+                Self::Inspect(Inspect { recorded_route: reader.list(count)?, ..inspect })
+            }
+            REPLY_INSPECT_PATH if count > 0 => {
+                let reply = reader.read()?;
+                Self::InspectReply(InspectReply { recorded_route: reader.list(count)?, ..reply })
+            }
             _ => return None,
         })
     }
 
     pub fn encode(&self) -> Vec<u8> {
         let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
-        let parts: &[&[u8]] = match self {
-            Self::Request(request) => &[
-                &[
-                    RREQ,
-                    flag(request.destination_only, DESTINATION_ONLY)
-                        | flag(request.destination_sequence.is_none(), UNKNOWN_SEQUENCE),
-                    0,
-                    request.hops,
-                ],
-                &request.id.to_be_bytes(),
-                &request.destination.octets(),
-                &request.destination_sequence.unwrap_or_default().0.to_be_bytes(),
-                &request.originator.octets(),
-                &request.originator_sequence.0.to_be_bytes(),
-                &request.first_hop.octets(),
-                &quality(request.so_far),
-                &micros(request.bound),
-            ],
-            Self::Reply(reply) => &[
-                &[RREP, flag(reply.request_id.is_none(), GRATUITOUS), 0, reply.hops],
-                &reply.request_id.unwrap_or(0).to_be_bytes(),
-                &reply.destination.octets(),
-                &reply.destination_sequence.0.to_be_bytes(),
-                &reply.originator.octets(),
-                &reply.first_hop.octets(),
-                &signal(reply.request_signal),
-                &quality(reply.onward),
-                &micros(reply.bound),
-                &micros(reply.lifetime),
-            ],
-            Self::Error(error) => return error.encode(),
-            Self::Inspect(inspect) => &[
-                &[INSPECT_PATH, 0, 0, inspect.recorded_route.len() as u8],
-                &inspect.destination.octets(),
-                &quality(inspect.so_far),
-                &micros(inspect.bound),
-                &addresses(&inspect.recorded_route),
-            ],
-            Self::InspectReply(reply) => &[
-                &[REPLY_INSPECT_PATH, 0, 0, reply.recorded_route.len() as u8],
-                &reply.destination.octets(),
-                &reply.first_hop.octets(),
-                &signal(reply.request_signal),
-                &quality(reply.onward),
-                &addresses(&reply.recorded_route),
-            ],
-        };
-        parts.concat()
+        match self {
+            Self::Request(it) => {
+                let flags = flag(it.destination_only, DESTINATION_ONLY)
+                    | flag(it.destination_sequence.is_none(), UNKNOWN_SEQUENCE);
+                encode!([RREQ, flags, 0, it.hops], *it)
+            }
+            Self::Reply(it) => encode!([RREP, flag(it.request_id.is_none(), GRATUITOUS), 0, it.hops], *it),
+            Self::Error(error) => error.encode(),
+            Self::Inspect(it) => encode!([INSPECT_PATH, 0, 0, it.recorded_route.len() as u8], *it, it.recorded_route),
+            Self::InspectReply(it) => {
+                encode!([REPLY_INSPECT_PATH, 0, 0, it.recorded_route.len() as u8], *it, it.recorded_route)
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use super::{NO_BOUND, Reader, micros};
+use super::{NO_BOUND, layout};
 use crate::protocol::DSCP_MASK;
 use crate::settings::SettingRole;
 use crate::units::parse_bit_rate;
@@ -17,17 +17,11 @@ pub struct Flow {
     pub tos: u8,
 }
 
+layout!(Flow: source, destination, tos);
+
 impl Flow {
     pub fn of(packet: &Packet) -> Self {
         Self { source: packet.source(), destination: packet.destination(), tos: packet.tos() & DSCP_MASK }
-    }
-
-    pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
-        Some(Self { source: reader.address()?, destination: reader.address()?, tos: reader.array::<1>()?[0] })
-    }
-
-    pub fn encode(self) -> Vec<u8> {
-        [&self.source.octets()[..], &self.destination.octets(), &[self.tos]].concat()
     }
 
     pub fn take_held(self, node: &mut Node<'_>) -> Vec<Packet> {
@@ -51,6 +45,8 @@ pub struct QosRequirement {
     pub bound: Duration,
 }
 
+layout!(QosRequirement: bits_per_second, packet_bytes, bound);
+
 impl QosRequirement {
     pub fn of(packet: &Packet, node: &Node<'_>) -> Self {
         const TCP: u8 = 6;
@@ -61,18 +57,6 @@ impl QosRequirement {
             packet_bytes: if is_tcp { 1500 } else { packet.bytes().len() as u16 },
             bound: node.max_delay(packet).map_or(NO_BOUND, |bound| bound.min(NO_BOUND)),
         }
-    }
-
-    pub fn decode(reader: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            bits_per_second: reader.u32()?,
-            packet_bytes: u16::from_be_bytes(reader.array()?),
-            bound: reader.micros()?,
-        })
-    }
-
-    pub fn encode(self) -> Vec<u8> {
-        [&self.bits_per_second.to_be_bytes()[..], &self.packet_bytes.to_be_bytes(), &micros(self.bound)].concat()
     }
 
     pub fn allows_delay(self, delay: Duration) -> bool {

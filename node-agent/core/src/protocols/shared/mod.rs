@@ -31,4 +31,5 @@ pub use sensing::{HelloConfig, LinkSensing};
 pub use sequence::SequenceNumber;
 pub use signalling::Signalling;
 pub use variant::Variant;
-pub use wire::{NO_BOUND, Reader, Timestamp, addresses, micros};
+pub use wire::{Field, NO_BOUND, Reader, Timestamp};
+pub(crate) use wire::{encode, fields, layout};

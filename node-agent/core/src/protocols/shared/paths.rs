@@ -133,28 +133,8 @@ impl<Q: Copy> PathTable<Q> {
     }
 
     /// Takes a path that a neighbour advertises, if the rules allow. A path with no `sequence` must be a single link.
+    /// With `replaces_others`, it becomes the only path.
     pub fn consider(
-        &mut self,
-        node: &mut Node<'_>,
-        destination: Ipv4Addr,
-        sequence: Option<SequenceNumber>,
-        path: Path<Q>,
-    ) -> bool {
-        self.take(node, destination, sequence, path, false)
-    }
-
-    /// Takes a path as [`consider`](Self::consider) does, in place of all the other paths.
-    pub fn replace(
-        &mut self,
-        node: &mut Node<'_>,
-        destination: Ipv4Addr,
-        sequence: Option<SequenceNumber>,
-        path: Path<Q>,
-    ) -> bool {
-        self.take(node, destination, sequence, path, true)
-    }
-
-    fn take(
         &mut self,
         node: &mut Node<'_>,
         destination: Ipv4Addr,

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::{Reader, SequenceNumber};
+use super::{Reader, SequenceNumber, encode};
 
 const NO_DELETE: u8 = 0x80;
 
@@ -19,18 +19,15 @@ impl RouteError {
 
     /// Reads what follows the first four bytes.
     pub fn decode(flags: u8, count: u8, reader: &mut Reader<'_>) -> Option<Self> {
-        let entries = (0..count).map(|_| Some((reader.address()?, SequenceNumber(reader.u32()?))));
-        let unreachable = entries.collect::<Option<_>>().filter(|_| count > 0)?;
+        let unreachable = reader.list(count).filter(|_| count > 0)?;
         Some(Self { no_delete: flags & NO_DELETE != 0, unreachable })
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = vec![Self::TYPE, if self.no_delete { NO_DELETE } else { 0 }, 0, self.unreachable.len() as u8];
-        for (destination, sequence) in &self.unreachable {
-            bytes.extend(destination.octets());
-            bytes.extend(sequence.0.to_be_bytes());
-        }
-        bytes
+        encode!(
+            [Self::TYPE, if self.no_delete { NO_DELETE } else { 0 }, 0, self.unreachable.len() as u8],
+            self.unreachable
+        )
     }
 
     pub fn destinations(&self) -> Vec<Ipv4Addr> {

@@ -19,24 +19,16 @@ pub fn read_packet(bytes: &[u8]) -> Vec<Message<'_>> {
     messages
 }
 
-fn octet(reader: &mut Reader<'_>) -> Option<u8> {
-    reader.array().map(u8::from_be_bytes)
-}
-
-fn short(reader: &mut Reader<'_>) -> Option<u16> {
-    reader.array().map(u16::from_be_bytes)
-}
-
 /// Reads the octets that follow a one-octet length.
 fn counted<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
-    let length = octet(reader)?;
+    let length = reader.read::<u8>()?;
     reader.take(length.into())
 }
 
 fn skip_packet_header(reader: &mut Reader<'_>) -> Option<()> {
-    let flags = octet(reader).filter(|first| first >> 4 == VERSION)?;
+    let flags = reader.read::<u8>().filter(|first| first >> 4 == VERSION)?;
     if flags & packet_flag::HAS_SEQUENCE != 0 {
-        short(reader)?;
+        reader.u16()?;
     }
     if flags & packet_flag::HAS_TLVS != 0 {
         tlv_block(reader, None)?;
@@ -54,9 +46,9 @@ fn message<'a>(reader: &mut Reader<'a>) -> Option<Message<'a>> {
     let has = |flag: u8| flags & flag != 0;
     let address_length = (flags & 0x0F) + 1;
     let originator = if has(message_flag::HAS_ORIGINATOR) { Some(reader.take(address_length.into())?) } else { None };
-    let hop_limit = if has(message_flag::HAS_HOP_LIMIT) { Some(octet(reader)?) } else { None };
-    let hop_count = if has(message_flag::HAS_HOP_COUNT) { Some(octet(reader)?) } else { None };
-    let sequence = if has(message_flag::HAS_SEQUENCE) { Some(short(reader)?) } else { None };
+    let hop_limit = if has(message_flag::HAS_HOP_LIMIT) { Some(reader.read::<u8>()?) } else { None };
+    let hop_count = if has(message_flag::HAS_HOP_COUNT) { Some(reader.read::<u8>()?) } else { None };
+    let sequence = if has(message_flag::HAS_SEQUENCE) { Some(reader.u16()?) } else { None };
     let (tlvs, mut blocks) = (tlv_block(reader, None)?, Vec::new());
     while !reader.0.is_empty() {
         blocks.push(address_block(reader, address_length)?);
@@ -72,7 +64,7 @@ fn address_block<'a>(reader: &mut Reader<'a>, address_length: u8) -> Option<Addr
     let tail = match (has(address_flag::HAS_FULL_TAIL), has(address_flag::HAS_ZERO_TAIL)) {
         (false, false) => &[],
         (true, false) => counted(reader)?,
-        (false, true) => ZEROS.get(..octet(reader)?.into())?,
+        (false, true) => ZEROS.get(..reader.read::<u8>()?.into())?,
         (true, true) => return None,
     };
     let mid_length = usize::from(address_length).checked_sub(head.len() + tail.len())?;
@@ -92,7 +84,7 @@ fn address_block<'a>(reader: &mut Reader<'a>, address_length: u8) -> Option<Addr
 
 /// Reads a TLV block. `last_index` is that of the address block before it, if the TLVs belong to one.
 fn tlv_block<'a>(reader: &mut Reader<'a>, last_index: Option<u8>) -> Option<Vec<Tlv<'a>>> {
-    let length = short(reader)?;
+    let length = reader.u16()?;
     let (mut block, mut tlvs) = (Reader(reader.take(length.into())?), Vec::new());
     while !block.0.is_empty() {
         tlvs.push(tlv(&mut block, last_index)?);
@@ -103,17 +95,17 @@ fn tlv_block<'a>(reader: &mut Reader<'a>, last_index: Option<u8>) -> Option<Vec<
 fn tlv<'a>(reader: &mut Reader<'a>, last_index: Option<u8>) -> Option<Tlv<'a>> {
     let [number, flags] = reader.array()?;
     let has = |flag: u8| flags & flag != 0;
-    let extension = if has(tlv_flag::HAS_TYPE_EXTENSION) { octet(reader)? } else { 0 };
+    let extension = if has(tlv_flag::HAS_TYPE_EXTENSION) { reader.read::<u8>()? } else { 0 };
     let indices = match (has(tlv_flag::HAS_ONE_INDEX), has(tlv_flag::HAS_TWO_INDICES), last_index) {
         (false, false, last) => 0..=last.unwrap_or(0),
-        (true, false, Some(_)) => octet(reader).map(|index| index..=index)?,
+        (true, false, Some(_)) => reader.read::<u8>().map(|index| index..=index)?,
         (false, true, Some(_)) => reader.array().map(|[start, stop]| start..=stop)?,
         _ => return None,
     };
     let value = match (has(tlv_flag::HAS_VALUE), has(tlv_flag::HAS_LONG_LENGTH)) {
         (false, false) => &[],
         (true, false) => counted(reader)?,
-        (true, true) => short(reader).and_then(|length| reader.take(length.into()))?,
+        (true, true) => reader.u16().and_then(|length| reader.take(length.into()))?,
         (false, true) => return None,
     };
     if indices.is_empty() || *indices.end() > last_index.unwrap_or(0) {
