@@ -57,7 +57,9 @@ fn expand_tabs(text: &str, width: usize) -> String {
 /// Parses a value that will be placed under `key`. The key decides whether the value's own keys keep their spelling.
 pub fn parse_under(key: &str, text: &str) -> Result<Parsed, LineNote> {
     limits::check(text)?;
-    check_anchors(text)?;
+    if text.contains('*') {
+        check_anchors(text)?;
+    }
     let positions = Positions::of(text);
     let invalid = |error| explain(&error, text, &positions);
     let mut value: Value = serde_yaml::from_str(text).map_err(invalid)?;

@@ -68,6 +68,7 @@ fn other_values(setting: &SettingInfo) -> Vec<String> {
         ("tos_min_bandwidth", _) => words(&["32=5Mbit/s"]),
         ("channel_rate", _) => words(&["10kbit/s"]),
         ("broadcast_address", _) => words(&["subnet"]),
+        ("rt_log_interval", _) => words(&["300ms"]),
         ("variant", _) => words(&["ns-2"]),
         ("planarization", _) => words(&["gabriel", "none"]),
         ("route_cache", _) => words(&["paths"]),
