@@ -59,11 +59,10 @@ pub use standalone::main;
 pub mod hosting {
     pub use node_agent_core::hosting::*;
 
-    pub use crate::odrm::clock::{monotonic_now, wall_clock_now};
+    pub use crate::odrm::clock::{Clock, Poller, monotonic_now, wait_readable, wall_clock_now};
     pub use crate::odrm::control::{AgentSetup, ControlSocket, FromAgent, ToAgent};
     pub use crate::odrm::frame_ring::FrameRing;
     pub use crate::odrm::genetlink::GenericNetlink;
-    pub use crate::odrm::links::with_one_queue;
     pub use crate::odrm::netlink::{Netlink, messages_in};
     pub use crate::odrm::shared_radio_state::{AgentLateness, SharedRadioState};
     pub use crate::odrm::sys::{
@@ -73,5 +72,5 @@ pub mod hosting {
     pub use crate::odrm::testbed_agent::run_testbed_agent;
     pub use crate::odrm::usage::Direction;
     pub use crate::odrm::wireless::POLL_INTERVAL as DRIVER_POLL_INTERVAL;
-    pub use crate::odrm::{attributes, nl80211};
+    pub use crate::odrm::{attributes, nl80211, rtnetlink};
 }

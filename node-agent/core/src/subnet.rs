@@ -43,9 +43,9 @@ impl Subnet {
         self.network < address.to_bits() && address.to_bits() < self.broadcast().to_bits()
     }
 
-    /// The lowest address of each half of the subnet.
-    pub fn halves(self) -> [Ipv4Addr; 2] {
-        [self.network, self.network | 1 << (31 - self.prefix)].map(Ipv4Addr::from_bits)
+    /// The two halves of the subnet.
+    pub fn halves(self) -> [Ipv4Net; 2] {
+        [self.network, self.network | 1 << (31 - self.prefix)].map(|it| Ipv4Net::new_assert(it.into(), self.prefix + 1))
     }
 }
 

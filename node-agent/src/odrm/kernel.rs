@@ -14,7 +14,7 @@ use node_agent_core::hosting::encapsulation_port;
 use super::interface::Interface;
 use super::links::Link;
 use super::netlink::Netlink;
-use super::routes::{Route, Table};
+use super::routes::Table;
 use super::shared_radio_state::SharedRadioState;
 use super::sockets::{NeighbourSocket, RawSocket, enlarge_receive_buffer};
 use super::usage::RouteUsage;
@@ -91,15 +91,13 @@ impl Kernel {
     }
 
     pub fn set_route(&mut self, destination: Ipv4Net, next_hop: Ipv4Addr) -> io::Result<()> {
-        let route = Route {
-            table: self.table,
-            destination: destination.network(),
-            prefix: destination.prefix_len(),
-            gateway: next_hop,
-            device: self.interface.index,
-            source: self.interface.address,
-        };
-        routes::set(&mut self.netlink, route)
+        routes::set(
+            &mut self.netlink,
+            self.table,
+            destination,
+            (next_hop, self.interface.index),
+            self.interface.address,
+        )
     }
 
     pub fn delete_route(&mut self, destination: Ipv4Net) -> io::Result<()> {

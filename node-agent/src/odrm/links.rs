@@ -79,12 +79,6 @@ impl Address {
     }
 }
 
-/// By default the kernel makes a veth with a queue for each processor, and then removes all but one.
-pub fn with_one_queue(mut veth: LinkMessage) -> LinkMessage {
-    veth.attributes.extend([LinkAttribute::NumTxQueues(1), LinkAttribute::NumRxQueues(1)]);
-    veth
-}
-
 fn request<T>(
     netlink: &mut Netlink,
     query: RouteNetlinkMessage,

@@ -20,6 +20,7 @@ mod nftables;
 pub mod nl80211;
 mod punt;
 mod routes;
+pub mod rtnetlink;
 pub mod shared_radio_state;
 mod sockets;
 pub mod sys;

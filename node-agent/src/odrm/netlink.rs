@@ -1,4 +1,4 @@
-//! Blocking netlink requests. An agent makes them one at a time, and needs no async runtime for that.
+//! Blocking netlink requests, which are made one at a time.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -83,8 +83,7 @@ impl Netlink {
         }
     }
 
-    /// Makes one rtnetlink request, and returns the answers. An answer that cannot be decoded is left out, so use this
-    /// only for objects that the agent itself has set up.
+    /// Makes one rtnetlink request, and returns the answers. An answer that cannot be decoded is left out.
     pub fn request(&mut self, request: RouteNetlinkMessage, flags: u16) -> io::Result<Vec<RouteNetlinkMessage>> {
         let mut answers = Vec::new();
         self.request_undecoded(request, flags, |answer| {

@@ -4,7 +4,7 @@
 use std::io;
 use std::net::Ipv4Addr;
 
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_DUMP, NLM_F_REPLACE};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_DUMP};
 use netlink_packet_route::route::{
     RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
 };
@@ -13,6 +13,7 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
 use super::interface::Interface;
 use super::netlink::Netlink;
+use super::rtnetlink;
 use crate::Ipv4Net;
 
 /// A protocol number that is unassigned in linux/rtnetlink.h. `ip route show proto 165` lists an agent's routes.
@@ -51,50 +52,30 @@ pub fn delete_relay_rule(netlink: &mut Netlink, interface: &Interface) -> io::Re
     }
 }
 
-fn route_message(table: Table, destination: Ipv4Addr, prefix: u8, device: u32) -> RouteMessage {
-    let mut route = RouteMessage::default();
-    route.header.address_family = AddressFamily::Inet;
-    route.header.destination_prefix_length = prefix;
+fn route_message(table: Table, to: Ipv4Net, device: u32) -> RouteMessage {
+    let attributes = vec![RouteAttribute::Oif(device), RouteAttribute::Priority(METRIC)];
+    let mut route = rtnetlink::route(to.into(), RouteType::Unicast, ROUTE_PROTOCOL, attributes);
     route.header.table = table as u8;
-    route.header.protocol = ROUTE_PROTOCOL;
-    route.header.kind = RouteType::Unicast;
-    route.attributes = vec![
-        RouteAttribute::Destination(RouteAddress::Inet(destination)),
-        RouteAttribute::Oif(device),
-        RouteAttribute::Priority(METRIC),
-    ];
     route
 }
 
-/// A route to add to the kernel.
-pub struct Route {
-    pub table: Table,
-    pub destination: Ipv4Addr,
-    pub prefix: u8,
-    /// The next hop. A route whose gateway is its destination has link scope.
-    pub gateway: Ipv4Addr,
-    /// The index of the outgoing interface.
-    pub device: u32,
-    /// The preferred source address of this node's own packets.
-    pub source: Ipv4Addr,
-}
-
-/// Adds a route, or replaces the agent's earlier route to the same destination.
-pub fn set(netlink: &mut Netlink, route: Route) -> io::Result<()> {
-    let Route { table, destination, prefix, gateway, device, source } = route;
-    let mut route = route_message(table, destination, prefix, device);
+/// Adds a route, or replaces the agent's earlier route to the same destination. `way` is the next hop and the index of the
+/// outgoing interface. `source` is the preferred source address of this node's own packets.
+pub fn set(netlink: &mut Netlink, table: Table, to: Ipv4Net, way: (Ipv4Addr, u32), source: Ipv4Addr) -> io::Result<()> {
+    let (gateway, device) = way;
+    let mut route = route_message(table, to, device);
     route.attributes.push(RouteAttribute::PrefSource(RouteAddress::Inet(source)));
-    if gateway == destination {
+    if gateway == to.network() {
         route.header.scope = RouteScope::Link;
     } else {
         route.header.flags = RouteFlags::Onlink;
         route.attributes.push(RouteAttribute::Gateway(RouteAddress::Inet(gateway)));
     }
-    netlink.request(RouteNetlinkMessage::NewRoute(route), NLM_F_CREATE | NLM_F_REPLACE).map(drop)
+    netlink.request(RouteNetlinkMessage::NewRoute(route), rtnetlink::REPLACE).map(drop)
 }
 
 pub fn delete(netlink: &mut Netlink, table: Table, interface: &Interface, destination: Ipv4Net) -> io::Result<()> {
-    let mut route = route_message(table, destination.network(), destination.prefix_len(), interface.index);
+    let mut route = route_message(table, destination, interface.index);
     route.header.scope = RouteScope::NoWhere;
     match netlink.request(RouteNetlinkMessage::DelRoute(route), 0) {
         Err(error) if error.raw_os_error() != Some(libc::ESRCH) => Err(error),

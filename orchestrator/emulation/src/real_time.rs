@@ -1,6 +1,7 @@
 //! The real clock's driver. The engine gets a real-time thread, and the supervisor works while the caller waits.
 
 use std::fs::File;
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::JoinHandle;
@@ -8,27 +9,27 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use node_agent::Time;
-use node_agent::hosting::ToAgent;
+use node_agent::hosting::{Clock, Poller, ToAgent, wait_readable};
 use testbed_model::node::NodeId;
 use testbed_results::{Applied, Run};
 use testbed_run::recording::{RunOptions, Stop};
 use testbed_run::{Driver, Route, Watch};
 use testbed_scenario::{Effect, Scenario, Transition};
-use tokio::net::unix::pipe;
+use tokio::sync::mpsc::error::TryRecvError;
 
-use crate::engine::{Engine, Finished, Phase, Readable, Record};
+use crate::engine::{Engine, Finished, Phase, Readable, Record, RequestQueue};
 use crate::host::sandbox::{Sandbox, is_guest};
-use crate::run::{Caller, Emulation, Requests};
+use crate::netns::RouteWatch;
+use crate::run::{Caller, Emulation};
 use crate::scheduler::watch_on_real_clock;
-use crate::supervisor::{STARTUP_POLL_INTERVAL, Signalled, Supervisor};
-use crate::timing::{Alarm, Batching, CoreRotation, RunClock, Waker};
+use crate::supervisor::{STARTUP_POLL_INTERVAL, Supervisor};
+use crate::timing::{Batching, CoreRotation, RunClock, Waker};
 use crate::traffic::Senders;
 
 pub struct RealTime {
     engine: EngineThread,
-    requests: Requests,
+    requests: RequestQueue,
     clock: RunClock,
-    alarm: Alarm,
     next_poll: Time,
     /// When the supervisor last worked.
     left_at: Time,
@@ -45,22 +46,13 @@ impl RealTime {
         let (phase, requests) = emulation.start(parts, |emulation, phase, requests| {
             let clock = phase.clock;
             let mut engine = EngineThread::start(phase)?;
-            let outcome = emulation.runtime.block_on(supervise_warm_up(&mut emulation.supervisor, clock, requests));
+            let outcome = supervise_warm_up(&mut emulation.supervisor, clock, requests);
             engine.finish().and_then(|finished| outcome.map(|()| finished))
         })?;
         let clock = phase.clock;
-        let alarm = emulation.runtime.block_on(async { Alarm::new(clock) })?;
         let engine = EngineThread::start(phase)?;
-        Ok(Self {
-            alarm,
-            engine,
-            requests,
-            clock,
-            next_poll: Time::ZERO,
-            left_at: Time::ZERO,
-            kept_waiting: Duration::ZERO,
-            emulation,
-        })
+        let [next_poll, left_at] = [Time::ZERO; 2];
+        Ok(Self { engine, requests, clock, next_poll, left_at, kept_waiting: Duration::ZERO, emulation })
     }
 
     /// Time zero on the monotonic clock.
@@ -71,56 +63,58 @@ impl RealTime {
     /// Notes how long the supervisor's work has waited for the caller. A change of route is timed when it is read.
     fn note_return(&mut self) {
         let Emulation { supervisor, scenario, caller, .. } = &self.emulation;
-        let has_work = !self.requests.is_empty() || !scenario.is_live && scenario.why_no_convergence().is_none();
+        let has_work =
+            !self.requests.waiting.is_empty() || !scenario.is_live && scenario.why_no_convergence().is_none();
         let due = if has_work { self.left_at } else { supervisor.next_due(self.left_at).max(self.left_at) };
         self.kept_waiting = self.kept_waiting.max(self.clock.now().min(caller.end) - due);
+    }
+
+    /// Does the supervisor's work in a fixed order, so that the guest's runs do not differ by how often they were paused.
+    fn supervise_until(&mut self, end: Time, watch: &Watch<'_>) -> Result<()> {
+        const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+        let Self { requests, clock, next_poll, emulation: Emulation { supervisor, caller, .. }, .. } = self;
+        // The engine itself says when the run is over.
+        let end = if end < caller.end { end } else { Time::NEVER };
+        let routes = supervisor.route_watch.as_ref().map(RouteWatch::source);
+        let sources = [Some(supervisor.signals()), routes, Some(requests.bell.as_fd()), watch.input];
+        let mut poller = Poller::new(Clock::starting_at(clock.zero()), false, sources)?;
+        loop {
+            let [has_signal, has_routes, has_request, has_input] = poller.wait_until(end.min(*next_poll))?;
+            if clock.until(end.min(*next_poll)).is_zero() {
+                watch.tell(clock.now());
+                supervisor.poll_scenario(clock.now())?;
+                *next_poll = supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
+                if clock.now() >= end {
+                    return Ok(());
+                }
+            } else if has_signal {
+                supervisor.check_health(clock.now())?;
+            } else if has_routes {
+                supervisor.read_routes(clock.now())?;
+            } else if has_request || has_input || requests.waiting.is_closed() {
+                match requests.take() {
+                    Ok(request) => supervisor.handle_request(clock.now(), request)?,
+                    Err(TryRecvError::Empty) if !has_input => {}
+                    Err(_) => return Ok(()),
+                }
+            }
+        }
     }
 }
 
 impl Driver for RealTime {
     fn now(&self) -> Time {
         let end = self.emulation.caller.end;
-        if self.requests.is_closed() && self.requests.is_empty() { end } else { self.clock.now().min(end) }
+        if self.requests.waiting.is_closed() && self.requests.waiting.is_empty() {
+            end
+        } else {
+            self.clock.now().min(end)
+        }
     }
 
     fn run_until(&mut self, end: Time, watch: &mut Watch<'_>) -> Result<(), Stop> {
-        const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
         self.note_return();
-        let Self {
-            requests, clock, alarm, next_poll, emulation: Emulation { supervisor, runtime, caller, .. }, ..
-        } = self;
-        // The engine itself says when the run is over.
-        let end = if end < caller.end { end } else { Time::NEVER };
-        let supervise = async {
-            let input = watch.input.map(|input| pipe::Receiver::from_owned_fd_unchecked(input.try_clone_to_owned()?));
-            let input = input.transpose()?;
-            loop {
-                // A random order would make the guest's runs differ by how often they were paused.
-                tokio::select! {
-                    biased;
-                    rung = alarm.ring_at(end.min(*next_poll)) => {
-                        rung?;
-                        watch.tell(clock.now());
-                        supervisor.poll_scenario(clock.now()).await?;
-                        *next_poll = supervisor.next_due(clock.now()).min(clock.now() + PROGRESS_INTERVAL);
-                        if clock.now() >= end {
-                            return Ok(());
-                        }
-                    }
-                    signal = supervisor.next_signal() => match signal {
-                        Signalled::Stop(signal) => return Err(anyhow!(Stop::Signal(signal))),
-                        Signalled::ChildEnded => supervisor.reap(clock.now())?,
-                        Signalled::RoutesChanged => supervisor.read_routes(clock.now())?,
-                    },
-                    request = requests.recv() => match request {
-                        Some(request) => supervisor.handle_request(clock.now(), request).await?,
-                        None => return Ok(()),
-                    },
-                    Some(_) = async { input.as_ref()?.readable().await.ok() } => return Ok(()),
-                }
-            }
-        };
-        let outcome = runtime.block_on(supervise);
+        let outcome = self.supervise_until(end, watch);
         self.left_at = self.clock.now();
         outcome.map_err(Stop::from)
     }
@@ -258,21 +252,17 @@ fn engine_loop(
 }
 
 /// Starts the daemons, and serves the engine until they have settled.
-async fn supervise_warm_up(supervisor: &mut Supervisor<'_>, clock: RunClock, mut requests: Requests) -> Result<()> {
-    while !supervisor.poll_warm_up(clock.now()).await? {
-        tokio::select! {
-            biased;
-            () = clock.pause_until(clock.now() + STARTUP_POLL_INTERVAL) => {}
-            request = requests.recv() => match request {
-                Some(request) => supervisor.handle_request(clock.now(), request).await?,
-                // The engine has failed, and says why.
-                None => break,
-            },
+fn supervise_warm_up(supervisor: &mut Supervisor<'_>, clock: RunClock, mut requests: RequestQueue) -> Result<()> {
+    while !supervisor.poll_warm_up(clock.now())? {
+        wait_readable(requests.bell.as_fd(), STARTUP_POLL_INTERVAL).ok();
+        while let Ok(request) = requests.take() {
+            supervisor.handle_request(clock.now(), request)?;
         }
-        while let Ok(request) = requests.try_recv() {
-            supervisor.handle_request(clock.now(), request).await?;
+        if requests.waiting.is_closed() {
+            // The engine has failed, and says why.
+            break;
         }
-        supervisor.check_health(clock.now()).await?;
+        supervisor.check_health(clock.now())?;
     }
     Ok(())
 }

@@ -17,11 +17,9 @@ use testbed_results::{Clock, DropCause, Kernel, KernelUsed, Run, Timing};
 use testbed_run::Route;
 use testbed_run::recording::{Recorder, RunEnd, RunOptions, Stop};
 use testbed_scenario::Scenario;
-use tokio::runtime::Runtime;
-use tokio::sync::mpsc::UnboundedReceiver;
 
 use crate::backend::{self, Links};
-use crate::engine::{EventSink, Finished, NetlinkRequest, Phase, Record};
+use crate::engine::{EventSink, Finished, Phase, Record, RequestQueue};
 use crate::host::sandbox::{Sandbox, is_guest};
 use crate::netns::{RouteWatch, routes};
 use crate::opened_files::OpenedFiles;
@@ -59,15 +57,11 @@ impl Caller {
     }
 }
 
-/// The requests of a phase's engine to the supervisor.
-pub type Requests = UnboundedReceiver<NetlinkRequest>;
-
 /// The nodes and their processes, which end when this is dropped.
 pub struct Emulation {
     pub scenario: &'static Scenario,
     pub supervisor: Supervisor<'static>,
     pub agents: &'static Agents,
-    pub runtime: Runtime,
     clock: Clock,
     options: &'static RunOptions,
     pub caller: Caller,
@@ -111,24 +105,21 @@ impl Emulation {
         let warm_up = scenario.daemons().next().map(|_| &*lasting(scenario.warm_up()));
         let processes = Processes::new(scenario, &options.folder, sandbox.can_mount, scheduler);
         let daemons = Daemons::new(scenario, warm_up, &options.folder)?;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let mut supervisor = runtime.block_on(async { Supervisor::new(scenario, processes, daemons) })?;
+        let mut supervisor = Supervisor::new(scenario, processes, daemons)?;
         let mut links = backend::open(scenario, &warm_up.unwrap_or(scenario).world)?;
         let mut ideal = scenario.ideal_routes();
         let first_routes = if ideal.next_update() == Time::ZERO { ideal.update() } else { Vec::new() };
         let agents = lasting(Agents::default());
-        let outcome = runtime.block_on(supervisor.set_up(links.as_mut(), agents, first_routes));
-        let setup = Duration::ZERO;
+        let outcome = supervisor.set_up(links.as_mut(), agents, first_routes);
         let emulation = Self {
             scenario,
             supervisor,
             agents,
-            runtime,
             clock,
             options,
             caller,
             opened_files,
-            setup,
+            setup: Duration::ZERO,
             time_zero: Duration::ZERO,
             transfers: None,
         };
@@ -142,8 +133,8 @@ impl Emulation {
     pub fn start(
         &mut self,
         Parts { mut links, warm_up: before, ideal }: Parts,
-        warm_up: impl FnOnce(&mut Self, Phase, Requests) -> Result<Finished>,
-    ) -> Result<(Phase, Requests)> {
+        warm_up: impl FnOnce(&mut Self, Phase, RequestQueue) -> Result<Finished>,
+    ) -> Result<(Phase, RequestQueue)> {
         let scenario = self.scenario;
         let traffic = lasting(TrafficSockets::open(&scenario.flows, &self.supervisor.network)?);
         let mut transfers = Transfers::open(scenario, &self.supervisor.network)?;
@@ -155,7 +146,7 @@ impl Emulation {
             };
             let recorder = Recorder::new(before, self.clock, self.options)?;
             let (sink, requests) =
-                EventSink::new(before, clock, lasting(Agents::default()), recorder, before.ideal_routes());
+                EventSink::new(before, clock, lasting(Agents::default()), recorder, before.ideal_routes())?;
             let traffic = lasting(TrafficSockets::open(&[], &self.supervisor.network)?);
             links = warm_up(self, Phase { clock, end: Time::NEVER, links, traffic, sink }, requests)?.links;
             links.restart_in(&scenario.world);
@@ -169,7 +160,6 @@ impl Emulation {
         // This recorder's captures replace those of the warm-up, which are kept only if the daemons fail.
         let recorder = Recorder::new(scenario, self.clock, self.options)?;
         if scenario.logs_routes(self.options.replay) {
-            let _in_runtime = self.runtime.enter();
             self.supervisor.route_watch = Some(RouteWatch::open(&self.supervisor.network, scenario.node_ids())?);
         }
         let (clock, lead) = self.announce_time_zero()?;
@@ -180,7 +170,7 @@ impl Emulation {
         };
         tracing::info!(setup = ?self.setup, "time zero");
         self.transfers = Some(RunningTransfers::start(transfers, clock)?);
-        let (sink, requests) = EventSink::new(scenario, clock, self.agents, recorder, ideal);
+        let (sink, requests) = EventSink::new(scenario, clock, self.agents, recorder, ideal)?;
         Ok((Phase { clock, end: self.caller.end, links, traffic, sink }, requests))
     }
 
@@ -202,7 +192,7 @@ impl Emulation {
     }
 
     pub fn routes(&self, node: NodeId) -> Result<Vec<Route>> {
-        let routes = self.runtime.block_on(routes::list(&self.supervisor.network, node))?.into_iter();
+        let routes = routes::list(&self.supervisor.network, node)?.into_iter();
         let ways = |routes::Route { prefix, next_hops, .. }| {
             next_hops.into_iter().map(move |next_hop| Route::named(self.scenario, prefix, next_hop))
         };
@@ -256,7 +246,7 @@ impl Emulation {
         };
         self.supervisor.processes.end_all(self.agents);
         drop(links);
-        self.runtime.block_on(self.supervisor.network.release());
+        self.supervisor.network.release();
         let fidelity = Some(fidelity.verdict(record.recorder.packets.count_lost_to(DropCause::Host)));
         let timing = Some(Timing {
             setup_s: self.setup.as_secs_f64(),

@@ -1,21 +1,22 @@
 //! The supervisor does the work that may block: it builds the nodes, and then serves the engine and the processes.
 
 use std::collections::{HashMap, VecDeque};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use futures::FutureExt;
 use nix::sys::signal::{SigSet, Signal};
 use node_agent::Time;
 use node_agent::hosting::{FromAgent, stop_signals};
+use signal_hook::iterator::backend::SignalDelivery;
+use signal_hook::iterator::exfiltrator::SignalOnly;
 use testbed_model::ideal_routing::RouteChange;
 use testbed_model::node::{IpVersion, NodeId};
 use testbed_results::folder::LOGS;
 use testbed_results::store;
 use testbed_run::recording::Stop;
 use testbed_scenario::{Routing, Scenario, Transition};
-use tokio::signal::unix::{self, SignalKind};
 
 use super::backend::Links;
 use super::engine::NetlinkRequest;
@@ -39,24 +40,17 @@ pub struct Supervisor<'a> {
     pub route_watch: Option<RouteWatch>,
     daemons: Daemons<'a>,
     pub transitions: VecDeque<(Time, NodeId, Transition)>,
-    stop_signals: Vec<(Signal, unix::Signal)>,
-    child_ended: unix::Signal,
+    /// The signals that stop the run, and the one that tells of a process that has ended.
+    signals: SignalDelivery<UnixStream, SignalOnly>,
     /// Each node's routes, and when they were listed.
     route_cache: HashMap<NodeId, (Time, Vec<Route>)>,
 }
 
-/// What the supervisor has been told by the kernel.
-pub enum Signalled {
-    Stop(Signal),
-    ChildEnded,
-    RoutesChanged,
-}
-
 impl<'a> Supervisor<'a> {
     pub fn new(scenario: &'a Scenario, processes: Processes<'a>, daemons: Daemons<'a>) -> Result<Self> {
-        let listen = |signal: Signal| unix::signal(SignalKind::from_raw(signal as i32));
-        let stop_signals = stop_signals().iter().map(|signal| Ok((signal, listen(signal)?))).collect::<Result<_>>()?;
-        let child_ended = listen(Signal::SIGCHLD)?;
+        let (reader, writer) = UnixStream::pair()?;
+        let wanted = stop_signals() | Signal::SIGCHLD;
+        let signals = SignalDelivery::with_pipe(reader, writer, SignalOnly, wanted.iter().map(|signal| signal as i32))?;
         SigSet::all().thread_unblock()?;
         let (execs, transitions) = (Execs::new(scenario), scenario.transitions.iter().copied().collect());
         Ok(Self {
@@ -67,14 +61,13 @@ impl<'a> Supervisor<'a> {
             route_watch: None,
             daemons,
             transitions,
-            stop_signals,
-            child_ended,
+            signals,
             route_cache: HashMap::new(),
         })
     }
 
     /// Builds the network. Each agent starts as soon as its node exists, and gets ready while later nodes are built.
-    pub async fn set_up(
+    pub fn set_up(
         &mut self,
         links: &mut dyn Links<'_>,
         agents: &mut Agents,
@@ -82,14 +75,14 @@ impl<'a> Supervisor<'a> {
     ) -> Result<()> {
         const NODES_BETWEEN_CHECKS: usize = 32;
         for node in self.scenario.node_ids() {
-            self.network.add_namespace(self.scenario).await?;
+            self.network.add_namespace(self.scenario)?;
             let own = self.scenario.node(node);
             if matches!(own.routing, Routing::Ideal) || own.daemon().is_some_and(|daemon| !daemon.subnet_route) {
-                routes::add_blackholes(&self.network, node).await?;
+                routes::add_blackholes(&self.network, node)?;
             }
-            gateways::set_up(&self.network, node, &self.scenario.gateways).await?;
+            gateways::set_up(&self.network, node, &self.scenario.gateways)?;
             for interface in self.scenario.world.interfaces.of(node) {
-                links.attach(interface, &mut self.network).await?;
+                links.attach(interface, &mut self.network)?;
                 if self.processes.scheduler.is_some() {
                     let world = &self.scenario.world;
                     self.network.inside(node, || sysctls::stop_timers(world.interfaces.name(interface), world.seed))?;
@@ -102,7 +95,7 @@ impl<'a> Supervisor<'a> {
             // A look for processes that have ended goes through them all.
             if (node.index() + 1) % NODES_BETWEEN_CHECKS == 0 {
                 forget_proc_paths();
-                self.check_health(Time::ZERO).await?;
+                self.check_health(Time::ZERO)?;
             }
         }
         let static_routes = self.scenario.node_ids().flat_map(|node| {
@@ -110,13 +103,13 @@ impl<'a> Supervisor<'a> {
             routes.map(move |(destination, hop)| RouteChange { node, destination, next_hop: Some(hop) })
         });
         for change in first_routes.into_iter().chain(direct_routes(self.scenario)).chain(static_routes) {
-            routes::change(&self.network, change).await?;
+            routes::change(&self.network, change)?;
         }
         for (node, agent) in agents.iter() {
             const TIMEOUT: Duration = Duration::from_secs(60);
             let deadline = Deadline::after(TIMEOUT);
             while !matches!(agent.control.try_receive(), Ok(Some(FromAgent::Ready))) {
-                self.check_health(Time::ZERO).await?;
+                self.check_health(Time::ZERO)?;
                 if deadline.has_passed() {
                     bail!("the agent in {} was not ready after {TIMEOUT:?}", self.scenario.node(node).name);
                 }
@@ -124,33 +117,28 @@ impl<'a> Supervisor<'a> {
             }
         }
         for interface in self.scenario.world.interfaces.all().filter(|it| self.scenario.has_driver(*it)) {
-            self.network.wait_for_carrier(interface).await?;
+            self.network.wait_for_carrier(interface)?;
         }
         for interface in
             self.scenario.world.interfaces.all().filter(|it| self.scenario.ipv6 && !self.scenario.has_driver(*it))
         {
-            self.network.wait_until_usable(interface).await?;
+            self.network.wait_until_usable(interface)?;
         }
         links.bring_up()?;
-        self.check_health(Time::ZERO).await
+        self.check_health(Time::ZERO)
     }
 
     /// Fails with [`Stop`] if a stop signal has come, and with the cause if a node's routing has ended.
-    pub async fn check_health(&mut self, now: Time) -> Result<()> {
-        tokio::task::yield_now().await;
-        match stop_signal(&mut self.stop_signals).now_or_never() {
+    pub fn check_health(&mut self, now: Time) -> Result<()> {
+        match self.signals.pending().filter_map(|it| Signal::try_from(it).ok()).find(|it| *it != Signal::SIGCHLD) {
             Some(signal) => Err(anyhow!(Stop::Signal(signal))),
             None => self.reap(now),
         }
     }
 
-    pub async fn next_signal(&mut self) -> Signalled {
-        tokio::select! {
-            biased;
-            signal = stop_signal(&mut self.stop_signals) => Signalled::Stop(signal),
-            _ = self.child_ended.recv() => Signalled::ChildEnded,
-            Some(()) = async { self.route_watch.as_ref()?.changed().await; Some(()) } => Signalled::RoutesChanged,
-        }
+    /// A descriptor that is readable when [`check_health`](Self::check_health) has something to find.
+    pub fn signals(&self) -> BorrowedFd<'_> {
+        self.signals.get_read().as_fd()
     }
 
     /// Logs what has changed in the nodes' routes.
@@ -158,12 +146,12 @@ impl<'a> Supervisor<'a> {
         self.route_watch.as_mut().map_or(Ok(()), |watch| watch.read(now, &self.network))
     }
 
-    pub async fn handle_request(&mut self, now: Time, request: NetlinkRequest) -> Result<()> {
+    pub fn handle_request(&mut self, now: Time, request: NetlinkRequest) -> Result<()> {
         match request {
-            NetlinkRequest::AddNeighbour(query) => self.network.add_neighbour(query).await,
-            NetlinkRequest::ChangeRoute(change) => routes::change(&self.network, change).await,
+            NetlinkRequest::AddNeighbour(query) => self.network.add_neighbour(query),
+            NetlinkRequest::ChangeRoute(change) => routes::change(&self.network, change),
             NetlinkRequest::ReportIfNoRoute { node, destination, report, reporter } => {
-                if !self.recent_routes(now, node).await?.iter().any(|route| {
+                if !self.recent_routes(now, node)?.iter().any(|route| {
                     route.prefix.contains(&destination)
                         && route.prefix.prefix_len() >= IpVersion::of(destination).subnet().prefix_len()
                 }) {
@@ -175,35 +163,35 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Lists a node's routes through a cache, since a fast flow loses packets faster than netlink lists routes.
-    async fn recent_routes(&mut self, now: Time, node: NodeId) -> Result<&[Route]> {
+    fn recent_routes(&mut self, now: Time, node: NodeId) -> Result<&[Route]> {
         const FRESH_FOR: Duration = Duration::from_millis(50);
         if self.route_cache.get(&node).is_none_or(|(listed, _)| now - *listed > FRESH_FOR) {
-            self.route_cache.insert(node, (now, routes::list(&self.network, node).await?));
+            self.route_cache.insert(node, (now, routes::list(&self.network, node)?));
         }
         Ok(&self.route_cache[&node].1)
     }
 
     /// Takes the daemons towards readiness, and returns true once the warm-up may end. Call it every
     /// [`STARTUP_POLL_INTERVAL`].
-    pub async fn poll_warm_up(&mut self, now: Time) -> Result<bool> {
+    pub fn poll_warm_up(&mut self, now: Time) -> Result<bool> {
         let is_starting = self.processes.scheduler.as_ref().is_some_and(Scheduler::is_starting_programs);
         let have_settled = self.daemons.have_settled(now, &self.processes);
         if let Err(cause) = &have_settled {
-            let _ = self.save_tables(cause).await;
+            let _ = self.save_tables(cause);
         }
         if have_settled? && !is_starting {
             self.route_cache.clear();
             return Ok(true);
         }
-        self.daemons.poll_startup(now, true, &mut self.processes, &self.network).await.map(|()| false)
+        self.daemons.poll_startup(now, true, &mut self.processes, &self.network).map(|()| false)
     }
 
     /// Leaves the evidence of a network that never became ready. The file's presence tells that from a broken host.
-    async fn save_tables(&self, cause: &anyhow::Error) -> Result<()> {
+    fn save_tables(&self, cause: &anyhow::Error) -> Result<()> {
         let mut text = format!("{cause}\n");
         for node in self.scenario.node_ids() {
             text += &format!("\nThe routes of {}:\n", self.scenario.node(node).name);
-            for Route { prefix, table, next_hops, .. } in routes::list(&self.network, node).await? {
+            for Route { prefix, table, next_hops, .. } in routes::list(&self.network, node)? {
                 let ways = next_hops.into_iter().map(|hop| testbed_run::Route::named(self.scenario, prefix, hop));
                 text.extend(ways.map(|way| format!("  {} via {}, in table {table}\n", way.to, way.via)));
             }
@@ -219,13 +207,13 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Stops, restarts and starts the processes whose time has come.
-    pub async fn poll_scenario(&mut self, now: Time) -> Result<()> {
+    pub fn poll_scenario(&mut self, now: Time) -> Result<()> {
         self.reap(now)?;
         while let Some(&(_, node, transition)) = self.transitions.front().filter(|(at, ..)| *at <= now) {
             self.transitions.pop_front();
             self.apply_transition(node, transition);
         }
-        self.daemons.poll_startup(now, false, &mut self.processes, &self.network).await?;
+        self.daemons.poll_startup(now, false, &mut self.processes, &self.network)?;
         self.execs.advance(now, &mut self.processes, &self.network)
     }
 
@@ -277,9 +265,4 @@ fn direct_routes(scenario: &Scenario) -> impl Iterator<Item = RouteChange> {
         let destinations = versions.map(move |version| hop.to.node().address(version).into());
         destinations.map(move |destination| RouteChange { node: hop.from.node(), destination, next_hop: Some(hop) })
     })
-}
-
-async fn stop_signal(signals: &mut [(Signal, unix::Signal)]) -> Signal {
-    let waits = signals.iter_mut().map(|(signal, stream)| Box::pin(stream.recv().map(|_| *signal)));
-    futures::future::select_all(waits).await.0
 }

@@ -3,7 +3,6 @@
 use std::io;
 
 use anyhow::Result;
-use futures::future::LocalBoxFuture;
 use testbed_model::node::InterfaceId;
 use testbed_model::radio::{Medium, Outcome};
 
@@ -13,8 +12,8 @@ use super::ports::Ports;
 use crate::netns::Network;
 
 impl FrameIo<'_> for Ports<'_> {
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
-        Box::pin(network.add_veth(interface))
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()> {
+        network.add_veth(interface)
     }
 
     fn receive(&mut self) -> io::Result<Option<Arrival>> {

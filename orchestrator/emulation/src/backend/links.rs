@@ -5,7 +5,6 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use anyhow::Result;
-use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Time};
 use testbed_input::units::Milliwatts;
@@ -21,7 +20,7 @@ use crate::timing::RunClock;
 /// [`advance`](Self::advance) whenever the descriptor is readable or [`next_due`](Self::next_due) has come.
 pub trait Links<'w>: AsFd + Send {
     /// Makes an interface in its node's namespace, which exists.
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()>;
     /// Makes the links of time zero.
     fn bring_up(&mut self) -> Result<()>;
     /// Starts again from time zero, in another world of the same nodes. This ends the daemons' warm-up.

@@ -7,7 +7,6 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::Result;
-use futures::future::LocalBoxFuture;
 use node_agent::hosting::{Purge, RadioStatus};
 use node_agent::{BitRate, Dbm, Random, Time};
 use testbed_model::node::{InterfaceId, PerInterface};
@@ -23,7 +22,7 @@ const DELIVERIES_AT_ONCE: usize = 32;
 /// How frames get from the nodes to the model and back.
 pub trait FrameIo<'w>: AsFd + Send {
     /// Makes an interface in its node's namespace, which exists.
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>>;
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()>;
     /// Reads the next item that the nodes have sent, if one is waiting.
     fn receive(&mut self) -> io::Result<Option<Arrival>>;
     /// Gives a delivered frame to its receiver, or a frame's status to its sender.
@@ -155,7 +154,7 @@ impl<'a, A: FrameIo<'a>> Modelled<'a, A> {
 }
 
 impl<'a, A: FrameIo<'a>> Links<'a> for Modelled<'a, A> {
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()> {
         self.io.attach(interface, network)
     }
 

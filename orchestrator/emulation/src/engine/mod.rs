@@ -11,6 +11,6 @@ mod sink;
 mod step;
 
 pub use kernel_frames::KernelFrame;
-pub use requests::NetlinkRequest;
+pub use requests::{NetlinkRequest, RequestQueue};
 pub use sink::EventSink;
 pub use step::{Engine, Finished, Phase, Readable, Record};

@@ -13,14 +13,13 @@ use testbed_results::DropCause;
 use testbed_run::Misbehaviour;
 use testbed_run::recording::Recorder;
 use testbed_scenario::Scenario;
-use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use super::agent_feed::AgentFeed;
 use super::daemon_routes::DaemonRouteCheck;
 use super::fidelity::FidelityLog;
 use super::ideal_routes::IdealInstaller;
 use super::kernel_frames::KernelFrame;
-use super::requests::{NetlinkRequest, Requests};
+use super::requests::{NetlinkRequest, RequestQueue, Requests};
 use crate::backend::LinkEvents;
 use crate::netns::NeighbourQuery;
 use crate::process::Agents;
@@ -55,8 +54,9 @@ impl<'a> EventSink<'a> {
         agents: &'a Agents,
         recorder: Recorder<'a>,
         ideal: IdealRoutes<'a>,
-    ) -> (Self, UnboundedReceiver<NetlinkRequest>) {
-        let ((requests, queue), (reporter, reports)) = (unbounded_channel(), mpsc::channel());
+    ) -> nix::Result<(Self, RequestQueue)> {
+        let (requests, queue) = Requests::open(clock.is_lockstep())?;
+        let (reporter, reports) = mpsc::channel();
         let sink = Self {
             scenario,
             clock,
@@ -66,14 +66,14 @@ impl<'a> EventSink<'a> {
             daemon_routes: DaemonRouteCheck::new(scenario, reporter.clone()),
             misbehaviour: Misbehaviour::new(scenario),
             fidelity: FidelityLog::default(),
-            requests: Requests(requests),
+            requests,
             items_read: 0,
             has_reached_nodes: false,
             unfollowable: None,
             reports,
             reporter,
         };
-        (sink, queue)
+        Ok((sink, queue))
     }
 
     /// Records what the workloads have sent. Call it before recording any other news of a packet, which may be a new one.

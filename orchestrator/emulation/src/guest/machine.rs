@@ -156,7 +156,7 @@ impl Machine {
             }
         }
         self.has_answered = true;
-        serde_json::from_slice(&line).context("cannot read the guest's answer")
+        serde_json::from_str(&String::from_utf8_lossy(&line)).context("cannot read the guest's answer")
     }
 
     /// Passes a stop signal on, and fails if the guest will never answer. Returns its monotonic clock's reading.

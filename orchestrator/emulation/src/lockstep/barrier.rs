@@ -19,8 +19,8 @@ const MAX_PASSES: usize = 4;
 pub struct Barrier(UdpSocket);
 
 impl Barrier {
-    pub async fn open(network: &Network) -> Result<Self> {
-        let socket = network.in_empty_namespace(|| UdpSocket::bind((Ipv4Addr::LOCALHOST, 0))).await??;
+    pub fn open(network: &Network) -> Result<Self> {
+        let socket = network.in_empty_namespace(|| UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)))??;
         socket.connect(socket.local_addr()?)?;
         socket.set_nonblocking(true)?;
         Ok(Self(socket))

@@ -32,7 +32,9 @@ impl Lockstep {
         let files = caller.file_log(&scenario);
         files.iter().for_each(|files| scheduler.watch_files(files.clone()));
         let (mut emulation, parts) = Emulation::set_up(scenario, options, caller, sandbox, files, Some(scheduler))?;
-        emulation.runtime.block_on(kernel_time::prepare_nodes(emulation.scenario, &emulation.supervisor.network))?;
+        // The kernel does some work in the background when an interface comes up.
+        let network = &emulation.supervisor.network;
+        network.interfaces.all().try_for_each(|interface| network.wait_until_usable(interface))?;
         let (phase, requests) = emulation.start(parts, |emulation, phase, requests| {
             let mut turns = Turns::new(emulation, phase, requests, true)?;
             turns.run_until(emulation, Time::NEVER, &Watch::default())?;

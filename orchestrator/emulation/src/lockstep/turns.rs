@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use node_agent::Time;
-use testbed_model::node::{InterfaceId, NodeId};
+use testbed_model::node::InterfaceId;
 use testbed_run::Watch;
 
 use super::barrier::Barrier;
-use super::kernel_time;
-use crate::engine::{Engine, Finished, KernelFrame, Phase, Readable};
-use crate::run::{Emulation, Requests};
+use super::kernel_time::audit;
+use crate::engine::{Engine, Finished, KernelFrame, Phase, Readable, RequestQueue};
+use crate::run::Emulation;
 use crate::scheduler::{Scheduler, Unfollowable, cannot_follow};
 use crate::supervisor::STARTUP_POLL_INTERVAL;
 use crate::timing::{Deadline, RunClock};
@@ -34,7 +34,7 @@ enum Pending {
 pub struct Turns {
     pub engine: Engine,
     senders: Senders<'static>,
-    requests: Requests,
+    requests: RequestQueue,
     is_warm_up: bool,
     barrier: Barrier,
     /// The scheduler's time at this phase's time zero.
@@ -47,14 +47,14 @@ pub struct Turns {
 }
 
 impl Turns {
-    pub fn new(emulation: &mut Emulation, phase: Phase, requests: Requests, is_warm_up: bool) -> Result<Self> {
+    pub fn new(emulation: &mut Emulation, phase: Phase, requests: RequestQueue, is_warm_up: bool) -> Result<Self> {
         let (engine, senders) = Engine::new(phase)?;
         Ok(Self {
             engine,
             senders,
             requests,
             is_warm_up,
-            barrier: emulation.runtime.block_on(Barrier::open(&emulation.supervisor.network))?,
+            barrier: Barrier::open(&emulation.supervisor.network)?,
             zero: scheduler(emulation).now(),
             now: Time::ZERO,
             next_instant: Time::ZERO,
@@ -77,7 +77,7 @@ impl Turns {
             self.finish_instant(emulation, pending)?;
             if self.next_check.has_passed() {
                 watch.tell(self.now);
-                emulation.runtime.block_on(emulation.supervisor.check_health(self.now))?;
+                emulation.supervisor.check_health(self.now)?;
                 self.next_check = Deadline::after(CHECK_INTERVAL);
             }
             let of_nodes = Time::ZERO + (scheduler(emulation).next_due() - self.zero);
@@ -93,14 +93,17 @@ impl Turns {
         scheduler(emulation).wakes_at_once = true;
         let outcome = if scheduler(emulation).admit_debuggers() { Ok(()) } else { self.run_nodes(emulation) };
         scheduler(emulation).wakes_at_once = false;
-        outcome.and_then(|()| emulation.runtime.block_on(emulation.supervisor.check_health(self.now)))
+        outcome.and_then(|()| emulation.supervisor.check_health(self.now))
     }
 
     /// Ends a phase that has not been stopped early, and fails if a kernel has come to depend on the host's time.
     pub fn close(&self, emulation: &mut Emulation) -> Result<()> {
         // The programs read this time when they are told to end.
         scheduler(emulation).advance_to(self.zero + (self.now - Time::ZERO));
-        emulation.scenario.node_ids().try_for_each(|node| audit(emulation, node, true))
+        emulation
+            .scenario
+            .node_ids()
+            .try_for_each(|node| audit(emulation.scenario, &emulation.supervisor.network, node, true))
     }
 
     pub fn finish(self) -> Result<Finished> {
@@ -109,12 +112,12 @@ impl Turns {
 
     /// Lets the supervisor start and stop processes. Returns when it is next due, or `None` at the end of a warm-up.
     fn poll_supervisor(&self, emulation: &mut Emulation) -> Result<Option<Time>> {
-        let Emulation { supervisor, runtime, .. } = emulation;
+        let supervisor = &mut emulation.supervisor;
         if self.is_warm_up {
-            let has_settled = runtime.block_on(supervisor.poll_warm_up(self.now))?;
+            let has_settled = supervisor.poll_warm_up(self.now)?;
             return Ok((!has_settled).then_some(self.now + STARTUP_POLL_INTERVAL));
         }
-        runtime.block_on(supervisor.poll_scenario(self.now))?;
+        supervisor.poll_scenario(self.now)?;
         Ok(Some(supervisor.next_due(self.now)))
     }
 
@@ -138,8 +141,8 @@ impl Turns {
                 return Err(refuse_frame(emulation, from, kind));
             }
             pending = if work.has_reached_nodes { Pending::Packets } else { Pending::Nothing };
-            while let Ok(request) = self.requests.try_recv() {
-                emulation.runtime.block_on(emulation.supervisor.handle_request(now, request))?;
+            while let Ok(request) = self.requests.waiting.try_recv() {
+                emulation.supervisor.handle_request(now, request)?;
                 pending = Pending::Packets;
             }
             is_quiet = pending == Pending::Nothing && work.largest_batch == 0;
@@ -158,15 +161,13 @@ impl Turns {
         }
         let exits = scheduler(emulation).take_exits();
         if !exits.is_empty() {
-            exits.into_iter().try_for_each(|node| audit(emulation, node, false))?;
+            exits
+                .into_iter()
+                .try_for_each(|node| audit(emulation.scenario, &emulation.supervisor.network, node, false))?;
             emulation.supervisor.reap(self.now)?;
         }
         emulation.supervisor.read_routes(self.now)
     }
-}
-
-fn audit(emulation: &Emulation, node: NodeId, is_end: bool) -> Result<()> {
-    emulation.runtime.block_on(kernel_time::audit(emulation.scenario, &emulation.supervisor.network, node, is_end))
 }
 
 fn scheduler(emulation: &mut Emulation) -> &mut Scheduler {

@@ -4,7 +4,6 @@ pub mod devices;
 pub mod firewall;
 pub mod gateways;
 mod mounts;
-mod netlink;
 mod network;
 mod next_hop_objects;
 mod route_watch;

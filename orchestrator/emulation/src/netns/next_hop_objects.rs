@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::net::IpAddr;
 
-use node_agent::hosting::Netlink;
 use node_agent::hosting::attributes::{HEADER, child, children, raw_message};
 use testbed_model::node::NodeId;
 use testbed_run::recording::NextHop;
@@ -11,7 +10,7 @@ use testbed_run::recording::NextHop;
 use super::network::Network;
 
 /// The next hops of each object, by its id. The numbers are those of linux/nexthop.h.
-pub fn list(socket: &mut Netlink, node: NodeId, network: &Network) -> HashMap<u32, Vec<NextHop>> {
+pub fn list(node: NodeId, network: &Network) -> HashMap<u32, Vec<NextHop>> {
     const RTM_GETNEXTHOP: u16 = 106;
     const ANY: [u8; 8] = [0; 8];
     const ID: u16 = 1;
@@ -19,7 +18,7 @@ pub fn list(socket: &mut Netlink, node: NodeId, network: &Network) -> HashMap<u3
     const INTERFACE: u16 = 5;
     const GATEWAY: u16 = 6;
     let (mut singles, mut members) = (HashMap::new(), HashMap::new());
-    let _ = socket.exchange(&raw_message(RTM_GETNEXTHOP, libc::NLM_F_DUMP as u16, &ANY, &[]), |item| {
+    let read = |item: &[u8]| {
         let attributes = item.get(HEADER + ANY.len()..).unwrap_or_default();
         let Some(id) = child(attributes, ID).map(u32::from_ne_bytes) else { return };
         // Each member of a group takes eight bytes, which begin with its id.
@@ -30,7 +29,9 @@ pub fn list(socket: &mut Netlink, node: NodeId, network: &Network) -> HashMap<u3
         });
         let interface = child(attributes, INTERFACE).map(|index| network.interface_at(node, u32::from_ne_bytes(index)));
         singles.extend(interface.map(|interface| (id, NextHop { interface, gateway })));
-    });
+    };
+    let dump = raw_message(RTM_GETNEXTHOP, libc::NLM_F_DUMP as u16, &ANY, &[]);
+    let _ = network.with_netlink(node, |netlink| netlink.exchange(&dump, read));
     let next_hops = |ids: Vec<u32>| ids.iter().filter_map(|id| singles.get(id).copied()).collect();
     members.into_iter().map(|(id, ids)| (id, next_hops(ids))).collect()
 }

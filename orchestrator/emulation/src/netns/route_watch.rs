@@ -1,30 +1,28 @@
 //! Follows the routes in the nodes' kernels through netlink's notifications.
 
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
+use std::os::fd::{AsFd, BorrowedFd};
 
 use anyhow::{Context, Result};
 use ipnet::IpNet;
+use netlink_packet_core::{NLM_F_DUMP, NLM_F_REPLACE, NetlinkBuffer, NetlinkMessage, NetlinkPayload};
+use netlink_packet_route::RouteNetlinkMessage;
+use netlink_packet_route::rule::{RuleAttribute, RuleMessage};
 use nix::errno::Errno;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use node_agent::Time;
+use node_agent::hosting::rtnetlink::family_of;
 use node_agent::hosting::{Netlink, messages_in};
-use rtnetlink::packet_core::{NLM_F_DUMP, NLM_F_REPLACE, NetlinkBuffer, NetlinkMessage, NetlinkPayload};
-use rtnetlink::packet_route::RouteNetlinkMessage;
-use rtnetlink::packet_route::rule::{RuleAttribute, RuleMessage};
 use testbed_model::node::{IpVersion, NodeId};
 use testbed_run::recording::{NextHop, RouteLog};
-use tokio::net::unix::pipe;
 
-use super::network::Network;
+use super::network::{Network, open_netlink};
 use super::next_hop_objects;
 use super::routes::{self, Route};
 use super::socket_options::prepare_to_receive;
 
 pub struct RouteWatch {
     sockets: Epoll,
-    /// A copy of `sockets`, which is never read. This type is tokio's safe way to wait on any descriptor.
-    readiness: pipe::Receiver,
     nodes: Vec<(Netlink, Table)>,
     pub log: RouteLog,
 }
@@ -75,10 +73,9 @@ impl RouteWatch {
         const GROUPS_OF_SOME_KERNELS: [u32; 4] =
             [libc::RTNLGRP_IPV6_ROUTE, libc::RTNLGRP_NEXTHOP, libc::RTNLGRP_IPV4_RULE, libc::RTNLGRP_IPV6_RULE];
         let sockets = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
-        let readiness = pipe::Receiver::from_owned_fd_unchecked(sockets.0.try_clone()?)?;
-        let mut watch = Self { sockets, readiness, nodes: Vec::new(), log: RouteLog::default() };
+        let mut watch = Self { sockets, nodes: Vec::new(), log: RouteLog::default() };
         for node in nodes {
-            let socket = open_socket(network, node)?;
+            let socket = network.inside(node, open_netlink)?;
             prepare_to_receive(&socket)?;
             GROUPS.into_iter().try_for_each(|group| socket.join(group)).context("cannot watch a node's routes")?;
             GROUPS_OF_SOME_KERNELS.into_iter().for_each(|group| drop(socket.join(group)));
@@ -89,11 +86,9 @@ impl RouteWatch {
         Ok(watch)
     }
 
-    /// Waits until there may be something to [`read`](Self::read).
-    pub async fn changed(&self) {
-        let _ = self.readiness.readable().await;
-        // This clears the readiness, so that the next wait lasts until the next change.
-        let _ = self.readiness.try_io(|| Err::<(), _>(ErrorKind::WouldBlock.into()));
+    /// A descriptor that is readable when there may be something to [`read`](Self::read).
+    pub fn source(&self) -> BorrowedFd<'_> {
+        self.sockets.0.as_fd()
     }
 
     /// Logs the changes that wait as having happened at `now`.
@@ -161,20 +156,16 @@ impl RouteWatch {
     }
 
     fn list_anew(&mut self, now: Time, node: NodeId, network: &Network) -> Result<()> {
-        let (mut socket, mut table) = (open_socket(network, node)?, Table::default());
+        let mut table = Table::default();
         for version in network.versions(node) {
-            table.in_use.extend(tables_of_rules(&mut socket, version).map(|table| (version, table)));
-            let answers = socket.request(RouteNetlinkMessage::GetRoute(routes::query(version)), NLM_F_DUMP);
-            for answer in answers.context("cannot read a node's routes")? {
-                let RouteNetlinkMessage::NewRoute(message) = answer else { continue };
-                Route::read(&message, node, network)
-                    .into_iter()
-                    .for_each(|route| table.routes.entry(route.prefix).or_default().push(route));
+            table.in_use.extend(tables_of_rules(network, node, version).map(|table| (version, table)));
+            for route in routes::dump(network, node, version)?.iter().filter_map(|it| Route::read(it, node, network)) {
+                table.routes.entry(route.prefix).or_default().push(route);
             }
         }
         let mut objects = None;
         for (id, route) in table.routes.values_mut().flatten().filter_map(|route| Some((route.object?, route))) {
-            let objects = objects.get_or_insert_with(|| next_hop_objects::list(&mut socket, node, network));
+            let objects = objects.get_or_insert_with(|| next_hop_objects::list(node, network));
             route.next_hops = objects.get(&id).cloned().unwrap_or_default();
         }
         table.has_objects = objects.is_some();
@@ -190,11 +181,11 @@ impl RouteWatch {
 }
 
 /// The tables in the order of their rules. Those that only some senders' packets are led to come last.
-fn tables_of_rules(socket: &mut Netlink, version: IpVersion) -> impl Iterator<Item = u32> {
+fn tables_of_rules(network: &Network, node: NodeId, version: IpVersion) -> impl Iterator<Item = u32> {
     use RuleAttribute::{FwMark, Iifname, Oifname, Source, Table, UidRange};
     let mut query = RuleMessage::default();
-    query.header.family = routes::query(version).header.address_family;
-    let answers = socket.request(RouteNetlinkMessage::GetRule(query), NLM_F_DUMP).unwrap_or_default();
+    query.header.family = family_of(node.address(version));
+    let answers = network.request(node, RouteNetlinkMessage::GetRule(query), NLM_F_DUMP).unwrap_or_default();
     let mut rules = Vec::from_iter(answers.into_iter().filter_map(|answer| match answer {
         RouteNetlinkMessage::NewRule(rule) => Some(rule.attributes),
         _ => None,
@@ -203,8 +194,4 @@ fn tables_of_rules(socket: &mut Netlink, version: IpVersion) -> impl Iterator<It
         rule.iter().any(|it| matches!(it, FwMark(_) | Iifname(_) | Oifname(_) | Source(_) | UidRange(_)))
     });
     rules.into_iter().flatten().filter_map(|it| if let Table(table) = it { Some(table) } else { None })
-}
-
-fn open_socket(network: &Network, node: NodeId) -> Result<Netlink> {
-    network.inside(node, || Netlink::open(libc::NETLINK_ROUTE as isize).context("cannot open a netlink socket"))
 }

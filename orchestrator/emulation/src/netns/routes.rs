@@ -3,14 +3,15 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Context, Result};
-use futures::TryStreamExt;
 use ipnet::IpNet;
-use node_agent::hosting::Netlink;
-use rtnetlink::RouteMessageBuilder;
-use rtnetlink::packet_route::route::{
-    RouteAddress, RouteAttribute, RouteMessage, RouteProtocol, RouteScope, RouteType, RouteVia,
+use netlink_packet_core::NLM_F_DUMP;
+use netlink_packet_route::AddressFamily;
+use netlink_packet_route::RouteNetlinkMessage::{DelRoute, GetRoute, NewRoute};
+use netlink_packet_route::route::{
+    RouteAddress, RouteAttribute, RouteFlags, RouteMessage, RouteProtocol, RouteScope, RouteType, RouteVia,
 };
-use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
+use node_agent::hosting::Netlink;
+use node_agent::hosting::rtnetlink::{self, CREATE, REPLACE};
 use testbed_model::ideal_routing::RouteChange;
 use testbed_model::node::{Gateways, IpVersion, NodeId};
 use testbed_run::recording::NextHop;
@@ -95,77 +96,72 @@ fn gateway(attribute: &RouteAttribute) -> Option<IpAddr> {
     }
 }
 
-pub fn to(prefix: IpNet) -> Result<RouteMessageBuilder<IpAddr>> {
-    Ok(RouteMessageBuilder::<IpAddr>::new().destination_prefix(prefix.addr(), prefix.prefix_len())?)
+/// A node's routes of one version of IP, from all tables.
+pub fn dump(network: &Network, node: NodeId, version: IpVersion) -> Result<Vec<RouteMessage>> {
+    let mut query = RouteMessage::default();
+    query.header.address_family = rtnetlink::family_of(node.address(version));
+    let answers = network.request(node, GetRoute(query), NLM_F_DUMP).context("cannot read a node's routes")?;
+    Ok(answers.into_iter().filter_map(|answer| if let NewRoute(route) = answer { Some(route) } else { None }).collect())
 }
 
-/// The request for all routes of one version of IP.
-pub fn query(version: IpVersion) -> RouteMessage {
-    match version {
-        IpVersion::V4 => RouteMessageBuilder::<Ipv4Addr>::new().build(),
-        IpVersion::V6 => RouteMessageBuilder::<Ipv6Addr>::new().build(),
-    }
+/// A route through a gateway, which is taken to be a neighbour whatever the other routes say.
+fn through(prefix: IpNet, gateway: IpAddr, device: u32) -> RouteMessage {
+    let attributes = vec![RouteAttribute::Gateway(gateway.into()), RouteAttribute::Oif(device)];
+    let mut route = rtnetlink::route(prefix, RouteType::Unicast, RouteProtocol::Static, attributes);
+    route.header.flags.set(RouteFlags::Onlink, !matches!(gateway, IpAddr::V6(it) if it.is_unicast_link_local()));
+    route
 }
 
 /// Whether the kernel would send a packet for `address` to another node to pass on.
 pub fn has_gateway_to(netlink: &mut Netlink, address: IpAddr) -> bool {
-    let ask =
-        |query: RouteMessageBuilder<IpAddr>| netlink.request(RouteNetlinkMessage::GetRoute(query.build()), 0).ok();
-    to(address.into()).ok().and_then(ask).into_iter().flatten().any(|answer| {
-        matches!(answer, RouteNetlinkMessage::NewRoute(route) if route.attributes.iter().any(|it| gateway(it).is_some()))
-    })
+    let mut query = RouteMessage::default();
+    query.header.address_family = rtnetlink::family_of(address);
+    query.header.destination_prefix_length = IpNet::from(address).prefix_len();
+    query.attributes.push(RouteAttribute::Destination(address.into()));
+    let mut answers = netlink.request(GetRoute(query), 0).into_iter().flatten();
+    answers.any(|answer| matches!(answer, NewRoute(route) if route.attributes.iter().any(|it| gateway(it).is_some())))
 }
 
 /// Makes a packet for the subnet go nowhere if it has no route of its own, and not on to the air as if for a neighbour.
-pub async fn add_blackholes(network: &Network, node: NodeId) -> Result<()> {
-    let netlink = network.netlink(node)?;
+pub fn add_blackholes(network: &Network, node: NodeId) -> Result<()> {
     for half in network.versions(node).flat_map(IpVersion::subnet_halves) {
-        let route = to(half)?.kind(RouteType::BlackHole).build();
-        netlink.route().add(route).execute().await.context("cannot add a route")?;
+        let route = rtnetlink::route(half, RouteType::BlackHole, RouteProtocol::Static, Vec::new());
+        network.request(node, NewRoute(route), CREATE).context("cannot add a route")?;
     }
     Ok(())
 }
 
-pub async fn change(network: &Network, RouteChange { node, destination, next_hop }: RouteChange) -> Result<()> {
-    let netlink = network.netlink(node)?;
-    let (routes, route) = (netlink.route(), to(destination)?);
+pub fn change(network: &Network, RouteChange { node, destination, next_hop }: RouteChange) -> Result<()> {
     let Some(hop) = next_hop else {
-        return routes.del(route.scope(RouteScope::NoWhere).build()).execute().await.context("cannot delete a route");
+        let mut route = rtnetlink::route(destination, RouteType::Unicast, RouteProtocol::Static, Vec::new());
+        route.header.scope = RouteScope::NoWhere;
+        return network.request(node, DelRoute(route), 0).map(drop).context("cannot delete a route");
     };
-    let route = match destination {
-        IpNet::V6(_) => route.gateway(hop.to.link_local().into())?,
-        IpNet::V4(_) if hop.from.is_first() => route.gateway(hop.to.address().into())?.onlink(),
-        // No route leads back to the address of a further interface.
-        IpNet::V4(_) => route.gateway(hop.to.address().into())?.onlink().pref_source(node.address(IpVersion::V4))?,
-    };
-    let route = route.output_interface(network.index_of(hop.from)).build();
-    routes.add(route).replace().execute().await.context("cannot add a route")
+    let is_ipv4 = destination.addr().is_ipv4();
+    let gateway = if is_ipv4 { hop.to.address().into() } else { hop.to.link_local().into() };
+    let mut route = through(destination, gateway, network.index_of(hop.from));
+    // No route leads back to the address of a further interface.
+    if is_ipv4 && !hop.from.is_first() {
+        route.attributes.push(RouteAttribute::PrefSource(node.address(IpVersion::V4).into()));
+    }
+    network.request(node, NewRoute(route), REPLACE).map(drop).context("cannot add a route")
 }
 
 /// Routes each prefix to its first gateway, on a device that makes all nodes neighbours.
-pub async fn add_to_gateways(network: &Network, node: NodeId, device: u32, gateways: &Gateways) -> Result<()> {
-    let netlink = network.netlink(node)?;
+pub fn add_to_gateways(network: &Network, node: NodeId, device: u32, gateways: &Gateways) -> Result<()> {
     for target in gateways.all().iter().filter(|target| !target.owners.contains(&node)) {
         let Some(version) = network.versions(node).find(|it| *it == IpVersion::of(target.prefix.addr())) else {
             continue;
         };
-        let route = to(target.prefix)?.gateway(target.owners[0].address(version))?.output_interface(device);
-        netlink
-            .route()
-            .add(route.onlink().build())
-            .replace()
-            .execute()
-            .await
-            .context("cannot add a route to a gateway")?;
+        let route = through(target.prefix, target.owners[0].address(version), device);
+        network.request(node, NewRoute(route), REPLACE).context("cannot add a route to a gateway")?;
     }
     Ok(())
 }
 
 /// Lists the routes of every table, without the kernel's own and without those that the testbed has made to last.
-async fn installed(network: &Network, node: NodeId, version: IpVersion) -> Result<Vec<RouteMessage>> {
-    let netlink = network.netlink(node)?;
-    let routes = netlink.route().get(query(version)).execute().try_collect();
-    let mut routes: Vec<RouteMessage> = routes.await.context("cannot read a node's routes")?;
+fn installed(network: &Network, node: NodeId, version: IpVersion) -> Result<Vec<RouteMessage>> {
+    let mut routes = dump(network, node, version)?;
     let is_catch_all = |route: &RouteMessage| {
         Route::read(route, node, network).is_some_and(|route| version.subnet_halves().any(|half| half == route.prefix))
     };
@@ -176,10 +172,10 @@ async fn installed(network: &Network, node: NodeId, version: IpVersion) -> Resul
 }
 
 /// The routes that the node's routing has put in, and that lead somewhere.
-pub async fn list(network: &Network, node: NodeId) -> Result<Vec<Route>> {
+pub fn list(network: &Network, node: NodeId) -> Result<Vec<Route>> {
     let mut routes = Vec::new();
     for version in network.versions(node) {
-        let messages = installed(network, node, version).await?;
+        let messages = installed(network, node, version)?;
         let forwarding = messages.iter().filter(|message| message.header.kind == RouteType::Unicast);
         routes.extend(forwarding.filter_map(|message| Route::read(message, node, network)));
     }
@@ -187,11 +183,11 @@ pub async fn list(network: &Network, node: NodeId) -> Result<Vec<Route>> {
 }
 
 /// Deletes every route that the node's routing has put in, as a reboot would.
-pub async fn flush(network: &Network, node: NodeId) -> Result<()> {
+pub fn flush(network: &Network, node: NodeId) -> Result<()> {
     for version in IpVersion::BOTH {
-        for route in installed(network, node, version).await? {
+        for route in installed(network, node, version)? {
             // A route may have gone together with one that was deleted before it.
-            let _ = network.netlink(node)?.route().del(route).execute().await;
+            let _ = network.request(node, DelRoute(route), 0);
         }
     }
     Ok(())

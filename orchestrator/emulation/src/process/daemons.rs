@@ -135,7 +135,7 @@ impl<'a> Daemons<'a> {
     }
 
     /// Takes each daemon that is starting as far as it can go. Readiness is waited for only in the warm-up.
-    pub async fn poll_startup(
+    pub fn poll_startup(
         &mut self,
         now: Time,
         is_warm_up: bool,
@@ -145,9 +145,9 @@ impl<'a> Daemons<'a> {
         const BETWEEN_CHECKS: Duration = Duration::from_millis(100);
         let is_check_due = self.next_check <= now;
         for instance in self.instances.values_mut() {
-            instance.start_up(processes, network).await?;
+            instance.start_up(processes, network)?;
             if instance.stage == Stage::Unready
-                && (!is_warm_up || (is_check_due && instance.is_ready(now, processes, network).await?))
+                && (!is_warm_up || (is_check_due && instance.is_ready(now, processes, network)?))
             {
                 tracing::debug!(node = self.scenario.node(instance.node).name, "the daemon is ready");
                 instance.stage = Stage::Ready(now);
@@ -200,10 +200,10 @@ impl Instance<'_> {
         processes.start(Launch { node: self.node, role, program, env, output }, network)
     }
 
-    async fn start_up(&mut self, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
+    fn start_up(&mut self, processes: &mut Processes<'_>, network: &Network) -> Result<()> {
         let (node, daemon) = (self.node, self.daemon);
         if self.stage == Stage::Restarting && !processes.has(Role::Terminating(node)) {
-            routes::flush(network, node).await?;
+            routes::flush(network, node)?;
             if let Some(mounts) = processes.mounts(node, network)? {
                 on_own_thread(network.namespace(node), || mounts.enter().map(|()| mounts.clear_run(&daemon.private)))?;
             }
@@ -240,11 +240,11 @@ impl Instance<'_> {
         }
         if self.stage == Stage::AwaitingInterface {
             if let Some(name) = &daemon.data_interface {
-                let Some(device) = network.adopt_data_interface(node, name, daemon.own_address).await? else {
+                let Some(device) = network.adopt_data_interface(node, name, daemon.own_address)? else {
                     return Ok(());
                 };
                 if daemon.routes_in_kernel() {
-                    routes::add_to_gateways(network, node, device, &self.scenario.gateways).await?;
+                    routes::add_to_gateways(network, node, device, &self.scenario.gateways)?;
                 }
             }
             self.stage = Stage::Unready;
@@ -253,15 +253,11 @@ impl Instance<'_> {
     }
 
     /// Checks the daemon's readiness. A `ready` command gives its answer later, when it ends.
-    async fn is_ready(&mut self, now: Time, processes: &mut Processes<'_>, network: &Network) -> Result<bool> {
+    fn is_ready(&mut self, now: Time, processes: &mut Processes<'_>, network: &Network) -> Result<bool> {
         Ok(match &self.daemon.ready {
             None => true,
             Some(Readiness::Routes) => {
-                self.awaited.strike_off(
-                    &routes::list(network, self.node).await?,
-                    self.daemon.subnet_route,
-                    self.scenario,
-                );
+                self.awaited.strike_off(&routes::list(network, self.node)?, self.daemon.subnet_route, self.scenario);
                 // OSPF leaves neighbours to the subnet's route. A daemon that does add routes to them has had its time.
                 const TIME_FOR_NEIGHBOURS: Duration = Duration::from_secs(10);
                 if now - *self.first_check.get_or_insert(now) > TIME_FOR_NEIGHBOURS.min(self.daemon.ready_timeout / 2) {

@@ -14,7 +14,7 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use node_agent::Time;
 use node_agent::hosting::SharedWords;
 
-use crate::timing::host_wall_clock;
+use node_agent::hosting::wall_clock_now;
 
 const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/preload.so"));
 const _: () = assert!(LIBRARY.len() <= layout::OFFSET);
@@ -60,7 +60,7 @@ impl ClockPage {
     pub fn begin_instant(&mut self, now: Time) {
         let entry = layout::instant_word(self.instants);
         self.instants += 1;
-        self.set(entry, host_wall_clock().as_nanos() as u64);
+        self.set(entry, wall_clock_now().as_nanos() as u64);
         self.set(entry + 1, now.as_nanos());
         self.set(layout::INSTANT_COUNT, self.instants);
         self.set(layout::NOW, now.as_nanos());

@@ -85,16 +85,11 @@ impl RunClock {
         }
         // A stall between the two readings would shift every stamp.
         let read = || {
-            let stamps = Stamps { clock: self, now: self.now(), wall: host_wall_clock() };
+            let stamps = Stamps { clock: self, now: self.now(), wall: wall_clock_now() };
             (self.now() - stamps.now <= MAX_GAP, stamps)
         };
         (0..3).map(|_| read()).find(|(is_close, _)| *is_close).unwrap_or_else(read).1
     }
-}
-
-/// The clock by which the kernel stamps packets.
-pub fn host_wall_clock() -> Duration {
-    wall_clock_now()
 }
 
 /// Asks for real-time priority for the calling thread, or gives it up.

@@ -3,7 +3,7 @@
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
-use nix::poll::{PollFd, PollFlags, ppoll};
+use node_agent::hosting::wait_readable;
 
 /// The moment at which the testbed gives up waiting for the kernel or a process.
 #[derive(Clone, Copy)]
@@ -27,13 +27,8 @@ impl Deadline {
         std::thread::sleep(self.at_most(span));
     }
 
-    /// Lets other tasks run for `span`, but not past the deadline.
-    pub async fn pause(self, span: Duration) {
-        tokio::time::sleep(self.at_most(span)).await;
-    }
-
     /// Blocks the thread until `source` is readable, but not for longer than `span` or past the deadline.
     pub fn wait_for(self, source: BorrowedFd<'_>, span: Duration) {
-        let _ = ppoll(&mut [PollFd::new(source, PollFlags::POLLIN)], Some(self.at_most(span).into()), None);
+        let _ = wait_readable(source, self.at_most(span));
     }
 }

@@ -2,15 +2,13 @@
 //! reports how long set-up and teardown took.
 
 mod affinity;
-mod alarm;
 mod batching;
 mod clock;
 mod deadline;
 mod waker;
 
 pub use affinity::CoreRotation;
-pub use alarm::Alarm;
 pub use batching::{BATCH_SIZE, BUSY_RATE, Batching};
-pub use clock::{RunClock, host_wall_clock};
+pub use clock::RunClock;
 pub use deadline::Deadline;
 pub use waker::Waker;

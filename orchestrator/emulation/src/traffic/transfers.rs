@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use futures::future::{join_all, pending, select_all};
+use futures_util::future::{join_all, pending, select_all};
 use nix::sched::{CloneFlags, setns};
 use nix::sys::socket::{getsockopt, setsockopt, sockopt};
 use node_agent::hosting::Netlink;

@@ -14,7 +14,6 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use awaited::{Awaited, Cookie};
-use futures::future::LocalBoxFuture;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use node_agent::Time;
 use node_agent::hosting::GenericNetlink;
@@ -188,14 +187,10 @@ impl<'a> Hwsim<'a> {
 }
 
 impl<'a> FrameIo<'a> for Hwsim<'a> {
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()> {
         match self.world.interfaces.is_wired(interface) {
-            true => Box::pin(network.add_veth(interface)),
-            false => Box::pin(self.radios.add(
-                interface,
-                driver::frequency_mhz(self.world.radios[interface].channel),
-                network,
-            )),
+            true => network.add_veth(interface),
+            false => self.radios.add(interface, driver::frequency_mhz(self.world.radios[interface].channel), network),
         }
     }
 

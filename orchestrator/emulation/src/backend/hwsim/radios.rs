@@ -56,7 +56,7 @@ impl Radios {
     }
 
     /// Only radios made in one namespace hear each other, so each is made in the hub and then moved.
-    pub async fn add(&mut self, interface: InterfaceId, frequency_mhz: u32, network: &mut Network) -> Result<()> {
+    pub fn add(&mut self, interface: InterfaceId, frequency_mhz: u32, network: &mut Network) -> Result<()> {
         let address = self.addresses.of(interface);
         let name = format!("testbed-{}", address.map(|byte| format!("{byte:02x}")).concat());
         let radio = [
@@ -89,7 +89,7 @@ impl Radios {
             })
             .context("cannot make a radio's interface")?;
         let index = index.context("the radio's interface has no index")?;
-        network.adopt_interface(interface, index).await?;
+        network.adopt_interface(interface, index)?;
         const RAREST_BEACONS: u32 = 10_000;
         let ibss = [
             u32_attribute(nl80211::ATTR_IFINDEX, index),

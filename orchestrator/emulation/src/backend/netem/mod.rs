@@ -9,7 +9,6 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use futures::future::LocalBoxFuture;
 use in_flight::{InFlight, Missing};
 use node_agent::hosting::{RadioStatus, capture_outgoing_frames};
 use node_agent::{BitRate, Dbm, Time};
@@ -154,11 +153,9 @@ fn report(at: Time, interface: InterfaceId, missing: &mut Vec<Missing>, events: 
 }
 
 impl<'a> Links<'a> for Netem<'a> {
-    fn attach<'f>(&'f mut self, interface: InterfaceId, network: &'f mut Network) -> LocalBoxFuture<'f, Result<()>> {
-        Box::pin(async move {
-            network.add_veth(interface).await?;
-            self.control.prepare_port(interface).context("cannot set up a port's queues")
-        })
+    fn attach(&mut self, interface: InterfaceId, network: &mut Network) -> Result<()> {
+        network.add_veth(interface)?;
+        self.control.prepare_port(interface).context("cannot set up a port's queues")
     }
 
     fn bring_up(&mut self) -> Result<()> {
