@@ -9,13 +9,15 @@ use crate::protocols::STANDARD;
 #[derive(Clone, Debug)]
 pub struct Registry {
     protocols: Vec<Definition>,
+    /// The names of those that do not ship.
+    added: Vec<&'static str>,
     python: Option<PythonLoader>,
 }
 
 impl Registry {
     /// The protocols that ship with this crate.
     pub fn standard() -> Self {
-        Self { protocols: STANDARD.to_vec(), python: None }
+        Self { protocols: STANDARD.to_vec(), added: Vec::new(), python: None }
     }
 
     /// Adds a protocol, in place of any other protocol of the same name.
@@ -23,12 +25,18 @@ impl Registry {
     pub fn with(mut self, definition: Definition) -> Self {
         self.protocols.retain(|known| known.name() != definition.name());
         self.protocols.push(definition);
+        self.added.push(definition.name());
         self
     }
 
     /// The protocol called `name`, in any letter case.
     pub fn find(&self, name: &str) -> Option<&Definition> {
         self.protocols.iter().find(|known| known.name().eq_ignore_ascii_case(name))
+    }
+
+    #[doc(hidden)]
+    pub fn is_added(&self, name: &str) -> bool {
+        self.added.contains(&name)
     }
 
     #[doc(hidden)]

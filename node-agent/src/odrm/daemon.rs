@@ -21,7 +21,6 @@ use super::sockets::Datagram;
 use super::sys::make_promiscuous;
 use super::usage::Direction;
 use super::wireless::{POLL_INTERVAL, Wireless};
-use crate::Ipv4Net;
 use crate::{Dbm, Time};
 
 /// The environment that runs an agent: a testbed, or a real device.
@@ -208,10 +207,7 @@ impl<H: Host> Daemon<H> {
                 }
                 Action::Forward { packet, next_hop } => kernel.to_neighbours.send(packet.bytes(), next_hop),
                 Action::Deliver(packet) => kernel.to_applications.send(packet.bytes(), packet.destination()),
-                Action::SetRoute { destination, next_hop } => kernel.set_route(Ipv4Net::from(destination), next_hop),
-                Action::DeleteRoute { destination } => kernel.delete_route(Ipv4Net::from(destination)),
-                Action::SetExternalRoute { destination, next_hop } => kernel.set_route(destination, next_hop),
-                Action::DeleteExternalRoute { destination } => kernel.delete_route(destination),
+                Action::Route { destination, next_hop } => kernel.set_route(destination, next_hop),
                 other => {
                     self.host.perform(now, other)?;
                     continue;

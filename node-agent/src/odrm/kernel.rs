@@ -90,18 +90,13 @@ impl Kernel {
         })
     }
 
-    pub fn set_route(&mut self, destination: Ipv4Net, next_hop: Ipv4Addr) -> io::Result<()> {
-        routes::set(
-            &mut self.netlink,
-            self.table,
-            destination,
-            (next_hop, self.interface.index),
-            self.interface.address,
-        )
-    }
-
-    pub fn delete_route(&mut self, destination: Ipv4Net) -> io::Result<()> {
-        routes::delete(&mut self.netlink, self.table, &self.interface, destination)
+    /// Sets a route, or deletes it if there is no next hop.
+    pub fn set_route(&mut self, destination: Ipv4Net, next_hop: Option<Ipv4Addr>) -> io::Result<()> {
+        let Self { netlink, table, interface, .. } = self;
+        match next_hop {
+            Some(next_hop) => routes::set(netlink, *table, destination, (next_hop, interface.index), interface.address),
+            None => routes::delete(netlink, *table, interface, destination),
+        }
     }
 
     pub fn delete_all_routes(&mut self) -> io::Result<()> {

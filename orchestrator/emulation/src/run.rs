@@ -217,7 +217,9 @@ impl Emulation {
             crashes: self.supervisor.processes.crashes.clone(),
             transfers: self.transfers.iter().flat_map(RunningTransfers::logs).collect(),
             activity: record.activity.clone(),
-            ..RunEnd::new(record.at, stop)
+            at: record.at,
+            stop,
+            ..RunEnd::default()
         }
     }
 

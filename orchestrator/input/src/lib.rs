@@ -13,6 +13,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use flate2::read::MultiGzDecoder;
+use indexmap::IndexMap;
 use node_agent_core::hosting::decode_text;
 
 /// An error in the user's input. It reads `file:line: key: cause`, with as much of the place as is known.
@@ -93,6 +94,20 @@ impl LineNote {
 
     pub fn in_file(self, path: &Path) -> InputError {
         Place::Line { file: path.to_owned(), line: self.line, key: None }.error(self.text)
+    }
+}
+
+/// The lines of a file that each of several warnings applies to.
+#[derive(Default)]
+pub struct Remarks(IndexMap<String, Vec<usize>>);
+
+impl Remarks {
+    pub fn add(&mut self, text: &str, lines: impl IntoIterator<Item = usize>) {
+        lines.into_iter().for_each(|line| self.0.entry(text.to_owned()).or_default().push(line));
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = LineNote> {
+        self.0.iter().filter_map(|(text, lines)| LineNote::about_all(lines, text))
     }
 }
 

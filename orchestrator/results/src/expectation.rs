@@ -154,7 +154,7 @@ impl Expectation {
 
     /// Checks the expectation against any JSON. JSON that is not a run's results has no value for any measure.
     pub fn judge(&self, json: &serde_json::Value) -> Verdict {
-        serde_json::from_value(json.clone()).map_or_else(|_| self.verdict(None), |results| self.check(&results))
+        serde_json::from_str(&json.to_string()).map_or_else(|_| self.verdict(None), |results| self.check(&results))
     }
 
     fn verdict(&self, value: Option<f64>) -> Verdict {

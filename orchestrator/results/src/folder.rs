@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexSet;
 use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
@@ -151,6 +151,7 @@ impl OutputFolder {
     }
 
     fn claim_path(path: &Path, spec: OutputSpec<'_>) -> Result<Self> {
+        ensure!(!path.is_file(), "{} is a file, and --out takes a folder", path.display());
         Self::try_claim(path, spec)?
             .with_context(|| format!("another run is writing to {}: choose another --out", path.display()))
     }
@@ -172,11 +173,8 @@ impl OutputFolder {
                 }
             }
         }
-        Self::claim_path(
-            &nix::unistd::mkdtemp(&std::env::temp_dir().join(format!("testbed-{name}-XXXXXX")))
-                .context("cannot make a temporary folder")?,
-            spec,
-        )
+        let temporary = nix::unistd::mkdtemp(&std::env::temp_dir().join(format!("testbed-{name}-XXXXXX")));
+        Self::claim_path(&temporary.context("cannot make a temporary folder")?, spec)
     }
 
     /// Claims `path`, or returns `None` if another run holds the folder.

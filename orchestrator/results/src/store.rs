@@ -34,6 +34,13 @@ pub fn results_text(results: &Results) -> Result<String> {
     Ok(serde_json::to_string_pretty(results)? + "\n")
 }
 
+/// JSON is written a few bytes at a time, which a `BufWriter` takes faster than a `Vec` does.
+pub fn compact_json(value: &impl serde::Serialize) -> Result<String> {
+    let mut text = std::io::BufWriter::new(Vec::new());
+    serde_json::to_writer(&mut text, value)?;
+    Ok(String::from_utf8(text.into_inner()?)?)
+}
+
 /// Writes a file whole or not at all, so that a full disk leaves no half file, and leaves an earlier file as it was.
 /// A pipe or a device, such as /dev/stdout, is simply written to.
 pub fn write_file(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -113,9 +120,9 @@ pub fn write(run: &Run, folder: &Path) -> Result<()> {
     write_rows(&folder.join(FLOWS), run.flows.iter().cloned())?;
     write_rows(&folder.join(NODES), run.nodes.iter().cloned())?;
     run.links.iter().try_for_each(|rows| write_rows(&folder.join(LINKS), rows.iter().cloned()))?;
-    write_file(&folder.join(TIMELINE), serde_json::to_string(&run.timeline)? + "\n")?;
+    write_file(&folder.join(TIMELINE), compact_json(&run.timeline)? + "\n")?;
     if let Some(replay) = &run.replay {
-        write_file(&folder.join(REPLAY), serde_json::to_string(replay)? + "\n")?;
+        write_file(&folder.join(REPLAY), compact_json(replay)? + "\n")?;
     }
     run.resolved.iter().try_for_each(|text| write_file(&folder.join(RESOLVED), text))?;
     write_file(&folder.join(RESULTS), results_text(&run.results)?)

@@ -8,6 +8,7 @@ use node_agent_core::{Registry, Time};
 use testbed_input::InputError;
 use testbed_model::node::Gateways;
 use testbed_model::radio::{Change, Presence, Script, World};
+use testbed_results::Expectation;
 
 use super::sections::backend::{self, Backend};
 use super::sections::context::Context;
@@ -16,7 +17,7 @@ use super::sections::nodes::{self, NodeKeys, Others};
 use super::sections::routing::{self, Agent, Node, StudyEntries};
 use super::sections::workloads::Workloads;
 use super::sections::{
-    ScenarioFile, compare, events, expect, interfaces, ipv6, misbehaving, plots, prefixes, radio, static_routes,
+    ScenarioFile, compare, events, interfaces, ipv6, misbehaving, plots, prefixes, radio, static_routes,
     wake_up_latency, workloads,
 };
 use super::sources::Sources;
@@ -30,8 +31,8 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let is_live = matches!(purpose, Purpose::Live);
     let duration = file.duration.map(|span| span.0).or(is_live.then_some(LIVE_DURATION));
     let duration = duration.ok_or_else(|| root.error("`duration` is missing"))?;
-    let mut warnings = Vec::new();
-    let sources = Sources::read(&file, &root, &mut warnings)?;
+
+    let sources = Sources::read(&file, &root)?;
     let has_map = file.mobility.as_ref().is_some_and(|keys| keys.map.is_some());
     if has_map && file.nodes.is_none() {
         return Err(root.key("mobility").key("map").error("ties the trace's ids to `nodes`, which is missing"));
@@ -60,32 +61,34 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     context.gateways = prefixes::resolve(&node_keys, &context)?;
     let chosen = if let Purpose::StudyEntry(index) = purpose { Some(index) } else { None };
 
-    let backend = backend::resolve(file.backend.as_ref(), &root.key("backend"))?;
+    let backend = root.choose("backend", &file.backend, &Backend::ALL)?.unwrap_or(Backend::Air);
     let study = compare::resolve(&file.compare, &root.key("compare"))?;
     let keys = file.routing.as_ref().map(|keys| &keys.0);
     let node_routings = Vec::from_iter(node_keys.iter().map(NodeKeys::routing));
     let entries = StudyEntries { names: &study.protocols, chosen };
     let routing::Resolved { name: routing_name, common: common_routing, mut nodes, may_admit_flows } =
-        routing::resolve(keys, &node_routings, entries, &context, registry, &mut warnings)?;
-    let (mut world, mut timeline) = world::build(&file, &node_keys, sources, &mut context, &mut warnings)?;
-    interfaces::check_routing(&world.interfaces, &nodes, &context, &mut warnings)?;
-    warnings.extend(radio::check_batteries(&world, backend, &context)?);
-    static_routes::resolve(&node_keys, &mut nodes, &world, &context, &mut warnings)?;
-    prefixes::announce(&mut nodes, &context, &mut warnings);
+        routing::resolve(keys, &node_routings, entries, &context, registry)?;
+    let (mut world, mut timeline) = world::build(&file, &node_keys, sources, &mut context)?;
+    interfaces::check_routing(&world.interfaces, &nodes, &context)?;
+    root.add_warnings(radio::check_batteries(&world, backend, &context)?);
+    static_routes::resolve(&node_keys, &mut nodes, &world, &context)?;
+    prefixes::announce(&mut nodes, &context);
     radio_settings::fill_in(&world, &mut nodes);
     radio_settings::make_promiscuous(&mut world, &nodes);
-    warnings.extend(radio_settings::warning_of_no_position(&world, &nodes, &root));
+    root.add_warnings(radio_settings::warning_of_no_position(&world, &nodes, &root));
     let (own_events, mut faults) = (file.events.len(), Vec::new());
     if let Some(keys) = &file.faults {
         let mut own = timeline.clone();
-        own.add(&file.events, &world, &nodes, &context, &mut Vec::new())?;
+        let earlier_warnings = document.warnings.take();
+        own.add(&file.events, &world, &nodes, &context)?;
+        document.warnings.replace(earlier_warnings);
         let no_script = std::mem::replace(&mut world.script, Script::new(own.changes.clone(), &world.tracks));
         let drawn;
-        (faults, drawn) = keys.draw(&world, &own.changes, &context, &mut warnings)?;
+        (faults, drawn) = keys.draw(&world, &own.changes, &context)?;
         world.script = no_script;
         file.events.splice(own_events.., drawn);
     }
-    timeline.add(&file.events, &world, &nodes, &context, &mut warnings)?;
+    timeline.add(&file.events, &world, &nodes, &context)?;
     if file.name.as_ref().is_some_and(|name| name.0.contains(char::is_control)) {
         return Err(root.key("name").error("has a line break or another control character"));
     }
@@ -108,37 +111,36 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         backend == backend::Backend::Netem || world.links.iter().flatten().any(|link| link.rate.is_some());
     if has_queues_of_links && world.radios.iter().any(|radio| radio.queues_routing_first) {
         let cause = "`queue.routing_first` has no effect on netem or on a declared link, whose queues keep their order";
-        warnings.push(root.key("radio").warning(cause));
+        root.key("radio").warn(cause);
     }
 
     let is_contention_given = file.radio.as_ref().is_some_and(|keys| keys.0.describe_contention());
     if backend == Backend::Netem && (is_contention_given || world.radios.iter().any(|radio| radio.sends_arp)) {
         let cause = "`mac`, `reception` and `arp` have no effect on netem, whose frames do not contend";
-        warnings.push(root.key("radio").warning(cause));
+        root.key("radio").warn(cause);
     }
 
     let purges = |agent: &Agent| agent.settings.get("purge_queue").is_some_and(|it| parse_switch(it) == Ok(true));
     let has_radio_queues = backend != Backend::Netem && world.interfaces.all().any(|it| world.is_on_air(it));
     if !has_radio_queues && nodes.iter().filter_map(Node::agent).any(purges) {
         let cause = "`purge_queue` takes no frames back from netem or from a declared link: turn it off";
-        warnings.push(root.key("routing").warning(cause));
+        root.key("routing").warn(cause);
     }
 
     let script = Script::new(timeline.changes, &world.tracks);
-    warnings.extend(events::warnings_of_no_effect(&file.events[..own_events], &world, &script, &context));
+    root.add_warnings(events::warnings_of_no_effect(&file.events[..own_events], &world, &script, &context));
     world.script = script;
     let stops = timeline.transitions.iter().filter(|(.., kind)| *kind == events::Transition::Stop);
     let presence = Presence::of(&world, &Vec::from_iter(stops.map(|&(at, node, _)| (at, node))));
-    let load =
-        workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &world, &presence, &context, &mut warnings)?;
-    warnings.extend(load.warnings_of_no_limit(&world, &context));
+    let load = workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &world, &presence, &context)?;
+    root.add_warnings(load.warnings_of_no_limit(&world, &context));
     events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     let needs = needs(backend, &nodes, &node_keys, &load, &world, &context);
     let has_programs =
         !load.execs.is_empty() || !load.transfers.is_empty() || nodes.iter().any(|node| node.daemon().is_some());
-    let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context, &mut warnings)?;
+    let wake_up_latency = wake_up_latency::resolve(file.wake_up_latency, has_programs, &context)?;
     let mut scenario = Scenario {
         name: file.name.map_or(stem, |name| name.0),
         duration,
@@ -167,16 +169,19 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
         source: (document.source(), purpose),
         warnings: Vec::new(),
     };
-    misbehaving::resolve(file.misbehaving.as_ref(), &node_keys, &mut scenario, &context, &mut warnings)?;
-    scenario.ipv6 = ipv6::resolve(file.ipv6, &scenario, &context, &mut warnings)?;
+    misbehaving::resolve(file.misbehaving.as_ref(), &node_keys, &mut scenario, &context)?;
+    scenario.ipv6 = ipv6::resolve(file.ipv6, &scenario, &context)?;
     scenario.world.interfaces.has_global_ipv6 = scenario.ipv6;
-    scenario.expectations = expect::resolve(&file.expect, &scenario.measure_names(), &root.key("expect"))?;
-    let plots = file.plots.as_ref().map(|keys| plots::resolve(keys, &scenario, &root.key("plots"), &mut warnings));
+    let names = scenario.measure_names();
+    scenario.expectations = root
+        .key("expect")
+        .each(&file.expect, |text, at| Expectation::parse(&text.0, &names).map_err(|cause| at.error(cause)))?;
+    let plots = file.plots.as_ref().map(|keys| plots::resolve(keys, &scenario, &root.key("plots")));
     scenario.plots = plots.transpose()?;
-    warnings.extend(convergence::warnings(&scenario, &root));
-    warnings.extend(warning_of_kept_state(&scenario, &root));
-    warnings.extend(resolved::changed_files(document));
-    scenario.warnings = warnings;
+    convergence::warn(&scenario, &root);
+    root.add_warnings(warning_of_kept_state(&scenario, &root));
+    root.add_warnings(resolved::changed_files(document));
+    scenario.warnings = document.warnings.take();
     scenario.resolved = resolved::text(document, &scenario, chosen.is_some(), &context.in_effect);
     Ok(scenario)
 }

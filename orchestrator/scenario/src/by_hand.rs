@@ -21,8 +21,9 @@ impl Scenario {
         let document = Document::parse(text.to_owned(), Path::new("event"), &[])?;
         let root = document.root();
         let mut value = document.value().clone();
-        let planned = ["at", "name"].map(|key| (key, value.get(key).is_some()));
-        root.refuse_unused_keys(&planned, &[], "an event that is applied during the run")?;
+        if let Some(key) = ["at", "name"].into_iter().find(|key| value.get(key).is_some()) {
+            return Err(root.key(key).error("would have no effect on an event that is applied during the run"));
+        }
         value["at"] = "0s".into();
         let keys: EventKeys = root.read(value)?;
         let mut effect = keys.effect(now, &root, &self.world, &self.names)?;

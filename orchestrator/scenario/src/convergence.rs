@@ -65,8 +65,7 @@ impl Scenario {
 }
 
 /// Warns where an expectation of convergence, or a daemon's readiness, would not mean what it seems to.
-pub fn warnings(scenario: &Scenario, root: &At<'_>) -> Vec<String> {
-    let mut warnings = Vec::new();
+pub fn warn(scenario: &Scenario, root: &At<'_>) {
     let waiting = scenario.daemons().find(|(_, daemon)| daemon.ready.is_some() || !daemon.settle.is_zero());
     for (index, expectation) in scenario.expectations.iter().enumerate().filter(|(_, it)| it.is_of_routes()) {
         let cause = match (scenario.why_no_convergence(), waiting) {
@@ -77,7 +76,7 @@ pub fn warnings(scenario: &Scenario, root: &At<'_>) -> Vec<String> {
             ),
             _ => continue,
         };
-        warnings.push(root.key("expect").item(index).warning(cause));
+        root.key("expect").item(index).warn(cause);
     }
     let is_judged = scenario.expectations.iter().any(Expectation::is_of_routes)
         || scenario.daemons().any(|(_, daemon)| matches!(daemon.ready, Some(Readiness::Routes)));
@@ -87,7 +86,6 @@ pub fn warnings(scenario: &Scenario, root: &At<'_>) -> Vec<String> {
         && let Some((_, daemon)) = scenario.daemons().find(|(_, daemon)| daemon.ip.is_none())
     {
         let cause = format!("routes are expected in both versions of IP, since `{}` has no `ip` key", daemon.name);
-        warnings.push(root.key("routing").warning(cause));
+        root.key("routing").warn(cause);
     }
-    warnings
 }

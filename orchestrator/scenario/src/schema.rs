@@ -72,7 +72,6 @@ inline_schemas! {
     NakagamiShape = |_| quantity("1", true);
     DataRate = |_| json_schema!({"anyOf": [quantity("2Mbit/s", false), {"const": "auto"}]});
     OrNone<T> = |types| json_schema!({"anyOf": [types.subschema_for::<T>(), {"const": "none"}]});
-    Range = |_| json_schema!({"anyOf": [quantity("160m", true), {"const": "none"}]});
     Switch = |_| json_schema!({"type": ["boolean", "string", "integer"]});
     Seed = |_| json_schema!({"type": "integer", "minimum": 0});
     Count = |_| json_schema!({"type": "integer", "minimum": 1});

@@ -9,9 +9,8 @@ use testbed_model::radio::formats::{LinkFormat, LinkTrace};
 
 use super::sections::ScenarioFile;
 use super::sections::in_effect::InEffect;
-use super::sections::mobility::MobilityKeys;
 use super::yaml::At;
-use super::yaml::values::{NameOr, Text, choose};
+use super::yaml::values::{NameOr, Text};
 
 pub const MAX_TRACE_MEGABYTES: u64 = 1024;
 
@@ -90,37 +89,41 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn read(file: &ScenarioFile, root: &At<'_>, warnings: &mut Vec<String>) -> Result<Self, InputError> {
+    pub fn read(file: &ScenarioFile, root: &At<'_>) -> Result<Self, InputError> {
         let mut sources = Self::default();
         if let Some((keys, name)) = file.mobility.as_ref().and_then(|keys| Some((keys, keys.trace.as_ref()?))) {
             let (at, columns) = (root.key("mobility"), headings(keys.columns.as_deref()));
-            let hints = Hints { columns: columns.as_deref(), ..hints(keys, &at)? };
+            let hints = Hints {
+                format: at.choose("format", &keys.format, &Format::ALL)?,
+                coordinates: at.choose("coordinates", &keys.coordinates, &Coordinates::ALL)?,
+                columns: columns.as_deref(),
+            };
             let (path, mut source) = open("mobility.trace", name, &at.key("trace"), hints)?;
             if let Some(Text(name)) = &keys.activity {
                 let (path, text) = at.key("activity").read_file(name, MAX_TRACE_MEGABYTES)?;
-                warnings.extend(source.add_activity((&path, &text))?);
+                root.add_warnings(source.add_activity((&path, &text))?);
             }
-            sources.add(path, source, warnings);
+            sources.add(path, source, root);
         }
         for (key, keys) in [("graph", &file.graph), ("link_trace", &file.link_trace)] {
             let (Some(NameOr(keys)), at) = (keys, root.key(key)) else { continue };
             let (name, columns) =
                 (keys.file.as_ref().ok_or_else(|| at.error("`file` is missing"))?, headings(keys.columns.as_deref()));
-            let given =
-                [("quality", keys.quality.is_some()), ("columns", columns.is_some()), ("start", keys.start.is_some())];
-            match key {
-                "graph" => at.refuse_unused_keys(&given, &["quality"], "a graph")?,
-                _ => at.refuse_unused_keys(&given, &["columns", "start"], "a link trace")?,
-            }
+            let (own, owner) = if key == "graph" {
+                (&["quality"][..], "a graph")
+            } else {
+                (&["columns", "start"][..], "a link trace")
+            };
+            at.allow_only(&[own, &["file", "delay", "jitter", "loss", "rate", "signal"]].concat(), owner)?;
             let (path, source) =
                 open(key, name, &at.key("file"), Hints { columns: columns.as_deref(), ..Hints::default() })?;
-            sources.add(path, source, warnings);
+            sources.add(path, source, root);
         }
         Ok(sources)
     }
 
-    fn add(&mut self, path: PathBuf, source: Source, warnings: &mut Vec<String>) {
-        warnings.extend(source.warnings(&path));
+    fn add(&mut self, path: PathBuf, source: Source, root: &At<'_>) {
+        root.add_warnings(source.warnings(&path));
         match source {
             Source::Movement(trace) => self.movement = Some(trace),
             Source::Graph(graph) => self.graph = Some((path, graph)),
@@ -161,17 +164,6 @@ impl Sources {
 
 fn headings(columns: Option<&[Text]>) -> Option<Vec<String>> {
     Some(columns?.iter().map(|column| column.0.clone()).collect())
-}
-
-fn hints(keys: &MobilityKeys, at: &At<'_>) -> Result<Hints<'static>, InputError> {
-    let format = keys.format.as_ref().map(|word| choose("format", &word.0, &Format::ALL)).transpose();
-    let coordinates =
-        keys.coordinates.as_ref().map(|word| choose("coordinates", &word.0, &Coordinates::ALL)).transpose();
-    Ok(Hints {
-        format: format.map_err(|cause| at.key("format").error(cause))?,
-        coordinates: coordinates.map_err(|cause| at.key("coordinates").error(cause))?,
-        columns: None,
-    })
 }
 
 /// Reads the file that the scenario's `key` names, and refuses a file of another kind.

@@ -21,40 +21,38 @@ pub fn build(
     nodes: &[NodeKeys],
     mut sources: Sources,
     context: &mut Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<(World, Timeline), InputError> {
     let (mut timeline, mut traced_changes) = (Timeline::default(), Vec::new());
     let (mut interfaces, mut graph_nodes) = (interfaces::resolve(nodes, context)?, Vec::new());
     if let Some((_, graph)) = &sources.graph {
         let ids = Vec::from_iter(graph.ids.iter().map(String::as_str));
-        let matched = context.match_ids("graph", &ids, warnings)?;
+        let matched = context.match_ids("graph", &ids)?;
         graph_nodes = matched.into_iter().map(NodeId::first_interface).collect();
     }
     if let Some(((path, trace), keys)) = sources.link_trace.as_mut().zip(file.link_trace.as_ref()) {
-        warnings.extend(link_trace::apply_start(trace, keys.0.start, context));
-        traced_changes =
-            link_trace::changes_of(trace, &link_trace::ends_of(trace, path, &interfaces, context, warnings)?);
+        context.root.add_warnings(link_trace::apply_start(trace, keys.0.start, context));
+        traced_changes = link_trace::changes_of(trace, &link_trace::ends_of(trace, path, &interfaces, context)?);
     }
     let mut declared = DeclaredLinks::read(&file.links, &mut interfaces, context)?;
     if let Some(((path, graph), keys)) = sources.graph.as_ref().zip(file.graph.as_ref()) {
-        graph::add_links(&mut declared, &keys.0, path, graph, &graph_nodes, &context.root.key("graph"), warnings)?;
+        graph::add_links(&mut declared, &keys.0, path, graph, &graph_nodes, &context.root.key("graph"))?;
     }
     // A node's own `position` or `waypoints` come first, then `mobility`, and then `layout`.
     let tracks = nodes.iter().enumerate().map(|(index, node)| node.track(&context.node_at(index)));
     let mut tracks: Vec<Option<Track>> = tracks.collect::<Result<_, _>>()?;
-    warnings.extend(warning_of_degrees(&tracks, context));
+    context.root.add_warnings(warning_of_degrees(&tracks, context));
     let traced = match &file.mobility {
-        Some(keys) => mobility::resolve(keys, sources.movement, &mut tracks, context, warnings)?,
+        Some(keys) => mobility::resolve(keys, sources.movement, &mut tracks, context)?,
         None => TracedNodes::default(),
     };
     if let Some(keys) = &file.layout {
-        layout::place(&keys.0, &mut tracks, context, warnings)?;
+        layout::place(&keys.0, &mut tracks, context)?;
     }
     if let Some(((_, trace), keys)) = sources.link_trace.as_ref().zip(file.link_trace.as_ref()) {
         let (at, keys) = (context.root.key("link_trace"), &keys.0);
         let makes_links = trace.is_of_contacts() || (declared.is_empty() && tracks.iter().all(Option::is_none));
         if makes_links {
-            warnings.extend(link_trace::warnings_of_unused_keys(keys, trace, &at));
+            context.root.add_warnings(link_trace::warnings_of_unused_keys(keys, trace, &at));
             let changes = link_trace::add_links(&mut declared, keys, trace, &traced_changes, &mut interfaces, &at)?;
             timeline.changes.extend(changes.into_iter().map(Change::Link));
         } else if !matches!(keys, LinkFileKeys { delay: None, jitter: None, loss: None, rate: None, signal: None, .. })
@@ -67,14 +65,14 @@ pub fn build(
     let links = declared.by_interface(&interfaces);
     check_placement(&tracks, &interfaces, &links, sources.graph.is_some(), context)?;
     let common_radio = file.radio.as_ref().map(|keys| &keys.0);
-    let (environment, radios) = radio::resolve(common_radio, nodes, &interfaces, context, warnings)?;
+    let (environment, radios) = radio::resolve(common_radio, nodes, &interfaces, context)?;
     let obstacles = obstacles::resolve(&file.obstacles, context)?;
     let (seed, script) = (context.seed, Default::default());
     let world = World { seed, environment, obstacles, interfaces, radios, tracks, links, script };
-    warnings.extend(warnings_of_unused_radios(&world, common_radio, nodes, context));
-    warnings.extend(obstacles::warning_of_no_height(&file.obstacles, &world, context));
-    warnings.extend(radio::warnings_of_no_effect(&world, common_radio, nodes, context));
-    warnings.extend(interfaces::warnings(&world, nodes, context));
+    context.root.add_warnings(warnings_of_unused_radios(&world, common_radio, nodes, context));
+    context.root.add_warnings(obstacles::warning_of_no_height(&file.obstacles, &world, context));
+    context.root.add_warnings(radio::warnings_of_no_effect(&world, common_radio, nodes, context));
+    context.root.add_warnings(interfaces::warnings(&world, nodes, context));
     if let Some((path, _)) = &sources.link_trace {
         let (mut topology, mut out_of_range) = (Topology::new(&world), Vec::new());
         for (line, change) in traced_changes {
@@ -90,7 +88,7 @@ pub fn build(
         }
         out_of_range.dedup();
         let cause = "this row makes no link: its nodes are out of each other's range then, and `up` only undoes `down`";
-        warnings.extend(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).to_string()));
+        context.root.add_warnings(LineNote::about_all(&out_of_range, cause).map(|note| note.in_file(path).to_string()));
     }
     timeline.changes.extend(traced.presence_changes.into_iter().map(Change::Node));
     context.traced = traced.by_id;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use node_agent::Registry;
@@ -14,6 +14,9 @@ use testbed_run::recording::RunOptions;
 use testbed_scenario::{Override, Scenario};
 
 use super::{Error, Experiment, Output, Unfinished};
+
+/// The protocols that the agents of this process's sandbox have.
+static OF_AGENTS: OnceLock<Registry> = OnceLock::new();
 
 /// A scenario and its options, from which any number of [`Experiment`]s can be opened.
 #[derive(Clone, Debug)]
@@ -80,6 +83,11 @@ impl Setup {
         });
         let mut warnings = Vec::from_iter(Override::warnings_of_repeats(&overrides).chain(scenario.warnings.clone()));
         warnings.extend(scenario.check_clock(clock, self.kernel).map_err(anyhow::Error::new)?);
+        let of_agents = OF_AGENTS.get().filter(|_| clock != Clock::Virtual).unwrap_or(&self.registry);
+        let mut names = scenario.nodes.iter().map(|node| node.routing.name());
+        if let Some(name) = names.find(|name| of_agents.is_added(name) != self.registry.is_added(name)) {
+            warnings.push(format!("the agents run the `{name}` of `sandboxed`, and not that of `Setup::protocols`"));
+        }
         let claim = || Output::claim(self.out.as_deref(), &scenario, &[], &mut |it| warnings.push(it.to_owned()));
         let output = (self.out.is_some() || clock != Clock::Virtual).then(claim).transpose()?;
         let options = output.as_ref().map_or_else(RunOptions::default, Output::options);
@@ -101,6 +109,7 @@ impl Setup {
 /// Call this first thing in `main`, before any thread is started, and return its value. Each node's agent is this same
 /// program run again, and runs a protocol of `registry` in place of `work`.
 pub fn sandboxed(registry: &Registry, work: impl FnOnce() -> Result<ExitCode, Error>) -> ExitCode {
+    OF_AGENTS.get_or_init(|| registry.clone());
     let outcome = match run_if_started_by_testbed(registry) {
         Some(outcome) => outcome.map(|()| ExitCode::SUCCESS).map_err(Error::from),
         None => sandbox::enter(|| {}).map_err(Error::from).and_then(|side| match side {

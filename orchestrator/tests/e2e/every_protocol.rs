@@ -1,5 +1,5 @@
 //! One suite for every protocol in the registry. `node-agent`'s own tests feed each protocol damaged and random bytes,
-//! and the tests in `run/tests/virtual_clock` hold each protocol against known results on every radio.
+//! and the tests in `tests/virtual_clock` hold each protocol against known results on every radio.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};

@@ -28,20 +28,10 @@ pub enum Action {
     },
     /// Delivers a packet to this node's own applications.
     Deliver(Packet),
-    SetRoute {
-        destination: Ipv4Addr,
-        next_hop: Ipv4Addr,
-    },
-    DeleteRoute {
-        destination: Ipv4Addr,
-    },
-    /// Adds or changes a route to addresses outside the ad hoc network.
-    SetExternalRoute {
+    /// Adds or changes a route, or deletes it if there is no next hop.
+    Route {
         destination: Ipv4Net,
-        next_hop: Ipv4Addr,
-    },
-    DeleteExternalRoute {
-        destination: Ipv4Net,
+        next_hop: Option<Ipv4Addr>,
     },
     /// Reports what became of the IP packet that starts with `head`.
     Report {

@@ -114,7 +114,7 @@ impl Node<'_> {
         }
         if self.services.routes.insert(destination, next_hop) != Some(next_hop) {
             self.log_detail(format_args!("route to {destination} through {next_hop}"));
-            self.actions.push(Action::SetRoute { destination, next_hop });
+            self.actions.push(Action::Route { destination: destination.into(), next_hop: Some(next_hop) });
         }
     }
 
@@ -122,7 +122,7 @@ impl Node<'_> {
     pub fn delete_route(&mut self, destination: Ipv4Addr) {
         if self.services.routes.remove(&destination).is_some() {
             self.log_detail(format_args!("route to {destination} deleted"));
-            self.actions.push(Action::DeleteRoute { destination });
+            self.actions.push(Action::Route { destination: destination.into(), next_hop: None });
         }
     }
 
@@ -165,7 +165,7 @@ impl Node<'_> {
             && self.services.external_routes.insert(destination, next_hop) != Some(next_hop)
         {
             self.log(format_args!("route to {destination} through {next_hop}"));
-            self.actions.push(Action::SetExternalRoute { destination, next_hop });
+            self.actions.push(Action::Route { destination, next_hop: Some(next_hop) });
         }
     }
 
@@ -174,7 +174,7 @@ impl Node<'_> {
         let destination = destination.trunc();
         if self.services.external_routes.remove(&destination).is_some() {
             self.log(format_args!("route to {destination} deleted"));
-            self.actions.push(Action::DeleteExternalRoute { destination });
+            self.actions.push(Action::Route { destination, next_hop: None });
         }
     }
 }

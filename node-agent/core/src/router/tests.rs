@@ -70,7 +70,7 @@ fn held_packets_leave_in_order_before_the_route_goes_in() {
     }
     command(&mut bench, &[1, 2]);
     assert_eq!(bench.forwarded(), [(1, ip(2)), (3, ip(2))]);
-    assert!(matches!(bench.actions.last(), Some((_, Action::SetRoute { .. }))));
+    assert!(matches!(bench.actions.last(), Some((_, Action::Route { next_hop: Some(_), .. }))));
 }
 
 #[test]

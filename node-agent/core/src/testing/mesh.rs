@@ -121,7 +121,7 @@ impl Mesh {
                         self.transmit(from, next_hop, packet.bytes(), || Payload::Data(packet.clone()))
                     }
                     Action::Deliver(packet) => self.delivered += usize::from(packet.source() != packet.destination()),
-                    Action::SetRoute { destination, .. } => routes.push(destination),
+                    Action::Route { destination, next_hop: Some(_) } => routes.push(destination.addr()),
                     _ => {}
                 }
             }

@@ -246,13 +246,9 @@ impl Scheduler {
                     descriptors.context("cannot watch a new process: raise the limit on open files with `ulimit -n`")?
                 }
             };
-            let process = Process {
-                job: job.clone(),
-                descriptors,
-                threads: Vec::new(),
-                is_unchecked: false,
-                sleeps_unannounced: false,
-            };
+            let job = job.clone();
+            let process =
+                Process { job, descriptors, threads: Vec::new(), is_unchecked: false, sleeps_unannounced: false };
             self.tasks.processes.insert(status.process, process);
             self.watchdog.process_born(status.process);
         }

@@ -88,24 +88,21 @@ impl Tasks {
         let Some(owner) = self.processes.get_mut(&process) else { return };
         owner.threads.push(id);
         self.by_node.entry(owner.job.node).or_default().insert(id);
-        let (job, state) = (owner.job.clone(), State::Running);
-        self.threads.insert(
-            id,
-            Thread {
-                process,
-                job,
-                state,
-                starts_at: Time::ZERO,
-                is_queued: false,
-                may_have_signal: true,
-                yields: 0,
-                instant_polls: 0,
-                unfinished: None,
-                exec_delays: 0,
-                is_in_vfork: false,
-                core: None,
-            },
-        );
+        let thread = Thread {
+            process,
+            job: owner.job.clone(),
+            state: State::Running,
+            starts_at: Time::ZERO,
+            is_queued: false,
+            may_have_signal: true,
+            yields: 0,
+            instant_polls: 0,
+            unfinished: None,
+            exec_delays: 0,
+            is_in_vfork: false,
+            core: None,
+        };
+        self.threads.insert(id, thread);
     }
 
     pub fn remove_thread(&mut self, id: Pid) -> Option<Thread> {

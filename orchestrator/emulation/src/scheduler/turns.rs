@@ -94,21 +94,14 @@ impl Scheduler {
         };
         // With a signal pending, the kernel ends the real call at once, in the way that it would have ended the wait.
         let reply = reply.or((is_interrupted && !has_timed_out).then_some(Reply::Continue));
-        let reply = reply.or(has_timed_out.then_some(if is_interrupted && wait.is_on_descriptors() {
-            self.on_signal_at_deadline(wait)
-        } else {
-            wait.on_timeout
-        }));
+        // A poll that has both a signal and its deadline must take the signal, since its mask may allow that nowhere else.
+        let takes_signal = is_interrupted && matches!(wait.condition, Condition::Poll(_));
+        let reply = reply.or(has_timed_out.then_some(if takes_signal { Reply::Continue } else { wait.on_timeout }));
         if let (Some(_), Some((place, unit))) = (reply, wait.remainder) {
             // The kernel also ignores a timeout that it cannot write back.
             let _ = place.write_time(wait.deadline - self.now, unit);
         }
         Ok(reply)
-    }
-
-    /// A poll that has both a signal and its deadline must take the signal, since its mask may allow that nowhere else.
-    fn on_signal_at_deadline(&self, wait: &Wait) -> Reply {
-        if matches!(wait.condition, Condition::Poll(_)) { Reply::Continue } else { wait.on_timeout }
     }
 
     /// Reads a thread's status if it has a signal pending, and shows that on its process's signalfds.
@@ -125,11 +118,8 @@ impl Scheduler {
 
     /// Lets a node's last thread exit unwatched, so that the nodes' exits overlap. Returns false if it is not the last.
     fn release_last_in_node(&mut self, call: &Syscall) -> bool {
-        let is_last = self
-            .tasks
-            .threads
-            .get(&call.thread)
-            .is_some_and(|thread| self.tasks.threads_in(thread.job.node).len() == 1);
+        let thread = self.tasks.threads.get(&call.thread);
+        let is_last = thread.is_some_and(|thread| self.tasks.threads_in(thread.job.node).len() == 1);
         if let Some(thread) = is_last.then(|| self.tasks.remove_thread(call.thread)).flatten() {
             self.tasks.processes.remove(&thread.process);
             thread.job.listener.reply(call, Reply::Continue);

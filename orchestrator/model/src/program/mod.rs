@@ -32,7 +32,7 @@ impl Program {
 pub type Environment = BTreeMap<String, String>;
 
 /// A routing daemon that runs unmodified. Its arguments, environment and files may hold [placeholders](template).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Daemon {
     /// The message type under which the daemon's control traffic is counted.
     pub name: String,
@@ -97,26 +97,8 @@ impl Daemon {
     }
 
     pub fn new(name: &str) -> Self {
-        Self {
-            name: name.to_owned(),
-            processes: Vec::new(),
-            setup: Vec::new(),
-            teardown: Vec::new(),
-            env: Environment::new(),
-            files: BTreeMap::new(),
-            ready: None,
-            ready_timeout: Duration::from_secs(60),
-            settle: Duration::ZERO,
-            ipv6: true,
-            ip: None,
-            subnet_route: true,
-            unnumbered: false,
-            data_interface: None,
-            own_address: false,
-            needs_hwsim: false,
-            private: Vec::new(),
-            control: Vec::new(),
-        }
+        let ready_timeout = Duration::from_secs(60);
+        Self { name: name.to_owned(), ready_timeout, ipv6: true, subnet_route: true, ..Self::default() }
     }
 
     pub fn programs(&self) -> impl Iterator<Item = &Program> {

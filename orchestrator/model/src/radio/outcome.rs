@@ -7,7 +7,7 @@ use testbed_input::units::Milliwatts;
 
 use super::frame::Frame;
 use super::world::World;
-use crate::node::InterfaceId;
+use crate::node::{Hop, InterfaceId};
 
 /// Why a frame was lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,14 +129,7 @@ impl<'a> Outbox<'a> {
 
     /// A scripted loss applies after the retries, so that `loss: 10%` loses one packet in ten on any kind of link.
     #[inline(always)]
-    pub fn deliver_by_radio(
-        &mut self,
-        now: Time,
-        from: InterfaceId,
-        to: InterfaceId,
-        frame: &Frame,
-        signal: Milliwatts,
-    ) {
+    pub fn deliver_by_radio(&mut self, now: Time, hop @ Hop { from, to }: Hop, frame: &Frame, signal: Milliwatts) {
         // Two radios of one node on one channel contend with each other, but have no link.
         if from.node() == to.node() {
             return;
@@ -144,35 +137,20 @@ impl<'a> Outbox<'a> {
         if self.world.script.is_empty() && !self.has_slow_nodes {
             self.ready.push_back(Outcome::Delivered { at: now, from, to, frame: frame.clone(), signal });
         } else {
-            self.deliver_as_scripted(now, from, to, frame, signal);
+            self.deliver_as_scripted(now, hop, frame, signal);
         }
     }
 
-    fn deliver_as_scripted(
-        &mut self,
-        now: Time,
-        from: InterfaceId,
-        to: InterfaceId,
-        frame: &Frame,
-        signal: Milliwatts,
-    ) {
+    fn deliver_as_scripted(&mut self, now: Time, hop @ Hop { from, to }: Hop, frame: &Frame, signal: Milliwatts) {
         let scripted = self.world.script.link(from, to, now);
         if scripted.loss.is_some_and(|loss| self.random.chance(loss)) {
             self.lose(now, from, frame.clone(), FrameLoss::LinkLoss);
         } else {
-            self.deliver(now, now + scripted.delay.unwrap_or_default(), from, to, frame.clone(), signal);
+            self.deliver(now, now + scripted.delay.unwrap_or_default(), hop, frame.clone(), signal);
         }
     }
 
-    pub fn deliver(
-        &mut self,
-        now: Time,
-        arrival: Time,
-        from: InterfaceId,
-        to: InterfaceId,
-        frame: Frame,
-        signal: Milliwatts,
-    ) {
+    pub fn deliver(&mut self, now: Time, arrival: Time, Hop { from, to }: Hop, frame: Frame, signal: Milliwatts) {
         let at = if self.has_slow_nodes { arrival + self.world.radios[to].processing_delay } else { arrival };
         self.push(now, at, Outcome::Delivered { at, from, to, frame, signal });
     }

@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 use testbed_input::LineNote;
+use testbed_input::Remarks;
 
 use crate::mobility::formats::ns2::{for_each_command, index_in, words_of};
 use crate::mobility::formats::number;
@@ -51,7 +52,7 @@ const UDP_SEGMENT: f64 = 1000.0;
 #[derive(Default)]
 struct Script {
     objects: IndexMap<String, Object>,
-    warning_lines: IndexMap<&'static str, Vec<usize>>,
+    remarks: Remarks,
 }
 
 /// Reads a traffic file. Returns its connections and its warnings.
@@ -63,22 +64,19 @@ pub fn read(text: &str) -> Result<(Vec<Connection>, Vec<LineNote>), LineNote> {
         );
         script.run(&words, command, line)
     })?;
-    let (mut connections, mut warning_lines) = (Vec::new(), std::mem::take(&mut script.warning_lines));
+    let mut connections = Vec::new();
     for source in script.objects.values().filter(|object| object.is_cbr) {
         let unjoined = || LineNote::new(source.line, "this source is not joined, by two agents, to a node at each end");
         connections.extend(source.connections(script.ends(source).ok_or_else(unjoined)?));
-        let remarks = [
-            (!source.switches.iter().any(|switch| switch.is_start), "this source never starts"),
-            (source.size > Some(UDP_SEGMENT), "ns-2 would split these packets at 1000 bytes, and here they go whole"),
-        ];
-        for (_, remark) in remarks.into_iter().filter(|(applies, _)| *applies) {
-            warning_lines.entry(remark).or_default().push(source.line);
-        }
+        let line_if = |applies: bool| applies.then_some(source.line);
+        script.remarks.add("this source never starts", line_if(!source.switches.iter().any(|switch| switch.is_start)));
+        let split = "ns-2 would split these packets at 1000 bytes, and here they go whole";
+        script.remarks.add(split, line_if(source.size > Some(UDP_SEGMENT)));
     }
     if connections.is_empty() {
         return Err(LineNote::new(1, "no flow starts: expected the output of ns-2's `cbrgen.tcl -type cbr`"));
     }
-    Ok((connections, warning_lines.iter().filter_map(|(text, lines)| LineNote::about_all(lines, text)).collect()))
+    Ok((connections, script.remarks.notes().collect()))
 }
 
 impl Script {
@@ -124,7 +122,7 @@ impl Script {
                 // The words are in lower case, and a rate's unit is not.
                 let value = words_of(text).find(|word| word.eq_ignore_ascii_case(value)).unwrap_or(value);
                 let remark = self.object(name)?.set(variable, value)?;
-                remark.into_iter().for_each(|remark| self.warning_lines.entry(remark).or_default().push(line));
+                remark.into_iter().for_each(|remark| self.remarks.add(remark, [line]));
             }
             _ => {
                 return Err(
@@ -183,8 +181,8 @@ impl Object {
 
     /// The source's connections, one for each time that the source is started.
     fn connections(&self, ends: [usize; 2]) -> Vec<Connection> {
-        let size = self.size.unwrap_or(DEFAULT_SIZE);
-        let interval = size * 8.0 / self.bits_per_second.unwrap_or(DEFAULT_BITS_PER_SECOND);
+        let size = self.size.unwrap_or(DEFAULT_SIZE) as usize;
+        let interval = size as f64 * 8.0 / self.bits_per_second.unwrap_or(DEFAULT_BITS_PER_SECOND);
         let mut switches = self.switches.clone();
         switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         switches.dedup_by_key(|switch| switch.is_start);
@@ -193,14 +191,7 @@ impl Object {
             switches.iter().enumerate().filter(|(_, switch)| switch.is_start)
         {
             let stop = switches.get(index + 1).map_or(f64::INFINITY, |next| next.time).min(start + left * interval);
-            connections.extend((start < stop).then_some(Connection {
-                line,
-                ends,
-                size: size as usize,
-                interval,
-                start,
-                stop,
-            }));
+            connections.extend((start < stop).then_some(Connection { line, ends, size, interval, start, stop }));
             left = (left - ((stop - start) / interval).ceil()).max(0.0);
         }
         connections

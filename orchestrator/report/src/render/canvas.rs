@@ -61,15 +61,19 @@ pub fn text_width(text: &str, size: u32) -> i32 {
 }
 
 /// Breaks a text into lines at its spaces. A word that is too wide has a line to itself.
-pub fn wrapped(text: &str, size: u32, width: i32) -> Vec<String> {
+pub fn wrapped_by(text: &str, fits: impl Fn(&str) -> bool) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {
         match lines.last_mut() {
-            Some(line) if text_width(&format!("{line} {word}"), size) <= width => *line += &format!(" {word}"),
+            Some(line) if fits(&format!("{line} {word}")) => *line += &format!(" {word}"),
             _ => lines.push(word.to_owned()),
         }
     }
     lines
+}
+
+pub fn wrapped(text: &str, size: u32, width: i32) -> Vec<String> {
+    wrapped_by(text, |line| text_width(line, size) <= width)
 }
 
 fn load_font() -> Result<()> {
@@ -78,7 +82,14 @@ fn load_font() -> Result<()> {
 
 /// Replaces with spaces the characters that XML cannot hold, even when escaped.
 pub fn printable(text: &str) -> String {
-    text.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
+    // A plot is much plain text, which this loop passes far faster than an iterator does.
+    let mut rest = text.as_bytes();
+    while let [b' '..=b'~', later @ ..] = rest {
+        rest = later;
+    }
+    let (plain, rest) = text.split_at(text.len() - rest.len());
+    plain.to_owned()
+        + &rest.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
 }
 
 /// Formats a number to at most six decimals, which hides the noise of floating point.

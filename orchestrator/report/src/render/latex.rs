@@ -1,5 +1,6 @@
 //! Tables as LaTeX, for the package `booktabs`.
 
+use super::canvas::wrapped_by;
 use super::table::Table;
 
 /// About the width of a mean with its interval.
@@ -24,7 +25,8 @@ pub fn escaped(text: &str) -> String {
 pub fn tabular(table: &Table, comment: &str, caveats: &[String]) -> String {
     let side = |column: usize| if column < table.first_number { 'l' } else { 'r' };
     let heading = |(column, text): (usize, &String)| {
-        let lines = Vec::from_iter(wrapped(text, COLUMN_LETTERS).iter().map(|line| escaped(line)));
+        let lines =
+            Vec::from_iter(wrapped_by(text, |line| line.len() <= COLUMN_LETTERS).iter().map(|line| escaped(line)));
         format!(r"\begin{{tabular}}[b]{{@{{}}{}@{{}}}}{}\end{{tabular}}", side(column), lines.join(r"\\"))
     };
     let (count, row) = (table.header.len(), |cells: &[String]| cells.join(" & ") + r" \\");
@@ -37,18 +39,8 @@ pub fn tabular(table: &Table, comment: &str, caveats: &[String]) -> String {
     ];
     let lines = lines.into_iter().chain(table.rows.iter().map(|cells| row(cells))).chain([r"\bottomrule".to_owned()]);
     // A long line would widen the table.
-    let caveats = caveats.iter().flat_map(|text| wrapped(text, (count * COLUMN_LETTERS).max(40)));
+    let caveats =
+        caveats.iter().flat_map(|text| wrapped_by(text, |line| line.len() <= (count * COLUMN_LETTERS).max(40)));
     let caveats = caveats.map(|text| format!(r"\multicolumn{{{count}}}{{@{{}}l}}{{{}}} \\", escaped(&text)));
     lines.chain(caveats).chain([r"\end{tabular}".to_owned()]).map(|line| line + "\n").collect()
-}
-
-fn wrapped(text: &str, letters: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split_whitespace() {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() < letters => *line += &format!(" {word}"),
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    lines
 }

@@ -25,7 +25,7 @@ struct Data<'a> {
     rest: Value,
 }
 
-pub fn data(run: &Run) -> serde_json::Result<String> {
+pub fn data(run: &Run) -> anyhow::Result<String> {
     let reconstructed;
     let replay = match &run.replay {
         Some(replay) => replay,
@@ -83,7 +83,7 @@ pub fn data(run: &Run) -> serde_json::Result<String> {
         "notes": notes(run, shown.len()),
     });
     let (links, tables) = (replay.links.as_deref().unwrap_or_default(), replay.routes.as_ref());
-    serde_json::to_string(&Data { links, tables, packets, rest })
+    testbed_results::store::compact_json(&Data { links, tables, packets, rest })
 }
 
 /// The periods that the results single out, each as its kind, its start and its end, its description and its flow.

@@ -47,7 +47,7 @@ pub struct RunOptions {
 }
 
 /// What the simulation or the emulation reports about a run that is over.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct RunEnd {
     pub at: Time,
     pub stop: Option<Stop>,
@@ -59,22 +59,6 @@ pub struct RunEnd {
     pub routes: Option<RouteLog>,
     pub fidelity: Option<Fidelity>,
     pub timing: Option<Timing>,
-}
-
-impl RunEnd {
-    pub fn new(at: Time, stop: Option<Stop>) -> Self {
-        Self {
-            at,
-            stop,
-            execs: Vec::new(),
-            crashes: Vec::new(),
-            transfers: Vec::new(),
-            activity: None,
-            routes: None,
-            fidelity: None,
-            timing: None,
-        }
-    }
 }
 
 /// Why a run ended early.

@@ -9,7 +9,7 @@ use testbed_results::{Measures, TransferProgress};
 use super::flow_stats::{FlowStats, fairness, measure_packets, millis};
 use super::goodput::{self, Delivered};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct TransferLog {
     start: Time,
     size: Option<u64>,
@@ -28,17 +28,9 @@ impl TransferLog {
     pub fn new(transfer: &Transfer, duration: Duration) -> Self {
         const MAX_STEPS: u32 = 200;
         const LEAST_STEP: Duration = Duration::from_millis(250);
-        Self {
-            start: transfer.start,
-            size: transfer.size,
-            bytes: 0,
-            last_arrival: transfer.start,
-            longest_gap: (Duration::ZERO, transfer.start),
-            step: LEAST_STEP.mul_f64((duration / MAX_STEPS).div_duration_f64(LEAST_STEP).ceil().max(1.0)),
-            bytes_by_step: Vec::new(),
-            retransmissions: 0,
-            error: None,
-        }
+        let Transfer { start, size, .. } = *transfer;
+        let step = LEAST_STEP.mul_f64((duration / MAX_STEPS).div_duration_f64(LEAST_STEP).ceil().max(1.0));
+        Self { start, size, last_arrival: start, longest_gap: (Duration::ZERO, start), step, ..Self::default() }
     }
 
     /// Records that the receiving application has read some bytes.

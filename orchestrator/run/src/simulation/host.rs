@@ -12,6 +12,7 @@ use testbed_model::radio::{Medium, World};
 
 use super::last_frames::LastFrames;
 
+#[derive(Default)]
 pub struct Host {
     pub router: Option<Router>,
     /// The earliest timer of this node's that is in the queue.

@@ -45,7 +45,7 @@ impl<'a> Simulation<'a> {
 
     fn ending(&self, stop: Option<Stop>) -> RunEnd {
         let crashes = Vec::from_iter(self.network.failure.iter().map(|failure| self.crash(failure)));
-        RunEnd { activity: Some(self.network.activity(self.now)), crashes, ..RunEnd::new(self.now, stop) }
+        RunEnd { at: self.now, stop, activity: Some(self.network.activity(self.now)), crashes, ..RunEnd::default() }
     }
 
     fn crash(&self, failure: &Failure) -> Crash {

@@ -15,7 +15,7 @@ use testbed_model::workload::wire::{self, Content, Echo, INITIAL_TTL, Inspected,
 use testbed_model::workload::{Due, Schedule};
 use testbed_scenario::{Routing, Scenario};
 
-use super::host::{Counters, Host, HostReadings};
+use super::host::{Host, HostReadings};
 use super::last_frames::LastFrames;
 use crate::recording::{NextHop, Recorder, RouteLog};
 use crate::{Misbehaviour, Route};
@@ -55,13 +55,7 @@ fn through(node: NodeId, next_hop: Ipv4Addr) -> NextHop {
 
 impl<'a> Network<'a> {
     pub fn new(scenario: &'a Scenario, recorder: Recorder<'a>, logs_routes: bool) -> Self {
-        let host = |_| Host {
-            router: None,
-            timer: Time::NEVER,
-            counters: Counters::default(),
-            external_routes: Default::default(),
-            log: String::new(),
-        };
+        let host = |_| Host { timer: Time::NEVER, ..Host::default() };
         let mut network = Self {
             scenario,
             hosts: scenario.node_ids().map(host).collect(),
@@ -208,17 +202,12 @@ impl<'a> Network<'a> {
     fn perform(&mut self, now: Time, node: NodeId, port: u16, action: Action) {
         let envelope =
             |to: Ipv4Addr, ttl| IpBuilder { source: address(node).into(), destination: to.into(), ttl, tos: 0 };
-        let through = |next_hop| Some(through(node, next_hop));
+
         match action {
             Action::Message { to, ttl, bytes } => self.transmit(now, node, to, &envelope(to, ttl).udp(port, &bytes)),
             Action::Carry { next_hop, bytes } => {
-                self.transmit_data(
-                    now,
-                    node,
-                    next_hop,
-                    next_hop,
-                    &envelope(next_hop, 1).udp(encapsulation_port(port), &bytes),
-                );
+                let packet = envelope(next_hop, 1).udp(encapsulation_port(port), &bytes);
+                self.transmit_data(now, node, next_hop, next_hop, &packet);
             }
             Action::Forward { packet, next_hop } => {
                 self.transmit_data(now, node, packet.destination(), next_hop, packet.bytes())
@@ -236,19 +225,14 @@ impl<'a> Network<'a> {
                 self.failure.get_or_insert(Failure { at: now, node, traceback });
             }
             // The router's own copy of its routes within the subnet stands in for the kernel's.
-            Action::SetRoute { destination, next_hop } => {
-                self.log_route(now, node, Ipv4Net::from(destination).into(), through(next_hop))
-            }
-            Action::DeleteRoute { destination } => self.log_route(now, node, Ipv4Net::from(destination).into(), None),
-            Action::SetExternalRoute { destination, next_hop } => {
-                let prefix = destination.into();
-                self.hosts[node.index()].external_routes.insert(prefix, next_hop);
-                self.log_route(now, node, prefix, through(next_hop));
-            }
-            Action::DeleteExternalRoute { destination } => {
-                let prefix = destination.into();
-                self.hosts[node.index()].external_routes.remove(&prefix);
-                self.log_route(now, node, prefix, None);
+            Action::Route { destination, next_hop } => {
+                let (prefix, external) = (destination.into(), &mut self.hosts[node.index()].external_routes);
+                match next_hop {
+                    _ if destination.prefix_len() == 32 && SUBNET.contains_host(destination.addr()) => None,
+                    Some(next_hop) => external.insert(prefix, next_hop),
+                    None => external.remove(&prefix),
+                };
+                self.log_route(now, node, prefix, next_hop.map(|next_hop| through(node, next_hop)));
             }
         }
     }
@@ -404,13 +388,8 @@ impl<'a> Network<'a> {
         if let Content::EchoRequest { echo, payload } = packet.content {
             let envelope =
                 IpBuilder { source: packet.destination, destination: packet.source, ttl: INITIAL_TTL, tos: packet.tos };
-            self.originate(
-                now,
-                node,
-                packet.source,
-                &envelope.icmp(&envelope.echo_message(Echo::Reply, echo, payload)),
-                id,
-            );
+            let reply = envelope.icmp(&envelope.echo_message(Echo::Reply, echo, payload));
+            self.originate(now, node, packet.source, &reply, id);
         } else {
             self.recorder.packets.record_arrival(id, now, packet.ttl);
         }

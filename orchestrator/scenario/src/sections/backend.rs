@@ -3,21 +3,12 @@
 use std::time::Duration;
 
 use node_agent_core::Needs;
-use testbed_input::InputError;
-
-use crate::yaml::At;
-use crate::yaml::values::{Text, choose};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
     Air,
     Netem,
     Hwsim,
-}
-
-/// The backend that `name` stands for. The default is `air`.
-pub fn resolve(name: Option<&Text>, at: &At<'_>) -> Result<Backend, InputError> {
-    name.map_or(Ok(Backend::Air), |Text(name)| choose("backend", name, &Backend::ALL).map_err(|cause| at.error(cause)))
 }
 
 impl Backend {

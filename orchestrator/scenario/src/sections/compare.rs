@@ -8,7 +8,7 @@ use serde_yaml::Value;
 use testbed_input::InputError;
 use testbed_results::{Clock, Kernel};
 
-use crate::yaml::values::{Count, Text, choose, scalar_text};
+use crate::yaml::values::{Count, Text, scalar_text};
 use crate::yaml::{At, Override};
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -70,12 +70,8 @@ pub fn resolve(keys: &CompareKeys, at: &At<'_>) -> Result<StudyDesign, InputErro
     let axes = keys.vary.iter().map(|(key, values)| axis(key, values, &at.key("vary").key(key)));
     let variants = keys.variants.as_ref().map(|list| variants(list, &at.key("variants")));
     let axes: Vec<Axis> = variants.into_iter().chain(axes).collect::<Result<_, _>>()?;
-    let clock =
-        keys.clock.as_ref().map(|word| choose("clock", &word.0, &Clock::ALL.map(|clock| (clock.name(), clock))));
-    let clock = clock.transpose().map_err(|cause| at.key("clock").error(cause))?;
-    let kernels = Kernel::ALL.map(|kernel| (kernel.name(), kernel));
-    let kernel = keys.kernel.as_ref().map_or(Ok(Kernel::Auto), |word| choose("kernel", &word.0, &kernels));
-    let kernel = kernel.map_err(|cause| at.key("kernel").error(cause))?;
+    let clock = at.choose("clock", &keys.clock, &Clock::ALL.map(|it| (it.name(), it)))?;
+    let kernel = at.choose("kernel", &keys.kernel, &Kernel::ALL.map(|it| (it.name(), it)))?.unwrap_or(Kernel::Auto);
     let seeds = keys.seeds.map_or(DEFAULT_SEEDS, |count| count.0);
     let points: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
     if points * seeds as f64 * protocols.len().max(1) as f64 > MAX_RUNS {
@@ -110,8 +106,7 @@ fn label_of(value: &Value) -> String {
 fn axis(key: &str, values: &[Value], at: &At<'_>) -> Result<Axis, InputError> {
     let labels: Vec<String> = values.iter().map(label_of).collect();
     check_list(&labels, at)?;
-    let changes = values.iter().enumerate().map(|(index, value)| Ok(vec![change(key, value, &at.item(index))?]));
-    let changes: Vec<Vec<Override>> = changes.collect::<Result<_, InputError>>()?;
+    let changes = at.each(values, |value, at| Ok(vec![change(key, value, at)?]))?;
     Ok(Axis { key: key.to_owned(), values: labels.into_iter().zip(changes).collect() })
 }
 
@@ -120,16 +115,14 @@ fn variants(list: &[IndexMap<String, Value>], at: &At<'_>) -> Result<Axis, Input
     const LABEL: &str = "label";
     let has_labels = list.iter().any(|variant| variant.contains_key(LABEL));
     let key = list.first().and_then(|first| first.keys().next()).filter(|_| !has_labels).map_or(LABEL, String::as_str);
-    let value = |(index, variant): (usize, &IndexMap<String, Value>)| {
-        let at = at.item(index);
+    let values = at.each(list, |variant, at| {
         let label = variant
             .get(key)
             .ok_or_else(|| at.error(format!("has no `{key}` to go by: give every variant a `label`")))?;
         let changes =
             variant.iter().filter(|(key, _)| *key != LABEL).map(|(key, value)| change(key, value, &at.key(key)));
         Ok((label_of(label), changes.collect::<Result<_, _>>()?))
-    };
-    let values: Vec<(String, Vec<Override>)> = list.iter().enumerate().map(value).collect::<Result<_, InputError>>()?;
+    })?;
     check_list(&Vec::from_iter(values.iter().map(|(label, _)| label.clone())), at)?;
     Ok(Axis { key: if has_labels { "variant" } else { key }.to_owned(), values })
 }

@@ -29,12 +29,7 @@ impl<'a> Context<'a> {
     }
 
     /// Finds the node for each id of the file that `key` names, and writes the pairs down.
-    pub fn match_ids(
-        &mut self,
-        key: &str,
-        ids: &[&str],
-        warnings: &mut Vec<String>,
-    ) -> Result<Vec<NodeId>, InputError> {
+    pub fn match_ids(&mut self, key: &str, ids: &[&str]) -> Result<Vec<NodeId>, InputError> {
         let at = self.root.key(key);
         let nodes = self.names.match_ids(ids).map_err(|cause| at.error(cause))?;
         let pairs = Vec::from_iter(ids.iter().copied().zip(nodes.iter().copied()));
@@ -43,7 +38,7 @@ impl<'a> Context<'a> {
         let could_count_from_one = is_by_place && !ids.contains(&"0") && ids.len() < self.names.count();
         let by_place =
             could_count_from_one.then(|| format!("its ids are read as counting from 0: {}", self.map_text(&pairs)));
-        warnings.extend(self.warning_of_crossed_names(&pairs).or(by_place).map(|cause| at.warning(cause)));
+        at.add_warnings(self.warning_of_crossed_names(&pairs).or(by_place).map(|cause| at.warning(cause)));
         Ok(nodes)
     }
 

@@ -113,19 +113,6 @@ impl EventKeys {
         Vec::from_iter(words.into_iter().flatten()).join(" ")
     }
 
-    fn allow_only(&self, taken: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
-        let keys = [
-            ("state", self.state.is_some()),
-            ("loss", self.loss.is_some()),
-            ("attenuation", self.attenuation.is_some()),
-            ("delay", self.delay.is_some()),
-            ("jitter", self.jitter.is_some()),
-            ("rate", self.rate.is_some()),
-            ("one_way", self.one_way.is_some()),
-        ];
-        at.refuse_unused_keys(&keys, taken, owner)
-    }
-
     fn is_two_way(&self) -> bool {
         self.one_way.is_none_or(|one_way| !one_way.0)
     }
@@ -142,13 +129,13 @@ impl EventKeys {
                 Ok(Effect { changes, transition: None, ends: vec![from, to] })
             }
             (None, Some(name), None) => {
-                self.allow_only(&["state"], "a node", at)?;
+                at.allow_only(&["name", "at", "node", "state"], "a node")?;
                 let end = names.find_end(&name.0, &world.interfaces).map_err(|cause| at.key("node").error(cause))?;
                 let Text(state) = self.state.as_ref().ok_or_else(|| at.error("`state` is missing"))?;
                 effect_of_state(time, end, state).map_err(|cause| at.key("state").error(cause))
             }
             (None, None, Some(sides)) => {
-                self.allow_only(&[], "a partition", at)?;
+                at.allow_only(&["name", "at", "partition"], "a partition")?;
                 let sides = partition(sides, &at.key("partition"), names)?;
                 Ok(Effect { changes: vec![Change::Partition { at: time, sides }], ..Effect::default() })
             }
@@ -157,9 +144,8 @@ impl EventKeys {
     }
 
     fn link_settings(&self, at: &At<'_>) -> Result<LinkSettings, InputError> {
-        let up = self.state.as_ref().map(|state| choose("state", &state.0, &[("up", true), ("down", false)]));
         let settings = LinkSettings {
-            up: up.transpose().map_err(|cause| at.key("state").error(cause))?,
+            up: at.choose("state", &self.state, &[("up", true), ("down", false)])?,
             loss: self.loss.map(|loss| loss.0),
             attenuation: self.attenuation.map(|db| db.0),
             delay: self.delay.map(|span| span.0),
@@ -203,13 +189,12 @@ impl Timeline {
         world: &World,
         nodes: &[Node],
         context: &Context<'_>,
-        warnings: &mut Vec<String>,
     ) -> Result<(), InputError> {
         let mut latest = HashMap::new();
         for (index, event) in events.iter().enumerate() {
             let (at, time) = (context.root.key("events").item(index), event.at.0);
             if time >= context.end && !context.is_live {
-                warnings.push(at.key("at").warning("comes after the end of the run, so it does not happen"));
+                at.key("at").warn("comes after the end of the run, so it does not happen");
             }
             let Effect { changes, transition, .. } = event.effect(time, &at, world, &context.names)?;
             let links =
@@ -220,7 +205,7 @@ impl Timeline {
             });
             if let Some(other) = Vec::from_iter(clashes).first().filter(|_| event.is_two_way()) {
                 let cause = "which is at the same time: add `one_way: true` for one direction";
-                warnings.push(at.warning(format!("replaces events[{other}], {cause}")));
+                at.warn(format!("replaces events[{other}], {cause}"));
             }
             self.changes.extend(changes);
             self.transitions.extend(transition.map(|(node, transition)| (time, node, transition)));

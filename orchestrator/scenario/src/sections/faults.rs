@@ -84,7 +84,6 @@ impl FaultKeys {
         world: &World,
         changes: &[Change],
         context: &Context<'_>,
-        warnings: &mut Vec<String>,
     ) -> Result<(Vec<Fault>, Vec<EventKeys>), InputError> {
         const TRIES: usize = 200;
         let at = context.root.key("faults");
@@ -116,9 +115,7 @@ impl FaultKeys {
         const NO_ROOM: &str = "a fault needs a running node or a two-way link with no other fault at the time, and `loss` needs one loss in both directions";
         match faults.len() {
             0 => return Err(at.error(format!("none can be drawn: {NO_ROOM}"))),
-            drawn if drawn < count => {
-                warnings.push(at.warning(format!("only {drawn} of {count} were drawn: {NO_ROOM}")))
-            }
+            drawn if drawn < count => at.warn(format!("only {drawn} of {count} were drawn: {NO_ROOM}")),
             _ => {}
         }
         let texts = Fault::events(&faults);

@@ -19,38 +19,30 @@ pub fn add_links(
     graph: &Graph,
     nodes: &[InterfaceId],
     at: &At<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<(), InputError> {
     let any = |has: fn(&Edge) -> bool| graph.links.values().any(has);
     let takes_latency = keys.delay.is_none() && any(|edge| edge.delay.is_some());
     let template = if takes_latency { link_file::unchecked_template(keys) } else { link_file::template(keys, at)? };
     let takes_quality = keys.quality.is_some_and(|switch| switch.0);
     let has_quality = any(|edge| edge.quality.as_ref().is_ok_and(|share| share.is_some_and(|share| share < 1.0)));
-    let remarks = [
-        (
-            keys.quality.is_none() && has_quality,
-            "file",
-            "the file's tq or ETX figures are left out: `quality: true` makes them loss, and `quality: false` says that this is meant",
-        ),
-        (
-            keys.delay.is_some() && any(|edge| edge.delay.is_some()),
-            "delay",
-            "takes the place of the file's `latency_ms`",
-        ),
-        (
-            keys.rate.is_some() && any(|edge| edge.rate.is_some()),
-            "rate",
-            "takes the place of the file's `bandwidth_mbit`",
-        ),
-        (keys.loss.is_some() && takes_quality, "loss", "holds only for the links that have no tq or ETX"),
-    ];
-    warnings.extend(remarks.iter().filter(|(applies, ..)| *applies).map(|(_, key, cause)| at.key(key).warning(cause)));
+    if keys.quality.is_none() && has_quality {
+        at.key("file").warn("the file's tq or ETX figures are left out: `quality: true` makes them loss, and `quality: false` says that this is meant");
+    }
+    if keys.delay.is_some() && any(|edge| edge.delay.is_some()) {
+        at.key("delay").warn("takes the place of the file's `latency_ms`");
+    }
+    if keys.rate.is_some() && any(|edge| edge.rate.is_some()) {
+        at.key("rate").warn("takes the place of the file's `bandwidth_mbit`");
+    }
+    if keys.loss.is_some() && takes_quality {
+        at.key("loss").warn("holds only for the links that have no tq or ETX");
+    }
     if takes_quality && graph.links.values().all(|edge| edge.quality == Ok(None)) {
         return Err(at.key("quality").error(format!("{} has no tq or ETX figures", path.display())));
     }
     let replaced = graph.links.keys().filter(|[from, to]| declared.contains(nodes[*from], nodes[*to])).count();
     let cause = format!("`links` takes the place of {replaced} of its {} directions of links", graph.links.len());
-    warnings.extend((replaced > 0).then(|| at.warning(cause)));
+    at.add_warnings((replaced > 0).then(|| at.warning(cause)));
     let mut jitters_cut = 0;
     for ([from, to], edge) in &graph.links {
         let quality = if takes_quality { edge.quality.clone() } else { Ok(None) };
@@ -66,7 +58,7 @@ pub fn add_links(
             "is more than the `latency_ms` of {jitters_cut} of the {} directions of links, and is cut to the delay there",
             graph.links.len()
         );
-        warnings.push(at.key("jitter").warning(cause));
+        at.key("jitter").warn(cause);
     }
     Ok(())
 }

@@ -30,9 +30,7 @@ pub fn resolve(nodes: &[NodeKeys], context: &Context<'_>) -> Result<Interfaces, 
             }
         }
         count += seen.len() - 1;
-        if count > Interfaces::MAX {
-            return Err(at.error(format!("a scenario has at most {} interfaces", Interfaces::MAX)));
-        }
+        at.refuse_if(count > Interfaces::MAX, format!("a scenario has at most {} interfaces", Interfaces::MAX))?;
     }
     let names = nodes.iter().map(|node| node.interfaces().iter().map(|(name, _)| name.0.as_str()).collect());
     Ok(Interfaces::new(&Vec::from_iter(names)))
@@ -58,12 +56,7 @@ fn place<'a>(interface: InterfaceId, interfaces: &Interfaces, context: &Context<
 }
 
 /// Refuses a routing that cannot have its node's interfaces, and warns of one that seems to leave some out.
-pub fn check_routing(
-    interfaces: &Interfaces,
-    nodes: &[Node],
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<(), InputError> {
+pub fn check_routing(interfaces: &Interfaces, nodes: &[Node], context: &Context<'_>) -> Result<(), InputError> {
     let mut told = HashSet::new();
     for (id, node) in NodeId::all(nodes.len()).zip(nodes) {
         let made = node.daemon().and_then(|daemon| daemon.data_interface.as_deref());
@@ -86,7 +79,7 @@ pub fn check_routing(
                     && told.insert(&daemon.name) =>
             {
                 let cause = "is told only of `{interface}`, the first: use `{interfaces}` or `{for interface}`";
-                warnings.push(at.warning(format!("`{}` {cause}", daemon.name)));
+                at.warn(format!("`{}` {cause}", daemon.name));
             }
             _ => {}
         }

@@ -10,12 +10,7 @@ use crate::Scenario;
 use crate::yaml::values::Switch;
 
 /// Whether the scenario uses IPv6. Without the key it does if anything in it needs IPv6.
-pub fn resolve(
-    key: Option<Switch>,
-    scenario: &Scenario,
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<bool, InputError> {
+pub fn resolve(key: Option<Switch>, scenario: &Scenario, context: &Context<'_>) -> Result<bool, InputError> {
     let (at, daemons) = (context.root.key("ipv6"), || scenario.daemons().map(|(_, daemon)| daemon));
     let mut templates = daemons().flat_map(Daemon::templates).chain(scenario.execs.iter().flat_map(Exec::templates));
     let needs = [
@@ -29,7 +24,7 @@ pub fn resolve(
         (Some(Switch(true)), _) => {
             let lacking = scenario.nodes.iter().find(|node| !node.routing.routes(IpVersion::V6));
             let cause = |name: &str, routing: &str| format!("{name} runs `{routing}`, which does not route IPv6");
-            warnings.extend(lacking.map(|node| at.warning(cause(&node.name, node.routing.name()))));
+            context.root.add_warnings(lacking.map(|node| at.warning(cause(&node.name, node.routing.name()))));
             Ok(true)
         }
         (_, need) => Ok(need.is_some()),

@@ -35,21 +35,14 @@ impl From<Text> for LayoutKeys {
 }
 
 /// Gives a fixed track to each node that has none.
-pub fn place(
-    keys: &LayoutKeys,
-    tracks: &mut [Option<Track>],
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<(), InputError> {
+pub fn place(keys: &LayoutKeys, tracks: &mut [Option<Track>], context: &Context<'_>) -> Result<(), InputError> {
     let at = context.root.key("layout");
     let layout = read_layout(keys, &at)?;
     let unplaced: Vec<&mut Option<Track>> = tracks.iter_mut().filter(|track| track.is_none()).collect();
     let count = unplaced.len();
-    if count == 0 {
-        return Err(at.error("places no node, since each has a `position` or follows `mobility`"));
-    }
+    at.refuse_if(count == 0, "places no node, since each has a `position` or follows `mobility`")?;
     if count == 1 && (keys.spacing.is_some() || keys.columns.is_some()) {
-        warnings.push(at.warning("places a single node, so its `spacing` and `columns` have no effect"));
+        at.warn("places a single node, so its `spacing` and `columns` have no effect");
     }
     let mut values = vec![("type", keys.kind.iter().map(|kind| kind.0.to_lowercase()).collect())];
     if let Layout::Line { spacing } | Layout::Grid { spacing, .. } | Layout::Ring { spacing } = layout {
@@ -80,7 +73,6 @@ fn read_layout(keys: &LayoutKeys, at: &At<'_>) -> Result<Layout, InputError> {
     ];
     let Text(kind) = keys.kind.as_ref().ok_or_else(|| at.error("`type` is missing"))?;
     let (layout, allowed) = choose("layout", kind, &layouts).map_err(|cause| at.key("type").error(cause))?;
-    let given = [("spacing", keys.spacing.is_some()), ("columns", columns.is_some()), ("area", area.is_some())];
-    at.refuse_unused_keys(&given, allowed, &format!("a `{kind}` layout"))?;
+    at.allow_only(&[allowed, &["type", "nodes"]].concat(), &format!("a `{kind}` layout"))?;
     layout.ok_or_else(|| at.error("`area` is missing: give [width, depth] in metres"))
 }

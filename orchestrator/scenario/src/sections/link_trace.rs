@@ -89,11 +89,10 @@ pub fn ends_of(
     path: &Path,
     interfaces: &Interfaces,
     context: &mut Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<Vec<LinkEnd>, InputError> {
     if trace.is_of_contacts() && trace.ids.keys().all(|id| id.parse::<u64>().is_ok()) {
         let ids = Vec::from_iter(trace.ids.keys().map(String::as_str));
-        let nodes = context.match_ids("link_trace", &ids, warnings)?;
+        let nodes = context.match_ids("link_trace", &ids)?;
         return Ok(nodes.into_iter().map(LinkEnd::Node).collect());
     }
     let find = |(id, line): (&String, &usize)| {

@@ -106,7 +106,6 @@ pub fn resolve(
     keys: &[NodeKeys],
     scenario: &mut Scenario,
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<(), InputError> {
     let mut first_at = None;
     for (index, own) in keys.iter().enumerate().filter_map(|(index, keys)| Some((index, keys.behaviour.as_ref()?))) {
@@ -117,7 +116,7 @@ pub fn resolve(
     if let Some(drawn) = drawn {
         let at = first_at.insert(context.root.key("misbehaving"));
         let behaviour = drawn.behaviour.0.read(&at.key("behaviour"))?;
-        for node in draw(drawn.share.0, keys, scenario, &at.key("share"), warnings)? {
+        for node in draw(drawn.share.0, keys, scenario, &at.key("share"))? {
             scenario.nodes[node.index()].behaviour = behaviour;
         }
     }
@@ -136,18 +135,12 @@ pub fn resolve(
     if scenario.backend == Backend::Netem {
         return Err(at.error("needs the testbed to carry the frames, which on netem the kernel does: use air"));
     }
-    warnings.extend(shortfalls(&scenario.nodes).into_iter().map(|cause| at.warning(cause)));
+    context.root.add_warnings(shortfalls(&scenario.nodes).into_iter().map(|cause| at.warning(cause)));
     Ok(())
 }
 
 /// Takes nodes in an order that depends on the seed and not on the share, so that a larger share only adds nodes.
-fn draw(
-    share: f64,
-    keys: &[NodeKeys],
-    scenario: &Scenario,
-    at: &At<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<NodeId>, InputError> {
+fn draw(share: f64, keys: &[NodeKeys], scenario: &Scenario, at: &At<'_>) -> Result<Vec<NodeId>, InputError> {
     let mut flows_at = vec![0; keys.len()];
     for (from, to) in scenario.destinations() {
         [from].iter().chain(&to.owners).for_each(|end| flows_at[end.index()] += 1);
@@ -162,11 +155,11 @@ fn draw(
     }
     nodes.truncate(count);
     if (count as f64 - wanted).abs() > wanted / 10.0 {
-        warnings.push(at.warning(format!("is rounded to {count} of the {} nodes", keys.len())));
+        at.warn(format!("is rounded to {count} of the {} nodes", keys.len()));
     }
     let ends = nodes.iter().filter(|node| flows_at[node.index()] > 0).count();
     if ends > 0 && flows_at.contains(&0) {
-        warnings.push(at.warning(format!("takes all the nodes that have no flow, and {ends} that have one")));
+        at.warn(format!("takes all the nodes that have no flow, and {ends} that have one"));
     }
     Ok(nodes)
 }

@@ -6,7 +6,6 @@ pub mod backend;
 pub mod compare;
 pub mod context;
 pub mod events;
-pub mod expect;
 pub mod faults;
 pub mod graph;
 pub mod in_effect;

@@ -19,16 +19,13 @@ pub struct ObstacleKeys {
 }
 
 pub fn resolve(keys: &[ObstacleKeys], context: &Context<'_>) -> Result<Vec<Obstacle>, InputError> {
-    let obstacle = |(index, wall): (usize, &ObstacleKeys)| match (wall.from.0, wall.to.0) {
-        (from, to) if (from.x, from.y) == (to.x, to.y) => {
-            Err(context.root.key("obstacles").item(index).error("has no length"))
-        }
+    context.root.key("obstacles").each(keys, |wall, at| match (wall.from.0, wall.to.0) {
+        (from, to) if (from.x, from.y) == (to.x, to.y) => Err(at.error("has no length")),
         (from, to) => {
             let height = wall.height.and_then(|given| given.0).map(|height| height.0);
             Ok(Obstacle { from, to, height, attenuation: wall.attenuation.0 })
         }
-    };
-    keys.iter().enumerate().map(obstacle).collect()
+    })
 }
 
 /// Warns of the first wall whose `height` is left out where heights matter.

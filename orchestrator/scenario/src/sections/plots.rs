@@ -51,12 +51,7 @@ pub struct PlotKeys {
 }
 
 /// Reads the options. A name that stands for nothing gets only a warning, since flags may change what a study has.
-pub fn resolve(
-    keys: &PlotKeys,
-    scenario: &Scenario,
-    at: &At<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<PlotOptions, InputError> {
+pub fn resolve(keys: &PlotKeys, scenario: &Scenario, at: &At<'_>) -> Result<PlotOptions, InputError> {
     let texts = |map: &IndexMap<Text, Text>| map.iter().map(|(key, value)| (key.0.clone(), value.0.clone())).collect();
     let scale = |(Text(key), Text(word)): (&Text, &Text)| {
         let scale = choose("scale", word, &[("linear", Scale::Linear), ("log", Scale::Log)]);
@@ -98,7 +93,7 @@ pub fn resolve(
         keys: varied.collect(),
     };
     subjects.series.extend(study.protocol_axis().into_iter().flat_map(|axis| subjects.keys[axis].clone()));
-    warnings.extend(subjects.problems(&options).into_iter().map(|(key, item, cause)| match key {
+    at.add_warnings(subjects.problems(&options).into_iter().map(|(key, item, cause)| match key {
         "measures" | "x" => at.key(key).warning(cause),
         _ => at.key(key).key(&item).warning(cause),
     }));

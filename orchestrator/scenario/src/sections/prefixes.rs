@@ -39,7 +39,7 @@ pub fn resolve(nodes: &[NodeKeys], context: &Context<'_>) -> Result<Gateways, In
 }
 
 /// Gives each agent its node's prefixes, and warns where the routing cannot announce one.
-pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<String>) {
+pub fn announce(nodes: &mut [Node], context: &Context<'_>) {
     let routed = HashSet::<IpNet>::from_iter(nodes.iter().flat_map(|node| &node.routes).map(|(prefix, _)| *prefix));
     for (id, node) in NodeId::all(nodes.len()).zip(nodes) {
         let own = Vec::from_iter(context.gateways.prefixes_of(id));
@@ -49,7 +49,7 @@ pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<St
         if let Some(prefix) = ignored.iter().find(|prefix| !routed.contains(prefix)) {
             let cause =
                 format!("`{}` does not announce {prefix}, so no other node gets a route to it", node.routing.name());
-            warnings.push(at().warning(cause));
+            at().warn(cause);
         }
         let is_second =
             |prefix: &&IpNet| context.gateways.all().iter().any(|it| it.prefix == **prefix && it.owners[0] != id);
@@ -62,7 +62,7 @@ pub fn announce(nodes: &mut [Node], context: &Context<'_>, warnings: &mut Vec<St
                 let cause = |prefix| {
                     format!("`{}` has no IP routes, so all nodes use the first gateway of {prefix}", daemon.name)
                 };
-                warnings.extend(announced.iter().find(is_second).map(|prefix| at().warning(cause(prefix))));
+                context.root.add_warnings(announced.iter().find(is_second).map(|prefix| at().warning(cause(prefix))));
             }
             _ => {}
         }

@@ -21,8 +21,7 @@ pub fn read_program(words: &Value, at: &At<'_>) -> Result<Program, InputError> {
     let words = words.as_sequence().filter(|words| !words.is_empty());
     let words = words
         .ok_or_else(|| at.error("expected a list such as [program, argument]; no shell splits a line into words"))?;
-    let words = words.iter().enumerate().map(|(index, word)| read_word(word, &at.item(index)));
-    Ok(Program { argv: words.collect::<Result<_, _>>()?, folder: at.folder() })
+    Ok(Program { argv: at.each(words, read_word)?, folder: at.folder() })
 }
 
 /// Reads a text that may hold placeholders.

@@ -6,7 +6,7 @@ use testbed_model::radio::{MacRules, Reception, Standard};
 
 use crate::yaml::values::{
     Attenuation, Bytes, Channel, Count, DataRate, Energy, Exponent, Frequency, Length, NakagamiShape, OrNone,
-    PositiveTimeSpan, PowerLevel, Range, Rate, Switch, Text, TimeSpan, Wattage,
+    PositiveTimeSpan, PowerLevel, Rate, Switch, Text, TimeSpan, Wattage,
 };
 
 /// The values of `arp`, each with whether ARP goes on the air.
@@ -46,7 +46,7 @@ pub struct RadioKeys {
     pub(super) carrier_sense: Option<PowerLevel>,
     pub(super) preamble_snr: Option<Attenuation>,
     pub(super) capture_threshold: Option<OrNone<Attenuation>>,
-    pub(super) range: Option<Range>,
+    pub(super) range: Option<OrNone<Length>>,
     pub(super) processing_delay: Option<TimeSpan>,
     #[schemars(extend("enum" = ["unit-disk", "free-space", "log-distance", "two-ray"]))]
     pub(super) propagation: Option<Text>,

@@ -13,13 +13,7 @@ use super::routing::{Node, Routing};
 use crate::yaml::values::Text;
 
 /// Gives each node its static routes, in both versions of IP and with the longest prefix first.
-pub fn resolve(
-    keys: &[NodeKeys],
-    nodes: &mut [Node],
-    world: &World,
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<(), InputError> {
+pub fn resolve(keys: &[NodeKeys], nodes: &mut [Node], world: &World, context: &Context<'_>) -> Result<(), InputError> {
     for (id, (keys, node)) in NodeId::all(keys.len()).zip(keys.iter().zip(nodes)) {
         let Some(given) = &keys.routes else { continue };
         let at = context.node_at(id.index()).key("routes");
@@ -45,7 +39,7 @@ pub fn resolve(
             node.routes.sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.prefix_len()));
         } else {
             let cause = format!("have no effect under `{}`, only with `routing: none`", node.routing.name());
-            warnings.push(at.warning(cause));
+            at.warn(cause);
         }
     }
     Ok(())

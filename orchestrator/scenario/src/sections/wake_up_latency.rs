@@ -13,12 +13,7 @@ pub const DEFAULT: Duration = Duration::from_micros(500);
 /// A longer latency would eat into the time that a program is given to shut down.
 const MAX: Duration = Duration::from_millis(10);
 
-pub fn resolve(
-    given: Option<TimeSpan>,
-    has_programs: bool,
-    context: &Context<'_>,
-    warnings: &mut Vec<String>,
-) -> Result<Duration, InputError> {
+pub fn resolve(given: Option<TimeSpan>, has_programs: bool, context: &Context<'_>) -> Result<Duration, InputError> {
     let at = context.root.key("wake_up_latency");
     let latency = given.map_or(DEFAULT, |span| span.0);
     if latency > MAX {
@@ -27,7 +22,7 @@ pub fn resolve(
     if has_programs {
         context.in_effect.add("Programs on the lockstep clock", &vec![("wake_up_latency", span(latency))]);
     } else if given.is_some() {
-        warnings.push(at.warning("has no effect, since no node runs a daemon or an `exec` workload"));
+        at.warn("has no effect, since no node runs a daemon or an `exec` workload");
     }
     Ok(latency)
 }

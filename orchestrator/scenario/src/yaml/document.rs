@@ -18,6 +18,7 @@ use super::named_files::{self, NamedFile};
 use super::overrides::{Override, split_key};
 use super::parse::{self, Parsed};
 use super::positions::{Positions, Step};
+use super::values::{Text, choose, scalar_text};
 
 pub const MAX_MEGABYTES: u64 = 16;
 /// The path of a scenario that a program gave as text. Its files are found from the current folder.
@@ -40,6 +41,8 @@ pub struct Document {
     is_example: bool,
     /// The files that the document and its profiles have named so far.
     files: Rc<RefCell<Vec<NamedFile>>>,
+    /// The warnings that its readers have given so far.
+    pub warnings: RefCell<Vec<String>>,
 }
 
 /// All that a [`Document`] is made from.
@@ -102,6 +105,7 @@ impl Document {
         for change in &overrides {
             change.apply(&mut value).map_err(|cause| change.label.clone().error(cause))?;
         }
+        let (files, warnings) = Default::default();
         Ok(Self {
             origin: path.clone(),
             path,
@@ -111,7 +115,8 @@ impl Document {
             value,
             overrides,
             is_example: false,
-            files: Rc::default(),
+            files,
+            warnings,
         })
     }
 
@@ -183,14 +188,47 @@ impl At<'_> {
         self.place().error(cause)
     }
 
+    pub fn refuse_if(&self, is_wrong: bool, cause: impl fmt::Display) -> Result<(), InputError> {
+        if is_wrong { Err(self.error(cause)) } else { Ok(()) }
+    }
+
     pub fn warning(&self, cause: impl fmt::Display) -> String {
         self.error(cause).to_string()
     }
 
-    /// Refuses the first of `keys` that is given and is not among the keys that are `taken` by `owner`.
-    pub fn refuse_unused_keys(&self, keys: &[(&str, bool)], taken: &[&str], owner: &str) -> Result<(), InputError> {
-        let unused = keys.iter().find(|(key, is_given)| *is_given && !taken.contains(key));
-        unused.map_or(Ok(()), |(key, _)| Err(self.key(key).error(format!("would have no effect on {owner}"))))
+    pub fn warn(&self, cause: impl fmt::Display) {
+        self.add_warnings([self.warning(cause)]);
+    }
+
+    /// Gives warnings that name their own places.
+    pub fn add_warnings(&self, warnings: impl IntoIterator<Item = String>) {
+        warnings.into_iter().for_each(|warning| self.document.warnings.borrow_mut().push(warning));
+    }
+
+    /// The first key of the map here that has a value and is not `taken`.
+    pub fn key_other_than(&self, taken: &[&str]) -> Option<&str> {
+        let given = self.value()?.as_mapping()?.iter().filter(|(_, value)| !value.is_null());
+        given.filter_map(|(key, _)| key.as_str()).find(|key| !taken.contains(key))
+    }
+
+    /// Refuses a key of the map here that is not `taken` by `owner`.
+    pub fn allow_only(&self, taken: &[&str], owner: &str) -> Result<(), InputError> {
+        let unused = self.key_other_than(taken);
+        unused.map_or(Ok(()), |key| Err(self.key(key).error(format!("would have no effect on {owner}"))))
+    }
+
+    /// The choice that `key` makes, if it is given.
+    pub fn choose<T: Copy>(&self, key: &str, word: &Option<Text>, all: &[(&str, T)]) -> Result<Option<T>, InputError> {
+        word.as_ref().map(|word| choose(key, &word.0, all)).transpose().map_err(|cause| self.key(key).error(cause))
+    }
+
+    /// Reads each item of the list here, with its place.
+    pub fn each<I, T>(
+        &self,
+        items: &[I],
+        read: impl Fn(&I, &Self) -> Result<T, InputError>,
+    ) -> Result<Vec<T>, InputError> {
+        items.iter().enumerate().map(|(index, item)| read(item, &self.item(index))).collect()
     }
 
     /// Turns the value at this place into an override of `key`. An error that the override causes is reported at this
@@ -225,10 +263,7 @@ impl At<'_> {
 
     /// A file's name with the scenario's seed in place of `{seed}`.
     pub fn with_seed(&self, name: &str) -> String {
-        name.replace(
-            "{seed}",
-            &super::values::scalar_text(&self.document.value["seed"]).unwrap_or_else(|_| "1".to_owned()),
-        )
+        name.replace("{seed}", &scalar_text(&self.document.value["seed"]).unwrap_or_else(|_| "1".to_owned()))
     }
 
     /// Reads a file that is named at this place, and returns its path and its text.

@@ -44,27 +44,19 @@ mod as_yaml {
 }
 
 impl Override {
+    fn of_flag(label: String, path: Vec<String>, value: Value, typed: Option<&str>) -> Self {
+        Self { label: Place::Flag(label), path, value, typed: typed.map(str::to_owned), is_from_file: false }
+    }
+
     /// The override for a flag that stands for one top-level key.
     pub fn flag(key: &str, text: &str) -> Self {
         let value = parse::parse_under(key, text).map_or_else(|_| text.into(), |parsed| parsed.value);
-        Self {
-            label: Place::Flag(format!("--{key} {text}")),
-            path: vec![key.to_owned()],
-            value,
-            typed: Some(text.to_owned()),
-            is_from_file: false,
-        }
+        Self::of_flag(format!("--{key} {text}"), vec![key.to_owned()], value, Some(text))
     }
 
     /// The override for a flag that stands for one key of `compare:`.
     pub fn of_study(key: &str, label: String, value: Value) -> Self {
-        Self {
-            label: Place::Flag(label),
-            path: vec!["compare".to_owned(), key.to_owned()],
-            value,
-            typed: None,
-            is_from_file: false,
-        }
+        Self::of_flag(label, vec!["compare".to_owned(), key.to_owned()], value, None)
     }
 
     /// Reads `v1,v2` as a list of YAML values.
@@ -77,16 +69,9 @@ impl Override {
     pub fn parse(text: &str) -> Result<Self, String> {
         let (path, typed) = text.split_once('=').ok_or("expected key.path=value, such as mobility.max_speed=5")?;
         let path = split_key(path)?;
-        let value = parse::parse_under(&path[path.len() - 1], typed)
-            .map_err(|note| format!("the value is {}", note.text))?
-            .value;
-        Ok(Self {
-            label: Place::Flag(format!("--set {text}")),
-            path,
-            value,
-            typed: Some(typed.to_owned()),
-            is_from_file: false,
-        })
+        let parsed =
+            parse::parse_under(&path[path.len() - 1], typed).map_err(|note| format!("the value is {}", note.text))?;
+        Ok(Self::of_flag(format!("--set {text}"), path, parsed.value, Some(typed)))
     }
 
     /// A warning for each override whose key a later one sets too.

@@ -46,9 +46,7 @@ impl Kind {
         depth: usize,
         others: &[&'static str],
     ) -> Result<Document, InputError> {
-        if depth > MAX_DEPTH {
-            return Err(at.error(format!("the profile `{name}` builds on itself")));
-        }
+        at.refuse_if(depth > MAX_DEPTH, format!("the profile `{name}` builds on itself"))?;
         if let Some((known, text)) = self.shipped().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
             return Document::parse(text.to_owned(), Path::new(&format!("profile {known}")), &[]);
         }

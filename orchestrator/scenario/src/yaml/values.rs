@@ -71,10 +71,6 @@ parsed_from_text! {
     Tos(u8) = |text| text.parse().ok().filter(|byte| byte % 4 == 0).ok_or_else(|| format!("`{text}` is not a multiple of 4 from 0 to 252"));
     Coordinate(f64) = parse_coordinate;
     Length(f64) = |text| within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m");
-    Range(f64) = |text| match text.eq_ignore_ascii_case("none") {
-        true => Ok(f64::INFINITY),
-        false => within(text, parse_quantity(text, "a distance", "160m", METRES)?, 0.001, 1e9, "m"),
-    };
     Speed(f64) = |text| {
         within(text, parse_quantity(text, "a speed", "10m/s", &[("m/s", 1.0), ("km/h", 1.0 / 3.6), ("", 1.0)])?, 0.0, 1e5, "m/s")
     };

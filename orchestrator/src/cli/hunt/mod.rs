@@ -102,7 +102,7 @@ impl Hunt {
         let clock = self.clock.unwrap_or(if is_virtual { Clock::Virtual } else { Clock::Lockstep });
         let hunting = Hunting { flags: &self, registry, scenario, clock };
         if let [trial, folder] = &self.worker[..] {
-            return hunting.work(&serde_json::from_slice(trial.as_encoded_bytes())?, folder.as_ref(), started);
+            return hunting.work(&serde_json::from_str(&trial.to_string_lossy())?, folder.as_ref(), started);
         }
         scenario.check_clock(clock, self.kernel)?.iter().for_each(|warning| warn(warning));
         self.scenario.warn_of_unused(&["compare"], "only `testbed compare` runs a study");
@@ -267,13 +267,13 @@ impl Hunting<'_> {
         let mut up = this_program::command();
         up.arg("up").arg(staged.join(SMALLEST)).args(&flags).arg("--out").arg(staged.join(SMALLEST_RUN));
         let output = up.stdin(Stdio::null()).output().context("cannot run the smallest scenario")?;
-        let results = std::fs::read(staged.join(SMALLEST_RUN).join(store::RESULTS));
+        let results = std::fs::read_to_string(staged.join(SMALLEST_RUN).join(store::RESULTS));
         ensure!(
             results.is_ok(),
             "the smallest scenario did not run: {}",
             String::from_utf8_lossy(&output.stderr).trim()
         );
-        let again = Failure::all_of(&serde_json::from_slice(&results?)?);
+        let again = Failure::all_of(&serde_json::from_str(&results?)?);
         if !again.iter().flatten().any(|other| other.is_like(&failure)) {
             warn(&format!(
                 "{} did not fail when it ran again, so something in its programs does not repeat",

@@ -104,13 +104,13 @@ impl<'a> Extensions<'a> {
 
     /// The Hello Interval extension (9.1).
     pub fn hello_interval(self) -> Option<Duration> {
-        let millis = Reader(self.find(HELLO_INTERVAL_EXTENSION)?).u32().filter(|millis| *millis > 0)?;
+        let millis = Reader(self.find(HELLO_INTERVAL_EXTENSION)?).read::<u32>().filter(|millis| *millis > 0)?;
         Some(Duration::from_millis(millis.into()))
     }
 
     /// When the originator sent the request, by its own clock's milliseconds.
     pub fn timestamp(self) -> Option<Timestamp> {
-        Reader(self.find(TIMESTAMP_EXTENSION)?).u32().map(Timestamp)
+        Reader(self.find(TIMESTAMP_EXTENSION)?).read::<u32>().map(Timestamp)
     }
 
     pub fn encode_hello_interval(interval: Duration) -> Vec<u8> {
@@ -161,20 +161,21 @@ impl<'a> AodvMessage<'a> {
                 gratuitous: flags & RREQ_GRATUITOUS != 0,
                 destination_only: flags & RREQ_DESTINATION_ONLY != 0,
                 hops: count,
-                id: reader.u32()?,
-                destination: reader.address()?,
-                destination_sequence: (flags & RREQ_UNKNOWN_SEQUENCE == 0).then_some(SequenceNumber(reader.u32()?)),
-                originator: reader.address()?,
-                originator_sequence: SequenceNumber(reader.u32()?),
+                id: reader.read::<u32>()?,
+                destination: reader.read()?,
+                destination_sequence: (flags & RREQ_UNKNOWN_SEQUENCE == 0)
+                    .then_some(SequenceNumber(reader.read::<u32>()?)),
+                originator: reader.read()?,
+                originator_sequence: SequenceNumber(reader.read::<u32>()?),
                 extensions: Extensions::decode(reader.0)?,
             })),
             RREP => Some(Self::Reply(Reply {
                 ack_required: flags & RREP_ACK_REQUIRED != 0,
                 hops: count,
-                destination: reader.address()?,
-                destination_sequence: SequenceNumber(reader.u32()?),
-                originator: reader.address()?,
-                lifetime: Duration::from_millis(reader.u32()?.into()),
+                destination: reader.read()?,
+                destination_sequence: SequenceNumber(reader.read::<u32>()?),
+                originator: reader.read()?,
+                lifetime: Duration::from_millis(reader.read::<u32>()?.into()),
                 extensions: Extensions::decode(reader.0)?,
             })),
             RouteError::TYPE => {

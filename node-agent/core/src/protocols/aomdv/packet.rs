@@ -53,13 +53,13 @@ impl AomdvMessage {
         let mut reader = Reader(bytes);
         let [kind, flags, _, hops] = reader.array()?;
         match kind {
-            HELLO => return Some(Self::Hello(SequenceNumber(reader.u32()?))),
+            HELLO => return Some(Self::Hello(SequenceNumber(reader.read::<u32>()?))),
             RouteError::TYPE => return RouteError::decode(flags, hops, &mut reader).map(Self::Error),
             _ => {}
         }
-        let id = reader.u32()?;
+        let id = reader.read::<u32>()?;
         let offer = Advertisement { hops, ..reader.read()? };
-        let (other_end, number) = (reader.address()?, reader.u32()?);
+        let (other_end, number) = (reader.read()?, reader.read::<u32>()?);
         match kind {
             RREQ => {
                 let destination_sequence = (flags & UNKNOWN_SEQUENCE == 0).then_some(SequenceNumber(number));

@@ -80,9 +80,9 @@ impl CellMessage {
         let reader = &mut Reader(bytes);
         let [kind, flags, _, count] = reader.array()?;
         Some(match kind {
-            RREQ => Self::Request { id: reader.u32()?, flow: reader.read()?, qos: reader.read()? },
+            RREQ => Self::Request { id: reader.read::<u32>()?, flow: reader.read()?, qos: reader.read()? },
             RREP => Self::Reply {
-                id: reader.u32()?,
+                id: reader.read::<u32>()?,
                 flow: reader.read()?,
                 delay: reader.read()?,
                 route: read_route(reader, count)?,
@@ -91,7 +91,7 @@ impl CellMessage {
             HELLO => Self::Hello(Hello {
                 is_backbone: flags & BACKBONE != 0,
                 cell: (flags & HAS_CELL != 0).then_some(reader.read()?),
-                own_backbone: Some(reader.address()?).filter(|address| !address.is_unspecified()),
+                own_backbone: Some(reader.read()?).filter(|address: &Ipv4Addr| !address.is_unspecified()),
                 neighbours: reader.list(count)?,
             }),
             ELECTION => Self::Election(reader.read()?),

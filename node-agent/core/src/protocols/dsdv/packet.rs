@@ -71,11 +71,11 @@ impl Update {
             INCREMENTAL => UpdateKind::Incremental,
             _ => return None,
         };
-        let sequence = Distance::new(SequenceNumber(reader.u32()?), 0)?.sequence;
+        let sequence = Distance::new(SequenceNumber(reader.read::<u32>()?), 0)?.sequence;
         let neighbours = Some(reader.list(count)?).filter(|_| flags & LISTS_NEIGHBOURS != 0);
         let mut routes = Vec::with_capacity(reader.0.len() / ROUTE_BYTES);
         while !reader.0.is_empty() {
-            let (destination, sequence, [_, _, _, metric]) = (reader.address()?, reader.u32()?, reader.array()?);
+            let (destination, sequence, [_, _, _, metric]) = (reader.read()?, reader.read::<u32>()?, reader.array()?);
             routes.push(Advertisement { destination, distance: Distance::new(SequenceNumber(sequence), metric)? });
         }
         Some(Self { kind, sequence, neighbours, routes })

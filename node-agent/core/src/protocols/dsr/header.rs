@@ -110,7 +110,7 @@ impl Header {
     /// The header that is the whole of `bytes`, or `None` if it is malformed or one of flow state.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         let (mut reader, mut header) = (Reader(bytes), Self::default());
-        let ([_next_header, flags], length) = (reader.array()?, reader.u16()?);
+        let ([_next_header, flags], length) = (reader.array()?, reader.read::<u16>()?);
         if flags & FLOW_STATE_FLAG != 0 || usize::from(length) != reader.0.len() {
             return None;
         }
@@ -133,18 +133,18 @@ impl Header {
                 self.replies.push(data.read()?);
             }
             ROUTE_ERROR => {
-                let ([kind, salvage], source, destination) = (data.array()?, data.address()?, data.address()?);
+                let ([kind, salvage], source, destination) = (data.array()?, data.read()?, data.read()?);
                 let kind = match kind {
-                    NODE_UNREACHABLE => ErrorKind::Unreachable(data.address()?),
+                    NODE_UNREACHABLE => ErrorKind::Unreachable(data.read()?),
                     OPTION_NOT_SUPPORTED => ErrorKind::UnsupportedOption(*data.0.first()?),
                     other => ErrorKind::Other(other, data.0.to_vec()),
                 };
                 self.errors.push(RouteError { salvage: salvage & MAX_SALVAGE_COUNT, source, destination, kind });
             }
-            ACKNOWLEDGEMENT_REQUEST => is_repeated = self.ack_request.replace(AckId(data.u16()?)).is_some(),
+            ACKNOWLEDGEMENT_REQUEST => is_repeated = self.ack_request.replace(AckId(data.read::<u16>()?)).is_some(),
             ACKNOWLEDGEMENT => self.acks.push(data.read()?),
             SOURCE_ROUTE => {
-                let fields = data.u16()?;
+                let fields = data.read::<u16>()?;
                 let (salvage, segments_left) = ((fields >> 6) as u8 & MAX_SALVAGE_COUNT, fields as u8 & 0x3F);
                 let route = SourceRoute { salvage, segments_left, addresses: data.read()? };
                 is_repeated = self.route.replace(route).is_some();

@@ -80,7 +80,7 @@ impl DsrPacket {
 
     pub fn from_message(bytes: &[u8]) -> Option<Self> {
         let mut reader = Reader(bytes);
-        let (source, destination, header) = (reader.address()?, reader.address()?, Header::decode(reader.0)?);
+        let (source, destination, header) = (reader.read()?, reader.read()?, Header::decode(reader.0)?);
         let has_purpose = header.request.is_some()
             || header.ack_request.is_some()
             || !(header.replies.is_empty() && header.errors.is_empty() && header.acks.is_empty());

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
-use std::time::Duration;
 
 use super::config::Config;
 use super::packet::{Reply, Request};
@@ -55,9 +54,7 @@ pub enum Unanswered {
 
 pub struct NeighbourSet {
     neighbours: BTreeMap<Ipv4Addr, Neighbour>,
-    ack_timeout: Duration,
-    max_retries: u8,
-    blacklist_time: Duration,
+    config: Config,
     /// A lower bound on all timeouts.
     next_check: Time,
 }
@@ -66,13 +63,7 @@ impl NeighbourSet {
     const CAPACITY: usize = 4096;
 
     pub fn new(config: &Config) -> Self {
-        Self {
-            neighbours: BTreeMap::new(),
-            ack_timeout: config.rrep_ack_sent_timeout,
-            max_retries: config.rrep_retries,
-            blacklist_time: config.max_blacklist_time,
-            next_check: Time::NEVER,
-        }
+        Self { neighbours: BTreeMap::new(), config: config.clone(), next_check: Time::NEVER }
     }
 
     fn state(&self, address: Ipv4Addr) -> Option<&State> {
@@ -100,7 +91,8 @@ impl NeighbourSet {
         if !self.has_room_for(address) {
             return None;
         }
-        let new = Neighbour { state: State::Heard(AckWait::default()), timeout: now + self.ack_timeout };
+        let timeout = now + self.config.rrep_ack_sent_timeout;
+        let new = Neighbour { state: State::Heard(AckWait::default()), timeout };
         let neighbour = self.neighbours.entry(address).or_insert(new);
         self.next_check = self.next_check.min(neighbour.timeout);
         if let State::Heard(wait) = &mut neighbour.state { Some(wait) } else { None }
@@ -128,12 +120,12 @@ impl NeighbourSet {
     pub fn fail_attempt(&mut self, now: Time, address: Ipv4Addr) -> Option<Unanswered> {
         let neighbour = self.neighbours.get_mut(&address)?;
         let State::Heard(wait) = &mut neighbour.state else { return None };
-        let outcome = if wait.retries < self.max_retries {
+        let outcome = if wait.retries < self.config.rrep_retries {
             wait.retries += 1;
-            neighbour.timeout = now + self.ack_timeout.saturating_mul(1 << wait.retries);
+            neighbour.timeout = now + self.config.rrep_ack_sent_timeout.saturating_mul(1 << wait.retries);
             Unanswered::Retry(wait.replies.clone())
         } else {
-            *neighbour = Neighbour { state: State::Blacklisted, timeout: now + self.blacklist_time };
+            *neighbour = Neighbour { state: State::Blacklisted, timeout: now + self.config.max_blacklist_time };
             Unanswered::Blacklisted
         };
         self.next_check = self.next_check.min(neighbour.timeout);

@@ -149,23 +149,15 @@ fn decode_one(message: &Message<'_>) -> Option<DymoMessage> {
     Some(match message.kind {
         RREQ => {
             let (hop_limit, originator, target) = ends()?;
-            DymoMessage::Request(Request {
-                hop_limit,
-                originator: originator.address(),
-                target: target.address(),
-                distance: originator.distance()?,
-                target_sequence: target.sequence(),
-            })
+            let (distance, target_sequence) = (originator.distance()?, target.sequence());
+            let [originator, target] = [originator, target].map(|host| host.address());
+            DymoMessage::Request(Request { hop_limit, originator, target, distance, target_sequence })
         }
         RREP => {
             let (hop_limit, originator, target) = ends()?;
             let distance = target.distance()?;
-            DymoMessage::Reply(Reply {
-                hop_limit,
-                originator: originator.address(),
-                target: target.address(),
-                distance,
-            })
+            let [originator, target] = [originator, target].map(|host| host.address());
+            DymoMessage::Reply(Reply { hop_limit, originator, target, distance })
         }
         RERR => {
             let routes = hosts(message, UNREACHABLE).filter(|host| !host.has_other_metric());

@@ -62,7 +62,7 @@ impl Hello {
         let [_, _, interval, willingness] = reader.array()?;
         let mut links = Vec::with_capacity(reader.0.len() / 4);
         while !reader.0.is_empty() {
-            let ([code, _], size) = (reader.array()?, usize::from(reader.u16()?));
+            let ([code, _], size) = (reader.array()?, usize::from(reader.read::<u16>()?));
             let listed = address_list(reader.take(size.checked_sub(LINK_MESSAGE_HEADER_BYTES)?)?)?;
             if let Some((neighbour, link)) = split_link_code(code) {
                 links.extend(listed.map(|address| ListedLink { neighbour, link, address }));
@@ -111,14 +111,14 @@ impl Body {
         Some(match envelope.kind {
             MessageType::HELLO => Self::Hello(Hello::decode(reader)?),
             MessageType::TC => {
-                let (ansn, _reserved) = (Sequence(reader.u16()?), reader.u16()?);
+                let (ansn, _reserved) = (Sequence(reader.read::<u16>()?), reader.read::<u16>()?);
                 Self::Tc(Tc { ansn, neighbours: address_list(reader.0)?.collect() })
             }
             MessageType::MID => Self::Mid(address_list(reader.0)?.collect()),
             MessageType::HNA => {
                 let mut networks = Vec::new();
                 while !reader.0.is_empty() {
-                    networks.extend(Ipv4Net::with_netmask(reader.address()?, reader.address()?).map(|net| net.trunc()));
+                    networks.extend(Ipv4Net::with_netmask(reader.read()?, reader.read()?).map(|net| net.trunc()));
                 }
                 Self::Hna(networks)
             }

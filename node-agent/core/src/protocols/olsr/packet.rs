@@ -35,7 +35,7 @@ impl<'a> Envelope<'a> {
     fn read(reader: &mut Reader<'a>) -> Option<Self> {
         let [kind, validity] = reader.array()?;
         let (size, originator, [ttl, hops], sequence) =
-            (reader.u16()?, reader.address()?, reader.array()?, Sequence(reader.u16()?));
+            (reader.read::<u16>()?, reader.read()?, reader.array()?, Sequence(reader.read::<u16>()?));
         let body = reader.take(usize::from(size).checked_sub(MESSAGE_HEADER_BYTES)?)?;
         Some(Self { kind: MessageType(kind), validity: TimeCode(validity), originator, ttl, hops, sequence, body })
     }
@@ -65,7 +65,7 @@ impl<'a> OlsrPacket<'a> {
     /// The packet in `bytes`, or `None` if it is cut short or has no room for a message (3.3.1).
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let mut reader = Reader(bytes);
-        let (length, sequence) = (usize::from(reader.u16()?), Sequence(reader.u16()?));
+        let (length, sequence) = (usize::from(reader.read::<u16>()?), Sequence(reader.read::<u16>()?));
         let messages = reader.take(length.checked_sub(PACKET_HEADER_BYTES)?)?;
         (messages.len() >= MESSAGE_HEADER_BYTES).then_some(Self { sequence, messages })
     }

@@ -25,24 +25,12 @@ impl<'a> Reader<'a> {
         Some(head)
     }
 
-    pub fn u16(&mut self) -> Option<u16> {
-        self.array().map(u16::from_be_bytes)
-    }
-
-    pub fn u32(&mut self) -> Option<u32> {
-        self.array().map(u32::from_be_bytes)
-    }
-
     pub fn read<T: Field>(&mut self) -> Option<T> {
         T::read(self)
     }
 
     pub fn list<T: Field>(&mut self, count: u8) -> Option<Vec<T>> {
         (0..count).map(|_| self.read()).collect()
-    }
-
-    pub fn address(&mut self) -> Option<Ipv4Addr> {
-        self.array::<4>().map(Ipv4Addr::from)
     }
 }
 

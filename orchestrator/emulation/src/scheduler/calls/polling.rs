@@ -40,28 +40,15 @@ impl Scheduler {
         let mut list = vec![[0; size_of::<libc::pollfd>()]; count];
         call.pointer(0).read_into(list.as_flattened_mut())?;
         let entry = |[a, b, c, d, e, f, ..]: [u8; 8]| {
-            self.poll_entry(
-                call,
-                i32::from_ne_bytes([a, b, c, d]),
-                PollFlags::from_bits_retain(i16::from_ne_bytes([e, f])),
-            )
+            let events = PollFlags::from_bits_retain(i16::from_ne_bytes([e, f]));
+            self.poll_entry(call, i32::from_ne_bytes([a, b, c, d]), events)
         };
-        let set = PollSet {
-            entries: list.into_iter().map(entry).collect::<Result<_, _>>()?,
-            results: PollResults::List(call.pointer(0)),
-        };
+        let entries = list.into_iter().map(entry).collect::<Result<_, _>>()?;
+        let set = Condition::Poll(PollSet { entries, results: PollResults::List(call.pointer(0)) });
         if call.number == legacy::POLL {
-            return Ok(Wait::until(
-                Condition::Poll(set),
-                self.deadline_after(call, milliseconds(call.int(2))),
-                Reply::Value(0),
-            ));
+            return Ok(Wait::until(set, self.deadline_after(call, milliseconds(call.int(2))), Reply::Value(0)));
         }
-        let wait = Wait::until(
-            Condition::Poll(set),
-            self.deadline_after(call, call.timeout(2, Fraction::Nanos)?),
-            Reply::Value(0),
-        );
+        let wait = Wait::until(set, self.deadline_after(call, call.timeout(2, Fraction::Nanos)?), Reply::Value(0));
         let remainder = call.pointer(2).non_null().map(|place| (place, Fraction::Nanos));
         Ok(Wait { mask: read_mask(call.pointer(3))?, remainder, ..wait })
     }

@@ -122,24 +122,19 @@ impl Scheduler {
                 let seconds = u64::from(call.args[0] as u32);
                 let next = if seconds == 0 { Time::NEVER } else { self.now + Duration::from_secs(seconds) };
                 // The kernel rounds to the nearest second, but never to zero.
-                (
-                    Setting { next, ..Setting::DISARMED },
-                    (left.as_secs_f64().round() as i64).max((!left.is_zero()).into()),
-                )
+                let seconds_left = (left.as_secs_f64().round() as i64).max((!left.is_zero()).into());
+                (Setting { next, ..Setting::DISARMED }, seconds_left)
             }
             libc::SYS_getitimer if call.int(0) != libc::ITIMER_REAL => return pass(),
             libc::SYS_getitimer => return done(self.write_setting(id, call.pointer(1), Fraction::Micros).map(|()| 0)?),
             _ => {
                 let given = call.pointer(1).non_null().map(|place| self.read_setting(place, Fraction::Micros, None));
                 let setting = given.unwrap_or(Ok(Setting::DISARMED))?;
-                if call.int(0) != libc::ITIMER_REAL {
-                    return if setting.next == Time::NEVER {
-                        pass()
-                    } else {
-                        Err(Unfollowable::Uses("a timer of processor time").into())
-                    };
+                match call.int(0) {
+                    libc::ITIMER_REAL => self.write_setting(id, call.pointer(2), Fraction::Micros)?,
+                    _ if setting.next == Time::NEVER => return pass(),
+                    _ => return Err(Unfollowable::Uses("a timer of processor time").into()),
                 }
-                self.write_setting(id, call.pointer(2), Fraction::Micros)?;
                 (setting, 0)
             }
         };
@@ -205,12 +200,6 @@ impl Scheduler {
 fn read_event(event: Pointer) -> nix::Result<Expiry> {
     let [value, signal_and_kind, thread] = event.read_words()?;
     let (number, kind) = (signal_and_kind as i32, (signal_and_kind >> 32) as i32);
-    Ok(match kind {
-        libc::SIGEV_NONE => Expiry::Nothing,
-        _ => Expiry::Signal {
-            number,
-            thread: (kind == libc::SIGEV_THREAD_ID).then(|| Pid::from_raw(thread as i32)),
-            value,
-        },
-    })
+    let thread = (kind == libc::SIGEV_THREAD_ID).then(|| Pid::from_raw(thread as i32));
+    Ok(if kind == libc::SIGEV_NONE { Expiry::Nothing } else { Expiry::Signal { number, thread, value } })
 }

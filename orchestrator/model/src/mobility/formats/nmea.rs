@@ -1,9 +1,9 @@
 //! The log of one GPS receiver, in the GGA, RMC and GLL sentences of NMEA 0183.
 
 use chrono::NaiveDate;
-use indexmap::IndexMap;
 use node_agent_core::Position;
 use testbed_input::LineNote;
+use testbed_input::Remarks;
 use testbed_input::table::MAX_TITLE_LINES;
 use testbed_input::times::hhmmss_seconds;
 
@@ -126,9 +126,10 @@ fn fixes(text: &str, warnings: &mut Vec<LineNote>) -> Result<Vec<Fix>, LineNote>
     // A log whose positions were edited has no right checksum at all.
     let heeds_checksums =
         sentences().any(|(sentence, _)| sentence.is_some_and(|it| it.has_position() && it.is_intact == Some(true)));
-    let (mut fixes, mut lines) = (Vec::<Fix>::new(), IndexMap::<String, Vec<usize>>::new());
+    let mut fixes = Vec::<Fix>::new();
+    let mut remarks = Remarks::default();
     for (sentence, line) in sentences() {
-        let mut note = |text: &str| lines.entry(text.to_owned()).or_default().push(line);
+        let mut note = |text: &str| remarks.add(text, [line]);
         let Some(sentence) = sentence else {
             note("this line is no NMEA sentence, and is left out");
             continue;
@@ -151,7 +152,7 @@ fn fixes(text: &str, warnings: &mut Vec<LineNote>) -> Result<Vec<Fix>, LineNote>
             (Ok(Some(fix)), _) => fixes.push(fix),
         }
     }
-    warnings.extend(lines.iter().filter_map(|(text, lines)| LineNote::about_all(lines, text)));
+    warnings.extend(remarks.notes());
     let none = "no GGA, RMC or GLL sentence of this NMEA log has a fix";
     match warnings.first() {
         _ if !fixes.is_empty() => Ok(fixes),

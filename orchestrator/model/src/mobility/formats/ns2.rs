@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use node_agent_core::Position;
 use testbed_input::LineNote;
+use testbed_input::Remarks;
 
 use super::degrees::{Coordinates, Extent};
 use super::{Format, Trace, TracedNode, number};
@@ -25,13 +26,11 @@ struct NodeScript {
     first_line: usize,
     /// The Tcl array that the node was first named in, such as `node_`.
     array: String,
-    /// The lines that name the same index in another array.
-    in_other_array: Vec<usize>,
-    /// The lines that replace a coordinate of the initial position.
-    placed_again: Vec<usize>,
     start: [Option<f64>; 3],
     timed: Vec<TimedMove>,
 }
+
+type Scripts = BTreeMap<u64, NodeScript>;
 
 struct TimedMove {
     time: f64,
@@ -90,16 +89,17 @@ pub fn index_in(variable: &str) -> Option<&str> {
 }
 
 pub fn read(text: &str, format: Format, coordinates: Option<Coordinates>) -> Result<Trace, LineNote> {
-    let mut nodes: BTreeMap<u64, NodeScript> = BTreeMap::new();
+    let mut nodes = Scripts::new();
+    let mut remarks = Remarks::default();
     // Lines about `god_` hold hop counts that ns-2 precomputes.
     for_each_command(text, |words, _, line| match words.iter().any(|word| word.contains("god_")) {
         true => Ok(()),
-        false => read_command(words, line, &mut nodes),
+        false => read_command(words, line, &mut nodes, &mut remarks),
     })?;
     let Some(first_line) = nodes.values().map(|orders| orders.first_line).min() else {
         return Err(LineNote::new(1, "no node is placed or moved: expected lines like `$node_(0) set X_ 10`"));
     };
-    let (mut warnings, mut warning_lines) = (Vec::new(), WarningLines::default());
+    let mut warnings = Vec::new();
     let extent =
         Extent::of_values(nodes.values_mut().flat_map(NodeScript::coordinates).map(|(axis, value)| (axis, *value)));
     let projection = extent.choose_projection(coordinates, first_line, &mut warnings)?;
@@ -114,20 +114,20 @@ pub fn read(text: &str, format: Format, coordinates: Option<Coordinates>) -> Res
     });
     let nodes = nodes
         .into_iter()
-        .map(|(id, orders)| TracedNode::always_present(id.to_string(), follow(orders, format, &mut warning_lines)))
+        .map(|(id, orders)| TracedNode::always_present(id.to_string(), follow(orders, format, &mut remarks)))
         .collect();
-    warnings.extend(warning_lines.into_warnings());
+    warnings.extend(remarks.notes());
     Ok(Trace { lacks_activity, ..Trace::new(format, nodes, warnings) })
 }
 
 /// Whether the file seems to need an activity file. traceExporter first sends each car to where it stands. Its trips
 /// matter unless all are at the same time.
-fn has_trips(nodes: &BTreeMap<u64, NodeScript>) -> bool {
+fn has_trips(nodes: &Scripts) -> bool {
     let trips: Option<Vec<[f64; 2]>> = nodes.values().map(NodeScript::trip).collect();
     trips.is_some_and(|trips| trips.iter().any(|trip| *trip != trips[0]))
 }
 
-fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, NodeScript>) -> Result<(), String> {
+fn read_command(words: &[&str], line: usize, nodes: &mut Scripts, remarks: &mut Remarks) -> Result<(), String> {
     let (time, node, order) = match words {
         [] => return Ok(()),
         ["$ns_" | "$ns", "at", time, node, order @ ..] => (Some(number(time)?), node, order),
@@ -157,49 +157,26 @@ fn read_command(words: &[&str], line: usize, nodes: &mut BTreeMap<u64, NodeScrip
     let array = node.split('(').next().unwrap_or_default().trim_start_matches(['\\', '$']);
     let new = || NodeScript { first_line: line, array: array.to_owned(), ..NodeScript::default() };
     let orders = nodes.entry(id).or_insert_with(new);
-    orders.in_other_array.extend((orders.array != array).then_some(line));
+    remarks.add(
+        "another array has this index too, and both are read as one node",
+        (orders.array != array).then_some(line),
+    );
     match (time, order) {
         (None, Move::Jump(axis, value)) => {
-            let before = orders.start[axis].replace(value);
-            orders.placed_again.extend(before.is_some_and(|before| before != value).then_some(line));
+            let is_moved = orders.start[axis].replace(value).is_some_and(|before| before != value);
+            remarks.add("this replaces the node's initial position, as in ns-2", is_moved.then_some(line));
         }
         (time, order) => orders.timed.push(TimedMove { time: time.unwrap_or(0.0), line, order }),
     }
     Ok(())
 }
 
-/// The lines to which each warning applies.
-#[derive(Default)]
-struct WarningLines {
-    unplaced: Vec<usize>,
-    stops_elsewhere: Vec<usize>,
-    in_other_array: Vec<usize>,
-    placed_again: Vec<usize>,
-}
-
-impl WarningLines {
-    fn into_warnings(self) -> Vec<LineNote> {
-        let kinds = [
-            (self.unplaced, "this node has no initial position, so it starts at the origin"),
-            (
-                self.stops_elsewhere,
-                "speed 0 stops the node where it is, as in ns-2, though the line names another place; the format `core` makes it jump",
-            ),
-            (self.in_other_array, "another array has this index too, and both are read as one node"),
-            (self.placed_again, "this replaces the node's initial position, as in ns-2"),
-        ];
-        kinds.iter().filter_map(|(lines, text)| LineNote::about_all(lines, text)).collect()
-    }
-}
-
-fn follow(mut orders: NodeScript, format: Format, warning_lines: &mut WarningLines) -> Track {
+fn follow(mut orders: NodeScript, format: Format, remarks: &mut Remarks) -> Track {
     const SAME_PLACE_METRES: f64 = 1.0;
     const MIN_SPEED: f64 = 1e-12;
     if orders.start[..2].contains(&None) {
-        warning_lines.unplaced.push(orders.first_line);
+        remarks.add("this node has no initial position, so it starts at the origin", [orders.first_line]);
     }
-    warning_lines.in_other_array.append(&mut orders.in_other_array);
-    warning_lines.placed_again.append(&mut orders.placed_again);
     // The sort is stable, so that the later line wins a tie.
     orders.timed.sort_by(|a, b| (a.time + 0.0).total_cmp(&(b.time + 0.0)));
     let [x, y, z] = orders.start.map(Option::unwrap_or_default);
@@ -220,7 +197,8 @@ fn follow(mut orders: NodeScript, format: Format, warning_lines: &mut WarningLin
                 } else if format == Format::Core {
                     track.push(time, there);
                 } else if here.distance(there) > SAME_PLACE_METRES {
-                    warning_lines.stops_elsewhere.push(line);
+                    let text = "speed 0 stops the node where it is, as in ns-2, though the line names another place; the format `core` makes it jump";
+                    remarks.add(text, [line]);
                 }
             }
         }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::Remarks;
 use testbed_input::table::is_missing;
 use testbed_input::{LineNote, ids};
 
@@ -44,20 +45,21 @@ pub fn read(text: &str, coordinates: Option<Coordinates>) -> Result<Trace, LineN
         _ => return Err(LineNote::new(header.1, "expected the header `minT maxT minX maxX minY maxY`")),
     };
     let mut samples: IndexMap<&str, Vec<(Waypoint, usize)>> = IndexMap::new();
-    let (mut with_heights, mut without_id) = (Vec::new(), Vec::new());
+    let mut remarks = Remarks::default();
     for (line, place) in lines {
         let words: Vec<&str> = line.split_whitespace().collect();
         let [time, id, x, y, rest @ ..] = &words[..] else {
             return Err(LineNote::new(place, "expected `time id x y`"));
         };
         if is_missing(id) {
-            without_id.push(place);
+            remarks.add("this row's id is a missing value, so the row is left out", [place]);
             continue;
         }
         let value = |word: &str| number(word).map_err(|cause| LineNote::new(place, cause));
         let position = Position { x: value(x)?, y: value(y)?, z: 0.0 };
         samples.entry(id).or_default().push((Waypoint { seconds: value(time)? - origin[0], position }, place));
-        with_heights.extend(rest.iter().any(|word| number(word) != Ok(0.0)).then_some(place));
+        let has_height = rest.iter().any(|word| number(word) != Ok(0.0));
+        remarks.add("what follows `time id x y` is left out, as in the ONE", has_height.then_some(place));
     }
     let times = samples.values().flatten().map(|(waypoint, _)| waypoint.seconds);
     let end = times.clone().fold(f64::NEG_INFINITY, f64::max);
@@ -71,30 +73,21 @@ pub fn read(text: &str, coordinates: Option<Coordinates>) -> Result<Trace, LineN
     let names = ids::node_names(&Vec::from_iter(samples.iter().map(|(id, own)| (*id, own[0].1))), &mut warnings);
     let mut by_node: IndexMap<String, Vec<(Waypoint, usize)>> = IndexMap::new();
     names.into_iter().zip(samples.into_values()).for_each(|(name, own)| by_node.entry(name).or_default().extend(own));
-    let (mut nodes, mut late_joiners, mut early_enders) = (Vec::new(), Vec::new(), Vec::new());
+    let mut nodes = Vec::new();
     for (id, mut samples) in by_node {
         samples.sort_by(|a, b| (a.0.seconds + 0.0).total_cmp(&(b.0.seconds + 0.0)));
         let (first, line) = samples[0];
         let mut node = TracedNode::entering(&id, first);
-        early_enders
-            .extend(samples.last().filter(|(last, _)| start < last.seconds && last.seconds < end).map(|it| it.1));
+        let early = samples.last().filter(|(last, _)| start < last.seconds && last.seconds < end).map(|it| it.1);
+        remarks.add("this node's rows end here, and it stays on in this place, as in the ONE", early);
         samples[1..].iter().for_each(|(waypoint, _)| node.track.push(waypoint.seconds, waypoint.position));
         if first.seconds > start {
-            late_joiners.push(line);
+            remarks.add("this node joins late, with its radio off until then; the ONE would ignore it", [line]);
             nodes.push(node);
         } else {
             nodes.push(TracedNode::always_present(node.id, node.track));
         }
     }
-    let remarks = [
-        LineNote::about_all(
-            &late_joiners,
-            "this node joins late, with its radio off until then; the ONE would ignore it",
-        ),
-        LineNote::about_all(&with_heights, "what follows `time id x y` is left out, as in the ONE"),
-        LineNote::about_all(&early_enders, "this node's rows end here, and it stays on in this place, as in the ONE"),
-        LineNote::about_all(&without_id, "this row's id is a missing value, so the row is left out"),
-    ];
-    warnings.extend(remarks.into_iter().flatten());
+    warnings.extend(remarks.notes());
     Ok(Trace::new(Format::One, nodes, warnings))
 }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 use node_agent_core::Position;
+use testbed_input::Remarks;
 use testbed_input::table::{Cells, DecimalCommas, Table, is_missing, without_thousands_separators};
 use testbed_input::times::{TimeId, Times, Timescale};
 use testbed_input::{LineNote, ids};
@@ -16,6 +17,7 @@ use super::{Format, Hints, Trace, TracedNode, number};
 use crate::mobility::{Track, Waypoint};
 
 const NO_ROWS: &str = "the table has no row with a position";
+const NO_FIX: &str = "this row has no position, and is left out";
 pub const LONG_GAP: &str =
     "a long gap comes before this row, in which the node moves in a straight line with its radio on";
 
@@ -38,11 +40,10 @@ struct Rows {
     /// The time of every row of a SUMO table, whether the row has a node or not.
     stamps: Vec<TimeId>,
     fixes: Fixes,
-    without_fix: Vec<usize>,
-    without_id: Vec<usize>,
+    remarks: Remarks,
     without_height: Vec<usize>,
     has_heights: bool,
-    without_date: Vec<usize>,
+
     numbers: Numbers,
     notation: Notation,
 }
@@ -100,9 +101,7 @@ fn read_place(table: &Table<'_>, hints: Hints<'_>, wanted: Coordinates) -> Resul
     let (stated, scale) = (stated.or(hints.coordinates), rows.times.finish()?);
     let lone = "no column names the node, so all rows are of one. If they are not, name it `id` in `columns`";
     warnings.extend(columns.nodes[0].id.is_none().then(|| LineNote::new(table.line, lone)));
-    warnings.extend(LineNote::about_all(&rows.without_fix, "this row has no position, and is left out"));
-    warnings.extend(LineNote::about_all(&rows.without_id, "this row's id is a missing value, so the row is left out"));
-    warnings.extend(LineNote::about_all(&rows.without_date, "this time is read as a number, and its date is left out"));
+    warnings.extend(rows.remarks.notes());
     let still = "no column is the time, so the nodes stand still. If one is, name it `time` in `columns`";
     warnings.extend((columns.time.is_none() && columns.has_others).then(|| LineNote::new(table.line, still)));
     let outcome = if columns.are_degrees { "keeps its altitude, if it has any" } else { "drops to zero" };
@@ -160,7 +159,7 @@ impl Rows {
     fn add(&mut self, cells: &Cells<'_>, columns: &Columns, line: usize) -> Result<(), String> {
         let is_blank = |column: Column| cell(cells, column).is_none();
         if columns.time.is_some_and(is_blank) && columns.nodes.iter().all(|node| node.place.into_iter().all(is_blank)) {
-            self.without_fix.push(line);
+            self.remarks.add(NO_FIX, [line]);
             return Ok(());
         }
         let stamp = self.stamp(cells, columns, line)?;
@@ -181,7 +180,7 @@ impl Rows {
                     });
                 }
                 (None, Some(_)) if node.id.is_some_and(|column| has_missing_mark(cells, column)) => {
-                    self.without_id.push(line)
+                    self.remarks.add("this row's id is a missing value, so the row is left out", [line])
                 }
                 (None, Some(_)) => {
                     let column = node.id.map_or(0, |column| column.index + 1);
@@ -190,7 +189,7 @@ impl Rows {
                     ));
                 }
                 (None, None) if columns.is_of_sumo => {}
-                (_, None) => self.without_fix.push(line),
+                (_, None) => self.remarks.add(NO_FIX, [line]),
             }
         }
         Ok(())
@@ -203,25 +202,20 @@ impl Rows {
             time.contains(':') && !time.split([':', ' ']).next().unwrap_or_default().contains(['-', '/', '.']);
         let date = columns.date.and_then(|date| cell(cells, date)).filter(|_| !is_time_of_day);
         let digits = time.bytes().take_while(u8::is_ascii_digit).count();
-        // The date and the time may be bare digits, such as 20240131 and 101550. A spreadsheet drops the time's leading
-        // zeros.
-        if let Some(date) =
-            date.filter(|date| date.len() == 8 && date.parse::<u32>().is_ok() && digits <= 6 && column.unit.is_none())
-        {
-            return self.times.read(&format!("{date}{}{time}", "0".repeat(6 - digits)), None, line);
+        // The date and the time may be bare digits, such as 20240131 and 101550, or NMEA's ddmmyy. A spreadsheet drops
+        // their leading zeros.
+        let day = date.filter(|_| digits <= 6).and_then(|date| match (date.len(), date.parse::<u32>().ok()?) {
+            (8, _) if column.unit.is_none() => Some(date.to_owned()),
+            (..=6, ddmmyy) if self.notation.is_nmea => {
+                Some(format!("20{:02}{:02}{:02}", ddmmyy % 100, ddmmyy / 100 % 100, ddmmyy / 10_000))
+            }
+            _ => None,
+        });
+        if let Some(day) = day {
+            return self.times.read(&format!("{day}{}{time}", "0".repeat(6 - digits)), None, line);
         }
-        // NMEA's date is ddmmyy, of which a spreadsheet drops the leading zero too.
-        if let Some(date) = date.filter(|date| self.notation.is_nmea && date.len() <= 6 && digits <= 6)
-            && let Ok(date) = date.parse::<u32>()
-        {
-            let [day, month, year] = [date / 10_000, date / 100 % 100, date % 100];
-            return self.times.read(
-                &format!("20{year:02}{month:02}{day:02}{}{time}", "0".repeat(6 - digits)),
-                None,
-                line,
-            );
-        }
-        self.without_date.extend((date.is_some() && digits < 9 && time.parse::<f64>().is_ok()).then_some(line));
+        let loses_date = date.is_some() && digits < 9 && time.parse::<f64>().is_ok();
+        self.remarks.add("this time is read as a number, and its date is left out", loses_date.then_some(line));
         let time: Cow<'_, str> = match columns.date.filter(|_| is_time_of_day) {
             Some(date) => format!("{} {time}", cell(cells, date).ok_or("the row has no date")?).into(),
             None if self.numbers.takes_commas && time.contains(',') && !time.contains(' ') => {
@@ -343,25 +337,23 @@ fn in_steps(fixes: Fixes, stamps: &[TimeId], scale: &Timescale) -> Steps {
 fn as_logged(fixes: &Fixes, scale: &Timescale, warnings: &mut Vec<LineNote>) -> Vec<TracedNode> {
     let times = || fixes.values().flatten().map(|fix| scale.seconds(fix.stamp));
     let (start, end) = (times().fold(f64::INFINITY, f64::min), times().fold(f64::NEG_INFINITY, f64::max));
-    let (mut nodes, mut late, mut early, mut gaps) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut nodes = Vec::new();
+    let mut remarks = Remarks::default();
     for ((_, id), fixes) in fixes {
         let mut track =
             Track::starting(Waypoint { seconds: scale.seconds(fixes[0].stamp), position: fixes[0].position });
         fixes[1..].iter().for_each(|fix| track.push(scale.seconds(fix.stamp), fix.position));
         let (first, last) = (track.waypoints()[0].seconds, track.end().seconds);
         let (is_late, leaves) = (first > start, last < end && last > start);
-        late.extend(is_late.then_some(fixes[0].line));
-        early.extend(leaves.then_some(fixes[fixes.len() - 1].line));
-        gaps.extend(after_long_gaps(&track).map(|index| fixes[index].line));
+        let late = "this node's first row comes after the table begins, so its radio is off until then";
+        remarks.add(late, is_late.then_some(fixes[0].line));
+        let early = "this node's last row comes before the table ends, so its radio is off from then on";
+        remarks.add(early, leaves.then_some(fixes[fixes.len() - 1].line));
+        remarks.add(LONG_GAP, after_long_gaps(&track).map(|index| fixes[index].line));
         let stay = (if is_late { first } else { f64::NEG_INFINITY }, if leaves { last } else { f64::INFINITY });
         nodes.push(TracedNode { id: id.clone(), track, stays: vec![stay] });
     }
-    let remarks = [
-        (late, "this node's first row comes after the table begins, so its radio is off until then"),
-        (early, "this node's last row comes before the table ends, so its radio is off from then on"),
-        (gaps, LONG_GAP),
-    ];
-    warnings.extend(remarks.iter().filter_map(|(lines, text)| LineNote::about_all(lines, text)));
+    warnings.extend(remarks.notes());
     nodes
 }
 

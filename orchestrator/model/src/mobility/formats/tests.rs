@@ -57,7 +57,7 @@ fn the_ones_minima_are_its_origin_and_each_row_keeps_its_own_time() {
         assert_eq!(at(&trace, 5.0)[0], ("late", [0.0, 10.0, 0.0]));
     }
     let warnings = read(&format!("100 200 10 90 20 90\n{rows}"), None).unwrap().warnings;
-    assert_eq!(Vec::from_iter(warnings.iter().map(|warning| warning.line)), [7, 6]);
+    assert_eq!(Vec::from_iter(warnings.iter().map(|warning| warning.line)), [6, 7]);
 }
 
 #[test]

@@ -9,6 +9,7 @@ use node_agent_core::BitRate;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
+use testbed_input::Remarks;
 use testbed_input::ids::whole_number;
 use testbed_input::table::is_missing;
 use testbed_input::{LineNote, file_type};
@@ -83,8 +84,7 @@ struct Reader<'a> {
     graph: Graph,
     /// A map from a node's other addresses to its index.
     aliases: HashMap<String, usize>,
-    /// The lines to which each warning applies.
-    warning_lines: IndexMap<String, Vec<usize>>,
+    remarks: Remarks,
 }
 
 pub fn is_likely(text: &str) -> bool {
@@ -100,8 +100,8 @@ pub fn read(text: &str) -> Result<Graph, LineNote> {
         return Err(refusal("this is not a JSON object"));
     }
     let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
-    let (graph, aliases, warning_lines) = Default::default();
-    let mut reader = Reader { text, line_ends, graph, aliases, warning_lines };
+    let (graph, aliases, remarks) = Default::default();
+    let mut reader = Reader { text, line_ends, graph, aliases, remarks };
     let (root, _): (Object<'_>, _) = reader.parse(text)?;
     let members = root.collection.iter().map(|member| reader.parse(member.get()));
     let mut members: Vec<(Object<'_>, usize)> = members.collect::<Result<_, _>>()?;
@@ -124,8 +124,7 @@ pub fn read(text: &str) -> Result<Graph, LineNote> {
     if reader.graph.ids.is_empty() {
         return Err(LineNote::new(1, "the graph has no nodes"));
     }
-    let warnings = reader.warning_lines.iter().filter_map(|(text, lines)| LineNote::about_all(lines, text)).collect();
-    Ok(Graph { warnings, ..reader.graph })
+    Ok(Graph { warnings: reader.remarks.notes().collect(), ..reader.graph })
 }
 
 impl<'a> Reader<'a> {
@@ -142,7 +141,7 @@ impl<'a> Reader<'a> {
     }
 
     fn note(&mut self, line: usize, warning: &str) {
-        self.warning_lines.entry(warning.to_owned()).or_default().push(line);
+        self.remarks.add(warning, [line]);
     }
 
     fn add_node(&mut self, node: &'a RawValue) -> Result<(), LineNote> {
@@ -189,13 +188,8 @@ impl<'a> Reader<'a> {
         let edge = |side: &str| {
             let (fields, metric) = (&link.fields, graph.metric.as_deref().unwrap_or_default());
             let (delay, rate) = (link_fields::delay(fields, side)?, link_fields::rate(fields, side)?);
-            Ok(Edge {
-                line,
-                quality: link_fields::quality(fields, side, metric),
-                delay,
-                rate,
-                is_listed: side == "source",
-            })
+            let quality = link_fields::quality(fields, side, metric);
+            Ok(Edge { line, quality, delay, rate, is_listed: side == "source" })
         };
         let [there, back] =
             ["source", "target"].map(|side| edge(side).map_err(|cause: String| LineNote::new(line, cause)));

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use chrono::NaiveDateTime;
-use indexmap::IndexMap;
 use node_agent_core::{BitRate, Time};
 use testbed_input::LineNote;
+use testbed_input::Remarks;
 use testbed_input::table::is_numeric;
 
 use super::{LinkFormat, LinkTrace, Row, intervals, time_at};
@@ -37,7 +37,7 @@ struct Plan {
     references: Vec<(f64, usize)>,
     contacts: Vec<Entry>,
     ranges: Vec<Entry>,
-    warning_lines: IndexMap<&'static str, Vec<usize>>,
+    remarks: Remarks,
 }
 
 fn words(line: &str) -> Vec<String> {
@@ -86,9 +86,8 @@ pub fn read(text: &str) -> Result<LinkTrace, LineNote> {
     }
     let reading = "as in ION, a contact goes one way, its rate is in bytes a second, and a range is a delay in seconds";
     trace.warnings.push(LineNote::new(plan.contacts[0].line, reading));
-    plan.warning_lines
-        .insert("no range holds as this contact starts, so the link keeps the delay that it has", unranged);
-    trace.warnings.extend(plan.warning_lines.iter().filter_map(|(text, lines)| LineNote::about_all(lines, text)));
+    plan.remarks.add("no range holds as this contact starts, so the link keeps the delay that it has", unranged);
+    trace.warnings.extend(plan.remarks.notes());
     intervals::into_changes(&mut trace, &ends)?;
     trace.rows.extend(delays);
     Ok(trace)
@@ -152,7 +151,7 @@ impl Plan {
             }
             _ => Some("this command is no contact or range, and is left out"),
         };
-        warning.into_iter().for_each(|warning| self.warning_lines.entry(warning).or_default().push(line));
+        warning.into_iter().for_each(|warning| self.remarks.add(warning, [line]));
         Ok(())
     }
 

@@ -60,29 +60,8 @@ pub fn quality(fields: &Fields, side: &str, metric: &str) -> Result<Option<f64>,
 
 /// Lists the fields that are not read, though their names suggest that they could change a result.
 pub fn ignored(fields: &Fields) -> impl Iterator<Item = &str> {
-    const METRIC_WORDS: [&str; 21] = [
-        "loss",
-        "lost",
-        "weight",
-        "delay",
-        "latency",
-        "rtt",
-        "bandwidth",
-        "bw",
-        "rate",
-        "jitter",
-        "capacity",
-        "speed",
-        "throughput",
-        "etx",
-        "tq",
-        "lq",
-        "quality",
-        "signal",
-        "rssi",
-        "snr",
-        "pdr",
-    ];
+    const METRIC_WORDS: &str = "loss lost weight delay latency rtt bandwidth bw rate jitter capacity speed throughput \
+        etx tq lq quality signal rssi snr pdr";
     let is_read = |key: &str| {
         let name = key.strip_prefix("source_").or(key.strip_prefix("target_"));
         name == Some("tq") || [LATENCY, BANDWIDTH].contains(&name.unwrap_or(key))
@@ -91,7 +70,7 @@ pub fn ignored(fields: &Fields) -> impl Iterator<Item = &str> {
         let key = key.to_lowercase();
         let mut words = key.split(|c: char| !c.is_alphabetic());
         words.any(|word| {
-            METRIC_WORDS.iter().any(|metric| word == *metric || (metric.len() > 3 && word.contains(metric)))
+            METRIC_WORDS.split(' ').any(|metric| word == metric || (metric.len() > 3 && word.contains(metric)))
         })
     };
     // NetJSON keeps all that is not in its standard under `properties`.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use node_agent_core::{Random, Time};
 use rustc_hash::FxHashMap;
 
-use crate::node::InterfaceId;
+use crate::node::{Hop, InterfaceId};
 use crate::radio::delays::{Delays, RecentDelays};
 use crate::radio::frame::Frame;
 use crate::radio::outcome::{FrameLoss, Outbox, Outcome};
@@ -72,7 +72,7 @@ impl<'a> Pipes<'a> {
             return None;
         }
         let delay = (link.delay + self.random.duration_up_to(2 * link.jitter)).saturating_sub(link.jitter);
-        outbox.deliver(now, departure + delay, from, link.to, frame.clone(), link.signal);
+        outbox.deliver(now, departure + delay, Hop { from, to: link.to }, frame.clone(), link.signal);
         outbox.acknowledge(from, frame, 1);
         let delays = Delays { queue: start - now, access: departure + delay - start };
         self.recent_delays.entry(hop).or_default().add(now, delays);

@@ -132,7 +132,9 @@ impl<'a> Shaper<'a> {
             }
             let others = listeners.iter().filter(|(to, _)| to.node() != from.node());
             let by_radio = others.filter_map(|&(to, signal)| self.by_radio(from, to, signal, now));
-            let declared = self.world.links[from].iter().filter_map(|link| self.declared(from, link, now));
+            let declared = self.world.links[from].iter().filter_map(|link| self.world.link_at(from, link, now));
+            let declared =
+                declared.map(|it| ShapedLink { to: it.to, shape: self.shape_of(from, it), signal: it.signal });
             let links: Vec<ShapedLink> = by_radio.chain(declared).collect();
             let shape_to = |links: &[ShapedLink], to: InterfaceId| Some(links.iter().find(|link| link.to == to)?.shape);
             let before = &self.links[from];
@@ -157,45 +159,33 @@ impl<'a> Shaper<'a> {
         let scripted_loss = scripted.loss.unwrap_or(0.0);
         let exchange = world.exchange_time(from, rate, self.packet_bytes);
         let bits_per_second = f64::from(rate.kbps) * 1000.0;
-        let shape = Shape {
-            delay: scripted.delay.unwrap_or_default(),
-            jitter: Duration::ZERO,
-            loss: 1.0 - (1.0 - radio_loss) * (1.0 - scripted_loss),
-            loss_cause: if scripted_loss > radio_loss { FrameLoss::LinkLoss } else { FrameLoss::RetryLimit },
-            rate: Some(BitRate(bits_per_second)),
-            overhead_bytes: (exchange.as_secs_f64() * bits_per_second / 8.0 - self.packet_bytes as f64).round() as u32,
-            queue_packets: 0,
-            queue_time: Duration::ZERO,
-        };
+        let loss = 1.0 - (1.0 - radio_loss) * (1.0 - scripted_loss);
+        let delay = scripted.delay.unwrap_or_default();
+        let link = Link { to, delay, jitter: Duration::ZERO, loss, rate: Some(BitRate(bits_per_second)), signal };
+        let mut shape = self.shape_of(from, link);
+        shape.loss_cause = if scripted_loss > radio_loss { FrameLoss::LinkLoss } else { FrameLoss::RetryLimit };
+        shape.overhead_bytes =
+            (exchange.as_secs_f64() * bits_per_second / 8.0 - self.packet_bytes as f64).round() as u32;
         let standard = world.environment.standard;
         let frame = standard.air_time(rate, self.packet_bytes + FRAME_OVERHEAD);
         let until_received = Timing::new(standard).difs + world.handshake_time(from, self.packet_bytes) + frame;
-        let mut link = self.complete(from, ShapedLink { to, shape, signal });
         // The ACK and the next back-off pass while the receiver processes the frame.
-        link.shape.delay -= exchange.saturating_sub(until_received).min(world.radios[to].processing_delay);
-        (radio_loss < 1.0).then_some(link)
+        shape.delay -= exchange.saturating_sub(until_received).min(world.radios[to].processing_delay);
+        (radio_loss < 1.0).then_some(ShapedLink { to, shape, signal })
     }
 
-    fn declared(&self, from: InterfaceId, link: &Link, now: Time) -> Option<ShapedLink> {
-        let Link { to, delay, jitter, loss, rate, signal } = self.world.link_at(from, link, now)?;
-        let shape = Shape {
-            delay,
+    /// Adds the receiver's own delay and the sender's queue.
+    fn shape_of(&self, from: InterfaceId, Link { to, delay, jitter, loss, rate, .. }: Link) -> Shape {
+        let radios = &self.world.radios;
+        Shape {
+            delay: delay + radios[to].processing_delay,
             jitter,
             loss,
             loss_cause: FrameLoss::LinkLoss,
             rate,
             overhead_bytes: 0,
-            queue_packets: 0,
-            queue_time: Duration::ZERO,
-        };
-        Some(self.complete(from, ShapedLink { to, shape, signal }))
-    }
-
-    /// Adds the receiver's own delay and the sender's queue.
-    fn complete(&self, from: InterfaceId, mut link: ShapedLink) -> ShapedLink {
-        let (radio, shape) = (&self.world.radios[from], &mut link.shape);
-        shape.delay += self.world.radios[link.to].processing_delay;
-        (shape.queue_packets, shape.queue_time) = (radio.queue_packets as u32, radio.queue_max_delay);
-        link
+            queue_packets: radios[from].queue_packets as u32,
+            queue_time: radios[from].queue_max_delay,
+        }
     }
 }

@@ -12,7 +12,6 @@ use testbed_model::mobility::formats::Trace;
 
 pub use self::trace::TracedNodes;
 use super::context::Context;
-use crate::yaml::At;
 use crate::yaml::values::{Count, Fraction, Length, Pair, PositiveTimeSpan, Sides, Speed, Switch, Text, TimeSpan};
 
 #[derive(Deserialize, JsonSchema)]
@@ -64,47 +63,16 @@ pub struct MobilityKeys {
     pub radius: Option<Length>,
 }
 
-impl MobilityKeys {
-    /// Refuses a key that `owner` does not take.
-    pub fn allow_only(&self, allowed: &[&str], owner: &str, at: &At<'_>) -> Result<(), InputError> {
-        let keys = [
-            ("format", self.format.is_some()),
-            ("columns", self.columns.is_some()),
-            ("coordinates", self.coordinates.is_some()),
-            ("activity", self.activity.is_some()),
-            ("map", self.map.is_some()),
-            ("start", self.start.is_some()),
-            ("nodes", self.nodes.is_some()),
-            ("blocks", self.blocks.is_some()),
-            ("turn_chance", self.turn_chance.is_some()),
-            ("area", self.area.is_some()),
-            ("min_speed", self.min_speed.is_some()),
-            ("max_speed", self.max_speed.is_some()),
-            ("pause", self.pause.is_some()),
-            ("start_paused", self.start_paused.is_some()),
-            ("steady_state", self.steady_state.is_some()),
-            ("interval", self.interval.is_some()),
-            ("memory", self.memory.is_some()),
-            ("groups", self.groups.is_some()),
-            ("radius", self.radius.is_some()),
-        ];
-        at.refuse_unused_keys(&keys, allowed, owner)
-    }
-}
-
 /// Gives tracks to the nodes that have none, from the trace or from the model that `keys` name.
 pub fn resolve(
     keys: &MobilityKeys,
     trace: Option<Trace>,
     tracks: &mut [Option<Track>],
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<TracedNodes, InputError> {
     match (trace, &keys.trace, &keys.model) {
-        (Some(trace), _, None) => trace::follow(keys, trace, tracks, context, warnings),
-        (_, None, Some(name)) => {
-            models::generate(keys, name, tracks, context, warnings).map(|()| TracedNodes::default())
-        }
+        (Some(trace), _, None) => trace::follow(keys, trace, tracks, context),
+        (_, None, Some(name)) => models::generate(keys, name, tracks, context).map(|()| TracedNodes::default()),
         _ => Err(context.root.key("mobility").error("give either `trace` or `model`")),
     }
 }

@@ -22,7 +22,6 @@ pub fn generate(
     Text(name): &Text,
     tracks: &mut [Option<Track>],
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<(), InputError> {
     let at = context.root.key("mobility");
     let [walk_interval, drift_interval] =
@@ -46,51 +45,34 @@ pub fn generate(
         ("manhattan", (Pattern::Manhattan { blocks, turn_chance }, &["blocks", "turn_chance"])),
     ];
     let (pattern, own_keys) = choose("model", name, &patterns).map_err(|cause| at.key("model").error(cause))?;
-    let taken = [own_keys, &["nodes", "area", "min_speed", "max_speed"]].concat();
-    keys.allow_only(&taken, &format!("the `{name}` model"), &at)?;
+    let taken = [own_keys, &["model", "nodes", "area", "min_speed", "max_speed"]].concat();
+    at.allow_only(&taken, &format!("the `{name}` model"))?;
 
     let area = keys.area.ok_or_else(|| at.error("`area` is missing: give [width, depth] in metres"))?.0;
     let max = keys.max_speed.ok_or_else(|| at.error("`max_speed` is missing"))?.0;
     // With speeds down to zero, ever more nodes are caught on slow legs, and the network grinds to a halt.
     let min = keys.min_speed.map_or(max / 10.0, |speed| speed.0);
     let is_group = matches!(pattern, Pattern::Group { .. });
-    let faults = [
-        ("min_speed", min > max, format!("is above max_speed ({max} m/s)")),
-        (
-            "min_speed",
-            is_steady && min == 0.0 && max > 0.0,
-            "must be above zero, or there is no steady state".to_owned(),
-        ),
-        (
-            "start_paused",
-            is_steady && keys.start_paused.is_some(),
-            "does not go with `steady_state`, which draws who starts paused".to_owned(),
-        ),
-        ("groups", groups > node_count, format!("is more than the {node_count} nodes")),
-        (
-            "area",
-            matches!(pattern, Pattern::Manhattan { .. }) && !area.is_flat(),
-            "has a height, and streets have none".to_owned(),
-        ),
-        (
-            "radius",
-            is_group && area.0[..2].iter().any(|side| *side <= 2.0 * radius),
-            format!("is {radius} m, so a group does not fit in the area"),
-        ),
-    ];
-    if let Some((key, _, cause)) = faults.into_iter().find(|(_, applies, _)| *applies) {
-        return Err(at.key(key).error(cause));
-    }
+    at.key("min_speed").refuse_if(min > max, format!("is above max_speed ({max} m/s)"))?;
+    let never_settles = is_steady && min == 0.0 && max > 0.0;
+    at.key("min_speed").refuse_if(never_settles, "must be above zero, or there is no steady state")?;
+    let draws_it = "does not go with `steady_state`, which draws who starts paused";
+    at.key("start_paused").refuse_if(is_steady && keys.start_paused.is_some(), draws_it)?;
+    at.key("groups").refuse_if(groups > node_count, format!("is more than the {node_count} nodes"))?;
+    let has_streets = matches!(pattern, Pattern::Manhattan { .. });
+    at.key("area").refuse_if(has_streets && !area.is_flat(), "has a height, and streets have none")?;
+    let is_too_wide = is_group && area.0[..2].iter().any(|side| *side <= 2.0 * radius);
+    at.key("radius").refuse_if(is_too_wide, format!("is {radius} m, so a group does not fit in the area"))?;
     // A sweep of the pause time usually ends at the duration, at which the nodes of ns-2 and ns-3 never move.
     if 3 * pauses.pause >= context.end - Time::ZERO && keys.start_paused.is_none() && !is_steady && max > 0.0 {
         let cause = "nodes move first and pause on arrival, where those of ns-2 and ns-3 pause first: say which with `start_paused`";
-        warnings.push(at.key("pause").warning(cause));
+        at.key("pause").warn(cause);
     }
     if starts_paused && keys.pause.is_none() {
-        warnings.push(at.key("start_paused").warning("has no effect without a `pause`"));
+        at.key("start_paused").warn("has no effect without a `pause`");
     }
     if tracks.iter().all(Option::is_some) {
-        warnings.push(at.warning("moves no node, since each has a `position` or `waypoints`"));
+        at.warn("moves no node, since each has a `position` or `waypoints`");
     }
     let values = [
         ("model", name.to_lowercase()),
@@ -107,7 +89,7 @@ pub fn generate(
         ("groups", groups.to_string()),
         ("radius", quantity(radius, "m")),
     ];
-    let values = values.into_iter().filter(|(key, _)| *key == "model" || taken.contains(key));
+    let values = values.into_iter().filter(|(key, _)| taken.contains(key));
     context.in_effect.add("The movement", &values.collect());
     let model = Model {
         pattern,

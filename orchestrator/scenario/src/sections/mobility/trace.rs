@@ -33,26 +33,29 @@ pub fn follow(
     trace: Trace,
     tracks: &mut [Option<Track>],
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<TracedNodes, InputError> {
     let at = context.root.key("mobility");
-    keys.allow_only(&["format", "columns", "coordinates", "activity", "map", "start"], "a `trace`", &at)?;
+    at.allow_only(&["trace", "format", "columns", "coordinates", "activity", "map", "start"], "a `trace`")?;
     let (format, start) = (trace.format.name().to_owned(), keys.start.map_or(Duration::ZERO, |start| start.0));
-    warnings.extend(warning_of_a_late_start(&trace, start).map(|cause| at.key("start").warning(cause)));
+    context.root.add_warnings(warning_of_a_late_start(&trace, start).map(|cause| at.key("start").warning(cause)));
     let chosen = match &keys.map {
         Some(map) => choose_by_map(&trace.nodes, map, tracks, context)?,
         None => choose_in_order(trace.nodes, tracks, context)?,
     };
     let pairs = Vec::from_iter(chosen.iter().map(|(node, traced)| (traced.id.as_str(), *node)));
     let crossed = context.warning_of_crossed_names(&pairs).filter(|_| keys.map.is_none());
-    warnings.extend(crossed.map(|cause| at.key("trace").warning(format!("{cause}. `map` can say otherwise"))));
+    context
+        .root
+        .add_warnings(crossed.map(|cause| at.key("trace").warning(format!("{cause}. `map` can say otherwise"))));
     let map = context.map_text(&pairs);
     context.in_effect.add("The movement", &vec![("format", format), ("start", span(start)), ("map", map)]);
     let mut nodes = TracedNodes::default();
     for (node, traced) in chosen {
         tracks[node.index()] = Some(nodes.add(node, traced, keys.start));
     }
-    warnings.extend(nodes.warning_of_no_movement(tracks, context.end).map(|cause| at.key("trace").warning(cause)));
+    context
+        .root
+        .add_warnings(nodes.warning_of_no_movement(tracks, context.end).map(|cause| at.key("trace").warning(cause)));
     Ok(nodes)
 }
 

@@ -13,7 +13,7 @@ use crate::sections::in_effect::{Values, quantity, span};
 use crate::sections::radio_keys::{ARP_MODES, RadioKeys};
 use crate::yaml::At;
 use crate::yaml::profiles::Kind;
-use crate::yaml::values::{Rate, Text, choose};
+use crate::yaml::values::{Rate, Text};
 
 const UNIT_DISK_LOSS: Db = Db(66.0);
 
@@ -73,11 +73,6 @@ fn default_channel(standard: Standard) -> ChannelNumber {
         Standard::A => 36,
         Standard::P => 178,
     })
-}
-
-/// The choice that a key makes, if it is given.
-fn chosen<T: Copy>(key: &str, word: Option<&Text>, all: &[(&str, T)], at: &At<'_>) -> Result<Option<T>, InputError> {
-    word.map(|word| choose(key, &word.0, all)).transpose().map_err(|cause| at.key(key).error(cause))
 }
 
 impl RadioBuilder {
@@ -156,7 +151,7 @@ impl RadioBuilder {
     }
 
     fn set_rates(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
-        let standard = chosen("standard", keys.standard.as_ref(), &Standard::ALL, at)?.unwrap_or(self.standard);
+        let standard = at.choose("standard", &keys.standard, &Standard::ALL)?.unwrap_or(self.standard);
         let radio = &mut self.radio;
         radio.adapts_rate = keys.data_rate.map_or(radio.adapts_rate, |rate| rate.0.is_none());
         let rates = [
@@ -193,9 +188,9 @@ impl RadioBuilder {
                 .map_or(Ok(*limit), |count| count.0.try_into())
                 .map_err(|_| at.key(key).error("must be at most 255"))?;
         }
-        radio.mac = chosen("mac", keys.mac.as_ref(), &MacRules::ALL, at)?.unwrap_or(radio.mac);
-        radio.sends_arp = chosen("arp", keys.arp.as_ref(), &ARP_MODES, at)?.unwrap_or(radio.sends_arp);
-        radio.reception = chosen("reception", keys.reception.as_ref(), &Reception::ALL, at)?.unwrap_or(radio.reception);
+        radio.mac = at.choose("mac", &keys.mac, &MacRules::ALL)?.unwrap_or(radio.mac);
+        radio.sends_arp = at.choose("arp", &keys.arp, &ARP_MODES)?.unwrap_or(radio.sends_arp);
+        radio.reception = at.choose("reception", &keys.reception, &Reception::ALL)?.unwrap_or(radio.reception);
         radio.rts_threshold = keys.rts_threshold.map_or(radio.rts_threshold, |given| given.0.map(|bytes| bytes.0));
         radio.queues_routing_first = queue.routing_first.map_or(radio.queues_routing_first, |switch| switch.0);
         radio.capture_sinr =
@@ -206,7 +201,7 @@ impl RadioBuilder {
         }
         radio.queue_max_delay = queue.max_delay.map_or(radio.queue_max_delay, |span| span.0);
         radio.processing_delay = keys.processing_delay.map_or(radio.processing_delay, |span| span.0);
-        radio.range = keys.range.map_or(radio.range, |range| range.0);
+        radio.range = keys.range.map_or(radio.range, |range| range.0.map_or(f64::INFINITY, |metres| metres.0));
         radio.preamble_sinr = keys.preamble_snr.map_or(radio.preamble_sinr, |margin| margin.0.ratio());
         radio.battery = keys.battery.map_or(radio.battery, |given| given.0.map(|energy| energy.0));
         let power_before = radio.tx_power;
@@ -233,7 +228,7 @@ impl RadioBuilder {
 
     fn set_propagation(&mut self, keys: &RadioKeys, at: &At<'_>) -> Result<(), InputError> {
         const MAX_SIGMA: Db = Db(30.0);
-        if let Some(model) = chosen("propagation", keys.propagation.as_ref(), &MODELS, at)?
+        if let Some(model) = at.choose("propagation", &keys.propagation, &MODELS)?
             && std::mem::replace(&mut self.model, model) != model
         {
             self.reference_loss = None;

@@ -27,7 +27,6 @@ pub fn resolve(
     nodes: &[NodeKeys],
     interfaces: &Interfaces,
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<(Environment, PerInterface<Radio>), InputError> {
     let mut keys = keys.cloned().unwrap_or_default();
     // The default profile is a unit disk, whose range has no place in another model.
@@ -64,8 +63,9 @@ pub fn resolve(
         Ok(own.radio)
     });
     let radios = radios.collect::<Result<_, _>>()?;
-    warnings
-        .extend(NodeId::all(nodes.len()).filter_map(|node| warning_of_replaced_key(node, nodes, interfaces, context)));
+    context.root.add_warnings(
+        NodeId::all(nodes.len()).filter_map(|node| warning_of_replaced_key(node, nodes, interfaces, context)),
+    );
     for (values, names) in others.iter().filter(|(values, _)| !values.is_empty()) {
         context.in_effect.add(&format!("What differs in the radio of {}", abbreviated_list(names)), values);
     }

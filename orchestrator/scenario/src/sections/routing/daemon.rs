@@ -83,17 +83,13 @@ impl DaemonKeys {
                 vec![DaemonProcess { program: read_program(words, &at.key("command"))?, wait_for: None }]
             }
             (None, Some(items)) if items.is_empty() => return Err(at.key("processes").error("the list is empty")),
-            (None, Some(items)) => {
-                let read = |(index, item)| process(item, &at.key("processes").item(index));
-                items.iter().enumerate().map(read).collect::<Result<_, _>>()?
-            }
+            (None, Some(items)) => at.key("processes").each(items, process)?,
             (Some(_), Some(_)) => return Err(at.key("processes").error("give either `command` or `processes`")),
         };
         let steps = [("setup", &self.setup, &mut daemon.setup), ("teardown", &self.teardown, &mut daemon.teardown)];
         for (key, commands, programs) in steps {
             if let Some(commands) = commands {
-                let read = |(index, words)| read_program(words, &at.key(key).item(index));
-                *programs = commands.iter().enumerate().map(read).collect::<Result<_, _>>()?;
+                *programs = at.key(key).each(commands, read_program)?;
             }
         }
         daemon.env.extend(read_environment(&self.env, &at.key("env"))?);
@@ -141,10 +137,9 @@ impl DaemonKeys {
             daemon.private.push(PathBuf::from(path));
         }
         if let Some(signatures) = &self.control {
-            let parse = |(index, text): (usize, &Text)| {
-                Signature::parse(&text.0).map_err(|cause| at.key("control").item(index).error(cause))
-            };
-            daemon.control = signatures.iter().enumerate().map(parse).collect::<Result<_, _>>()?;
+            daemon.control = at
+                .key("control")
+                .each(signatures, |text, at| Signature::parse(&text.0).map_err(|cause| at.error(cause)))?;
         }
         match daemon.processes.is_empty() && daemon.setup.is_empty() {
             true => Err(at.key("command").error("with no command, `setup` must start the routing")),

@@ -100,7 +100,6 @@ pub fn resolve(
     entries: StudyEntries<'_>,
     context: &Context<'_>,
     registry: &Registry,
-    warnings: &mut Vec<String>,
 ) -> Result<Resolved, InputError> {
     let at = context.root.key("routing");
     let default = named(DEFAULT_PROFILE, &at, 0, registry)?;
@@ -111,14 +110,13 @@ pub fn resolve(
     let entries = entries.names.iter().enumerate().map(|(index, name)| named(name, &entry_at(index), 0, registry));
     let entries: Vec<RoutingBuilder<'_>> = entries.collect::<Result<_, _>>()?;
     if let Some(index) = chosen {
-        common = entries[index]
-            .on_equal_terms(&own, &default, &entries, |cause| warnings.push(entry_at(index).warning(cause)));
+        common = entries[index].on_equal_terms(&own, &default, &entries, |cause| entry_at(index).warn(cause));
         common_routing = common.finish(&entry_at(index))?;
     }
     // A node's prefixes give a use to the settings of their announcement.
     let may_warn = |key: &str| context.gateways.all().is_empty() || !key.starts_with("hna_");
-    warnings.extend(common.unused_settings(may_warn));
-    warnings.extend(own.settings_that_no_entry_has(&entries).into_iter().filter(|_| chosen.is_some()));
+    context.root.add_warnings(common.unused_settings(may_warn));
+    context.root.add_warnings(own.settings_that_no_entry_has(&entries).into_iter().filter(|_| chosen.is_some()));
     let is_other_protocol =
         own.definition().is_some_and(|own| Some(own.name()) != common.definition().map(Definition::name));
     let mut refused = BTreeSet::new();
@@ -134,7 +132,7 @@ pub fn resolve(
                         let refusal = common.refusal_of(key, &own);
                         let told =
                             refusal.as_ref().filter(|_| common.definition().is_some() && refused.insert(key.clone()));
-                        warnings.extend(told.map(|cause| at.key(key).warning(cause)));
+                        context.root.add_warnings(told.map(|cause| at.key(key).warning(cause)));
                         refusal.is_none()
                     });
                 }
@@ -150,9 +148,9 @@ pub fn resolve(
                         "runs another program than `{}`, so it keeps only the `files` and `env` of that",
                         common.name
                     );
-                    warnings.push(at.key("command").warning(cause));
+                    at.key("command").warn(cause);
                 }
-                warnings.extend(
+                context.root.add_warnings(
                     builder.unused_settings(|key| may_warn(key) && (!keys.only_adjusts() || keys.0.contains_key(key))),
                 );
                 builder.finish(&at)?
@@ -167,14 +165,14 @@ pub fn resolve(
     });
     let nodes: Vec<Node> = nodes.collect::<Result<_, InputError>>()?;
     if chosen.is_some() || at.is_replaced() {
-        warnings.extend(mixed::kept_routings(&nodes, &common.name, &common_routing, context));
+        context.root.add_warnings(mixed::kept_routings(&nodes, &common.name, &common_routing, context));
     }
     let has_own_keys = Vec::from_iter(node_keys.iter().map(Option::is_some));
-    warnings.extend(mixed::hello_timeout_mismatch(&nodes, &has_own_keys, context));
+    context.root.add_warnings(mixed::hello_timeout_mismatch(&nodes, &has_own_keys, context));
     let mut daemons = Vec::from_iter(nodes.iter().filter_map(Node::daemon));
     daemons.dedup_by(|a, b| std::ptr::eq(*a, *b));
     let doubts: BTreeSet<String> = daemons.into_iter().flat_map(daemon::doubts).collect();
-    warnings.extend(doubts.into_iter().map(|cause| at.warning(cause)));
+    context.root.add_warnings(doubts.into_iter().map(|cause| at.warning(cause)));
     let common_routing = common.definition().map(|definition| CommonRouting {
         definition: *definition,
         settings: common.settings.clone(),

@@ -42,17 +42,11 @@ pub struct Placement<'a> {
     pub at: &'a At<'a>,
     pub presence: &'a Presence,
     pub context: &'a Context<'a>,
-    pub warnings: &'a mut Vec<String>,
 }
 
 impl Placement<'_> {
     /// The ends of each flow of a workload that lasts for `window`.
-    pub fn ends(
-        &mut self,
-        version: IpVersion,
-        window: Range<Time>,
-        random: &mut Random,
-    ) -> Result<Vec<Ends>, InputError> {
+    pub fn ends(&self, version: IpVersion, window: Range<Time>, random: &mut Random) -> Result<Vec<Ends>, InputError> {
         let Self { keys, at, context, .. } = *self;
         match (&keys.from, &keys.to, keys.flows) {
             (Some(from), Some(to), None) => {
@@ -114,17 +108,10 @@ impl Placement<'_> {
     }
 
     /// Draws pairs of nodes that are in the network together.
-    fn random_pairs(
-        &mut self,
-        count: usize,
-        window: &Range<Time>,
-        random: &mut Random,
-    ) -> Result<Vec<Pair>, InputError> {
+    fn random_pairs(&self, count: usize, window: &Range<Time>, random: &mut Random) -> Result<Vec<Pair>, InputError> {
         let (at, presence, all) = (self.at.key("flows"), self.presence, self.context.names.count());
         let max = (all * (all - 1)).min(MAX_FLOWS);
-        if count > max {
-            return Err(at.error(format!("{all} nodes allow at most {max} flows")));
-        }
+        at.refuse_if(count > max, format!("{all} nodes allow at most {max} flows"))?;
         let members = Vec::from_iter(NodeId::all(all).filter(|node| presence.takes_part(*node, window)));
         let pairs = draw_pairs(count, &members, random, |ends| presence.longest_common_stay(ends, window));
         if pairs.is_empty() {
@@ -132,7 +119,7 @@ impl Placement<'_> {
             return Ok(draw_pairs(count, &Vec::from_iter(NodeId::all(all)), random, |_| Some(window.clone())));
         } else if pairs.len() < count {
             let cause = "no other pairs of nodes are in the network together in the workload's time";
-            self.warnings.push(at.warning(format!("only {} of the {count} flows run: {cause}", pairs.len())));
+            at.warn(format!("only {} of the {count} flows run: {cause}", pairs.len()));
         }
         if members.len() < all || pairs.iter().any(|(_, period)| period != window) {
             let values = vec![
@@ -145,7 +132,7 @@ impl Placement<'_> {
     }
 
     /// Warns if some of the `flows` can deliver nothing, because an end is not in the network while they send.
-    pub fn warn_of_absent_ends<'f>(&mut self, flows: impl Iterator<Item = (NodeId, &'f Destination, Range<Time>)>) {
+    pub fn warn_of_absent_ends<'f>(&self, flows: impl Iterator<Item = (NodeId, &'f Destination, Range<Time>)>) {
         let Self { presence, context: Context { names, end, .. }, .. } = *self;
         let mut causes = flows.filter_map(|(from, to, period)| {
             let period = period.start..period.end.min(*end);
@@ -167,7 +154,7 @@ impl Placement<'_> {
         // The user of a live network may yet bring a node up.
         if let Some(first) = causes.next().filter(|_| !self.context.is_live) {
             let more = Some(causes.count()).filter(|more| *more > 0).map(|more| format!(" (and {more} more like it)"));
-            self.warnings.push(self.at.warning(first + &more.unwrap_or_default()));
+            self.at.warn(first + &more.unwrap_or_default());
         }
     }
 }

@@ -32,7 +32,7 @@ impl FlowTemplate<'_> {
         &self,
         mut random: Random,
         nodes: &[Node],
-        placement: &mut Placement<'_>,
+        placement: &Placement<'_>,
     ) -> Result<Vec<Flow>, InputError> {
         let Placement { keys, at, context, .. } = *placement;
         let size = self

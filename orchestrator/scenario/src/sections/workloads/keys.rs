@@ -8,7 +8,7 @@ use serde_yaml::Value;
 use testbed_input::InputError;
 
 use super::arrivals::ArrivalsKeys;
-use super::kinds::{Form, Preset, TYPES};
+use super::kinds::{Preset, TYPES};
 use crate::yaml::At;
 use crate::yaml::values::{Bytes, Count, Ip, NameOr, PositiveTimeSpan, Rate, Text, TimePoint, TimeSpan, Tos};
 
@@ -67,46 +67,17 @@ impl WorkloadKeys {
         self.kind.as_ref().map(|kind| kind.0.to_lowercase()).or(self.file.as_ref().map(|_| "cbr".to_owned()))
     }
 
-    /// The first key that is given and that a workload of this `form` does not take.
-    fn key_not_taken_by(&self, form: Form) -> Option<&'static str> {
-        use Form::{Cbr, Exec, File, Ping, Tcp};
-        let keys: [(&str, bool, &[Form]); 22] = [
-            ("start", self.start.is_some(), &[Ping, Cbr, Tcp, Exec]),
-            ("from", self.from.is_some(), &[Ping, Cbr, Tcp]),
-            ("to", self.to.is_some(), &[Ping, Cbr, Tcp]),
-            ("flows", self.flows.is_some(), &[Ping, Cbr, Tcp]),
-            ("size", self.size.is_some(), &[Ping, Cbr, Tcp]),
-            ("rate", self.rate.is_some(), &[Ping, Cbr]),
-            ("interval", self.interval.is_some(), &[Ping, Cbr]),
-            ("arrivals", self.arrivals.is_some(), &[Ping, Cbr]),
-            ("start_spread", self.start_spread.is_some(), &[Ping, Cbr, File]),
-            ("stop", self.stop.is_some(), &[Ping, Cbr, Tcp, File]),
-            ("count", self.count.is_some(), &[Ping, Cbr]),
-            ("max_delay", self.max_delay.is_some(), &[Ping, Cbr, File]),
-            ("min_bandwidth", self.min_bandwidth.is_some(), &[Ping, Cbr]),
-            ("tos", self.tos.is_some(), &[Ping, Cbr, Tcp, File]),
-            ("ip", self.ip.is_some(), &[Ping, Cbr, File, Tcp]),
-            ("congestion_control", self.congestion_control.is_some(), &[Tcp]),
-            ("output", self.output.is_some(), &[Exec]),
-            ("node", self.node.is_some(), &[Exec]),
-            ("command", self.command.is_some(), &[Exec]),
-            ("env", self.env.is_some(), &[Exec]),
-            ("timeout", self.timeout.is_some(), &[Ping, Exec]),
-            ("exit_code", self.exit_code.is_some(), &[Exec]),
-        ];
-        keys.iter().find(|(_, is_given, forms)| *is_given && !forms.contains(&form)).map(|(key, ..)| *key)
-    }
-
     /// Refuses a key that belongs to another `kind` of workload, or whose place a traffic file takes.
-    pub(super) fn check_keys(&self, kind: &str, form: Form, at: &At<'_>) -> Result<(), InputError> {
+    pub(super) fn check_keys(&self, kind: &str, taken: &[&[&str]], at: &At<'_>) -> Result<(), InputError> {
         let conflict = |key: &str| at.key(key).error("does not go with `file`, whose flows are CBR and are as it says");
         if self.file.is_some() && kind != "cbr" {
             return Err(conflict("type"));
         }
-        if let Some(key) = self.key_not_taken_by(form) {
+        if let Some(key) = at.key_other_than(&[&["name", "type", "file"], &taken.concat()[..]].concat()) {
             return Err(at.key(key).error(format!("is not a key of `{kind}` workloads")));
         }
-        self.file.as_ref().and_then(|_| self.key_not_taken_by(Form::File)).map_or(Ok(()), |key| Err(conflict(key)))
+        let with_file = ["name", "type", "file", "start_spread", "stop", "max_delay", "tos", "ip"];
+        self.file.as_ref().and_then(|_| at.key_other_than(&with_file)).map_or(Ok(()), |key| Err(conflict(key)))
     }
 
     /// These keys, with the defaults of their type filled in.

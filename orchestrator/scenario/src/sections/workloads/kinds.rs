@@ -4,20 +4,14 @@ use std::time::Duration;
 
 use testbed_model::workload::{Kind, Transport};
 
-/// The forms of workload, which differ in the keys that they take.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Form {
-    Ping,
-    Cbr,
-    /// CBR flows from a traffic file.
-    File,
-    Tcp,
-    Exec,
-}
+const TRAFFIC: &[&str] = &["start", "stop", "from", "to", "flows", "ip", "size", "tos"];
+const PACKETS: &[&str] = &["rate", "interval", "arrivals", "start_spread", "count", "max_delay", "min_bandwidth"];
+const PROGRAM: &[&str] = &["start", "node", "command", "env", "timeout", "exit_code", "output"];
 
 #[derive(Clone, Copy)]
 pub struct Type {
-    pub form: Form,
+    /// The groups of keys that it takes.
+    pub keys: &'static [&'static [&'static str]],
     /// What the workload is in the results. A program has no line there.
     pub kind: Option<Kind>,
     pub preset: Option<Preset>,
@@ -32,7 +26,7 @@ pub struct Preset {
     pub tos: u8,
 }
 
-const CBR: Type = Type { form: Form::Cbr, kind: Some(Kind::Flows(Transport::Udp)), preset: None };
+const CBR: Type = Type { keys: &[TRAFFIC, PACKETS], kind: Some(Kind::Flows(Transport::Udp)), preset: None };
 
 const fn application(size: usize, interval_micros: u64, max_delay_millis: u64, tos: u8) -> Type {
     let interval = Duration::from_micros(interval_micros);
@@ -40,12 +34,12 @@ const fn application(size: usize, interval_micros: u64, max_delay_millis: u64, t
 }
 
 pub const TYPES: &[(&str, Type)] = &[
-    ("ping", Type { form: Form::Ping, kind: Some(Kind::Flows(Transport::Echo)), preset: None }),
+    ("ping", Type { keys: &[TRAFFIC, PACKETS, &["timeout"]], kind: Some(Kind::Flows(Transport::Echo)), preset: None }),
     ("cbr", CBR),
     // Voice is G.729 in RTP, with two frames in each packet.
     ("voice", application(32, 20_000, 150, 192)),
     // Video is 128 kbit/s.
     ("video", application(1000, 62_500, 400, 160)),
-    ("tcp", Type { form: Form::Tcp, kind: Some(Kind::Transfers), preset: None }),
-    ("exec", Type { form: Form::Exec, kind: None, preset: None }),
+    ("tcp", Type { keys: &[TRAFFIC, &["congestion_control"]], kind: Some(Kind::Transfers), preset: None }),
+    ("exec", Type { keys: &[PROGRAM], kind: None, preset: None }),
 ];

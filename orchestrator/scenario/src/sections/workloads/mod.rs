@@ -73,7 +73,6 @@ pub fn resolve(
     world: &World,
     presence: &Presence,
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<Workloads, InputError> {
     let (mut load, mut names, mut packets) = (Workloads::default(), HashSet::new(), 0.0);
     let all_keys: Vec<WorkloadKeys> = all_keys.iter().map(WorkloadKeys::with_preset).collect();
@@ -83,7 +82,7 @@ pub fn resolve(
         let at = context.root.key("workloads").item(index);
         let word = keys.kind().ok_or_else(|| at.error("`type` is missing"))?;
         let chosen = choose("type", &word, TYPES).map_err(|cause| at.key("type").error(cause))?;
-        keys.check_keys(&word, chosen.form, &at)?;
+        keys.check_keys(&word, chosen.keys, &at)?;
         let name = keys.name.as_ref().map_or_else(|| format!("{word}{}", index + 1), |name| name.0.clone());
         check_name(&name).map_err(|cause| at.key("name").error(cause))?;
         if MeasureNames::is_reserved(&name) || !names.insert(name.to_lowercase()) {
@@ -93,15 +92,14 @@ pub fn resolve(
             .start
             .map_or(Time::ZERO + ((context.end - Time::ZERO) / 10).min(Duration::from_secs(1)), |start| start.0);
         if start >= context.end {
-            return Err(at
-                .key("start")
-                .error(format!("is not before the end of the run, at {:?}", context.end - Time::ZERO)));
+            let cause = format!("is not before the end of the run, at {:?}", context.end - Time::ZERO);
+            return Err(at.key("start").error(cause));
         }
         let (workload, random) = (load.workloads.len(), Random::new(context.seed, "traffic", index as u64));
         let ends = |from: NodeId, to: &Destination| {
             format!("{} to {}", context.names.get(from.index()), context.names.of_destination(to))
         };
-        let mut placement = Placement { keys, at: &at, presence, context, warnings };
+        let placement = Placement { keys, at: &at, presence, context };
         let transport = match chosen.kind {
             Some(Kind::Flows(transport)) => transport,
             None => {
@@ -110,7 +108,7 @@ pub fn resolve(
                 continue;
             }
             Some(kind @ Kind::Transfers) => {
-                let transfers = transfers::resolve(workload, start, random, &mut placement)?;
+                let transfers = transfers::resolve(workload, start, random, &placement)?;
                 placement.warn_of_absent_ends(transfers.iter().map(|it| (it.from, &it.to, it.start..it.stop)));
                 transfers.iter().try_for_each(|it| ends::check_routed(it.from, &it.to, nodes, &at))?;
                 let values = in_effect::of_transfers(&transfers, |it| ends(it.from, &it.to));
@@ -131,9 +129,7 @@ pub fn resolve(
             .min_bandwidth
             .map(|rate| (rate.0.0 * (size + transport.header_bytes(version) as f64) / size).round() as u64);
         if min_bandwidth.is_some() && !may_admit_flows {
-            placement
-                .warnings
-                .push(at.key("min_bandwidth").warning("has no effect where no node runs a protocol that admits flows"));
+            at.key("min_bandwidth").warn("has no effect where no node runs a protocol that admits flows");
         }
         if min_bandwidth.is_some() && placement.is_broadcast() {
             return Err(at.key("min_bandwidth").error("does not go with a broadcast, which no protocol routes"));
@@ -143,8 +139,8 @@ pub fn resolve(
         let pattern = keys.arrivals.as_ref().map_or(Ok(None), |keys| keys.0.pattern(&at.key("arrivals")))?;
         let template = FlowTemplate { keys, at: &at, transport, version, start, tos, workload, pattern };
         let flows = match &keys.file {
-            Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context, placement.warnings)?,
-            None => template.flows(random, nodes, &mut placement)?,
+            Some(Text(file)) => traffic_file::flows(file, &template, random, nodes, context)?,
+            None => template.flows(random, nodes, &placement)?,
         };
         placement.warn_of_absent_ends(flows.iter().map(|flow| (flow.from, &flow.to, flow.arrivals.period())));
         flows.iter().try_for_each(|flow| ends::check_routed(flow.from, &flow.to, nodes, &at))?;
@@ -160,7 +156,7 @@ pub fn resolve(
         }
         load.workloads.push(Workload { name, kind: Kind::Flows(transport) });
     }
-    warnings.extend(in_step::warning(&load, &flow_items, world, context));
+    context.root.add_warnings(in_step::warning(&load, &flow_items, world, context));
     classes.add_to_settings(nodes);
     Ok(load)
 }

@@ -21,7 +21,6 @@ pub fn flows(
     mut random: Random,
     nodes: &[Node],
     context: &Context<'_>,
-    warnings: &mut Vec<String>,
 ) -> Result<Vec<Flow>, InputError> {
     let (at, keys) = (workload.at.key("file"), workload.keys);
     let (path, text) = at.read_file(name, MAX_MEGABYTES)?;
@@ -53,13 +52,11 @@ pub fn flows(
         Ok(Flow { from, to, size, arrivals, ..workload.blank_flow(nodes) })
     };
     let (timely, late): (Vec<_>, Vec<_>) = connections.iter().partition(|connection| connection.start < last);
-    if timely.is_empty() {
-        return Err(at.error(format!("no flow of {} starts before {last} s", path.display())));
-    }
+    at.refuse_if(timely.is_empty(), format!("no flow of {} starts before {last} s", path.display()))?;
     let late = Vec::from_iter(late.iter().map(|connection| connection.line));
     notes.extend(LineNote::about_all(&late, &format!("this flow starts at or after {last} s, so it does not happen")));
     context.in_effect.add_notes(&format!("The traffic file {name}"), Vec::new(), &notes);
-    warnings.extend(notes.into_iter().map(|note| note.in_file(&path).to_string()));
+    context.root.add_warnings(notes.into_iter().map(|note| note.in_file(&path).to_string()));
     let located = |connection: &Connection| {
         flow(connection).map_err(|cause| LineNote::new(connection.line, cause).in_file(&path))
     };

@@ -18,19 +18,15 @@ pub fn resolve(
     workload: usize,
     start: Time,
     mut random: Random,
-    placement: &mut Placement<'_>,
+    placement: &Placement<'_>,
 ) -> Result<Vec<Transfer>, InputError> {
     const MAX_NAME_LENGTH: usize = 15;
     let Placement { keys, at, context, .. } = *placement;
     let size = keys.size.map(|size| size.0 as u64);
-    if size == Some(0) {
-        return Err(at.key("size").error("must be more than zero"));
-    }
+    at.key("size").refuse_if(size == Some(0), "must be more than zero")?;
     let default_stop = if size.is_some() { context.end } else { flows::default_stop(context.end) };
     let stop = keys.stop.map_or(default_stop, |stop| stop.0).min(context.end);
-    if start >= stop {
-        return Err(at.error(format!("would start at or after its stop, at {:?}", stop - Time::ZERO)));
-    }
+    at.refuse_if(start >= stop, format!("would start at or after its stop, at {:?}", stop - Time::ZERO))?;
     let algorithm = keys.congestion_control.as_ref().map_or(DEFAULT_CONGESTION_CONTROL, |name| &name.0).to_lowercase();
     if !(1..=MAX_NAME_LENGTH).contains(&algorithm.len())
         || algorithm.contains(|c: char| !c.is_ascii_alphanumeric() && c != '_')

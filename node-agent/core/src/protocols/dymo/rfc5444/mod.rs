@@ -48,7 +48,7 @@ mod tlv_flag {
 }
 
 /// A message (5.2).
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Message<'a> {
     pub kind: u8,
     /// The octets in each address, from 1 to 16.
@@ -64,16 +64,7 @@ pub struct Message<'a> {
 impl Message<'_> {
     /// An empty message for IPv4 addresses.
     pub fn new(kind: u8) -> Self {
-        Self {
-            kind,
-            address_length: IPV4_LENGTH,
-            originator: None,
-            hop_limit: None,
-            hop_count: None,
-            sequence: None,
-            tlvs: Vec::new(),
-            blocks: Vec::new(),
-        }
+        Self { kind, address_length: IPV4_LENGTH, ..Self::default() }
     }
 }
 

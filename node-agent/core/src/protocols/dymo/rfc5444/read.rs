@@ -28,7 +28,7 @@ fn counted<'a>(reader: &mut Reader<'a>) -> Option<&'a [u8]> {
 fn skip_packet_header(reader: &mut Reader<'_>) -> Option<()> {
     let flags = reader.read::<u8>().filter(|first| first >> 4 == VERSION)?;
     if flags & packet_flag::HAS_SEQUENCE != 0 {
-        reader.u16()?;
+        reader.read::<u16>()?;
     }
     if flags & packet_flag::HAS_TLVS != 0 {
         tlv_block(reader, None)?;
@@ -48,7 +48,7 @@ fn message<'a>(reader: &mut Reader<'a>) -> Option<Message<'a>> {
     let originator = if has(message_flag::HAS_ORIGINATOR) { Some(reader.take(address_length.into())?) } else { None };
     let hop_limit = if has(message_flag::HAS_HOP_LIMIT) { Some(reader.read::<u8>()?) } else { None };
     let hop_count = if has(message_flag::HAS_HOP_COUNT) { Some(reader.read::<u8>()?) } else { None };
-    let sequence = if has(message_flag::HAS_SEQUENCE) { Some(reader.u16()?) } else { None };
+    let sequence = if has(message_flag::HAS_SEQUENCE) { Some(reader.read::<u16>()?) } else { None };
     let (tlvs, mut blocks) = (tlv_block(reader, None)?, Vec::new());
     while !reader.0.is_empty() {
         blocks.push(address_block(reader, address_length)?);
@@ -84,7 +84,7 @@ fn address_block<'a>(reader: &mut Reader<'a>, address_length: u8) -> Option<Addr
 
 /// Reads a TLV block. `last_index` is that of the address block before it, if the TLVs belong to one.
 fn tlv_block<'a>(reader: &mut Reader<'a>, last_index: Option<u8>) -> Option<Vec<Tlv<'a>>> {
-    let length = reader.u16()?;
+    let length = reader.read::<u16>()?;
     let (mut block, mut tlvs) = (Reader(reader.take(length.into())?), Vec::new());
     while !block.0.is_empty() {
         tlvs.push(tlv(&mut block, last_index)?);
@@ -105,7 +105,7 @@ fn tlv<'a>(reader: &mut Reader<'a>, last_index: Option<u8>) -> Option<Tlv<'a>> {
     let value = match (has(tlv_flag::HAS_VALUE), has(tlv_flag::HAS_LONG_LENGTH)) {
         (false, false) => &[],
         (true, false) => counted(reader)?,
-        (true, true) => reader.u16().and_then(|length| reader.take(length.into()))?,
+        (true, true) => reader.read::<u16>().and_then(|length| reader.take(length.into()))?,
         (false, true) => return None,
     };
     if indices.is_empty() || *indices.end() > last_index.unwrap_or(0) {

@@ -172,8 +172,13 @@ impl Bench {
         let mut routes = BTreeMap::new();
         for (_, action) in &self.node.actions {
             match action {
-                Action::SetExternalRoute { destination, next_hop } => routes.insert(destination, next_hop),
-                Action::DeleteExternalRoute { destination } => routes.remove(destination),
+                Action::Route { destination, .. }
+                    if destination.addr().octets()[..2] == [10, 0] && destination.prefix_len() == 32 =>
+                {
+                    None
+                }
+                Action::Route { destination, next_hop: Some(next_hop) } => routes.insert(destination, next_hop),
+                Action::Route { destination, next_hop: None } => routes.remove(destination),
                 _ => None,
             };
         }

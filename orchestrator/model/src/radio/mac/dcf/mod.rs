@@ -15,7 +15,7 @@ use testbed_input::units::Milliwatts;
 
 use super::minstrel::Minstrel;
 use super::station::{Queued, Sending, Station};
-use crate::node::{InterfaceId, MTU, Mac, PerInterface};
+use crate::node::{Hop, InterfaceId, MTU, Mac, PerInterface};
 use crate::radio::channel::Channel;
 use crate::radio::delays::Delays;
 use crate::radio::energy::Saving;
@@ -43,11 +43,8 @@ impl<'a> Dcf<'a> {
     pub fn new(world: &'a World) -> Self {
         let standard = world.environment.standard;
         let station = |interface: InterfaceId| {
-            Station::new(
-                standard,
-                &world.radios[interface],
-                Random::new(world.seed, "back-off", interface.number().into()),
-            )
+            let random = Random::new(world.seed, "back-off", interface.number().into());
+            Station::new(standard, &world.radios[interface], random)
         };
         Self {
             world,
@@ -174,14 +171,10 @@ impl<'a> Dcf<'a> {
         let has_expired = |head: &Queued| now - head.since > radio.queue_max_delay;
         while station.queue.front().is_some_and(|head| !is_on || (has_expired(head) && !station.head_is_tried)) {
             let (had_arrived, attempts) = (station.head_arrived, station.attempts);
+            let cause = if is_on { FrameLoss::QueueTimeout } else { FrameLoss::NodeDown };
             match station.pop(now, &self.timing) {
                 Some(frame) if had_arrived => outbox.acknowledge(interface, frame, attempts),
-                Some(frame) => outbox.lose(
-                    now,
-                    interface,
-                    frame,
-                    if is_on { FrameLoss::QueueTimeout } else { FrameLoss::NodeDown },
-                ),
+                Some(frame) => outbox.lose(now, interface, frame, cause),
                 None => {}
             }
         }
@@ -225,13 +218,8 @@ impl<'a> Dcf<'a> {
 
     fn send_head(&mut self, now: Time, interface: InterfaceId) {
         self.stations[interface].attempts += 1;
-        self.start_frame(
-            now,
-            interface,
-            Sending::Head,
-            self.stations[interface].attempt_rate,
-            self.head_bytes(interface),
-        );
+        let rate = self.stations[interface].attempt_rate;
+        self.start_frame(now, interface, Sending::Head, rate, self.head_bytes(interface));
     }
 
     /// The rate at which an interface now sends such a frame.
@@ -308,8 +296,9 @@ impl<'a> Dcf<'a> {
     ) {
         let Some(address) = frame.unicast_receiver() else {
             for &(listener, signal) in listeners {
-                if self.decode_data(now, sender, listener, signal, Some(frame)) {
-                    outbox.deliver_by_radio(now, sender, listener, frame, signal);
+                let hop = Hop { from: sender, to: listener };
+                if self.decode_data(now, hop, signal, Some(frame)) {
+                    outbox.deliver_by_radio(now, hop, frame, signal);
                 }
                 self.update_back_off(now, listener);
             }
@@ -320,14 +309,15 @@ impl<'a> Dcf<'a> {
         let ack_ends = now + standard.sifs() + standard.air_time(self.ack_rate(sender, rate), ACK_BYTES);
         let mut next = (now + self.timing.ack_timeout, sender, Event::AckMissed);
         for &(listener, signal) in listeners {
-            if self.decode_data(now, sender, listener, signal, Some(frame).filter(|_| Some(listener) == receiver)) {
+            let hop = Hop { from: sender, to: listener };
+            if self.decode_data(now, hop, signal, Some(frame).filter(|_| Some(listener) == receiver)) {
                 if Some(listener) != receiver {
                     self.stations[listener].extend_nav(ack_ends);
                     outbox.overhear(now, sender, listener, frame, signal);
                 } else {
                     next = (now + standard.sifs(), listener, Event::AckStarts { to: sender });
                     if !std::mem::replace(&mut self.stations[sender].head_arrived, true) {
-                        outbox.deliver_by_radio(now, sender, listener, frame, signal);
+                        outbox.deliver_by_radio(now, hop, frame, signal);
                     }
                 }
             }
@@ -339,28 +329,21 @@ impl<'a> Dcf<'a> {
     /// Ends the signal at one listener, and says whether it got the frame.
     #[inline(always)]
     fn decode(&mut self, now: Time, sender: InterfaceId, listener: InterfaceId, signal: Milliwatts) -> bool {
-        self.decode_data(now, sender, listener, signal, None)
+        self.decode_data(now, Hop { from: sender, to: listener }, signal, None)
     }
 
     /// Does the same, and counts the loss of a frame that is `for_listener`.
     #[inline(always)]
-    fn decode_data(
-        &mut self,
-        now: Time,
-        sender: InterfaceId,
-        listener: InterfaceId,
-        signal: Milliwatts,
-        for_listener: Option<&Frame>,
-    ) -> bool {
-        let station = &mut self.stations[listener];
+    fn decode_data(&mut self, now: Time, hop: Hop, signal: Milliwatts, for_listener: Option<&Frame>) -> bool {
+        let station = &mut self.stations[hop.to];
         if !station.receiver.notices(signal) {
             return false;
         }
-        let survival = station.receiver.signal_ends(now, sender, signal);
+        let survival = station.receiver.signal_ends(now, hop.from, signal);
         let was_decoded = survival.map(|survival| survival >= 1.0 || self.reception.chance(survival));
         station.update_eifs(now, was_decoded, &self.timing);
         if let Some(frame) = for_listener.filter(|_| was_decoded != Some(true) && station.receiver.could_lock(signal)) {
-            self.count_miss(sender, listener, signal, frame, survival.unwrap_or(0.0));
+            self.count_miss(hop, signal, frame, survival.unwrap_or(0.0));
         }
         was_decoded == Some(true)
     }
@@ -368,8 +351,7 @@ impl<'a> Dcf<'a> {
     #[inline(never)]
     fn count_miss(
         &mut self,
-        sender: InterfaceId,
-        listener: InterfaceId,
+        Hop { from: sender, to: listener }: Hop,
         signal: Milliwatts,
         frame: &Frame,
         survival: f64,

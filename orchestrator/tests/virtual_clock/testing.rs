@@ -19,7 +19,7 @@ pub fn parse(text: &str, changes: &[&str]) -> Result<Scenario, InputError> {
 }
 
 pub fn topologies() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../topologies")
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../topologies")
 }
 
 pub fn shipped(name: &str, changes: &[&str]) -> Scenario {

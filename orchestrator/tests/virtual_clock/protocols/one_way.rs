@@ -51,7 +51,7 @@ fn each_protocol_finds_the_two_way_path_with_the_settings_that_its_page_gives() 
     for protocol in protocols() {
         let remedy = REMEDIES.iter().find(|(names, ..)| names.contains(&protocol));
         if let Some((_, settings, page)) = remedy {
-            let path = format!("{}/../../docs/protocols/{page}.md", env!("CARGO_MANIFEST_DIR"));
+            let path = format!("{}/../docs/protocols/{page}.md", env!("CARGO_MANIFEST_DIR"));
             let text = std::fs::read_to_string(&path).unwrap();
             let section = text.split("\n## ").find(|section| section.starts_with("One-way links"));
             all.extend(

@@ -15,7 +15,13 @@ fn a_daemon_has_no_time_of_route_discovery() {
         });
         recorder.packets.record_sighting(first.0, first.1, source, DropCause::NoRoute);
         recorder.packets.record_sending(second.0, second.1, source, None);
-        recorder.into_run(RunEnd::new(scenario.end(), None)).unwrap().results.summary.measures.route_discovery_ms
+        recorder
+            .into_run(RunEnd { at: scenario.end(), ..RunEnd::default() })
+            .unwrap()
+            .results
+            .summary
+            .measures
+            .route_discovery_ms
     };
     assert_eq!(["routing=olsr", "routing={command: [sh]}"].map(discovery_ms), [Some(1000.0), None]);
 }
