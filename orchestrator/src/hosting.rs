@@ -4,8 +4,10 @@ use std::path::Path;
 
 use node_agent::Registry;
 pub use testbed_emulation::digests::bytes_digest;
-pub use testbed_emulation::this_program::{Access, Interpreted};
-use testbed_emulation::this_program::{INTERPRETED, OPENED_BY_PROTOCOLS};
+pub use testbed_emulation::opened_files::Access;
+use testbed_emulation::opened_files::OPENED_BY_PROTOCOLS;
+use testbed_emulation::this_program::INTERPRETED;
+pub use testbed_emulation::this_program::Interpreted;
 use testbed_results::Run;
 
 use crate::live::{LinkStatus, Status};

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::protocol::PythonProtocol;
-use crate::values::lasting;
+use crate::values::{describe, host, lasting};
 
 /// What the command has to do before the first protocol can be loaded.
 static PREPARE: Mutex<Option<Py<PyAny>>> = Mutex::new(None);
@@ -21,18 +21,6 @@ pub fn prepare_with(prepare: Py<PyAny>) {
 
 pub fn registry() -> Registry {
     Registry::standard().with_python(load)
-}
-
-/// The module that keeps the classes, and makes their instances.
-pub fn host(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
-    py.import("testbed._host")
-}
-
-/// An exception's traceback.
-pub fn describe(py: Python<'_>, error: &PyErr) -> String {
-    let described =
-        host(py).and_then(|host| host.call_method1("describe", (error.clone_ref(py).into_value(py),))?.extract());
-    described.unwrap_or_else(|_| error.to_string())
 }
 
 /// All that a class declares. The class itself stays in Python, under its key, so that it is freed with its experiment.

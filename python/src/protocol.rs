@@ -9,11 +9,10 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyType};
 
-use crate::class::{describe, host};
 use crate::node::Node;
 use crate::settings::Settings;
 use crate::timers::Timers;
-use crate::values::{self, Address, Message, Packet, VALUES};
+use crate::values::{self, Address, Message, Packet, VALUES, describe, host};
 
 thread_local! {
     /// Whether a protocol has raised an exception. That ends the run, and no node's code is called in the meantime.

@@ -45,7 +45,7 @@ struct Message {
 #[test]
 fn a_flood_from_ever_new_nodes_stops_costing_any_protocol_memory() {
     let registry = Registry::standard();
-    for name in registry.names() {
+    let flood = |name: &str| {
         let definition = registry.find(name).unwrap();
         let heard = heard_from_strangers(definition);
         assert!(heard.len() >= 4, "{name} sent only {} messages", heard.len());
@@ -60,7 +60,8 @@ fn a_flood_from_ever_new_nodes_stops_costing_any_protocol_memory() {
             }
             Message { from: Ipv4Addr::new(10, mark[0], mark[1], message.from.octets()[3]), ..message }
         });
-    }
+    };
+    std::thread::scope(|scope| registry.names().for_each(|name| drop(scope.spawn(move || flood(name)))));
 }
 
 /// These floods also reach tables that honest nodes do not fill.

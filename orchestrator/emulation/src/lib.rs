@@ -12,7 +12,7 @@ pub mod guest;
 mod host;
 mod lockstep;
 mod netns;
-mod opened_files;
+pub mod opened_files;
 mod process;
 mod real_time;
 mod run;

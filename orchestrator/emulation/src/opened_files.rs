@@ -7,7 +7,7 @@ use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use testbed_input::read_text;
@@ -21,6 +21,9 @@ use crate::digests::{environment, extension_of, file_digest, names_digest};
 const IGNORED: [&str; 6] = ["/proc", "/sys", "/etc/hosts", "/etc/hostname", "/etc/machine-id", "/etc/ld.so.cache"];
 /// Every program of the host makes names in these folders.
 const BUSY_FOLDERS: [&str; 6] = ["/tmp", "/var/tmp", "/run", "/var/run", "/dev", "/dev/shm"];
+
+/// The files that protocols in Python have opened in this process.
+pub static OPENED_BY_PROTOCOLS: LazyLock<OpenedFiles> = LazyLock::new(OpenedFiles::default);
 
 /// What a program does with a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

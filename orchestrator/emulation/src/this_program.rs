@@ -6,10 +6,7 @@ use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::{LazyLock, OnceLock};
-
-pub use crate::opened_files::Access;
-use crate::opened_files::OpenedFiles;
+use std::sync::OnceLock;
 
 const EXECUTABLE: &str = "/proc/self/exe";
 
@@ -26,9 +23,6 @@ pub struct Interpreted {
 }
 
 pub static INTERPRETED: OnceLock<Interpreted> = OnceLock::new();
-
-/// The files that protocols in Python have opened in this process.
-pub static OPENED_BY_PROTOCOLS: LazyLock<OpenedFiles> = LazyLock::new(OpenedFiles::default);
 
 /// This process's name and arguments.
 pub fn arguments() -> Vec<OsString> {

@@ -6,7 +6,8 @@ use anyhow::Result;
 use quick_junit::TestSuite;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT};
 use testbed_results::store;
-use testbed_results::suite::{OverSeeds, SuiteEntry, SuiteResults};
+use testbed_results::suite::SuiteEntry;
+use testbed_results::suite_results::{OverSeeds, SuiteResults};
 
 use super::render::table::Table;
 use super::render::{junit, markdown};

@@ -13,7 +13,6 @@ pub mod inputs;
 mod measure_names;
 mod measures;
 mod named_measure;
-mod over_seeds;
 mod packets;
 pub mod plot_options;
 pub mod plot_subjects;
@@ -26,6 +25,7 @@ mod statistics;
 pub mod store;
 pub mod study;
 pub mod suite;
+pub mod suite_results;
 
 pub use baseline::{Baseline, Margin};
 pub use best::{Best, SIGNIFICANT};

@@ -1,4 +1,4 @@
-//! The outcome of several scenarios that one `testbed up` ran.
+//! The scenarios that one `testbed up` ran, and the outcome of each.
 
 use std::path::Path;
 
@@ -7,7 +7,6 @@ use sha2::{Digest, Sha256};
 use testbed_input::InputError;
 
 use super::format::Results;
-pub use super::over_seeds::OverSeeds;
 use super::store::read_json;
 
 /// What a suite is called in its verdicts, and the name of its default folder.
@@ -52,18 +51,7 @@ pub fn path_in_index(file: &Path) -> String {
     absolute.strip_prefix(here).unwrap_or(&absolute).display().to_string()
 }
 
-#[derive(Serialize)]
-pub struct SuiteResults {
-    pub passed: bool,
-    /// What was left out of the suite.
-    pub warnings: Vec<String>,
-    pub scenarios: Vec<SuiteEntry>,
-    /// A summary of each file that ran with several seeds.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub seeds: Vec<OverSeeds>,
-}
-
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct SuiteEntry {
     pub file: String,
     pub name: String,
@@ -82,44 +70,10 @@ pub struct SuiteEntry {
 impl SuiteEntry {
     pub fn not_run(Member { file, name, seed, .. }: Member) -> Self {
         let error = Some("the suite was stopped before its turn".to_owned());
-        Self {
-            file,
-            name,
-            seed,
-            is_allowed_to_fail: false,
-            warnings: Vec::new(),
-            exit_code: None,
-            error,
-            results: None,
-        }
+        Self { file, name, seed, error, ..Self::default() }
     }
 
     pub fn passed(&self) -> bool {
         self.exit_code == Some(0)
-    }
-}
-
-impl SuiteResults {
-    /// `may_fail` is the share of a file's seeds that may fail. `repeat` gives the command that repeats a run.
-    pub fn new(
-        mut scenarios: Vec<SuiteEntry>,
-        warnings: Vec<String>,
-        may_fail: f64,
-        repeat: &dyn Fn(&SuiteEntry) -> String,
-    ) -> Self {
-        let files = scenarios.chunk_by_mut(|one, other| one.file == other.file).filter(|runs| runs[0].seed.is_some());
-        let seeds = files.map(|runs| OverSeeds::judge(runs, may_fail, repeat)).collect();
-        let passed = scenarios.iter().all(|entry| entry.passed() || entry.is_allowed_to_fail);
-        Self { passed, warnings, scenarios, seeds }
-    }
-
-    /// The highest of the scenarios' codes.
-    pub fn exit_code(&self) -> u8 {
-        self.scenarios
-            .iter()
-            .filter(|entry| !entry.is_allowed_to_fail)
-            .filter_map(|entry| entry.exit_code)
-            .max()
-            .unwrap_or_default()
     }
 }

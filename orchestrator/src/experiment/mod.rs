@@ -16,7 +16,7 @@ pub use output::Output;
 pub use results::Results;
 pub use setup::{Setup, run_if_started_by_testbed, sandboxed};
 use testbed_emulation::Caller;
-use testbed_emulation::this_program::OPENED_BY_PROTOCOLS;
+use testbed_emulation::opened_files::OPENED_BY_PROTOCOLS;
 use testbed_input::InputError;
 use testbed_model::node::NodeId;
 use testbed_results::{Applied, Clock, Run};

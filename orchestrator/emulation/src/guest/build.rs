@@ -14,23 +14,12 @@ use node_agent::hosting::stop_signals;
 use testbed_input::InputError;
 use testbed_run::recording::Stop;
 
-use super::image::{Image, MARK, cache, check_architecture};
-use crate::digests::bytes_digest;
+use super::image::{CONFIG, FILES, Image, MARK, PATCH, cache, check_architecture, recipe_digest};
 
 /// The version of Linux that the patch is for.
 const SERIES: &str = "6.12";
-const CONFIG: &str = include_str!("../../guest/config");
-const PATCH: &str = include_str!("../../guest/hooks.patch");
-const FILES: [(&str, &str); 2] = [
-    ("arch/um/kernel/testbed.c", include_str!("../../guest/testbed.c")),
-    ("arch/um/include/shared/testbed.h", include_str!("../../guest/testbed.h")),
-];
 /// About how many files are compiled.
 const OBJECTS: f64 = 1070.0;
-
-pub fn recipe_digest() -> String {
-    bytes_digest([CONFIG, PATCH, FILES[0].1, FILES[1].1].concat().as_bytes())[..8].to_owned()
-}
 
 /// Builds the guest kernel and installs it. `tell` hears of each step, and of the share that is done.
 pub fn build(tarball: Option<&Path>, tell: &dyn Fn(&str, f64)) -> Result<Image> {

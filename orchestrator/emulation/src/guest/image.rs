@@ -8,13 +8,23 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use testbed_input::InputError;
 use testbed_results::{Kernel, KernelUsed};
 
-use super::build::recipe_digest;
 use crate::digests::bytes_digest;
 
 const VARIABLE: &str = "TESTBED_GUEST_KERNEL";
 /// The guest's release is the version of Linux, this, and the hash of the recipe.
 pub const MARK: &str = "-testbed-";
 const REMEDY: &str = "remedy: run `testbed kernel build`, once";
+
+pub const CONFIG: &str = include_str!("../../guest/config");
+pub const PATCH: &str = include_str!("../../guest/hooks.patch");
+pub const FILES: [(&str, &str); 2] = [
+    ("arch/um/kernel/testbed.c", include_str!("../../guest/testbed.c")),
+    ("arch/um/include/shared/testbed.h", include_str!("../../guest/testbed.h")),
+];
+
+pub fn recipe_digest() -> String {
+    bytes_digest([CONFIG, PATCH, FILES[0].1, FILES[1].1].concat().as_bytes())[..8].to_owned()
+}
 
 #[derive(Debug)]
 pub struct Image {

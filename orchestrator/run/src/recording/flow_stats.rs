@@ -11,6 +11,11 @@ use super::goodput::Delivered;
 use super::packet_log::Record;
 use super::paths::PathId;
 
+/// A time as the replay has it, to the millisecond.
+pub fn seconds(time: Time) -> f64 {
+    (time.as_secs_f64() * 1e3).round() / 1e3
+}
+
 pub fn millis(span: Duration) -> f64 {
     span.as_nanos() as f64 / 1e6
 }

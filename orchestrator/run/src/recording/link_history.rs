@@ -12,8 +12,8 @@ use testbed_model::radio::{Topology, World};
 use testbed_results::{LinkQuality, ReplayLink};
 
 use super::Recorder;
+use super::flow_stats::seconds;
 use super::packet_log::Fate;
-use super::replay::seconds;
 
 /// The most pairs of nodes that are sampled, summed over all the sampling times. Each of the other two steps has as many.
 const MAX_LOOKS: usize = 120_000;

@@ -5,14 +5,11 @@ use testbed_model::mobility::Track;
 use testbed_model::node::{InterfaceId, NodeId};
 use testbed_results::{FORMAT, Replay, ReplayNode};
 
+use super::flow_stats::seconds;
 use super::link_history::links;
 use super::{Recorder, RouteLog};
 
 const MAX_WAYPOINTS: usize = 60_000;
-
-pub fn seconds(time: Time) -> f64 {
-    (time.as_secs_f64() * 1e3).round() / 1e3
-}
 
 fn centimetres(metres: f64) -> f64 {
     (metres * 100.0).round() / 100.0

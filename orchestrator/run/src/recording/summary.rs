@@ -9,7 +9,7 @@ use testbed_results::{
 };
 use testbed_scenario::{Node, Scenario};
 
-use super::flow_stats::{FlowStats, millis};
+use super::flow_stats::{FlowStats, millis, seconds};
 use super::fragments::FragmentLog;
 use super::limits::{LimitFinder, add_route_limits};
 use super::packet_rows::packet_rows;
@@ -196,7 +196,7 @@ fn summarise(scenario: &Scenario, recorder: &Recorder<'_>, ending: RunEnd) -> Ru
     check.check_run(&results, &flow_rows, &nodes, &limits);
     check.conclude(&mut results);
 
-    let route_errors_s = recorder.route_errors.iter().map(|(at, _)| replay::seconds(*at)).collect();
+    let route_errors_s = recorder.route_errors.iter().map(|(at, _)| seconds(*at)).collect();
     let outages = if recorder.keeps_replay { outages::find(scenario, ending.at) } else { Vec::new() };
     let events = scenario.events.iter().filter(|event| event.at < ending.at);
     let events = events

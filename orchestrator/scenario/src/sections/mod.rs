@@ -3,6 +3,7 @@
 //! `context`, `in_effect`, `link_file`, `names` and `program` hold what several sections share.
 
 pub mod backend;
+pub mod behaviour;
 pub mod compare;
 pub mod context;
 pub mod events;

@@ -12,7 +12,7 @@ use testbed_input::InputError;
 use testbed_model::mobility::Track;
 use testbed_model::node::NodeId;
 
-use super::misbehaving::BehaviourKeys;
+use super::behaviour::BehaviourKeys;
 use super::names::Names;
 use super::radio_keys::RadioKeys;
 use super::routing::RoutingKeys;

@@ -13,7 +13,8 @@ use members::Found;
 use testbed_emulation::this_program;
 use testbed_report as report;
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, OutputFolder, OutputSpec, remove_verdicts, safe_file_name};
-use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, SuiteResults, digest_of, path_in_index};
+use testbed_results::suite::{INDEX, Member, NAME, SuiteEntry, SuiteIndex, digest_of, path_in_index};
+use testbed_results::suite_results::SuiteResults;
 use testbed_results::{Clock, FORMAT, Unit, store};
 use testbed_run::recording::Stop;
 

@@ -10,7 +10,7 @@ use testbed_model::node::{Hop, InterfaceId, IpVersion, NodeId};
 use testbed_results::ReplayRoutes;
 use testbed_scenario::Scenario;
 
-use crate::recording::replay::seconds;
+use crate::recording::flow_stats::seconds;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct NextHop {

@@ -10,7 +10,7 @@ use testbed_model::node::{Hop, IpVersion, MTU, NodeId, SUBNET};
 use testbed_model::program::Daemon;
 use testbed_model::radio::World;
 
-use crate::sections::misbehaving::Behaviour;
+use crate::sections::behaviour::Behaviour;
 
 #[derive(Clone, Debug)]
 pub struct Node {

@@ -94,6 +94,16 @@ fn drawn_scenarios_keep_their_bounds_and_relations() {
     let (first, end) = seeds.split_once("..").expect("SCENARIO_SEEDS is a range, such as 0..20000");
     let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
     assert!(!seeds.is_empty(), "SCENARIO_SEEDS is empty");
+    // This is the longest test, and on one thread it would end long after the others.
+    std::thread::scope(|scope| {
+        for half in [0, 1] {
+            let seeds = seeds.clone().skip(half).step_by(2);
+            scope.spawn(|| check_drawn(seeds));
+        }
+    });
+}
+
+fn check_drawn(seeds: impl Iterator<Item = u64>) {
     let bench = Bench { folder: TempDir::new().unwrap(), written: RefCell::default() };
     let mut failed = BTreeMap::<String, Vec<u64>>::new();
     for (seed, sketch) in seeds.map(|seed| (seed, draw::draw(seed))) {

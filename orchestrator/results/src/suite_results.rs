@@ -1,4 +1,4 @@
-//! One scenario's verdicts over many seeds.
+//! A suite's verdict, and each scenario's verdicts over many seeds.
 
 use serde::Serialize;
 
@@ -7,6 +7,38 @@ use super::format::Verdict;
 use super::measure_names::MeasureNames;
 use super::measures::Better;
 use super::suite::SuiteEntry;
+
+#[derive(Serialize)]
+pub struct SuiteResults {
+    pub passed: bool,
+    /// What was left out of the suite.
+    pub warnings: Vec<String>,
+    pub scenarios: Vec<SuiteEntry>,
+    /// A summary of each file that ran with several seeds.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub seeds: Vec<OverSeeds>,
+}
+
+impl SuiteResults {
+    /// `may_fail` is the share of a file's seeds that may fail. `repeat` gives the command that repeats a run.
+    pub fn new(
+        mut scenarios: Vec<SuiteEntry>,
+        warnings: Vec<String>,
+        may_fail: f64,
+        repeat: &dyn Fn(&SuiteEntry) -> String,
+    ) -> Self {
+        let files = scenarios.chunk_by_mut(|one, other| one.file == other.file).filter(|runs| runs[0].seed.is_some());
+        let seeds = files.map(|runs| OverSeeds::judge(runs, may_fail, repeat)).collect();
+        let passed = scenarios.iter().all(|entry| entry.passed() || entry.is_allowed_to_fail);
+        Self { passed, warnings, scenarios, seeds }
+    }
+
+    /// The highest of the scenarios' codes.
+    pub fn exit_code(&self) -> u8 {
+        let counted = self.scenarios.iter().filter(|entry| !entry.is_allowed_to_fail);
+        counted.filter_map(|entry| entry.exit_code).max().unwrap_or_default()
+    }
+}
 
 #[derive(Serialize)]
 pub struct OverSeeds {
@@ -35,7 +67,7 @@ pub struct OfExpectation {
 
 impl OverSeeds {
     /// Sums the runs up, and marks those that are allowed to fail.
-    pub(super) fn judge(runs: &mut [SuiteEntry], may_fail: f64, repeat: &dyn Fn(&SuiteEntry) -> String) -> Self {
+    fn judge(runs: &mut [SuiteEntry], may_fail: f64, repeat: &dyn Fn(&SuiteEntry) -> String) -> Self {
         // The margin makes 29% of 100 come to 29.
         let allowed = (may_fail * runs.len() as f64 + 1e-9) as usize;
         let has_failed = |run: &SuiteEntry| run.exit_code == Some(1);
