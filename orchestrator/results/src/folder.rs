@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use indexmap::IndexSet;
 use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
@@ -143,6 +143,12 @@ pub struct OutputFolder {
     names: IndexSet<&'static str>,
 }
 
+/// Refuses a path for a folder if a file is in its way.
+pub fn check_is_no_file(folder: &Path) -> Result<(), InputError> {
+    let file = folder.ancestors().find(|path| path.is_file());
+    file.map_or(Ok(()), |file| Err(InputError::new(format!("{} is a file, and --out takes a folder", file.display()))))
+}
+
 impl OutputFolder {
     /// Locks the folder that the user named, or else the default folder for `name`.
     pub fn claim(path: Option<&Path>, name: &str, spec: OutputSpec<'_>, warn: impl FnMut(&str)) -> Result<Self> {
@@ -151,7 +157,7 @@ impl OutputFolder {
     }
 
     fn claim_path(path: &Path, spec: OutputSpec<'_>) -> Result<Self> {
-        ensure!(!path.is_file(), "{} is a file, and --out takes a folder", path.display());
+        check_is_no_file(path)?;
         Self::try_claim(path, spec)?
             .with_context(|| format!("another run is writing to {}: choose another --out", path.display()))
     }

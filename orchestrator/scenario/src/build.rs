@@ -134,7 +134,7 @@ pub fn build(document: &Document, purpose: Purpose, registry: &Registry) -> Resu
     let presence = Presence::of(&world, &Vec::from_iter(stops.map(|&(at, node, _)| (at, node))));
     let load = workloads::resolve(&file.workloads, &mut nodes, may_admit_flows, &world, &presence, &context)?;
     root.add_warnings(load.warnings_of_no_limit(&world, &context));
-    events::check_names(&timeline.events, &load.workloads, &root.key("events"))?;
+    events::check_names(&timeline.events, &load.workloads, &root)?;
     let stem =
         document.path().file_stem().map_or_else(|| "scenario".to_owned(), |stem| stem.to_string_lossy().into_owned());
     let needs = needs(backend, &nodes, &node_keys, &load, &world, &context);

@@ -93,6 +93,10 @@ impl Sources {
         let mut sources = Self::default();
         if let Some((keys, name)) = file.mobility.as_ref().and_then(|keys| Some((keys, keys.trace.as_ref()?))) {
             let (at, columns) = (root.key("mobility"), headings(keys.columns.as_deref()));
+            at.allow_only(
+                &["trace", "model", "format", "columns", "coordinates", "activity", "map", "start"],
+                "a `trace`",
+            )?;
             let hints = Hints {
                 format: at.choose("format", &keys.format, &Format::ALL)?,
                 coordinates: at.choose("coordinates", &keys.coordinates, &Coordinates::ALL)?,

@@ -32,6 +32,7 @@ impl Init {
         let (_, text) = examples::all().find(|(name, _)| *name == self.example).context("there is no such example")?;
         let (scenario, schema) = (format!("# yaml-language-server: $schema={SCHEMA}\n{text}"), schema());
         let folder = self.out.unwrap_or_default();
+        testbed_results::folder::check_is_no_file(&folder)?;
         let files =
             [(SCENARIO, scenario.as_str())].into_iter().chain(examples::traces_of(text)).chain([(SCHEMA, &*schema)]);
         let files: Vec<(PathBuf, &str)> = files.map(|(name, text)| (folder.join(name), text)).collect();

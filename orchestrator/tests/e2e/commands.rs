@@ -71,7 +71,13 @@ fn files_that_no_run_made_are_never_replaced() {
     fs::create_dir_all(lab.path("out/logs")).unwrap();
     lab.write("out/logs/diary", "mine");
     lab.up("virtual", &[]).exited(2).said("was not made by a run");
-    lab.run("up topology.yaml --clock virtual --out out/logs/diary").exited(2).said("is a file");
+    for command in [
+        "up topology.yaml --out out/logs/diary",
+        "up topology.yaml --out out/logs/diary/x",
+        "init --out out/logs/diary",
+    ] {
+        lab.run(command).exited(2).said("diary is a file");
+    }
     assert_eq!(lab.read("out/logs/diary"), "mine");
 }
 

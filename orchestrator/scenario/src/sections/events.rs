@@ -232,10 +232,12 @@ impl Timeline {
 }
 
 /// Refuses an event whose name is taken.
-pub fn check_names(events: &[Event], workloads: &[Workload], at: &At<'_>) -> Result<(), InputError> {
+pub fn check_names(events: &[Event], workloads: &[Workload], root: &At<'_>) -> Result<(), InputError> {
     let mut taken: HashSet<String> = workloads.iter().map(|workload| workload.name.to_lowercase()).collect();
     for (index, name) in events.iter().enumerate().filter_map(|(index, event)| Some((index, event.name.as_ref()?))) {
-        let at = at.item(index).key("name");
+        let own = root.key("events").item(index).key("name");
+        // Only the event that `faults` names is not in the file.
+        let at = if own.value().is_some() { own } else { root.key("faults") };
         check_name(name).map_err(|cause| at.error(cause))?;
         if MeasureNames::is_reserved(name) || !taken.insert(name.to_lowercase()) {
             return Err(at.error(format!("`{name}` already names an event, a workload or a measure")));

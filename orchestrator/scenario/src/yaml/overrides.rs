@@ -5,6 +5,7 @@ use serde_yaml::{Mapping, Value};
 use testbed_input::{InputError, Place};
 
 use super::parse;
+use super::positions::normalised_key;
 
 /// `radio: NAME` is short for `radio: {profile: NAME}`, and so on.
 const SHORT_FORMS: [(&str, &str); 5] =
@@ -130,6 +131,14 @@ impl Override {
 }
 
 pub(super) fn split_key(key: &str) -> Result<Vec<String>, String> {
-    let path: Vec<String> = key.trim().replace('[', ".").replace(']', "").split('.').map(str::to_owned).collect();
+    let mut is_name = false;
+    // As in a file, only the user's own names keep their spelling. A name may also pick an item of a list.
+    let spell = |word: &str| {
+        let word = if is_name { word.to_owned() } else { normalised_key(word) };
+        is_name = !is_name
+            && (parse::MAPS_OF_NAMES.contains(&&*word) || ["workloads", "events", "variants"].contains(&&*word));
+        word
+    };
+    let path = Vec::from_iter(key.trim().replace('[', ".").replace(']', "").split('.').map(spell));
     if path.iter().any(String::is_empty) { Err("the key has an empty part".to_owned()) } else { Ok(path) }
 }

@@ -10,8 +10,21 @@ use super::limits;
 use super::positions::{Positions, Step, normalised_key};
 
 /// The keys of these maps are the user's own names, and keep their spelling.
-const MAPS_OF_NAMES: [&str; 12] =
-    ["nodes", "interfaces", "map", "env", "files", "vary", "titles", "labels", "legend", "ranges", "scales", "only"];
+pub(super) const MAPS_OF_NAMES: [&str; 13] = [
+    "nodes",
+    "routes",
+    "interfaces",
+    "map",
+    "env",
+    "files",
+    "vary",
+    "titles",
+    "labels",
+    "legend",
+    "ranges",
+    "scales",
+    "only",
+];
 /// The same holds for each map in this list.
 const LIST_OF_NAMED: &str = "variants";
 

@@ -84,6 +84,25 @@ fn a_fault_in_an_override_is_blamed_on_the_override() {
 }
 
 #[test]
+fn a_flag_spells_keys_as_a_file_does_and_names_keep_their_spelling() {
+    let text = "{duration: 5s, routing: none, layout: line, nodes: {a: {routes: {far-End: b}}, b: , far-End: },
+        workloads: [{name: My-Flow, type: ping, from: a, to: b}]}";
+    let changes = ["Layout.SPACING=50", "workloads.My-Flow.Max-Delay=1s", "nodes.far-End.Position=[7, 0]"];
+    let scenario = parse(text, &changes).unwrap();
+    let places = scenario.node_ids().map(|node| scenario.world.position(node, Time::ZERO).unwrap().x);
+    assert_eq!(Vec::from_iter(places), [0.0, 50.0, 7.0]);
+    assert_eq!(scenario.flows[0].max_delay, Some(Duration::from_secs(1)));
+    assert_eq!(scenario.nodes[0].routes[1].0.to_string(), "10.0.0.3/32");
+}
+
+#[test]
+fn a_name_that_faults_needs_is_blamed_on_faults() {
+    let text = "duration: 9s\nnodes: 2\nlayout: line\nfaults: {count: 1}\nevents: [{name: mended, at: 8s, node: node1, state: down}]";
+    let error = parse(text, &[]).unwrap_err().to_string();
+    assert!(error.contains(":4: faults: `mended` already names"), "{error}");
+}
+
+#[test]
 fn a_file_as_people_type_it_is_the_same_scenario() {
     let resolved = |text: &str| {
         let mut scenario = parse(text, &[]).unwrap();

@@ -76,6 +76,8 @@ pub fn read(text: &str, coordinates: Option<Coordinates>) -> Result<Trace, LineN
     let mut nodes = Vec::new();
     for (id, mut samples) in by_node {
         samples.sort_by(|a, b| (a.0.seconds + 0.0).total_cmp(&(b.0.seconds + 0.0)));
+        let jumps = samples.windows(2).filter(|two| two[0].0.seconds == two[1].0.seconds && two[0].0 != two[1].0);
+        remarks.add("an earlier row has this node elsewhere at the same time, so it jumps", jumps.map(|two| two[1].1));
         let (first, line) = samples[0];
         let mut node = TracedNode::entering(&id, first);
         let early = samples.last().filter(|(last, _)| start < last.seconds && last.seconds < end).map(|it| it.1);

@@ -58,6 +58,7 @@ fn the_ones_minima_are_its_origin_and_each_row_keeps_its_own_time() {
     }
     let warnings = read(&format!("100 200 10 90 20 90\n{rows}"), None).unwrap().warnings;
     assert_eq!(Vec::from_iter(warnings.iter().map(|warning| warning.line)), [6, 7]);
+    assert_eq!(lines(&read("0 9 0 9 0 9\n0 a 1 1\n5 a 20 20\n5 a 30 20", None).unwrap()), [4]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ pub fn follow(
     context: &Context<'_>,
 ) -> Result<TracedNodes, InputError> {
     let at = context.root.key("mobility");
-    at.allow_only(&["trace", "format", "columns", "coordinates", "activity", "map", "start"], "a `trace`")?;
+
     let (format, start) = (trace.format.name().to_owned(), keys.start.map_or(Duration::ZERO, |start| start.0));
     context.root.add_warnings(warning_of_a_late_start(&trace, start).map(|cause| at.key("start").warning(cause)));
     let chosen = match &keys.map {
