@@ -106,9 +106,13 @@ impl<A: Field, B: Field> Field for (A, B) {
     }
 }
 
-impl<T: Field, const N: usize> Field for [T; N] {
+impl<T: Field + Copy, const N: usize> Field for [T; N] {
     fn read(reader: &mut Reader<'_>) -> Option<Self> {
-        reader.list(N as u8)?.try_into().ok()
+        let mut items = [reader.read()?; N];
+        for item in &mut items[1..] {
+            *item = reader.read()?;
+        }
+        Some(items)
     }
 
     fn write(&self, bytes: &mut Vec<u8>) {
