@@ -12,6 +12,7 @@ use pyo3::types::{PyBytes, PyMemoryView, PyType};
 
 pyo3::import_exception!(testbed._errors, InputError);
 pyo3::import_exception!(testbed._errors, RunError);
+pyo3::import_exception!(testbed._errors, SettingError);
 
 /// The module that keeps the classes, and makes their instances.
 pub fn host(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
@@ -24,7 +25,6 @@ pub fn describe(py: Python<'_>, error: &PyErr) -> String {
         host(py).and_then(|host| host.call_method1("describe", (error.clone_ref(py).into_value(py),))?.extract());
     described.unwrap_or_else(|_| error.to_string())
 }
-pyo3::import_exception!(testbed._errors, SettingError);
 
 /// The module that defines the plain values.
 pub const VALUES: &str = "testbed._protocol";
