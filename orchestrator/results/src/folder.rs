@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 use indexmap::IndexSet;
 use nix::sys::statvfs::statvfs;
 use nix::unistd::geteuid;
@@ -187,16 +187,10 @@ impl OutputFolder {
     fn try_claim(path: &Path, spec: OutputSpec<'_>) -> Result<Option<Self>> {
         let unwritable = || format!("cannot write to {}", path.display());
         let (layout, exists) = (spec.layout, |name: &str| path.join(name).symlink_metadata().is_ok());
-        let listed = fs::read_to_string(path.join(layout.marker)).unwrap_or_default();
-        let is_ours = |name: &str| listed.lines().any(|line| line == name);
-        if let Some(name) = spec.names().chain([layout.staging]).find(|name| exists(name) && !is_ours(name)) {
-            let (name, kind) = (path.join(name), layout.kind);
-            let other = LAYOUTS.iter().find(|other| other.kind != kind && exists(other.marker));
-            let holds = other.map_or_else(String::new, |other| format!(" (the folder holds a {})", other.kind));
-            bail!(
-                "{} was not made by a {kind}, and a {kind} would replace it{holds}: choose another --out",
-                name.display()
-            );
+        let in_use = || spec.names().chain([layout.staging]).filter(|name| exists(name));
+        // A folder that is refused gets no marker. A run makes its marker first, so the marker is looked for last.
+        if let Some(name) = in_use().next().filter(|_| !exists(layout.marker)) {
+            return Err(not_ours(path, layout, name));
         }
         let absolute = std::path::absolute(path).with_context(unwritable)?;
         let missing: Vec<&Path> = absolute.ancestors().take_while(|folder| !folder.exists()).collect();
@@ -210,6 +204,12 @@ impl OutputFolder {
             File::options().create(true).append(true).open(path.join(layout.marker)).with_context(unwritable)?;
         if let Err(TryLockError::WouldBlock) = marker.try_lock() {
             return Ok(None);
+        }
+        // Only the lock keeps the list and the files in step.
+        let listed = fs::read_to_string(path.join(layout.marker)).unwrap_or_default();
+        let is_ours = |name: &str| listed.lines().any(|line| line == name);
+        if let Some(name) = in_use().find(|name| !is_ours(name)) {
+            return Err(not_ours(path, layout, name));
         }
         let earlier = layout.extras.iter().copied().filter(|name| is_ours(name));
         let names = earlier.chain(spec.names()).chain([layout.staging]).collect();
@@ -312,6 +312,14 @@ impl OutputFolder {
         }
         let _ = lchown(path, Some(user), Some(group));
     }
+}
+
+fn not_ours(path: &Path, layout: &Layout, name: &str) -> anyhow::Error {
+    let kind = layout.kind;
+    let other = LAYOUTS.iter().find(|other| other.kind != kind && path.join(other.marker).exists());
+    let holds = other.map_or_else(String::new, |other| format!(" (the folder holds a {})", other.kind));
+    let file = path.join(name);
+    anyhow!("{} was not made by a {kind}, and a {kind} would replace it{holds}: choose another --out", file.display())
 }
 
 /// Lists a name that is not in use as the testbed's own, so that the next run may replace it. Returns whether it did.

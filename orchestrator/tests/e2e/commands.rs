@@ -71,6 +71,7 @@ fn files_that_no_run_made_are_never_replaced() {
     fs::create_dir_all(lab.path("out/logs")).unwrap();
     lab.write("out/logs/diary", "mine");
     lab.up("virtual", &[]).exited(2).said("was not made by a run");
+    assert!(!lab.path("out/.testbed").exists());
     for command in [
         "up topology.yaml --out out/logs/diary",
         "up topology.yaml --out out/logs/diary/x",

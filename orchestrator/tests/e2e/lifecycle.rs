@@ -211,3 +211,19 @@ fn two_runs_at_once_do_not_disturb_each_other() {
     assert_eq!(runs.map(|run| Ended::from(run).exited(0).number("summary.received")), [20.0, 0.0]);
     assert!(lab.read("results/topology/results.json") != lab.read("results/topology-2/results.json"));
 }
+
+#[test]
+fn a_folder_that_another_run_holds_is_not_judged_by_its_list_of_names() {
+    // A run that reads the list just before the holder fills it, and looks at the files just after, sees this.
+    let lab = Lab::new(&format!("{}duration: 1s", chain(2)));
+    std::fs::create_dir_all(lab.path("results/topology")).unwrap();
+    lab.write("results/topology/junit.xml", "the holder's");
+    let marker = std::fs::File::create(lab.path("results/topology/.testbed")).unwrap();
+    marker.lock().unwrap();
+    lab.run("up topology.yaml --clock virtual").exited(0);
+    assert!(lab.path("results/topology-2/results.json").exists());
+    lab.run("up topology.yaml --clock virtual --out results/topology").exited(2).said("another run is writing");
+    marker.unlock().unwrap();
+    lab.run("up topology.yaml --clock virtual").exited(2).said("junit.xml was not made by a run");
+    assert_eq!(lab.read("results/topology/junit.xml"), "the holder's");
+}
