@@ -11,7 +11,7 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyMemoryView, PyType};
 
 pyo3::import_exception!(testbed._errors, InputError);
-pyo3::import_exception!(testbed._errors, RunError);
+pyo3::import_exception!(testbed._results, RunError);
 pyo3::import_exception!(testbed._errors, SettingError);
 
 /// The module that keeps the classes, and makes their instances.

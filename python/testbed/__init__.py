@@ -7,13 +7,13 @@ run that you step and steer. Derive from `Protocol` to write a routing protocol.
 import importlib
 from typing import TYPE_CHECKING
 
-from ._errors import Error, InputError, RunError, RunWarning, SettingError
+from ._errors import Error, InputError, RunWarning, SettingError
 from ._native import Message, Node, Packet, Settings, Timer, __version__
 from ._protocol import Address, Heard, LinkFailure, Needs, Overheard, Position, Protocol, RouteEntry
 
 if TYPE_CHECKING:
     from ._experiment import Experiment, Link, Route
-    from ._results import Figure, Result, Study, load
+    from ._results import Figure, Result, RunError, Study, load
     from ._running import compare, run
 else:
     # Each node's agent imports this package, and would start at half the speed with these modules.

@@ -1,12 +1,8 @@
-"""The package's exceptions and its warning."""
+"""The package's exceptions that carry no results, and its warning."""
 
 import sys
 import warnings
 from types import FrameType
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ._results import Result, Study
 
 
 class Error(Exception):
@@ -15,13 +11,6 @@ class Error(Exception):
 
 class InputError(Error, ValueError):
     """The scenario, a file that it names, or an argument is at fault. The command would exit with 2."""
-
-
-class RunError(Error, RuntimeError):
-    """The host could not run it, a node's routing failed, or the results are impossible. The command would exit with 3."""
-
-    partial: "Result | Study | None" = None
-    """What was stored all the same: a run up to its failure, or a study without its failed runs."""
 
 
 class SettingError(InputError):

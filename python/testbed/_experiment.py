@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from . import _host, _native
 from ._arguments import Changes, PathLike, Routing, Scenario, as_yaml, changes_of, without_line
-from ._errors import Error, InputError, RunError, warn
+from ._errors import Error, InputError, warn
 from ._progress import Progress
 from ._protocol import Address, Position, Protocol
-from ._results import Result, ResultInMemory
+from ._results import Result, ResultInMemory, RunError
 
 Value = TypeVar("Value")
 

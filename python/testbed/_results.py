@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 TEXT_COLUMNS = ["workload", "from", "to", "node", "protocol", "lost_to", "lost_at", "next_hop", "route"]
 
 
+class RunError(Error, RuntimeError):
+    """The host could not run it, a node's routing failed, or the results are impossible. The command would exit with 3."""
+
+    partial: "Result | Study | None" = None
+    """What was stored all the same: a run up to its failure, or a study without its failed runs."""
+
+
 class Scratch:
     """A temporary folder, which lasts as long as this object."""
 

@@ -12,10 +12,10 @@ from typing import Any, Literal, TypeVar
 
 from . import _command, _host
 from ._arguments import NAME, Changes, PathLike, Routing, Scenario, as_yaml, changes_of, without_line
-from ._errors import InputError, RunError, warn
+from ._errors import InputError, warn
 from ._experiment import Experiment
 from ._progress import Progress
-from ._results import Result, Scratch, Study
+from ._results import Result, RunError, Scratch, Study
 
 Clock = Literal["real", "lockstep", "virtual"]
 Kernel = Literal["auto", "host", "guest"]
