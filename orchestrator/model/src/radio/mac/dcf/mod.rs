@@ -296,9 +296,8 @@ impl<'a> Dcf<'a> {
     ) {
         let Some(address) = frame.unicast_receiver() else {
             for &(listener, signal) in listeners {
-                let hop = Hop { from: sender, to: listener };
-                if self.decode_data(now, hop, signal, Some(frame)) {
-                    outbox.deliver_by_radio(now, hop, frame, signal);
+                if self.decode_data(now, sender, listener, signal, Some(frame)) {
+                    outbox.deliver_by_radio(now, Hop { from: sender, to: listener }, frame, signal);
                 }
                 self.update_back_off(now, listener);
             }
@@ -309,15 +308,14 @@ impl<'a> Dcf<'a> {
         let ack_ends = now + standard.sifs() + standard.air_time(self.ack_rate(sender, rate), ACK_BYTES);
         let mut next = (now + self.timing.ack_timeout, sender, Event::AckMissed);
         for &(listener, signal) in listeners {
-            let hop = Hop { from: sender, to: listener };
-            if self.decode_data(now, hop, signal, Some(frame).filter(|_| Some(listener) == receiver)) {
+            if self.decode_data(now, sender, listener, signal, Some(frame).filter(|_| Some(listener) == receiver)) {
                 if Some(listener) != receiver {
                     self.stations[listener].extend_nav(ack_ends);
                     outbox.overhear(now, sender, listener, frame, signal);
                 } else {
                     next = (now + standard.sifs(), listener, Event::AckStarts { to: sender });
                     if !std::mem::replace(&mut self.stations[sender].head_arrived, true) {
-                        outbox.deliver_by_radio(now, hop, frame, signal);
+                        outbox.deliver_by_radio(now, Hop { from: sender, to: listener }, frame, signal);
                     }
                 }
             }
@@ -329,21 +327,28 @@ impl<'a> Dcf<'a> {
     /// Ends the signal at one listener, and says whether it got the frame.
     #[inline(always)]
     fn decode(&mut self, now: Time, sender: InterfaceId, listener: InterfaceId, signal: Milliwatts) -> bool {
-        self.decode_data(now, Hop { from: sender, to: listener }, signal, None)
+        self.decode_data(now, sender, listener, signal, None)
     }
 
     /// Does the same, and counts the loss of a frame that is `for_listener`.
     #[inline(always)]
-    fn decode_data(&mut self, now: Time, hop: Hop, signal: Milliwatts, for_listener: Option<&Frame>) -> bool {
-        let station = &mut self.stations[hop.to];
+    fn decode_data(
+        &mut self,
+        now: Time,
+        sender: InterfaceId,
+        listener: InterfaceId,
+        signal: Milliwatts,
+        for_listener: Option<&Frame>,
+    ) -> bool {
+        let station = &mut self.stations[listener];
         if !station.receiver.notices(signal) {
             return false;
         }
-        let survival = station.receiver.signal_ends(now, hop.from, signal);
+        let survival = station.receiver.signal_ends(now, sender, signal);
         let was_decoded = survival.map(|survival| survival >= 1.0 || self.reception.chance(survival));
         station.update_eifs(now, was_decoded, &self.timing);
         if let Some(frame) = for_listener.filter(|_| was_decoded != Some(true) && station.receiver.could_lock(signal)) {
-            self.count_miss(hop, signal, frame, survival.unwrap_or(0.0));
+            self.count_miss(sender, listener, signal, frame, survival.unwrap_or(0.0));
         }
         was_decoded == Some(true)
     }
@@ -351,7 +356,8 @@ impl<'a> Dcf<'a> {
     #[inline(never)]
     fn count_miss(
         &mut self,
-        Hop { from: sender, to: listener }: Hop,
+        sender: InterfaceId,
+        listener: InterfaceId,
         signal: Milliwatts,
         frame: &Frame,
         survival: f64,
