@@ -148,7 +148,7 @@ pub fn summary_of(folder: PathBuf) -> PyResult<String> {
     let refused = |error: &dyn std::fmt::Display| InputError::new_err(format!("{error:#}"));
     if folder.join(store::RESULTS).exists() {
         let results = store::read_json(&folder.join(store::RESULTS)).map_err(|error| refused(&error))?;
-        return Ok(testbed_report::summary(&results));
+        return Ok(testbed_report::summary_with_warning(&results));
     }
     let plan = Plan::read(&folder).map_err(|error| refused(&error))?;
     let results = plan.read_runs(&folder).map_err(|error| refused(&error))?;

@@ -15,7 +15,9 @@ mod tracks;
 pub use failed_start::{holds_failed_start, write_failed_start};
 pub use render::image::Format as ImageFormat;
 pub use render::table::Table;
-pub use run::{PlotFiles, failures, run_subjects, summary, unsoundness, write_run, write_run_plots};
+pub use run::{
+    PlotFiles, failures, run_subjects, summary, summary_with_warning, unsoundness, write_run, write_run_plots,
+};
 pub use study::{
     comparison_text, identical_entries, study_subjects, study_x_key, tables, write_study, write_study_plots,
 };

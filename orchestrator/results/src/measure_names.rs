@@ -103,8 +103,8 @@ fn unknown_measure(name: &str, measures: &[NamedMeasure]) -> String {
             format!("unknown measure `{name}`; this scenario's routing has {}", kinds.join(", "))
         }
         None => format!(
-            "unknown measure `{name}`; expected one such as delivery, delay.p95, WORKLOAD.hops, control.rerr or fidelity.ok, \
-             then a comparison and a value"
+            "unknown measure `{name}`; expected one such as delivery, delay.p95, WORKLOAD.hops, control.rerr or fidelity.ok. \
+             In `expect`, a comparison and a value follow it"
         ),
     }
 }

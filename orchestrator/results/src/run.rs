@@ -36,6 +36,10 @@ impl Run {
             events.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
         self.results.applied = applied.to_vec();
+        if let Some(resolved) = self.resolved.as_mut().filter(|_| !applied.is_empty()) {
+            *resolved +=
+                "\n# THIS FILE ALONE DOES NOT REPEAT THE RUN: it lacks what results.json lists under `applied`.\n";
+        }
     }
 
     /// The curves of one workload, or of all.

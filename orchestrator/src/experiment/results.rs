@@ -40,9 +40,9 @@ impl Results {
     }
 }
 
-/// The tables that `testbed up` prints.
+/// The tables that `testbed up` prints, and its warning if the run is unsound.
 impl std::fmt::Display for Results {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&testbed_report::summary(&self.results))
+        f.write_str(&testbed_report::summary_with_warning(&self.results))
     }
 }

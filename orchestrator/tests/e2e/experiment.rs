@@ -36,7 +36,7 @@ fn pausing_and_reading_change_nothing_and_the_stored_files_are_those_of_the_comm
     run.run_until(Duration::MAX).unwrap();
     assert_eq!(run.results().unwrap().json().unwrap(), lab.read("command/results.json"));
     assert!(run.finish().unwrap().passed());
-    for file in ["results.json", "packets.csv", "replay.json", "report.html", "logs/a.log"] {
+    for file in ["results.json", "packets.csv", "replay.json", "report.html", "resolved.yaml", "logs/a.log"] {
         assert!(lab.read(&format!("library/{file}")) == lab.read(&format!("command/{file}")), "{file}");
     }
 }
@@ -69,6 +69,17 @@ fn an_event_that_is_applied_does_what_the_same_event_does_in_the_file_with_every
         assert_eq!(by_hand, value(&open(&[&routing, &format!("events=[{written}]")]).finish().unwrap()), "{routing}");
         assert_ne!(by_hand, value(&open(&[&routing]).finish().unwrap()), "{routing}");
     }
+}
+
+#[test]
+fn the_resolved_scenario_of_a_steered_run_says_that_it_lacks_the_steering() {
+    let lab = Lab::new(DIAMOND);
+    let mut run = Setup::file(lab.path("topology.yaml")).out(lab.path("steered")).open(Clock::Virtual).unwrap();
+    run.apply("{node: d, state: crash}").unwrap();
+    run.finish().unwrap();
+    lab.run("up steered/resolved.yaml --clock virtual --out again").exited(0);
+    let warns = |folder| lab.read(&format!("{folder}/resolved.yaml")).contains("DOES NOT REPEAT THE RUN");
+    assert_eq!(["steered", "again"].map(warns), [true, false]);
 }
 
 #[test]

@@ -18,7 +18,7 @@ pub(super) use content::content_of;
 pub(super) use junit::of_run as junit_suite;
 pub use plot::subjects as run_subjects;
 pub(super) use table::percent;
-pub use table::{failures, summary, unsoundness};
+pub use table::{failures, summary, summary_with_warning, unsoundness};
 use testbed_results::folder::{JOB_SUMMARY, JUNIT, PAGE, PLOT_PNG, PLOT_SVG, PLOTS};
 use testbed_results::{PlotOptions, Run, store};
 

@@ -195,6 +195,11 @@ pub fn summary(results: &Results) -> String {
     text
 }
 
+/// The summary for a program to print, since only the command gives the warning separately.
+pub fn summary_with_warning(results: &Results) -> String {
+    summary(results) + &unsoundness(results).map_or_else(String::new, |warning| format!("\n{warning}\n"))
+}
+
 /// The warning for a run whose host did not keep up.
 pub fn unsoundness(results: &Results) -> Option<String> {
     let problems = &results.fidelity.as_ref().filter(|fidelity| !fidelity.ok)?.problems;
