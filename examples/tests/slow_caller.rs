@@ -16,6 +16,7 @@ fn main() -> ExitCode {
         run.run_until(Duration::from_millis(1300))?;
         let results = run.finish()?;
         assert_eq!(results.measure("fidelity.ok")?, Some(0.0));
+        assert!(results.json()?.contains("between two steps of the run"), "{results}");
         assert!(results.to_string().contains("between two steps of the run"), "{results}");
         Ok(ExitCode::SUCCESS)
     })

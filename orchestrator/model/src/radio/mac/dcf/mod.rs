@@ -331,6 +331,7 @@ impl<'a> Dcf<'a> {
     }
 
     /// Does the same, and counts the loss of a frame that is `for_listener`.
+    /// The two ends are passed apart, since a `Hop` costs instructions for every listener of every frame.
     #[inline(always)]
     fn decode_data(
         &mut self,
